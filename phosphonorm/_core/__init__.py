@@ -1,0 +1,1 @@
+"""The estimator base, and numerics that more than one method uses."""

@@ -1,0 +1,159 @@
+"""The base of every estimator: containers, scale, names and the record."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.containers import pack, unpack
+from phosphonorm._core.messages import check_choice, listing
+
+
+class _SetOutput(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Holds the one method that scikit-learn wraps to apply ``set_output``."""
+
+    def transform(self, X: Any, output: Any) -> Any:
+        return output
+
+
+class Transformer(_SetOutput, auto_wrap_output_keys=None):
+    """A subclass writes ``_fit`` and ``_transform`` on a Batch, and nothing about containers.
+
+    scikit-learn's own wrapping is off here, because it would force AnnData into a DataFrame
+    and put the training names on the columns of a reordered one.
+    """
+
+    scale: str
+    layer: str | None
+    _any_scale: ClassVar[bool] = False
+
+    def _fit(self, data: Batch) -> None:
+        """Check the parameters and learn from the training samples."""
+
+    def _transform(self, data: Batch) -> Result:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from the samples of ``X`` (AnnData, DataFrame or array); ``y`` is ignored."""
+        self._fit(self._unpack_training(X))
+        return self._mark_fitted()
+
+    def transform(self, X: Any) -> Any:  # type: ignore[override]
+        """Return a transformed copy of ``X``, in the same kind of container."""
+        data = self._unpack_new(X)
+        return self._pack(X, data, self._transform(data))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit to ``X``, then transform it."""
+        data = self._unpack_training(X)
+        self._fit(data)
+        return self._mark_fitted()._pack(X, data, self._transform(data))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return getattr(self, "_fitted", False)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _mark_fitted(self) -> Self:
+        self._fitted = True
+        return self
+
+    def _unpack(self, X: Any) -> Batch:
+        check_choice("scale", self.scale, ("auto", "linear", "log2"))
+        return unpack(X, scale=self.scale, layer=self.layer, any_scale=self._any_scale)
+
+    def _unpack_training(self, X: Any) -> Batch:
+        self._fitted = False  # a fit that fails halfway must not pass for the previous one
+        data = self._unpack(X)
+        self.n_features_in_ = data.n_features
+        if data.named_features:
+            self.feature_names_in_ = np.array(data.features, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+        return data
+
+    def _unpack_new(self, X: Any) -> Batch:
+        check_is_fitted(self)
+        data = self._unpack(X)
+        if not self._by_name(data) and data.n_features != self.n_features_in_:
+            raise ValueError(
+                f"X has {data.n_features} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input. Use AnnData or a DataFrame in both "
+                "fit and transform to match features by name."
+            )
+        return data
+
+    def _pack(self, X: Any, data: Batch, result: Result) -> Any:
+        output = pack(
+            X,
+            result,
+            layer=self.layer,
+            scale=None if self._any_scale else data.scale,
+            step=type(self).__name__,
+            params=self.get_params(),
+        )
+        if isinstance(output, AnnData):
+            return output
+        if not isinstance(output, pd.DataFrame):
+            return self._as_configured(X, output)
+        if self._training_positions(data, strict=False) is not None:
+            return output
+        configured = self._as_configured(X, output)
+        return (
+            output if isinstance(configured, pd.DataFrame) and data.named_features else configured
+        )
+
+    def _as_configured(self, X: Any, output: Any) -> Any:
+        return _SetOutput.transform(self, X, output)
+
+    def _by_name(self, data: Batch) -> bool:
+        return data.named_features and hasattr(self, "feature_names_in_")
+
+    def _training_positions(self, data: Batch, *, strict: bool = True) -> np.ndarray | None:
+        """Each feature's position in the training data (-1 if new); None if nothing moved."""
+        if not self._by_name(data):
+            return None
+        trained = pd.Index(self.feature_names_in_, dtype=object)
+        present = data.features.astype(object)
+        if trained.equals(present):
+            return None
+        if not strict:
+            return trained.get_indexer_for(present)
+        for names in (trained, present):
+            if not names.is_unique:
+                raise ValueError(
+                    f"Features cannot be matched by name: {listing(names[names.duplicated()].unique())} "
+                    "occur more than once. Make the names unique (var_names_make_unique)."
+                )
+        positions = trained.get_indexer(present)
+        if (positions < 0).all():
+            raise ValueError(
+                f"{type(self).__name__} was fitted on features such as {listing(trained, 3)}, and "
+                f"the data have none of them, only {listing(present, 3)}. Name them alike, or refit."
+            )
+        return positions
+
+    def _aligned(self, learned: np.ndarray, data: Batch, fill: Any = np.nan) -> np.ndarray:
+        """Reorder learned per-feature values (last axis) to the features of ``data``."""
+        positions = self._training_positions(data)
+        if positions is None:
+            return learned
+        return np.where(positions >= 0, learned[..., positions], fill)
+
+    def _require_known_features(self, data: Batch, way_out: str = "Drop them, or refit.") -> None:
+        positions = self._training_positions(data)
+        if positions is not None and (positions < 0).any():
+            raise ValueError(
+                f"{type(self).__name__} learned nothing about {listing(data.features[positions < 0])}, "
+                f"absent from its training data. {way_out}"
+            )

@@ -1,0 +1,168 @@
+"""AnnData, DataFrames and arrays into a Batch, and a Result back into the same kind."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+from sklearn.utils import check_array
+
+from phosphonorm._core import record
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.scale import LARGEST_LOG2, looks_logged, resolve_scale
+
+
+def unpack(
+    X: Any, *, scale: str = "auto", layer: str | None = None, any_scale: bool = False
+) -> Batch:
+    """Validate a container. ``any_scale`` is for steps that do not compute with the values."""
+    if isinstance(X, AnnData):
+        values, obs, var = _anndata_matrix(X, layer), X.obs, X.var
+        named = (True, True)
+    else:
+        if layer is not None:
+            raise ValueError(f"layer={layer!r} needs an AnnData; got {type(X).__name__}.")
+        values = _float_matrix(X)
+        if isinstance(X, pd.DataFrame):
+            rows, columns = X.index, X.columns
+        else:
+            rows, columns = pd.RangeIndex(values.shape[0]), pd.RangeIndex(values.shape[1])
+        obs, var = pd.DataFrame(index=rows), pd.DataFrame(index=columns)
+        named = (rows.inferred_type == "string", columns.inferred_type == "string")
+
+    largest = float(np.fmax.reduce(values, axis=None))
+    if np.isinf(largest) or np.isinf(np.fmin.reduce(values, axis=None)):
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise ValueError(
+            f"Sample {listing([obs.index[row]])} holds infinity at feature "
+            f"{listing([var.index[column]])}. Replace it with NaN; log2(0) is a common source."
+        )
+    recorded = scale_on_record(X, layer)
+    if any_scale:
+        return Batch(values, recorded or "linear", obs, var, *named)
+    if isinstance(X, AnnData) and layer is None and scale == "auto" and recorded == "linear":
+        _warn_if_logged_by_hand(X, values)
+    return Batch(values, resolve_scale(values, largest, scale, recorded), obs, var, *named)
+
+
+def scale_on_record(X: Any, layer: str | None = None) -> str | None:
+    if isinstance(X, AnnData):
+        return record.recorded_scale(X, layer)
+    return X.attrs.get(record.KEY, {}).get("scale") if isinstance(X, pd.DataFrame) else None
+
+
+def pack(
+    X: Any, result: Result, *, layer: str | None, scale: str | None, step: str, params: dict
+) -> Any:
+    """Return ``result`` in the kind of container that ``X`` is. ``scale`` is that of the input."""
+    kept = slice(None) if result.kept_features is None else result.kept_features
+    new_scale = result.scale or scale
+    if isinstance(X, pd.DataFrame):
+        frame = pd.DataFrame(result.values, index=X.index, columns=X.columns[kept], copy=False)
+        frame.attrs = copy.deepcopy(X.attrs)
+        if new_scale == "log2" or (new_scale and record.KEY in frame.attrs):
+            frame.attrs[record.KEY] = {"scale": new_scale}
+        return frame
+    if not isinstance(X, AnnData):
+        return result.values
+
+    source = in_memory(X)
+    out = copy_anndata(
+        source if result.kept_features is None else source[:, kept], result.values, layer
+    )
+    for name, column in result.obs.items():
+        out.obs[name] = column
+    for name, column in result.var.items():
+        out.var[name] = column
+    for name, matrix in result.layers.items():
+        out.layers[name] = matrix
+    if result.imputed is not None:
+        earlier = out.layers.get(record.IMPUTED)
+        marks = result.imputed if earlier is None else result.imputed | _dense(earlier).astype(bool)
+        out.layers[record.IMPUTED] = marks
+    record.record_step(out, step, params)
+    if new_scale is not None:
+        record.record_scale(out, new_scale, layer, was=scale)
+    return out
+
+
+def in_memory(adata: AnnData) -> AnnData:
+    return adata.to_memory() if adata.isbacked else adata
+
+
+def copy_anndata(adata: AnnData, values: np.ndarray, layer: str | None = None) -> AnnData:
+    """Copy everything but the one matrix that ``values`` replaces."""
+
+    def copied(mapping: Any, skip: str | None = None) -> dict[str, Any]:
+        return {key: mapping[key].copy() for key in mapping if key not in (None, skip)}
+
+    layers = copied(adata.layers, skip=layer)
+    if layer is not None:
+        layers[layer] = values
+        values = None if adata.X is None else adata.X.copy()  # type: ignore[assignment]
+    out = AnnData(
+        X=values,
+        obs=adata.obs.copy(),
+        var=adata.var.copy(),
+        uns=copy.deepcopy(dict(adata.uns)),
+        layers=layers,
+        obsm=copied(adata.obsm),
+        varm=copied(adata.varm),
+        obsp=copied(adata.obsp),
+        varp=copied(adata.varp),
+    )
+    if adata.raw is not None:
+        out.raw = adata.raw.to_adata()
+    return out
+
+
+def _anndata_matrix(adata: AnnData, layer: str | None) -> np.ndarray:
+    layers = [name for name in adata.layers if name is not None]
+    if layer is not None and layer not in layers:
+        raise ValueError(f"layer={layer!r} is not in layers, which has: {listing(layers)}.")
+    adata = in_memory(adata)
+    matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None:
+        raise ValueError(f"The AnnData has no X. Pass layer=, one of: {listing(layers)}.")
+    return _float_matrix(matrix)
+
+
+def _float_matrix(matrix: Any) -> np.ndarray:
+    if isinstance(matrix, pd.DataFrame):
+        text = (
+            [name for name, column in matrix.items() if _is_text(column)]
+            if _has_objects(matrix)
+            else []
+        )
+        if text:
+            raise ValueError(
+                f"Columns {listing(text)} are not numeric. Rows must be samples and every column "
+                "a feature; phosphonorm.read builds that from a table."
+            )
+    elif isinstance(matrix, np.ma.MaskedArray):
+        matrix = matrix.astype(float).filled(np.nan)
+    return check_array(_dense(matrix), dtype=[np.float64, np.float32], ensure_all_finite=False)
+
+
+def _has_objects(frame: pd.DataFrame) -> bool:
+    return any(dtype.kind == "O" for dtype in set(frame.dtypes))
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and any(isinstance(value, str) for value in column)
+
+
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _warn_if_logged_by_hand(adata: AnnData, values: np.ndarray) -> None:
+    was_large = record.read_record(adata).get("largest_value", 0) > LARGEST_LOG2
+    if "log1p" in adata.uns or (was_large and looks_logged(values)):
+        warn(
+            "The data are recorded as linear, but seem to have been log-transformed since. They "
+            "are taken as linear. Use Log2Transformer, or pass scale='log2'."
+        )

@@ -1,0 +1,117 @@
+"""The two families of normalizer: one factor per sample, or a correction of each value."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from phosphonorm._core.base import Transformer
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.numerics import for_each
+from phosphonorm._core.scale import is_observed, to_log2
+
+
+class FactorNormalizer(Transformer):
+    """Multiplies each sample by one number, and writes that number to ``obs``."""
+
+    _factor_column: ClassVar[str]
+    _no_factor_because: ClassVar[str] = "they share no observed feature with the training data"
+
+    def _log2_factors(self, data: Batch) -> np.ndarray:
+        """Return log2 of each sample's multiplier, NaN where there is none."""
+        raise NotImplementedError
+
+    def _transform(self, data: Batch) -> Result:
+        factors = self._log2_factors(data)
+        values = apply_factors(data, factors, type(self).__name__, self._no_factor_because)
+        return Result(values, obs={self._factor_column: np.exp2(factors)})
+
+
+class CurveNormalizer(Transformer):
+    """Corrects each sample's log2 values. Linear values <= 0 pass through unchanged."""
+
+    def _corrector(self, data: Batch) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a function from one sample's log2 values to the corrected ones."""
+        raise NotImplementedError
+
+    def _transform(self, data: Batch) -> Result:
+        return Result(correct_samples(data, self._corrector(data)))
+
+
+class SampleError(ValueError):
+    """Raised by code that sees one sample's values; the caller adds the sample's name."""
+
+    def about(self, sample: object) -> ValueError:
+        return ValueError(f"Sample {listing([sample])} {self}")
+
+
+def apply_factors(data: Batch, log2_factors: np.ndarray, step: str, because: str) -> np.ndarray:
+    unknown = ~np.isfinite(log2_factors)
+    if unknown.any():
+        # Passing such a sample on would mix raw values with normalized ones.
+        stranded = is_observed(data.values[unknown], data.scale).any(axis=1)
+        if stranded.any():
+            raise ValueError(
+                f"{step} finds no factor for {listing(data.samples[unknown][stranded])}: "
+                f"{because}. Drop those samples, or choose another method."
+            )
+        warn(
+            f"Samples {listing(data.samples[unknown])} have no usable values and stay as they are."
+        )
+    shifts = np.where(unknown, 0.0, log2_factors)[:, None]
+    out = np.empty(data.values.shape, data.values.dtype)
+    with np.errstate(over="ignore"):
+        if data.scale == "log2":
+            np.add(data.values, shifts, out=out)
+        else:
+            np.multiply(data.values, np.exp2(shifts), out=out)
+    return check_overflow(out)
+
+
+def correct_samples(
+    data: Batch, correct: Callable[[np.ndarray], np.ndarray], out: np.ndarray | None = None
+) -> np.ndarray:
+    result = np.empty(data.values.shape, data.values.dtype) if out is None else out
+
+    def work(row: int) -> None:
+        original = data.values[row]
+        logged = to_log2(original, data.scale)
+        absent = np.isnan(logged)
+        try:
+            corrected = logged if absent.all() else correct(logged)
+        except SampleError as error:
+            raise error.about(data.samples[row]) from None
+        with np.errstate(over="ignore"):
+            result[row] = np.where(
+                absent, original, corrected if data.scale == "log2" else np.exp2(corrected)
+            )
+
+    for_each(work, data.n_samples, data.n_features)
+    return check_overflow(result)
+
+
+def check_overflow(values: np.ndarray) -> np.ndarray:
+    if np.isinf(np.fmax.reduce(values, axis=None)) or np.isinf(np.fmin.reduce(values, axis=None)):
+        raise ValueError(
+            f"The result is too large for {values.dtype}. Check the scale of the data, or "
+            "convert them to float64."
+        )
+    return values
+
+
+def require_values(values: np.ndarray, step: object) -> None:
+    """Refuse to fit when every learned value is NaN."""
+    if np.isnan(values).all():
+        raise ValueError(
+            f"{type(step).__name__} found no usable value: all are missing or, on the linear "
+            "scale, <= 0. If these are log values, pass scale='log2'."
+        )
+
+
+def require_samples(data: Batch, minimum: int, step: object) -> None:
+    if data.n_samples < minimum:
+        raise ValueError(
+            f"{type(step).__name__} compares samples and needs at least {minimum} to fit; got "
+            f"{data.n_samples} sample(s)."
+        )

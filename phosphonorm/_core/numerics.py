@@ -1,0 +1,88 @@
+"""NaN-aware numerics that stay silent on empty slices, where they return NaN."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from joblib import cpu_count
+
+from phosphonorm._core.batch import Batch
+
+MAD_TO_SD = 1.482602218505602
+_SHORTEST_THREADED_ROW = 4000
+
+
+def nanmedian(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Median of the values that are not NaN; several times faster than numpy's with gaps."""
+    ordered = np.sort(np.moveaxis(values, axis, -1), axis=-1)
+    if ordered.shape[-1] == 0:
+        return np.full(ordered.shape[:-1], np.nan)
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=-1)
+    upper = np.take_along_axis(ordered, count // 2, axis=-1)
+    return lower[..., 0] / 2 + upper[..., 0] / 2
+
+
+def nanmean(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    present = ~np.isnan(values)
+    return divide(np.where(present, values, 0.0).sum(axis=axis), present.sum(axis=axis))
+
+
+def nanvar(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """Sample variance; NaN with fewer than two values."""
+    deviations = values - np.expand_dims(nanmean(values, axis), axis)
+    return divide(np.nansum(deviations**2, axis=axis), (~np.isnan(values)).sum(axis=axis) - 1)
+
+
+def divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """Divide where the denominator is positive, else NaN."""
+    return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+def sorted_values(row: np.ndarray, *, positive: bool = False) -> np.ndarray:
+    """Return one sample's values in order, without NaN and optionally without those <= 0."""
+    ordered = np.sort(row)
+    start = np.searchsorted(ordered, 0, side="right") if positive else 0
+    return ordered[start : np.searchsorted(ordered, np.nan)]
+
+
+def log2_sample_medians(data: Batch, *, count_nonpositive: bool = False) -> np.ndarray:
+    """log2 of each sample's median, taken on the scale given as R does. NaN if it is <= 0."""
+    linear = data.scale == "linear"
+    medians = np.full(data.n_samples, np.nan)
+    for index, row in enumerate(data.values):
+        ordered = sorted_values(row, positive=linear and not count_nonpositive)
+        if count := len(ordered):
+            medians[index] = float(ordered[(count - 1) // 2]) / 2 + float(ordered[count // 2]) / 2
+    return np.log2(np.where(medians > 0, medians, np.nan)) if linear else medians
+
+
+def feature_summary(
+    data: Batch, statistic: Callable[..., np.ndarray], shifts: np.ndarray | None = None
+) -> np.ndarray:
+    """Summarize each feature's log2 values, block by block, after adding per-sample shifts."""
+    offsets = 0.0 if shifts is None else shifts[:, None]
+    return np.concatenate(
+        [statistic(data.log2(block) + offsets, axis=0) for block in data.column_blocks()]
+    )
+
+
+def group_summary(
+    values: np.ndarray, codes: np.ndarray, statistic: Callable[..., np.ndarray]
+) -> np.ndarray:
+    """Summarize the rows of each group; groups are numbered from 0."""
+    return np.stack([statistic(values[codes == code], axis=0) for code in range(codes.max() + 1)])
+
+
+def for_each(work: Callable[[int], None], count: int, size: int) -> None:
+    """Run ``work(0) .. work(count - 1)``, on threads when each piece of ``size`` is worth one."""
+    # joblib sets OMP_NUM_THREADS in its workers so that they do not oversubscribe the cores.
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    threads = min(count, int(limit) if limit.isdigit() else 8)
+    if threads < 2 or size < _SHORTEST_THREADED_ROW:
+        for index in range(count):
+            work(index)
+        return
+    with ThreadPoolExecutor(min(threads, cpu_count())) as pool:
+        list(pool.map(work, range(count)))

@@ -1,0 +1,68 @@
+"""Deciding whether values are linear or log2, and converting between the two."""
+
+import numpy as np
+
+from phosphonorm._core.messages import check_choice, warn
+
+# No intensity or ratio comes near 2**200, so larger values are not logarithms.
+LARGEST_LOG2 = 200.0
+_LARGEST_USUAL_LOG2 = 64.0
+
+
+def looks_logged(values: np.ndarray) -> bool:
+    """Whether values look like log ratios (often negative) or log intensities (small, symmetric)."""
+    if values.size == 0 or np.fmax.reduce(values, axis=None) > _LARGEST_USUAL_LOG2:
+        return False
+    sample = values[:: max(1, values.shape[0] // 50), :: max(1, values.shape[1] // 2000)]
+    sample = sample[np.isfinite(sample) & (sample != 0)]
+    if sample.size < 10:
+        return False
+    low, middle, high = np.quantile(sample, [0.05, 0.5, 0.95])
+    return bool(np.mean(sample < 0) > 0.15 or (middle > 3 and high - middle < 2 * (middle - low)))
+
+
+def resolve_scale(values: np.ndarray, largest: float, requested: str, recorded: str | None) -> str:
+    """Settle the scale from the ``scale`` parameter, the record and the values themselves."""
+    check_choice("scale", requested, ("auto", "linear", "log2"))
+    scale = recorded if requested == "auto" else requested
+    if scale == "log2" and largest > LARGEST_LOG2:
+        source = (
+            "The data are recorded as log2" if requested == "auto" else "scale='log2' was given"
+        )
+        raise ValueError(
+            f"{source}, but values reach {largest:.3g}, which is no log2 intensity. "
+            "Pass scale='linear'."
+        )
+    if scale == "linear" and recorded == "log2" and largest <= LARGEST_LOG2:
+        raise ValueError(
+            "scale='linear' was given, but the data are already recorded as log2. Use "
+            "scale='auto', or correct uns['phosphonorm']['scale'] if the record is wrong."
+        )
+    if scale is None and looks_logged(values):
+        warn(
+            "The values look log-transformed, but no scale is recorded, so they are taken as "
+            "linear. Pass scale='log2', or scale='linear' to confirm."
+        )
+    return scale or "linear"
+
+
+def to_log2(values: np.ndarray, scale: str) -> np.ndarray:
+    """Return new float64 log2 values. Linear values <= 0 become NaN."""
+    if scale == "log2":
+        return np.array(values, dtype=np.float64, order="C")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logged = np.log2(values, dtype=np.float64, order="C")
+    logged[logged == -np.inf] = np.nan
+    return logged
+
+
+def to_linear(values: np.ndarray, scale: str) -> np.ndarray:
+    """Return new float64 linear values. Values <= 0 are kept."""
+    if scale == "log2":
+        return np.exp2(values, dtype=np.float64, order="C")
+    return np.array(values, dtype=np.float64, order="C")
+
+
+def is_observed(values: np.ndarray, scale: str) -> np.ndarray:
+    """Mark the values that take part in estimating."""
+    return values > 0 if scale == "linear" else ~np.isnan(values)

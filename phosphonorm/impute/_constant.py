@@ -1,0 +1,68 @@
+import numpy as np
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.imputers import Filler, Imputer
+from phosphonorm._core.normalizers import require_values
+
+
+class MinImputer(Imputer):
+    """Fill every gap with the smallest training value.
+
+    One outlier sets all fills, and equal fills understate variance.
+
+    Parameters
+    ----------
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    minimum_ : float
+        The smallest training value, log2.
+
+    Examples
+    --------
+    >>> MinImputer(scale="log2").fit_transform([[20, np.nan], [19, 25]])
+    array([[20., 19.],
+           [19., 25.]])
+    """
+
+    def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        minima = np.array([np.fmin.reduce(sample) for sample in data.log2_rows()])
+        require_values(minima, self)
+        self.minimum_ = float(np.nanmin(minima))
+
+    def _filler(self, data: Batch) -> Filler:
+        return lambda row, sample, gaps: self.minimum_
+
+
+class ZeroImputer(Imputer):
+    """Fill every gap with 0 on the log2 scale, which is 1 on the linear scale.
+
+    That suits centred log ratios. On intensities it creates enormous fold changes.
+
+    Parameters
+    ----------
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Examples
+    --------
+    >>> ZeroImputer(scale="log2").fit_transform([[0.5, np.nan]])
+    array([[0.5, 0. ]])
+    """
+
+    def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
+        self.scale = scale
+        self.layer = layer
+
+    def _filler(self, data: Batch) -> Filler:
+        return lambda row, sample, gaps: 0.0

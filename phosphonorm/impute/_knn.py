@@ -1,0 +1,72 @@
+import numpy as np
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.imputers import Filler, Imputer, observed_values
+from phosphonorm._core.messages import check_number
+from phosphonorm._core.numerics import nanmean
+
+
+class FeatureKNNImputer(Imputer):
+    """Fill a gap with the mean, in that sample, of the feature's nearest features.
+
+    Nearness is the mean squared log2 difference over the training samples that two features
+    share, and the search is exact. A feature that is more than half missing in training, or new,
+    is no neighbour and gets the sample's mean, as does one whose neighbours are all missing. It
+    assumes that values are missing at random, so it fills low-end gaps too high.
+
+    Parameters
+    ----------
+    k : int, default=10
+        The number of neighbours.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    neighbors_ : ndarray of shape (n_features, k)
+        Positions of each training feature's neighbours, nearest first; -1 for none.
+
+    References
+    ----------
+    Troyanskaya et al. 2001, Bioinformatics 17:520.
+
+    Examples
+    --------
+    >>> X = [[20, 20.1, 25], [21, 21.1, 26], [np.nan, 22.1, 27]]
+    >>> FeatureKNNImputer(k=1, scale="log2").fit_transform(X)[2]
+    array([22.1, 22.1, 27. ])
+    """
+
+    def __init__(self, *, k: int = 10, scale: str = "auto", layer: str | None = None) -> None:
+        self.k = k
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        from phosphonorm.impute._neighbors import nearest_features
+
+        check_number("k", self.k, 1, integer=True)
+        eligible = np.flatnonzero(data.observed().mean(axis=0) >= 0.5)
+        # Ties go to the first candidate, so order them by name to make column order irrelevant.
+        eligible = eligible[np.argsort(data.features[eligible], kind="stable")]
+        self.neighbors_ = np.full((data.n_features, min(self.k, data.n_features)), -1)
+        if len(eligible):
+            found = nearest_features(data.log2(eligible).T, self.neighbors_.shape[1])
+            self.neighbors_[eligible] = np.where(found >= 0, eligible[found], -1)
+
+    def _filler(self, data: Batch) -> Filler:
+        positions = self._training_positions(data)
+        neighbors = self.neighbors_
+        if positions is not None:
+            # One spare slot at the end makes -1, "none", map to itself.
+            current = np.full(self.n_features_in_ + 1, -1)
+            current[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
+            neighbors = current[self._aligned(neighbors.T, data, fill=-1).T]
+
+        def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+            means = nanmean(np.append(sample, np.nan)[neighbors[gaps]])
+            return np.nan_to_num(means, nan=observed_values(sample, 1).mean())
+
+        return fill

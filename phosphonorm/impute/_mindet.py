@@ -1,0 +1,41 @@
+import numpy as np
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.imputers import Filler, Imputer, observed_values
+from phosphonorm._core.messages import check_number
+
+
+class MinDetImputer(Imputer):
+    """Fill each sample's gaps with a low quantile of its own log2 values.
+
+    It assumes that values are missing because they are low. Equal fills understate variance.
+
+    Parameters
+    ----------
+    q : float, default=0.01
+        The quantile.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    References
+    ----------
+    Lazar et al. 2016, J Proteome Res 15:1116.
+
+    Examples
+    --------
+    >>> MinDetImputer(q=0.25, scale="log2").fit_transform([[20, 22, 24, np.nan]])
+    array([[20., 22., 24., 21.]])
+    """
+
+    def __init__(self, *, q: float = 0.01, scale: str = "auto", layer: str | None = None) -> None:
+        self.q = q
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        check_number("q", self.q, 0, 1)
+
+    def _filler(self, data: Batch) -> Filler:
+        return lambda row, sample, gaps: float(np.quantile(observed_values(sample, 1), self.q))

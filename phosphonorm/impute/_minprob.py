@@ -1,0 +1,76 @@
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.imputers import RandomImputer, observed_values
+from phosphonorm._core.messages import check_number
+from phosphonorm._core.normalizers import require_samples
+from phosphonorm._core.numerics import feature_summary, nanmedian, nanvar
+
+
+class MinProbImputer(RandomImputer):
+    """Draw missing values from a normal distribution about a low quantile of each sample.
+
+    It assumes that values are missing because they are low.
+
+    Parameters
+    ----------
+    q : float, default=0.01
+        The quantile.
+    random_state : int, RandomState or None, default=0
+        With the names of the sample and the feature, it fixes each draw.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    sd_ : float
+        The SD of the draws: the median log2 SD of the training features that are more than half
+        observed.
+    seed_ : int
+        The seed that ``random_state`` gave.
+
+    References
+    ----------
+    Lazar et al. 2016, J Proteome Res 15:1116.
+
+    Examples
+    --------
+    >>> X = [[20, 25, np.nan], [21, 26, 18], [22, 27, np.nan]]
+    >>> MinProbImputer(scale="log2").fit(X).sd_
+    1.0
+    """
+
+    def __init__(
+        self,
+        *,
+        q: float = 0.01,
+        random_state: Any = 0,
+        scale: str = "auto",
+        layer: str | None = None,
+    ) -> None:
+        self.q = q
+        self.random_state = random_state
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        check_number("q", self.q, 0, 1)
+        require_samples(data, 2, self)
+        mostly_observed = data.observed().mean(axis=0) > 0.5
+        self.sd_ = float(nanmedian(np.sqrt(feature_summary(data, nanvar)[mostly_observed])))
+        if np.isnan(self.sd_):
+            raise ValueError(
+                "MinProbImputer takes its SD from features observed in more than half of the "
+                "samples, and there are none. Use PerseusImputer or MinDetImputer."
+            )
+        super()._fit(data)
+
+    def _quantile_function(self, sample: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        return np.quantile(observed_values(sample, 1), self.q) + self.sd_ * special.ndtri(
+            probabilities
+        )

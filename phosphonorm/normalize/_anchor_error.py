@@ -1,0 +1,60 @@
+"""The error of pairwise factors: anchor noise, plus what all anchors of a run have in common."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from phosphonorm._core.numerics import divide, group_summary
+
+
+class RunScatter(NamedTuple):
+    """How much the shifts of replicate runs scatter, and how much of that the anchors explain."""
+
+    variance: float
+    from_anchors: float
+    df: int
+
+    @property
+    def excess(self) -> float:
+        return max(self.variance - self.from_anchors, 0.0)
+
+
+class Errors(NamedTuple):
+    se: np.ndarray
+    df: np.ndarray
+
+    def margin(self, confidence: float) -> np.ndarray:
+        return special.stdtrit(self.df, (1 + confidence) / 2) * self.se
+
+
+def run_scatter(shifts: np.ndarray, influence: np.ndarray, groups: np.ndarray) -> RunScatter:
+    usable = ~np.isnan(shifts)
+    codes = np.unique(groups[usable], return_inverse=True)[1]
+    table = np.column_stack([shifts, np.nan_to_num(influence)])[usable]
+    df = len(codes) - len(set(codes))
+    if df == 0:
+        return RunScatter(0.0, 0.0, 0)
+    squares = ((table - group_summary(table, codes, np.mean)[codes]) ** 2).sum(axis=0) / df
+    return RunScatter(float(squares[0]), float(squares[1:].sum()), df)
+
+
+def combination_errors(weights: np.ndarray, influence: np.ndarray, scatter: RunScatter) -> Errors:
+    """Errors of ``weights @ factors``.
+
+    Influences are added within an anchor before squaring, so an anchor that is off in all
+    replicates of a sample does not average out. Degrees of freedom are Satterthwaite's.
+    """
+    shares = weights @ np.nan_to_num(influence)
+    from_anchors = (shares**2).sum(axis=1)
+    n_runs_inverse = (weights**2).sum(axis=1)
+    variance = from_anchors + scatter.excess * n_runs_inverse
+    uncertainty = divide(from_anchors**2, np.count_nonzero(shares, axis=1) - 1.0)
+    if scatter.df:
+        uncertainty = (
+            np.nan_to_num(uncertainty) + (scatter.variance * n_runs_inverse) ** 2 / scatter.df
+        )
+    df = np.maximum(np.nan_to_num(divide(variance**2, uncertainty), nan=1.0), max(scatter.df, 1))
+    # One anchor cannot disagree with itself: the error is then unknown, not zero.
+    unknown = (weights != 0) @ np.isnan(influence).any(axis=1)
+    return Errors(np.where(unknown, np.nan, np.sqrt(variance)), df)

@@ -1,0 +1,103 @@
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.messages import check_number
+from phosphonorm._core.normalizers import (
+    CurveNormalizer,
+    SampleError,
+    correct_samples,
+    require_values,
+)
+from phosphonorm._core.numerics import feature_summary, nanmean
+
+Corrector = Callable[[np.ndarray], np.ndarray]
+
+
+class LoessNormalizer(CurveNormalizer):
+    """Remove each sample's intensity-dependent bias against the mean profile.
+
+    Each round subtracts the lowess of (sample - profile) against the profile, on log2 values, as
+    limma's ``normalizeCyclicLoess(method="fast")`` does. It assumes that at every intensity most
+    features do not change. A feature without a training profile is corrected at its own intensity.
+
+    Parameters
+    ----------
+    span : float, default=0.7
+        The share of the features in each local fit.
+    n_rounds : int, default=3
+        How many times the profile is recomputed.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    profiles_ : ndarray of shape (n_rounds, n_features)
+        The mean log2 profile at the start of each round.
+
+    References
+    ----------
+    Ballman et al. 2004, Bioinformatics 20:2778.
+
+    Examples
+    --------
+    >>> profile = np.linspace(18, 28, 50)
+    >>> out = LoessNormalizer(scale="log2").fit_transform([profile, 1.1 * profile - 1])
+    >>> bool(np.allclose(out[0], out[1]))
+    True
+    """
+
+    def __init__(
+        self, *, span: float = 0.7, n_rounds: int = 3, scale: str = "auto", layer: str | None = None
+    ) -> None:
+        self.span = span
+        self.n_rounds = n_rounds
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        check_number("span", self.span, 0, 1, above=True)
+        check_number("n_rounds", self.n_rounds, 1, integer=True)
+        profiles = [feature_summary(data, nanmean)]
+        require_values(profiles[0], self)
+        working = replace(data, values=data.log2(), scale="log2")
+        while len(profiles) < self.n_rounds:
+            correct_samples(working, self._round(profiles[-1]), out=working.values)
+            profiles.append(feature_summary(working, nanmean))
+        self.profiles_ = np.array(profiles)
+
+    def _corrector(self, data: Batch) -> Corrector:
+        rounds = [self._round(profile) for profile in self._aligned(self.profiles_, data)]
+
+        def correct(sample: np.ndarray) -> np.ndarray:
+            for one_round in rounds:
+                sample = one_round(sample)
+            return sample
+
+        return correct
+
+    def _round(self, profile: np.ndarray) -> Corrector:
+        order = np.argsort(profile)[: np.count_nonzero(~np.isnan(profile))]
+        return partial(_subtract_trend, profile=profile, order=order, span=self.span)
+
+
+def _subtract_trend(
+    sample: np.ndarray, *, profile: np.ndarray, order: np.ndarray, span: float
+) -> np.ndarray:
+    from phosphonorm._core.lowess import lowess
+
+    shared = order[~np.isnan(sample[order])]
+    if not len(shared):
+        raise SampleError("shares no observed feature with the training data. Drop it, or refit.")
+    level = profile[shared]
+    trend = lowess(level, sample[shared] - level, span)
+    corrected = sample.copy()
+    corrected[shared] -= trend
+    if (new := np.isnan(profile)).any():
+        corrected[new] -= np.interp(sample[new], np.maximum.accumulate(level + trend), trend)
+    return corrected

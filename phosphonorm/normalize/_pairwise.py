@@ -1,0 +1,311 @@
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.contrasts import choose_contrasts
+from phosphonorm._core.messages import check_choice, check_number, listing, warn
+from phosphonorm._core.normalizers import apply_factors
+from phosphonorm._core.numerics import divide, group_summary, log2_sample_medians
+from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
+from phosphonorm.normalize import _anchor_fit
+from phosphonorm.normalize._anchor_error import combination_errors, run_scatter
+from phosphonorm.normalize._anchor_fit import Factors
+from phosphonorm.normalize._anchors import Anchors
+
+_ENOUGH_ANCHORS = 15
+
+
+class PairwiseNormalizer(ReferenceTransformer):
+    """Give enriched samples back the global shift that enrichment and centring remove.
+
+    A few dozen phosphopeptides, the anchors, are also seen in each sample's non-enriched run,
+    where the shift is intact. A run's factor is the typical non-enriched / enriched ratio of its
+    anchors, relative to their training levels. Do not centre the data afterwards, and do not
+    impute before: imputed anchors carry no information.
+
+    The non-enriched runs are the *reference*. Pass them as ``reference=`` to ``fit`` or
+    ``transform``, as ``y``, or inside the data through :func:`attach_reference`.
+
+    ``obs`` receives ``pairwise_centering_factor`` and ``pairwise_factor``, whose product is the
+    multiplier; the latter's ``pairwise_log2_se`` and 95% interval ``pairwise_factor_low`` to
+    ``pairwise_factor_high``; and ``pairwise_n_anchors``.
+
+    Parameters
+    ----------
+    method : {"paper", "robust", "bioconductor"}, default="paper"
+        "paper" takes the median over anchors seen in every run, after dropping those that
+        disagree most between samples. "robust" also uses anchors with gaps, and weighs each by
+        its precision. "bioconductor" reproduces the R package, which does not centre and whose
+        outlier rule depends on the order of the samples.
+    replicate_key : str, optional
+        The ``obs`` column that names the sample of each technical replicate.
+    pool_replicates : bool, default=False
+        Give the technical replicates of a sample one shift, their mean. A run's result then
+        depends on which of its replicates are transformed with it.
+    modification : str or None, default="Phospho"
+        Text that an anchor's ``var["modification"]`` must hold, in any letter case. None takes
+        every shared feature.
+    center : bool, default=True
+        Median-centre both tables first. Turn it off only if both are already normalized.
+    sample_key : str, optional
+        An ``obs`` column that pairs the runs where the two tables label them differently.
+    reference_key : str, default="reference"
+        The ``key`` given to :func:`attach_reference`.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    anchors_, dropped_anchors_ : pandas.Index
+        The anchors in use, and those found but dropped.
+    factors_ : pandas.Series
+        The linear factor of each training run.
+    factor_errors_ : pandas.DataFrame
+        Each factor's ``log2_se`` and its 95% interval, ``low`` to ``high``.
+    anchor_ratios_ : pandas.DataFrame
+        Training runs x anchors in use: log2 ratios minus the anchor's level.
+    anchor_levels_ : ndarray
+        The log2 level of each anchor in use.
+    run_sd_ : float
+        The log2 SD between replicate runs beyond anchor noise, part of every error. It comes
+        from ``replicate_key``, else from ``obs["condition"]``. With neither it is NaN, and the
+        errors cover anchor noise alone.
+
+    References
+    ----------
+    Kauko et al. 2015, Sci Rep 5:13099; Saraei et al. 2018, Bioinformatics 34:693.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> enriched, plain = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1})
+    >>> normalizer = PairwiseNormalizer(method="robust", replicate_key="sample")
+    >>> normalized = normalizer.fit_transform(enriched, reference=plain)
+    >>> shift = normalizer.global_shifts().iloc[0]
+    >>> shift["contrast"], bool(shift["ci_low"] > 0.5)
+    ('drug_vs_ctrl', True)
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str = "paper",
+        replicate_key: str | None = None,
+        pool_replicates: bool = False,
+        modification: str | None = "Phospho",
+        center: bool = True,
+        sample_key: str | None = None,
+        reference_key: str = DEFAULT_KEY,
+        scale: str = "auto",
+        layer: str | None = None,
+    ) -> None:
+        self.method = method
+        self.replicate_key = replicate_key
+        self.pool_replicates = pool_replicates
+        self.modification = modification
+        self.center = center
+        self.sample_key = sample_key
+        self.reference_key = reference_key
+        self.scale = scale
+        self.layer = layer
+
+    def global_shifts(
+        self,
+        groupby: str = "condition",
+        *,
+        control: str | None = None,
+        contrasts: Sequence[str | tuple[str, str]] | None = None,
+        confidence: float = 0.95,
+    ) -> pd.DataFrame:
+        """Estimate how far the median feature moves between the conditions of the training runs.
+
+        Parameters
+        ----------
+        groupby : str, default="condition"
+            The ``obs`` column of conditions.
+        control, contrasts : optional
+            As for :func:`phosphonorm.stats.differential_abundance`; the default is all pairs.
+        confidence : float, default=0.95
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``contrast``, ``log2_shift``, ``se``, ``ci_low``, ``ci_high``, ``p_value`` and
+            ``replicates``, which says whose scatter the interval includes beside anchor noise:
+            "samples" where ``replicate_key`` leaves two degrees of freedom between samples, else
+            "runs", else "none".
+        """
+        check_is_fitted(self)
+        check_number("confidence", confidence, 0, 1, above=True)
+        usable = np.flatnonzero(~np.isnan(self._shifts.log2))
+        runs = self._runs.take_samples(usable)
+        shifts, influence = (part[usable] for part in self._shifts)
+        conditions, names = runs.groups(groupby, "groupby")
+        # A paired design may reuse a sample name across conditions.
+        samples, replicates = pd.factorize(self._samples(runs) * len(names) + conditions)[0], "runs"
+        if len(names) + 2 <= samples.max() + 1 < len(samples):
+            shifts, influence = (
+                group_summary(part, samples, np.mean) for part in (shifts, influence)
+            )
+            conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
+        chosen = choose_contrasts(names, control, contrasts)
+        averaging = _averaging(conditions)
+        weights = np.array([averaging[pair.treated] - averaging[pair.control] for pair in chosen])
+        scatter = run_scatter(shifts, influence, conditions)
+        errors = combination_errors(weights, influence, scatter)
+        estimates, margin = weights @ shifts, errors.margin(confidence)
+        return pd.DataFrame(
+            {
+                "contrast": [pair.name for pair in chosen],
+                "log2_shift": estimates,
+                "se": errors.se,
+                "ci_low": estimates - margin,
+                "ci_high": estimates + margin,
+                "p_value": 2 * special.stdtr(errors.df, -np.abs(divide(estimates, errors.se))),
+                "replicates": replicates if scatter.df else "none",
+            }
+        )
+
+    def _fit_paired(self, data: Batch, reference: Batch) -> None:
+        self._check_parameters()
+        self._anchors = Anchors.find(
+            data, reference, self.modification, complete=self.method != "robust"
+        )
+        medians = log2_sample_medians(data)
+        self._target = float(np.nanmean(medians))
+        ratios = self._log2_ratios(data, reference, medians)
+        if self.method == "robust":
+            self._kept = (~np.isnan(ratios)).sum(axis=0) >= min(2, data.n_samples)
+            _require_linked(ratios[:, self._kept], data.samples)
+            self.anchor_levels_, self._sds = _anchor_fit.huber_levels(ratios[:, self._kept])
+        else:
+            signed = self.method == "bioconductor"
+            self._kept = _anchor_fit.consistent_anchors(ratios, self._samples(data), signed=signed)
+            self.anchor_levels_ = ratios[:, self._kept].mean(axis=0)
+        names = pd.Index(self._anchors.names)
+        self.anchors_, self.dropped_anchors_ = names[self._kept], names[~self._kept]
+        deviations = ratios[:, self._kept] - self.anchor_levels_
+        self.anchor_ratios_ = pd.DataFrame(deviations, index=data.samples, columns=self.anchors_)
+
+        self._runs = replace(data.take_features(slice(0)), obs=data.obs.copy())
+        self._shifts = self._run_shifts(deviations, medians)
+        self._scatter = run_scatter(*self._shifts, self._replicate_groups(data))
+        self.run_sd_ = float(np.sqrt(self._scatter.excess)) if self._scatter.df else np.nan
+        columns = self._describe(data, deviations, medians)
+        self.factors_ = pd.Series(columns["pairwise_factor"], index=data.samples, name="factor")
+        self.factor_errors_ = pd.DataFrame(
+            {name: columns[f"pairwise_{source}"] for name, source in _ERROR_COLUMNS.items()},
+            index=data.samples,
+        )
+        if len(self.anchors_) < _ENOUGH_ANCHORS:
+            advice = (
+                "" if self.method == "robust" else " method='robust' also uses anchors with gaps."
+            )
+            warn(
+                f"Only {len(self.anchors_)} anchors are usable; the method wants {_ENOUGH_ANCHORS}.{advice}"
+            )
+
+    def _transform_paired(self, data: Batch, reference: Batch) -> Result:
+        medians = log2_sample_medians(data)
+        deviations = (
+            self._log2_ratios(data, reference, medians)[:, self._kept] - self.anchor_levels_
+        )
+        columns = self._describe(data, deviations, medians)
+        total = np.log2(columns["pairwise_centering_factor"] * columns["pairwise_factor"])
+        because = f"they have none of the anchors ({listing(self.anchors_, 2)}) in both tables"
+        values = apply_factors(data, total, type(self).__name__, because)
+        scarce = (columns["pairwise_n_anchors"] < _ENOUGH_ANCHORS) & ~np.isnan(total)
+        if scarce.any() and len(self.anchors_) >= _ENOUGH_ANCHORS:
+            warn(f"Runs {listing(data.samples[scarce])} have fewer than {_ENOUGH_ANCHORS} anchors.")
+        return Result(values, obs=columns)
+
+    def _check_parameters(self) -> None:
+        check_choice("method", self.method, ("paper", "robust", "bioconductor"))
+        check_choice("center", self.center, (True, False))
+        check_choice("pool_replicates", self.pool_replicates, (False, True))
+        if not isinstance(self.modification, str | None):
+            raise ValueError(f"modification must be text or None; got {self.modification!r}.")
+        if self.pool_replicates and self.replicate_key is None:
+            raise ValueError("pool_replicates=True needs replicate_key, to know what to pool.")
+
+    def _centres(self) -> bool:
+        return self.center and self.method != "bioconductor"
+
+    def _log2_ratios(self, data: Batch, reference: Batch, medians: np.ndarray) -> np.ndarray:
+        ratios = self._anchors.log2_ratios(data, reference)
+        return (
+            ratios + (medians - log2_sample_medians(reference))[:, None]
+            if self._centres()
+            else ratios
+        )
+
+    def _offsets(self, medians: np.ndarray) -> np.ndarray:
+        """Where each run's median sits before its factor is applied."""
+        return np.zeros(len(medians)) if self._centres() else medians - self._target
+
+    def _run_shifts(self, deviations: np.ndarray, medians: np.ndarray) -> Factors:
+        """Where each run's median ends up, relative to the training runs."""
+        if self.method == "robust":
+            factors = _anchor_fit.huber_factors(deviations, self._sds)
+        else:
+            factors = _anchor_fit.median_factors(deviations)
+        return Factors(factors.log2 + self._offsets(medians), factors.influence)
+
+    def _describe(
+        self, data: Batch, deviations: np.ndarray, medians: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        shifts, influence = self._run_shifts(deviations, medians)
+        known = ~np.isnan(shifts)
+        groups = self._samples(data) if self.pool_replicates else np.arange(data.n_samples)
+        pooled = (groups[:, None] == groups) & known
+        weights = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
+        factors = np.where(
+            pooled.any(axis=1), weights @ np.nan_to_num(shifts), np.nan
+        ) - self._offsets(medians)
+        errors = combination_errors(weights, influence, self._scatter)
+        return {
+            "pairwise_centering_factor": np.exp2(self._target - medians + self._offsets(medians)),
+            "pairwise_factor": np.exp2(factors),
+            "pairwise_log2_se": np.where(np.isnan(factors), np.nan, errors.se),
+            "pairwise_factor_low": np.exp2(factors - errors.margin(0.95)),
+            "pairwise_factor_high": np.exp2(factors + errors.margin(0.95)),
+            "pairwise_n_anchors": (~np.isnan(deviations)).sum(axis=1),
+        }
+
+    def _samples(self, data: Batch) -> np.ndarray:
+        if self.replicate_key is None:
+            return np.arange(data.n_samples)
+        return data.groups(self.replicate_key, "replicate_key")[0]
+
+    def _replicate_groups(self, data: Batch) -> np.ndarray:
+        samples = self._samples(data)
+        if samples.max() + 1 == len(samples) and "condition" in data.obs:
+            return pd.factorize(data.obs["condition"])[0]
+        return samples
+
+
+_ERROR_COLUMNS = {"log2_se": "log2_se", "low": "factor_low", "high": "factor_high"}
+
+
+def _averaging(groups: np.ndarray) -> np.ndarray:
+    members = np.arange(groups.max() + 1)[:, None] == groups
+    return members / members.sum(axis=1, keepdims=True)
+
+
+def _require_linked(ratios: np.ndarray, runs: pd.Index) -> None:
+    groups = _anchor_fit.linked_groups(ratios)
+    if (groups < 0).all():
+        raise ValueError("No anchor is quantified in both tables in two runs or more.")
+    apart = (groups >= 0) & (groups != groups[groups >= 0][0])
+    if apart.any():
+        raise ValueError(
+            f"Runs {listing(runs[apart])} share no anchor with the others, so their factors "
+            "cannot be compared. Normalize the two groups separately."
+        )

@@ -1,0 +1,136 @@
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.annotations import accessions, flag_column, text_column
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.messages import check_choice, listing
+from phosphonorm._core.normalizers import check_overflow
+from phosphonorm._core.numerics import feature_summary, nanmean
+from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
+from phosphonorm._core.scale import to_log2
+
+
+class ProteinCorrector(ReferenceTransformer):
+    """Remove from each site the change in its parent protein, keeping the site's level.
+
+    The output is log2 site - (log2 protein - the protein's training mean), on the scale given.
+    The reference is the proteome, passed as for :class:`PairwiseNormalizer`. Normalize both
+    tables first. Runs pair by name; if the labels differ, each sample gets the median of its
+    condition, which uses ``obs["condition"]`` and so must not feed a classifier of conditions.
+
+    A site matches the protein group that holds any of its accessions. ``var["protein_matched"]``
+    and ``var["parent_protein"]`` give the match, and ``layers["protein_corrected"]`` marks the
+    values that were corrected.
+
+    Parameters
+    ----------
+    uncorrectable : {"keep", "nan"}, default="keep"
+        What becomes of a value whose protein is unmatched, or missing in that sample.
+    sample_key : str, optional
+        An ``obs`` column that pairs the runs where the two tables label them differently.
+    reference_key : str, default="reference"
+        The ``key`` given to :func:`attach_reference`.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    protein_levels_ : dict of str to float
+        The mean log2 training value of each accession's protein group.
+    unmatched_features_ : pandas.Index
+        The training sites without a quantified parent protein.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"P1": [100.0, 400.0]}, index=["ctrl", "drug"])
+    >>> proteins = pd.DataFrame({"P1;P2": [1000.0, 4000.0]}, index=["ctrl", "drug"])
+    >>> ProteinCorrector().fit_transform(sites, reference=proteins)["P1"].round().tolist()
+    [200.0, 200.0]
+    """
+
+    _pairs_by_condition = True
+
+    def __init__(
+        self,
+        *,
+        uncorrectable: str = "keep",
+        sample_key: str | None = None,
+        reference_key: str = DEFAULT_KEY,
+        scale: str = "auto",
+        layer: str | None = None,
+    ) -> None:
+        self.uncorrectable = uncorrectable
+        self.sample_key = sample_key
+        self.reference_key = reference_key
+        self.scale = scale
+        self.layer = layer
+
+    def _fit_paired(self, data: Batch, reference: Batch) -> None:
+        check_choice("uncorrectable", self.uncorrectable, ("keep", "nan"))
+        means = feature_summary(reference, nanmean)
+        self.protein_levels_ = {
+            accession: float(means[column])
+            for accession, column in _columns_by_accession(reference).items()
+            if not np.isnan(means[column])
+        }
+        parents, _ = self._parents(data, reference)
+        self.unmatched_features_ = data.features[parents < 0]
+
+    def _transform_paired(self, data: Batch, reference: Batch) -> Result:
+        parents, levels = self._parents(data, reference)
+        values = np.array(data.values, order="C")
+        corrected = np.empty(values.shape, dtype=bool)
+        for row, proteome in enumerate(reference.values):
+            change = to_log2(proteome[parents], reference.scale) - levels
+            corrected[row] = ~np.isnan(change) & ~np.isnan(values[row])
+            if self.uncorrectable == "keep":
+                change = np.nan_to_num(change)
+            values[row] = (
+                values[row] - change if data.scale == "log2" else values[row] / np.exp2(change)
+            )
+        names = np.array([*map(str, reference.features), ""], dtype=object)[parents]
+        return Result(
+            check_overflow(values),
+            var={"protein_matched": parents >= 0, "parent_protein": names},
+            layers={"protein_corrected": corrected},
+        )
+
+    def _parents(self, data: Batch, reference: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Each site's column in the reference (-1 if none), and that protein's training level."""
+        columns = _columns_by_accession(reference)
+        groups = _accession_groups(data.var)
+        parents, levels = np.full(len(groups), -1), np.full(len(groups), np.nan)
+        for site, group in enumerate(groups):
+            for accession in group:
+                if accession in columns and accession in self.protein_levels_:
+                    parents[site], levels[site] = (
+                        columns[accession],
+                        self.protein_levels_[accession],
+                    )
+                    break
+        if (parents < 0).all():
+            raise ValueError(
+                f"No site matches a quantified protein. The sites name "
+                f"{listing(dict.fromkeys(name for group in groups for name in group), 4)}, and the "
+                f"proteome {listing(columns, 4)}. Put the same kind of accession in var['protein']."
+            )
+        return parents, levels
+
+
+def _accession_groups(var: pd.DataFrame) -> list[list[str]]:
+    groups = text_column(var, "protein") if "protein" in var else var.index.astype(str)
+    return [accessions(group) for group in groups]
+
+
+def _columns_by_accession(reference: Batch) -> dict[str, int]:
+    """An accession in several groups belongs to the one that lists it earliest."""
+    real = ~flag_column(reference.var, "is_reverse")
+    ranked = sorted(
+        (rank, str(reference.features[column]), column, accession)
+        for column, group in enumerate(_accession_groups(reference.var))
+        if real[column]
+        for rank, accession in enumerate(group)
+    )
+    return {accession: column for _, _, column, accession in reversed(ranked)}

@@ -1,0 +1,170 @@
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from phosphonorm._core.base import Transformer
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.messages import check_number, listing, warn
+from phosphonorm._core.normalizers import require_samples
+from phosphonorm._core.numerics import nanmean, nanmedian
+from phosphonorm._core.scale import to_linear
+
+_ROUNDS = 7
+_SLICES = 5
+_FEWEST_VALUES = 5
+
+
+class VSNNormalizer(Transformer):
+    """Calibrate the samples and stabilize the variance with arsinh(a + b x); the output is log2.
+
+    Each sample's a and b maximize the profile likelihood, over seven rounds that trim the
+    features that fit worst. A training sample gets the a and b of the joint fit; any other is
+    fitted alone to the training profile. It assumes that most features do not change, and needs
+    about 40 features or more. Linear values <= 0 are transformed but take no part in the fit.
+
+    Parameters
+    ----------
+    keep_fraction : float, default=0.9
+        The share of features kept by trimming: R's ``lts.quantile``.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read and write in place of ``X``.
+
+    Attributes
+    ----------
+    offsets_, slopes_ : ndarray of shape (n_samples,)
+        a and b of the training samples. Those of any sample go to ``obs["vsn_offset"]`` and
+        ``obs["vsn_slope"]``.
+    profile_ : ndarray of shape (n_features,)
+        The mean of arsinh(a + b x) over the training samples.
+    variance_ : float
+        The residual variance on that scale.
+
+    References
+    ----------
+    Huber et al. 2002, Bioinformatics 18:S96; Huber et al. 2003, Stat Appl Genet Mol Biol 2:3.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> enriched, _ = pn.datasets.simulate_enrichment()
+    >>> VSNNormalizer().fit_transform(enriched).uns["phosphonorm"]["scale"]
+    'log2'
+    """
+
+    def __init__(
+        self, *, keep_fraction: float = 0.9, scale: str = "auto", layer: str | None = None
+    ) -> None:
+        self.keep_fraction = keep_fraction
+        self.scale = scale
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        check_number("keep_fraction", self.keep_fraction, 0.5, 1)
+        require_samples(data, 2, self)
+        values = _positive(data.linear())
+        _require_enough(values, data.samples)
+        if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
+            raise ValueError("VSN needs features that differ between samples; no feature does.")
+        self.offsets_, self.slopes_, self.variance_ = self._trimmed_fit(values)
+        self.profile_ = nanmean(_glog(values, self.offsets_, self.slopes_), axis=0)
+        self._training_rows = {_fingerprint(sample): row for row, sample in enumerate(values)}
+
+    def _transform(self, data: Batch) -> Result:
+        positions = self._training_positions(data)
+        # vsn's constant: it makes the output log2(x) for large x and an average sample.
+        constant = np.log2(2) + np.log2(self.slopes_).mean()
+        out = np.empty(data.values.shape, data.values.dtype)
+        offsets, slopes = np.empty(data.n_samples), np.empty(data.n_samples)
+        for row, given in enumerate(data.values):
+            linear = to_linear(given, data.scale)
+            known = np.full(self.n_features_in_, np.nan)
+            if positions is None:
+                known[:] = linear
+            else:
+                known[positions[positions >= 0]] = linear[positions >= 0]
+            offsets[row], slopes[row] = self._calibrate(_positive(known), data.samples[row])
+            out[row] = np.arcsinh(offsets[row] + slopes[row] * linear) / np.log(2) - constant
+        return Result(out, scale="log2", obs={"vsn_offset": offsets, "vsn_slope": slopes})
+
+    def _calibrate(self, sample: np.ndarray, name: object) -> tuple[float, float]:
+        row = self._training_rows.get(_fingerprint(sample))
+        if row is not None:
+            return self.offsets_[row], self.slopes_[row]
+        values = np.where(np.isnan(self.profile_), np.nan, sample)[None]
+        _require_enough(values, [name])
+        offsets, slopes, _ = self._trimmed_fit(values, self.profile_)
+        return offsets[0], slopes[0]
+
+    def _trimmed_fit(
+        self, values: np.ndarray, profile: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        """Fit all samples jointly, or one sample to a given profile."""
+        from phosphonorm.normalize._vsn_likelihood import maximize
+
+        # Work with b (x / unit + c), so that both parameters are of order one.
+        units = nanmedian(values)
+        scaled = np.ascontiguousarray((values / units[:, None]).T)
+        start = 100.0 if profile is None else np.nanmedian(np.sinh(profile) / scaled[:, 0])
+        c, log_b = np.zeros(len(units)), np.full(len(units), np.log(start if start > 0 else 1.0))
+        kept = ~np.isnan(scaled).all(axis=1)
+        for remaining in range(_ROUNDS - 1, -1, -1):
+            target = None if profile is None else (profile[kept], self.variance_)
+            c, log_b, variance, converged = maximize(scaled[kept], c, log_b, target)
+            offsets, slopes = np.exp(log_b) * c, np.exp(log_b) / units
+            if remaining == 0:
+                break
+            trimmed = _best_fitting(_glog(values, offsets, slopes), profile, self.keep_fraction)
+            too_few = (~np.isnan(scaled[trimmed])).sum(axis=0).min() < _FEWEST_VALUES
+            if too_few or np.array_equal(trimmed, kept):
+                break
+            kept = trimmed
+        if not converged:
+            warn("VSN did not converge; the data may have too few features. Check the result.")
+        return offsets, slopes, variance
+
+
+def _best_fitting(glog: np.ndarray, profile: np.ndarray | None, fraction: float) -> np.ndarray:
+    """In each fifth by mean keep the complete features that fit best; keep the lowest fifth whole."""
+    means = nanmean(glog, axis=0) if profile is None else profile
+    misfit = ((glog - means) ** 2).sum(axis=0)
+    ranks = np.empty(len(means))
+    ranks[np.argsort(means, kind="stable")] = np.arange(len(means))
+    slices = np.maximum(np.ceil(ranks * _SLICES / (len(means) - 1)) - 1, 0)
+    kept = (slices == 0) & ~np.isnan(glog).all(axis=0)
+    for index in range(1, _SLICES):
+        members = (slices == index) & ~np.isnan(misfit)
+        if members.any():
+            kept |= members & (misfit <= np.quantile(misfit[members], fraction))
+    return kept
+
+
+def _glog(values: np.ndarray, offsets: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    calibrated = slopes[:, None] * values + offsets[:, None]
+    return np.arcsinh(calibrated, out=calibrated)
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    values[values <= 0] = np.nan
+    return values
+
+
+def _fingerprint(sample: np.ndarray) -> bytes:
+    """Recognises a training sample by its values, even after a trip through log2 or text."""
+    return hashlib.blake2b(
+        np.nan_to_num(sample.astype(np.float32)).tobytes(), digest_size=16
+    ).digest()
+
+
+def _require_enough(values: np.ndarray, names: Sequence[object]) -> None:
+    counts = (~np.isnan(values)).sum(axis=1)
+    constant = np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1)
+    if poor := [
+        name for name, bad in zip(names, (counts < _FEWEST_VALUES) | constant, strict=True) if bad
+    ]:
+        raise ValueError(
+            f"VSN needs at least {_FEWEST_VALUES} positive values per sample, not all equal, and "
+            f"{listing(poor)} lack them among {values.shape[1]} feature(s). Drop those samples."
+        )

@@ -1,0 +1,14 @@
+"""Filters, the log transform, and the bridge to scikit-learn's own estimators."""
+
+from phosphonorm.preprocessing._collapse import collapse_replicates
+from phosphonorm.preprocessing._filters import QualityFilter, ValidValueFilter
+from phosphonorm.preprocessing._log2 import Log2Transformer
+from phosphonorm.preprocessing._to_matrix import ToMatrix
+
+__all__ = [
+    "Log2Transformer",
+    "QualityFilter",
+    "ToMatrix",
+    "ValidValueFilter",
+    "collapse_replicates",
+]

@@ -1,0 +1,176 @@
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.annotations import flag_column, number_column
+from phosphonorm._core.base import Transformer
+from phosphonorm._core.batch import Batch, Result
+from phosphonorm._core.messages import check_choice, check_number
+
+
+class _FeatureFilter(Transformer):
+    support_: np.ndarray
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the training features that pass."""
+        return super().get_feature_names_out(input_features)[self.support_]
+
+    def _keep(self, data: Batch, kept: np.ndarray) -> Result:
+        if not kept.any():
+            raise ValueError(
+                f"{self!r} keeps none of the {len(kept)} feature(s). Relax it, or check the data."
+            )
+        return Result(data.values[:, kept], kept_features=kept)
+
+
+class QualityFilter(_FeatureFilter):
+    """Drop the features that the search engine marks as unreliable.
+
+    It drops reverse hits, contaminants, poorly localized sites, proteins only identified by site
+    and proteins with one razor + unique peptide. Each rule applies where ``var`` has its column
+    (``is_reverse``, ``is_contaminant``, ``localization_prob``, ``only_identified_by_site``,
+    ``razor_unique_peptides``); a feature with an empty entry passes.
+
+    Parameters
+    ----------
+    min_localization_prob : float, default=0.75
+        Sites below this probability are dropped.
+    keep_single_peptide : bool, default=False
+        Keep proteins with fewer than two razor + unique peptides.
+    layer : str, optional
+        The layer to read in place of ``X``. Features leave every layer alike.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool
+        The training features that pass.
+    n_dropped_ : dict of str to int
+        Training features lost to each rule that applies, each counted at its first.
+
+    Examples
+    --------
+    >>> data = AnnData(np.ones((2, 3)))
+    >>> data.var["localization_prob"] = [0.99, 0.5, 0.75]
+    >>> list(QualityFilter().fit_transform(data).var_names)
+    ['0', '2']
+    """
+
+    scale = "auto"
+    _any_scale = True
+
+    def __init__(
+        self,
+        *,
+        min_localization_prob: float = 0.75,
+        keep_single_peptide: bool = False,
+        layer: str | None = None,
+    ) -> None:
+        self.min_localization_prob = min_localization_prob
+        self.keep_single_peptide = keep_single_peptide
+        self.layer = layer
+
+    def _fit(self, data: Batch) -> None:
+        check_number("min_localization_prob", self.min_localization_prob, 0, 1)
+        check_choice("keep_single_peptide", self.keep_single_peptide, (False, True))
+        self.support_, self.n_dropped_ = self._judge(data.var)
+
+    def _transform(self, data: Batch) -> Result:
+        kept, applied = self._judge(data.var)
+        if not applied and not self.support_.all():
+            kept = self._aligned(self.support_, data, fill=True)  # bare values: use what fit saw
+        return self._keep(data, kept)
+
+    def _judge(self, var: pd.DataFrame) -> tuple[np.ndarray, dict[str, int]]:
+        rules = {
+            "reverse hit": ("is_reverse", None),
+            "contaminant": ("is_contaminant", None),
+            "poorly localized": ("localization_prob", self.min_localization_prob),
+            "only identified by site": ("only_identified_by_site", None),
+        }
+        if not self.keep_single_peptide:
+            rules["single peptide"] = ("razor_unique_peptides", 2)
+        kept, counts = np.ones(len(var), dtype=bool), {}
+        for reason, (column, minimum) in rules.items():
+            if column in var:
+                fails = (
+                    flag_column(var, column)
+                    if minimum is None
+                    else number_column(var, column) < minimum
+                )
+                counts[reason] = int((kept & fails).sum())
+                kept &= ~fails
+        return kept, counts
+
+
+class ValidValueFilter(_FeatureFilter):
+    """Keep the features that most replicates of at least one condition have.
+
+    A condition of n training samples needs floor(n / 2) + 1 values. Linear zeros are missing.
+
+    Parameters
+    ----------
+    groupby : str or None, default="condition"
+        The ``obs`` column of conditions. Without that column they come from ``y``. With None,
+        or an array and no ``y``, all samples form one group.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``. Features leave every layer alike.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool
+        The training features that pass. ``transform`` keeps these and no others.
+
+    Examples
+    --------
+    >>> X = [[100, np.nan], [200, 300], [np.nan, 400], [np.nan, np.nan]]
+    >>> ValidValueFilter().fit(X, ["a", "a", "b", "b"]).support_
+    array([ True, False])
+    """
+
+    def __init__(
+        self, *, groupby: str | None = "condition", scale: str = "auto", layer: str | None = None
+    ) -> None:
+        self.groupby = groupby
+        self.scale = scale
+        self.layer = layer
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the features; ``y`` gives the conditions when ``obs`` does not."""
+        data = self._unpack_training(X)
+        codes = self._conditions(data, y, isinstance(X, AnnData))
+        present = ~np.isnan(data.values)
+        if data.scale == "linear":
+            present &= data.values != 0
+        self.support_ = np.zeros(data.n_features, dtype=bool)
+        for code, size in enumerate(np.bincount(codes)):
+            self.support_ |= present[codes == code].sum(axis=0) >= size // 2 + 1
+        return self._mark_fitted()
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Choose the features of ``X``, and keep them."""
+        return self.fit(X, y).transform(X)
+
+    def _transform(self, data: Batch) -> Result:
+        return self._keep(data, self._aligned(self.support_, data, fill=False))
+
+    def _conditions(self, data: Batch, y: Any, has_obs: bool) -> np.ndarray:
+        if isinstance(y, AnnData):
+            y = None  # a reference on its way to a later step of the Pipeline
+        if self.groupby is None or (y is None and not has_obs):
+            return np.zeros(data.n_samples, dtype=int)
+        if y is not None and self.groupby not in data.obs:
+            if isinstance(y, pd.Series) and y.index.is_unique and data.samples.isin(y.index).all():
+                y = y.loc[data.samples] if data.named_samples else y
+            labels = np.asarray(y)
+            if labels.shape != (data.n_samples,):
+                raise ValueError(
+                    f"y must give one condition for each of the {data.n_samples} samples; it has "
+                    f"shape {labels.shape}."
+                )
+            data = replace(data, obs=data.obs.assign(**{self.groupby: labels}))
+        return data.groups(self.groupby, "groupby")[0]
