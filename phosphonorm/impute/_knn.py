@@ -11,8 +11,9 @@ class FeatureKNNImputer(Imputer):
 
     Nearness is the mean squared log2 difference over the training samples that two features
     share, and the search is exact. A feature that is more than half missing in training, or new,
-    is no neighbour and gets the sample's mean, as does one whose neighbours are all missing. It
-    assumes that values are missing at random, so it fills low-end gaps too high.
+    is no neighbour and gets the sample's mean over the other features, as does one whose
+    neighbours are all missing. It assumes that values are missing at random, so it fills low-end
+    gaps too high.
 
     Parameters
     ----------
@@ -48,7 +49,8 @@ class FeatureKNNImputer(Imputer):
         from phosphonorm.impute._neighbors import nearest_features
 
         check_number("k", self.k, 1, integer=True)
-        eligible = np.flatnonzero(data.observed().mean(axis=0) >= 0.5)
+        self._eligible = data.observed().mean(axis=0) >= 0.5
+        eligible = np.flatnonzero(self._eligible)
         # Ties go to the first candidate, so order them by name to make column order irrelevant.
         eligible = eligible[np.argsort(data.features[eligible], kind="stable")]
         self.neighbors_ = np.full((data.n_features, min(self.k, data.n_features)), -1)
@@ -65,8 +67,11 @@ class FeatureKNNImputer(Imputer):
             current[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
             neighbors = current[self._aligned(neighbors.T, data, fill=-1).T]
 
+        eligible = self._aligned(self._eligible, data, fill=False)
+
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
             means = nanmean(np.append(sample, np.nan)[neighbors[gaps]])
-            return np.nan_to_num(means, nan=observed_values(sample, 1).mean())
+            pool = sample[eligible] if not np.isnan(sample[eligible]).all() else sample
+            return np.nan_to_num(means, nan=observed_values(pool, 1).mean())
 
         return fill

@@ -5,7 +5,7 @@ import numpy as np
 
 from phosphonorm._core.base import Transformer
 from phosphonorm._core.batch import Batch, Result
-from phosphonorm._core.messages import check_number, listing, warn
+from phosphonorm._core.messages import check_choice, check_number, listing
 from phosphonorm._core.normalizers import require_samples
 from phosphonorm._core.numerics import nanmean, nanmedian
 from phosphonorm._core.scale import to_linear
@@ -13,6 +13,8 @@ from phosphonorm._core.scale import to_linear
 _ROUNDS = 7
 _SLICES = 5
 _FEWEST_VALUES = 5
+# The documented defaults of R's vsn. With its start, they decide where the search stops.
+_R_OPTIONS = {"maxcor": 5, "ftol": 5e7 * np.finfo(float).eps, "gtol": 2e-4, "maxiter": 60000}
 
 
 class VSNNormalizer(Transformer):
@@ -27,6 +29,11 @@ class VSNNormalizer(Transformer):
     ----------
     keep_fraction : float, default=0.9
         The share of features kept by trimming: R's ``lts.quantile``.
+    rescale : bool, default=False
+        R's search starts from a = 0 and, on values in the millions, stops before a has moved:
+        the result is log2 with trimmed scale factors, and the variance is not stabilized. False
+        gives those same numbers. True brings the values near 1 first, so that the search reaches
+        the maximum of the likelihood, whatever the unit of intensity.
     scale : {"auto", "linear", "log2"}, default="auto"
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
@@ -55,14 +62,21 @@ class VSNNormalizer(Transformer):
     """
 
     def __init__(
-        self, *, keep_fraction: float = 0.9, scale: str = "auto", layer: str | None = None
+        self,
+        *,
+        keep_fraction: float = 0.9,
+        rescale: bool = False,
+        scale: str = "auto",
+        layer: str | None = None,
     ) -> None:
         self.keep_fraction = keep_fraction
+        self.rescale = rescale
         self.scale = scale
         self.layer = layer
 
     def _fit(self, data: Batch) -> None:
         check_number("keep_fraction", self.keep_fraction, 0.5, 1)
+        check_choice("rescale", self.rescale, (False, True))
         require_samples(data, 2, self)
         values = _positive(data.linear())
         _require_enough(values, data.samples)
@@ -102,28 +116,32 @@ class VSNNormalizer(Transformer):
         self, values: np.ndarray, profile: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Fit all samples jointly, or one sample to a given profile."""
-        from phosphonorm.normalize._vsn_likelihood import maximize
+        from scipy.optimize import minimize
 
-        # Work with b (x / unit + c), so that both parameters are of order one.
-        units = nanmedian(values)
-        scaled = np.ascontiguousarray((values / units[:, None]).T)
-        start = 100.0 if profile is None else np.nanmedian(np.sinh(profile) / scaled[:, 0])
-        c, log_b = np.zeros(len(units)), np.full(len(units), np.log(start if start > 0 else 1.0))
-        kept = ~np.isnan(scaled).all(axis=1)
+        from phosphonorm.normalize._vsn_likelihood import Likelihood, Target
+
+        n = len(values)
+        if profile is None:
+            self._unit = float(np.median(nanmedian(values))) / 10 if self.rescale else 1.0
+        start = 1.0 if profile is None else np.log(self.slopes_ * self._unit).mean()
+        parameters = np.r_[np.zeros(n), np.full(n, start)]
+        bounds = [(None, None)] * n + [(-100, 100)] * n
+        options = {**_R_OPTIONS, "ftol": 1e-13} if self.rescale else _R_OPTIONS
+        kept = ~np.isnan(values).all(axis=0)
         for remaining in range(_ROUNDS - 1, -1, -1):
-            target = None if profile is None else (profile[kept], self.variance_)
-            c, log_b, variance, converged = maximize(scaled[kept], c, log_b, target)
-            offsets, slopes = np.exp(log_b) * c, np.exp(log_b) / units
+            target = None if profile is None else Target(profile[kept], self.variance_)
+            likelihood = Likelihood(np.divide(values.T[kept], self._unit, order="C"), target)
+            parameters = minimize(
+                likelihood, parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            ).x
+            offsets, slopes = parameters[:n], np.exp(parameters[n:]) / self._unit
             if remaining == 0:
                 break
             trimmed = _best_fitting(_glog(values, offsets, slopes), profile, self.keep_fraction)
-            too_few = (~np.isnan(scaled[trimmed])).sum(axis=0).min() < _FEWEST_VALUES
-            if too_few or np.array_equal(trimmed, kept):
+            if (~np.isnan(values))[:, trimmed].sum(axis=1).min() < _FEWEST_VALUES:
                 break
             kept = trimmed
-        if not converged:
-            warn("VSN did not converge; the data may have too few features. Check the result.")
-        return offsets, slopes, variance
+        return offsets, slopes, likelihood.variance
 
 
 def _best_fitting(glog: np.ndarray, profile: np.ndarray | None, fraction: float) -> np.ndarray:

@@ -1,143 +1,99 @@
-"""Newton's method on the VSN likelihood. Import lazily: numba.
+"""The negative log likelihood of VSN and its gradient. Import lazily: numba.
 
-With y = b (x + c), h = arsinh(y) and S half the residual sum of squares of h, minimize
-    (N / 2) log S + G      for the joint fit, or
-    S / variance + G       against a given profile,
-where G = sum of log(sqrt(1 + y^2) / b) is the log Jacobian. Parameters are (c, log b).
+With y = a + b x and RSS the residual sum of squares of arsinh(y), it is
+    (N / 2) log(2 pi variance) + RSS / (2 variance) + sum of log(sqrt(1 + y^2) / b).
+The joint fit takes the feature means and the variance from the data; a new sample is given them.
 """
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from scipy import linalg
 
-_BLOCK_FEATURES = 2048
-_MAX_STEPS = 200
-_TOLERANCE = 1e-9  # on the decrease of the objective, per value
+_BLOCK_VALUES = 2**14  # stays in the processor's cache
+_SMALLEST_VARIANCE = 1e-16  # proportional samples fit perfectly
 
 
-class _Point(NamedTuple):
-    objective: float
-    gradient: np.ndarray
-    hessian: np.ndarray
+class Target(NamedTuple):
+    profile: np.ndarray
     variance: float
 
 
-def maximize(
-    x: np.ndarray, c: np.ndarray, log_b: np.ndarray, target: tuple[np.ndarray, float] | None
-) -> tuple[np.ndarray, np.ndarray, float, bool]:
-    """Return c, log b, the residual variance and whether it converged. ``x`` is features x samples."""
-    counts = (~np.isnan(x)).sum(axis=0)
-    evaluate: Callable[[np.ndarray], _Point] = partial(_evaluate, x, counts, target)
-    position = np.r_[c, log_b]
-    here = evaluate(position)
-    damping, converged = 0.0, False
-    for _ in range(_MAX_STEPS):
-        step, damping = _damped_step(here, damping)
-        if -here.gradient @ step < _TOLERANCE * counts.sum():
-            converged = True
-            break
-        step /= max(1.0, np.abs(step).max() / 2)
-        there = evaluate(position + step)
-        if there.objective < here.objective:
-            position, here = position + step, there
-            damping = damping / 10 if damping > 1e-8 else 0.0
-        else:
-            damping = max(damping * 10, 1e-6)
-    return position[: len(c)], position[len(c) :], here.variance, converged
+class Likelihood:
+    """A function of (a, log b) for the features x samples matrix ``x``."""
+
+    def __init__(self, x: np.ndarray, target: Target | None) -> None:
+        self.present = ~np.isnan(x)
+        self.x = np.nan_to_num(x, copy=False)
+        self.counts = self.present.sum(axis=0)
+        self.target = target
+        self.variance = np.nan
+
+    def __call__(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        a, log_b = np.split(parameters, 2)
+        b, total = np.exp(log_b), self.counts.sum()
+        by_residual, by_jacobian = np.zeros((2, len(a))), np.zeros((2, len(a)))
+        squares, jacobian = 0.0, -self.counts @ log_b
+        height = max(1, _BLOCK_VALUES // len(a))
+        for start in range(0, len(self.x), height):
+            rows = slice(start, start + height)
+            x, present = self.x[rows], self.present[rows]
+            y, roots, arguments = _calibrate(x, present, a, b)
+            jacobian += np.log(roots).sum()
+            means = np.empty(0) if self.target is None else self.target.profile[rows]
+            squares += _accumulate(
+                x, present, y, roots, np.log(arguments), means, by_residual, by_jacobian
+            )
+        variance = (
+            max(squares / total, _SMALLEST_VARIANCE)
+            if self.target is None
+            else self.target.variance
+        )
+        self.variance = variance
+        by_a, by_b = by_residual / variance + by_jacobian
+        value = total / 2 * np.log(2 * np.pi * variance) + squares / (2 * variance) + jacobian
+        return value, np.r_[by_a, b * by_b - self.counts]
 
 
-def _damped_step(point: _Point, damping: float) -> tuple[np.ndarray, float]:
-    """Levenberg-Marquardt: add to the diagonal until the Hessian is positive definite."""
-    diagonal = np.diag(np.abs(np.diag(point.hessian)) + 1e-9)
-    while True:
-        try:
-            factor = linalg.cho_factor(point.hessian + damping * diagonal)
-        except linalg.LinAlgError:
-            damping = max(damping * 10, 1e-8)
-        else:
-            return -linalg.cho_solve(factor, point.gradient), damping
-
-
-def _evaluate(
-    x: np.ndarray, counts: np.ndarray, target: tuple[np.ndarray, float] | None, position: np.ndarray
-) -> _Point:
-    n = x.shape[1]
-    c, b = position[:n], np.exp(position[n:])
-    s_terms, g_terms = np.zeros((5, n)), np.zeros((5, n))
-    coupling = np.zeros((2 * n, 2 * n))
-    s = g = 0.0
-    for start in range(0, len(x), _BLOCK_FEATURES):
-        rows = slice(start, start + _BLOCK_FEATURES)
-        y = b * (x[rows] + c)
-        present = ~np.isnan(y)
-        y[~present] = 0.0
-        root = np.sqrt(1 + y * y)
-        h = np.arcsinh(y)
-        sizes = present.sum(axis=1)
-        means = h.sum(axis=1) / sizes if target is None else target[0][rows]
-        slopes = np.empty((len(y), 2 * n))
-        s += _accumulate(y, root, h, present, means, sizes, b, s_terms, g_terms, slopes)
-        g += np.log(root).sum()
-        if target is None:
-            coupling += slopes.T @ slopes  # the means move with the parameters
-    g -= counts @ position[n:]
-    g_terms[1] -= counts
-    s = max(s, 1e-24 * counts.sum())  # proportional samples fit perfectly
-    s_gradient, s_hessian = s_terms[:2].ravel(), _block_diagonal(s_terms[2:]) - coupling
-    variance = 2 * s / counts.sum() if target is None else target[1]
-    objective = counts.sum() / 2 * np.log(s) if target is None else s / variance
-    if target is None:
-        s_hessian -= np.outer(s_gradient, s_gradient) / s
-    return _Point(
-        objective + g,
-        s_gradient / variance + g_terms[:2].ravel(),
-        s_hessian / variance + _block_diagonal(g_terms[2:]),
-        variance,
-    )
-
-
-def _block_diagonal(second: np.ndarray) -> np.ndarray:
-    cc, cb, bb = map(np.diag, second)
-    return np.block([[cc, cb], [cb, bb]])
+@njit(cache=True, nogil=True, fastmath=True)
+def _calibrate(
+    x: np.ndarray, present: np.ndarray, a: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return y, sqrt(1 + y^2) and exp(arsinh |y|). numpy takes the logs, which it vectorizes."""
+    y, roots, arguments = np.empty_like(x), np.empty_like(x), np.empty_like(x)
+    for k in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            value = present[k, j] * (a[j] + b[j] * x[k, j])
+            root = np.sqrt(1 + value * value)
+            y[k, j], roots[k, j], arguments[k, j] = value, root, abs(value) + root
+    return y, roots, arguments
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _accumulate(
-    y: np.ndarray,
-    root: np.ndarray,
-    h: np.ndarray,
+    x: np.ndarray,
     present: np.ndarray,
+    y: np.ndarray,
+    roots: np.ndarray,
+    magnitudes: np.ndarray,
     means: np.ndarray,
-    sizes: np.ndarray,
-    b: np.ndarray,
-    s_terms: np.ndarray,
-    g_terms: np.ndarray,
-    slopes: np.ndarray,
+    by_residual: np.ndarray,
+    by_jacobian: np.ndarray,
 ) -> float:
-    """Add each sample's derivatives of S and G (d/dc, d/dlogb, then the three second ones)."""
-    n = y.shape[1]
-    s = 0.0
-    for k in range(y.shape[0]):
-        share = 1 / np.sqrt(sizes[k])
-        for j in range(n):
-            u = present[k, j] / root[k, j]
-            residual = present[k, j] * (h[k, j] - means[k])
-            by_c, by_log_b = b[j] * u, y[k, j] * u
-            s += residual * residual / 2
-            s_terms[0, j] += residual * by_c
-            s_terms[1, j] += residual * by_log_b
-            s_terms[2, j] += by_c * by_c * (1 - residual * by_log_b)
-            s_terms[3, j] += by_c * (by_log_b + residual * u * u)
-            s_terms[4, j] += by_log_b * (by_log_b + residual * u * u)
-            g_terms[0, j] += by_c * by_log_b
-            g_terms[1, j] += by_log_b * by_log_b
-            g_terms[2, j] += by_c * by_c * (u * u - by_log_b * by_log_b)
-            g_terms[3, j] += 2 * by_c * by_log_b * u * u
-            g_terms[4, j] += 2 * by_log_b * by_log_b * u * u
-            slopes[k, j] = by_c * share
-            slopes[k, n + j] = by_log_b * share
-    return s
+    """Add the derivatives by a (row 0) and b (row 1) of RSS / 2 and of the Jacobian; return RSS."""
+    squares = 0.0
+    for k in range(x.shape[0]):
+        total = count = 0.0
+        for j in range(x.shape[1]):
+            total += np.copysign(magnitudes[k, j], y[k, j])
+            count += present[k, j]
+        mean = means[k] if len(means) else total / count
+        for j in range(x.shape[1]):
+            slope = present[k, j] / roots[k, j]
+            residual = present[k, j] * (np.copysign(magnitudes[k, j], y[k, j]) - mean)
+            squares += residual * residual
+            by_residual[0, j] += residual * slope
+            by_residual[1, j] += residual * slope * x[k, j]
+            by_jacobian[0, j] += y[k, j] * slope * slope
+            by_jacobian[1, j] += y[k, j] * slope * slope * x[k, j]
+    return squares

@@ -1,0 +1,72 @@
+"""DIA-NN's site, precursor and protein matrices."""
+
+from anndata import AnnData
+
+from phosphonorm._core.annotations import text_column
+from phosphonorm.io._assemble import assemble
+from phosphonorm.io._cells import column_key
+from phosphonorm.io._features import Annotations, complete_proteins
+from phosphonorm.io._modifications import parse_modified_sequence
+from phosphonorm.io._samples import Request, Sample, run_name, select_samples
+from phosphonorm.io._table import Table
+
+_NOT_RUNS = {
+    "", "proteingroup", "proteinids", "proteinnames", "genes", "firstproteindescription",
+    "proteotypic", "strippedsequence", "modifiedsequence", "precursorcharge", "precursorid",
+    "nsequences", "nproteotypicsequences", "protein", "genenames", "residue", "site", "sequence",
+}  # fmt: skip
+_COLUMNS = {
+    "protein": ["Protein.Group", "Protein"],
+    "gene": ["Genes", "Gene.Names"],
+    "protein_name": ["Protein.Names"],
+}
+
+
+def recognise(keys: set[str]) -> str | None:
+    if {"protein", "proteinnames", "residue", "site"} <= keys:
+        return "sites"
+    if {"precursorid", "precursorquantity"} <= keys:
+        return "report"
+    if {"strippedsequence", "modifiedsequence"} <= keys:
+        return "precursors"
+    return (
+        "proteins"
+        if {"proteingroup", "proteinnames"} <= keys or {"proteingroup", "genes"} <= keys
+        else None
+    )
+
+
+def load(table: Table, kind: str, request: Request) -> AnnData:
+    if kind == "report":
+        raise ValueError(
+            f"{table.name} is DIA-NN's long report. Read one of its matrices, such as report.pr_matrix.tsv."
+        )
+    runs = [
+        (position, header)
+        for position, header in enumerate(table.columns)
+        if column_key(header) not in _NOT_RUNS
+        and (run_name(header) != header or table.numeric_share(position) != 0)
+    ]
+    distinct = len({run_name(header) for _, header in runs}) == len(runs)
+    samples = [
+        Sample(run_name(header) if distinct else header, {0: position}, (header,))
+        for position, header in runs
+    ]
+    selection = select_samples(table.name, {"Quantity": samples}, request)
+    own = {
+        "sites": {"residue": ["Residue"], "position": ["Site"], "window": ["Sequence"]},
+        "precursors": {
+            "modified": ["Modified.Sequence"],
+            "charge": ["Precursor.Charge"],
+            "id": ["Precursor.Id"],
+        },
+        "proteins": {},
+    }[kind]
+    var, values = Annotations(table, _COLUMNS | own).read(selection.columns)
+    if kind == "precursors":
+        parsed = map(parse_modified_sequence, text_column(var, "modified"))
+        var["sequence"], var["modification"] = zip(*parsed, strict=True)
+    var = var.drop(columns="modified", errors="ignore").rename(columns={"window": "sequence"})
+    return assemble(
+        table.name, values, selection, complete_proteins(var), request, format=f"DIA-NN {kind}"
+    )

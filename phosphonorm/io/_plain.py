@@ -1,0 +1,181 @@
+"""Plain wide tables: any matrix with annotation columns, in either orientation."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core import record
+from phosphonorm._core.messages import check_choice
+from phosphonorm.io._assemble import assemble
+from phosphonorm.io._cells import column_key, label_key
+from phosphonorm.io._design import typed
+from phosphonorm.io._features import NUMERIC, Annotations, feature_names, first, unique_names
+from phosphonorm.io._modifications import parse_modified_sequence
+from phosphonorm.io._plain_columns import (
+    STANDARD_COLUMNS,
+    guess_samples_in_rows,
+    names_antibodies,
+    quantity_columns,
+    sample_name_column,
+)
+from phosphonorm.io._samples import Request, Sample, run_name, select_samples
+from phosphonorm.io._table import Table
+
+# Where the writer puts the samples, and the feature or sample names.
+SAMPLES, NAMES = "<samples>", "<names>"
+_NO_ANTIBODY_SIGNAL = 1e5
+
+
+def load(
+    table: Table, request: Request, *, samples_in: str | None = None, rppa: bool = False
+) -> AnnData:
+    check_choice("samples_in", samples_in, (None, "columns", "rows"))
+    in_rows = guess_samples_in_rows(table, request) if samples_in is None else samples_in == "rows"
+    if in_rows is None and rppa:
+        raise ValueError(
+            f"Nothing in {table.name} shows whether its samples are the rows or the columns. Pass "
+            "samples_in='rows' or samples_in='columns', or a design."
+        )
+    return (
+        _samples_in_rows(table, request) if in_rows else _samples_in_columns(table, request, rppa)
+    )
+
+
+def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
+    labels = [] if request.design is None else request.design.obs(table.columns).index
+    quantities = quantity_columns(table, False, set(map(label_key, labels)))
+    samples = [
+        Sample(table.columns[at], {0: at}, (run_name(table.columns[at]),)) for at in quantities
+    ]
+    selection = select_samples(table.name, {"values": samples}, request)
+    others = [
+        at
+        for at, name in enumerate(table.columns)
+        if at not in quantities and (name or any(table.preview(at)))
+    ]
+    annotations = _annotations(table, others)
+    var, values = annotations.read(selection.columns)
+    sources = {at: name for name, at in annotations.positions.items()}
+
+    identifier = _identifier(table, var, sources)
+    modified = next(
+        (name for name in var if column_key(name) in ("modifiedsequence", "modifiedpeptide")), None
+    )
+    if modified is not None and "modification" not in var:
+        var["sequence"], var["modification"] = zip(
+            *map(parse_modified_sequence, var[modified]), strict=True
+        )
+    if identifier is not None:
+        names = list(var[identifier])
+    elif {"sequence", "position", "gene"} & set(var):
+        names = feature_names(var)
+    else:
+        names = [first(group) for group in var["protein"]] if "protein" in var else [""] * len(var)
+    if (
+        identifier is not None
+        and identifier not in STANDARD_COLUMNS
+        and list(unique_names(names)) == names
+    ):
+        var = var.drop(columns=identifier)
+        sources = {at: NAMES if name == identifier else name for at, name in sources.items()}
+
+    rppa = rppa or names_antibodies(table)
+    is_ms = not rppa and (
+        "sequence" in var or np.fmax.reduce(values, axis=None) > _NO_ANTIBODY_SIGNAL
+    )
+    adata = assemble(
+        table.name, values, selection, var, request,
+        format="RPPA matrix" if rppa else "table", format_scale=None, zero_is_missing=is_ms, names=names,
+    )  # fmt: skip
+    _remember_layout(adata, table, sources | {quantities[0]: SAMPLES}, "columns")
+    return adata
+
+
+def _annotations(table: Table, others: list[int]) -> Annotations:
+    annotations = Annotations(table, {})
+    for name, spellings in STANDARD_COLUMNS.items():
+        at = table.find(*spellings)
+        if at in others and not (name in NUMERIC and table.numeric_share(at) < 1):
+            annotations.add(name, at)
+    for at in others:
+        if at not in annotations.positions.values():
+            name = table.columns[at].replace("/", "_") or f"column {at + 1}"
+            clashes = name in annotations.positions or name in STANDARD_COLUMNS or name in NUMERIC
+            annotations.add(f"{name} {at + 1}" if clashes else name, at, verbatim=True)
+    return annotations
+
+
+def _identifier(table: Table, var: pd.DataFrame, sources: dict[int, str]) -> str | None:
+    """The column that names the features, unless the names are better built from several."""
+    ordered = [name for _, name in sorted(sources.items())]
+    if len(ordered) > 1 and not table.columns[0] and table.numeric_share(0) == 1:
+        ordered = ordered[1:]  # row numbers from R or pandas
+    if (
+        not ordered
+        or ordered[0] in ("sequence", "modification")
+        or var[ordered[0]].dtype.kind != "O"
+    ):
+        return None
+    describes_finer = ordered[0] in ("protein", "gene") and {"sequence", "position"} & set(var)
+    return None if describes_finer else ordered[0]
+
+
+def _samples_in_rows(table: Table, request: Request) -> AnnData:
+    quantities = quantity_columns(table, True, set())
+    others = [
+        at
+        for at, name in enumerate(table.columns)
+        if at not in quantities and (name or any(table.preview(at)))
+    ]
+    if not quantities or not others:
+        raise ValueError(
+            f"{table.name} needs a column of sample names and at least one column of numbers."
+        )
+    names_at = sample_name_column(table, others)
+    block = table.read(others, quantities)
+    if (unnamed := block.text[names_at] == "").any():
+        raise ValueError(
+            f"{table.name}: data row {unnamed.argmax() + 1} has no sample name. Name it, or remove it."
+        )
+    sources = {
+        at: _obs_name(table.columns[at]) for at in others if at != names_at and table.columns[at]
+    }
+    columns = {name: pd.Series(block.text[at], dtype=object) for at, name in sources.items()}
+    obs = pd.DataFrame(
+        {name: column if name == "condition" else typed(column) for name, column in columns.items()}
+    )
+    samples = [Sample(label, {0: row}) for row, label in enumerate(block.text[names_at])]
+    selection = select_samples(table.name, {"values": samples}, request)
+    for name in obs.columns.difference(selection.obs.columns, sort=False):
+        selection.obs[name] = obs[name].array[selection.columns]
+    # TCPA's levels 3 and 4 are log2; a table with these headers and no negative value is not.
+    is_tcpa = table.find("Sample_ID") is not None and table.find("Cancer_Type", "SetID") is not None
+    adata = assemble(
+        table.name,
+        block.numbers.T[selection.columns],
+        selection,
+        pd.DataFrame(index=pd.RangeIndex(len(quantities))),
+        request,
+        format="RPPA TCPA" if is_tcpa else "RPPA matrix",
+        format_scale="log2" if is_tcpa and (block.numbers < 0).mean() > 0.05 else None,
+        zero_is_missing=False,
+        names=[table.columns[at] for at in quantities],
+    )
+    _remember_layout(adata, table, sources | {names_at: NAMES, quantities[0]: SAMPLES}, "rows")
+    return adata
+
+
+def _obs_name(header: str) -> str:
+    standard = {"condition": "condition", "replicate": "replicate", "totalprotein": "total_protein"}
+    return standard.get(column_key(header), header.replace("/", "_"))
+
+
+def _remember_layout(
+    adata: AnnData, table: Table, sources: dict[int, str], samples_in: str
+) -> None:
+    order = sorted(sources)
+    adata.uns[record.KEY]["layout"] = {
+        "samples_in": samples_in,
+        "headers": [table.columns[at] for at in order],
+        "sources": [sources[at] for at in order],
+    }

@@ -1,0 +1,338 @@
+"""The public readers: ``read`` recognises the format, and the others insist on one."""
+
+from collections.abc import Callable
+from inspect import signature
+from types import ModuleType
+from typing import Any, TypedDict, Unpack
+
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.messages import check_choice, listing
+from phosphonorm.io import (
+    _diann,
+    _fragpipe,
+    _maxquant,
+    _plain,
+    _progenesis,
+    _proteome_discoverer,
+    _spectronaut,
+    _zeptosens,
+)
+from phosphonorm.io._cells import column_key
+from phosphonorm.io._design import Design, DesignLike
+from phosphonorm.io._samples import Request
+from phosphonorm.io._source import FilePath, Source
+from phosphonorm.io._stored import load_h5ad, load_r
+from phosphonorm.io._table import Table
+
+# Each has recognise(column keys) -> kind of table, and load(table, kind, request, **options).
+_FORMATS = (
+    _spectronaut,
+    _zeptosens,
+    _fragpipe,
+    _maxquant,
+    _diann,
+    _proteome_discoverer,
+    _progenesis,
+)
+
+
+class ReadOptions(TypedDict, total=False):
+    """The options of :func:`read` that every reader takes."""
+
+    scale: str | None
+    intensity: str | None
+    sheet: str | int | None
+    encoding: str | None
+    decimal: str | None
+
+
+def read(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    scale: str | None = None,
+    intensity: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **format_options: Any,
+) -> AnnData:
+    """Read a table of quantities into AnnData, recognising its format from the content.
+
+    Parameters
+    ----------
+    path : path
+        Text (also gzip, bzip2, xz or zip), ``.xlsx``, ``.h5ad``, ``.rda`` or ``.rds``.
+    design : path or pandas.DataFrame, optional
+        ``label``, ``condition``, ``replicate`` and any further columns. It selects and orders
+        the samples. The default is every sample.
+    scale : {"linear", "log2"}, optional
+        The scale of the values, where the format does not state it or states it wrongly.
+    intensity : str, optional
+        The intensity type, such as "LFQ intensity" or "Intensity", where there are several.
+    sheet : str or int, optional
+        The Excel sheet. The default is the first that holds a table.
+    encoding : str, optional
+        The code page of text that is not Unicode. By default it is guessed, with a warning.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is found from the values.
+    **format_options
+        The options of the format's own reader, such as ``multiplicity`` of :func:`read_maxquant`.
+
+    Returns
+    -------
+    AnnData
+        Samples x features. ``obs`` holds the design, ``var`` the annotations, and
+        ``uns["phosphonorm"]`` the scale and the format found.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "table.csv")
+    ...     _ = path.write_text("site;ctrl;drug\\nAKT1_S473;1200,5;3100\\n")
+    ...     read(path).X.tolist()
+    [[1200.5], [3100.0]]
+    """
+    options = ReadOptions(
+        scale=scale, intensity=intensity, sheet=sheet, encoding=encoding, decimal=decimal
+    )
+    opened, request = _open(path, design, options, format_options.pop("name", None))
+    if isinstance(opened, AnnData):
+        _call(lambda: None, format_options)
+        return opened
+    for module in _FORMATS:
+        if (adata := _load_as(module, opened, request, format_options)) is not None:
+            return adata
+    return _call(
+        lambda *, samples_in=None: _plain.load(opened, request, samples_in=samples_in),
+        format_options,
+    )
+
+
+def read_maxquant(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    multiplicity: str = "expand",
+    **options: Unpack[ReadOptions],
+) -> AnnData:
+    """Read MaxQuant's site, protein-group, modification-specific peptide or evidence table.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for :func:`read`.
+    multiplicity : {"expand", "sum"}, default="expand"
+        For sites: one row for each of ``___1`` to ``___3`` that is ever observed, or their sum.
+    """
+    return _read_format(_maxquant, "MaxQuant", path, design, options, multiplicity=multiplicity)
+
+
+def read_diann(
+    path: FilePath, design: DesignLike | None = None, **options: Unpack[ReadOptions]
+) -> AnnData:
+    """Read a DIA-NN site, precursor or protein matrix. The arguments are those of :func:`read`."""
+    return _read_format(_diann, "DIA-NN", path, design, options)
+
+
+def read_fragpipe(
+    path: FilePath, design: DesignLike | None = None, **options: Unpack[ReadOptions]
+) -> AnnData:
+    """Read a FragPipe site, peptide or protein table. The arguments are those of :func:`read`."""
+    return _read_format(_fragpipe, "FragPipe", path, design, options)
+
+
+def read_spectronaut(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    modification: str | None = "Phospho",
+    **options: Unpack[ReadOptions],
+) -> AnnData:
+    """Read a Spectronaut PTM site report.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for :func:`read`.
+    modification : str or None, default="Phospho"
+        Keep the sites whose modification title holds this text. None keeps all.
+    """
+    return _read_format(
+        _spectronaut, "Spectronaut", path, design, options, modification=modification
+    )
+
+
+def read_proteome_discoverer(
+    path: FilePath, design: DesignLike | None = None, **options: Unpack[ReadOptions]
+) -> AnnData:
+    """Read Proteome Discoverer's peptide groups. The arguments are those of :func:`read`."""
+    return _read_format(_proteome_discoverer, "Proteome Discoverer", path, design, options)
+
+
+def read_progenesis(
+    path: FilePath, design: DesignLike | None = None, **options: Unpack[ReadOptions]
+) -> AnnData:
+    """Read a Progenesis peptide export. The arguments are those of :func:`read`."""
+    return _read_format(_progenesis, "Progenesis", path, design, options)
+
+
+def read_table(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    samples_in: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> AnnData:
+    """Read a plain wide table, whatever program's headers it has.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for :func:`read`.
+    samples_in : {"columns", "rows"}, optional
+        By default the design or the headers show it, and otherwise samples are columns.
+    """
+    table, request = _open_table(path, design, options)
+    return _plain.load(table, request, samples_in=samples_in)
+
+
+def read_rppa(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    samples_in: str | None = None,
+    total_protein: FilePath | None = None,
+    **options: Unpack[ReadOptions],
+) -> AnnData:
+    """Read a Zeptosens export, a TCPA table or any antibody matrix, keeping zeros and negatives.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for :func:`read`.
+    samples_in : {"columns", "rows"}, optional
+        Needed for a matrix whose orientation neither the design nor the headers show.
+    total_protein : path, optional
+        A table of sample names and one column of numbers, for ``obs["total_protein"]``.
+    """
+    table, request = _open_table(path, design, options)
+    adata = _load_as(_zeptosens, table, request, {})
+    if adata is None:
+        adata = _plain.load(table, request, samples_in=samples_in, rppa=True)
+    if total_protein is not None:
+        adata.obs["total_protein"] = _totals(
+            total_protein, adata.obs_names, options.get("encoding")
+        )
+    return adata
+
+
+def read_r(
+    path: FilePath,
+    design: DesignLike | None = None,
+    *,
+    name: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> AnnData:
+    """Read a data frame, matrix or MSnSet from an ``.rda`` or ``.rds`` file.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for :func:`read`.
+    name : str, optional
+        The object, where the file holds several.
+    """
+    if Source(path).kind not in ("rda", "rds"):
+        raise ValueError(
+            f"{path} is not an R data file. phosphonorm.read recognises other formats."
+        )
+    return read(path, design, name=name, **options)
+
+
+def _open(
+    path: FilePath, design: DesignLike | None, options: ReadOptions, name: str | None = None
+) -> tuple[AnnData | Table, Request]:
+    if unknown := set(options) - set(ReadOptions.__annotations__):
+        raise TypeError(f"Unknown options: {listing(sorted(unknown))}.")
+    check_choice("scale", options.get("scale"), (None, "auto", "linear", "log2"))
+    source, encoding = Source(path), options.get("encoding")
+    scale = None if options.get("scale") == "auto" else options.get("scale")
+    request = Request(
+        None if design is None else Design.load(design, encoding), options.get("intensity"), scale
+    )
+    if source.kind == "h5ad":
+        return load_h5ad(source, request), request
+    if source.kind in ("rda", "rds"):
+        return load_r(source, request, name), request
+    return Table.open(
+        source, sheet=options.get("sheet"), encoding=encoding, decimal=options.get("decimal")
+    ), request
+
+
+def _open_table(
+    path: FilePath, design: DesignLike | None, options: ReadOptions
+) -> tuple[Table, Request]:
+    opened, request = _open(path, design, options)
+    if isinstance(opened, AnnData):
+        raise ValueError(f"{path} holds a stored object, not a table. Use phosphonorm.read.")
+    return opened, request
+
+
+def _read_format(
+    module: ModuleType,
+    title: str,
+    path: FilePath,
+    design: DesignLike | None,
+    options: ReadOptions,
+    **own: Any,
+) -> AnnData:
+    table, request = _open_table(path, design, options)
+    adata = _load_as(module, table, request, own)
+    if adata is None:
+        raise ValueError(
+            f"{table.name} is not a {title} table that phosphonorm knows: its columns are "
+            f"{listing(table.columns, 8)}. phosphonorm.read tries every format."
+        )
+    return adata
+
+
+def _load_as(
+    module: ModuleType, table: Table, request: Request, options: dict[str, Any]
+) -> AnnData | None:
+    found = table.with_header(module.recognise)
+    if found is None:
+        return None
+    return _call(
+        module.load, options, found, module.recognise(set(map(column_key, found.columns))), request
+    )
+
+
+def _call(load: Callable[..., Any], options: dict[str, Any], *arguments: Any) -> Any:
+    own = [
+        name
+        for name, parameter in signature(load).parameters.items()
+        if parameter.kind is parameter.KEYWORD_ONLY
+    ]
+    if unknown := set(options) - set(own):
+        raise ValueError(
+            f"The options {listing(sorted(unknown))} do not apply to this format; its own are: {listing(own)}."
+        )
+    return load(*arguments, **options)
+
+
+def _totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.Series:
+    design = Design.load(path, encoding).obs(samples)
+    numeric = design.select_dtypes("number")
+    if numeric.shape[1] != 1:
+        raise ValueError(
+            f"{path} must have one column of numbers; it has {listing(numeric.columns)}."
+        )
+    if len(absent := samples.difference(design.index)):
+        raise ValueError(
+            f"{path} has no row for {listing(absent)}; it lists {listing(design.index)}."
+        )
+    return numeric.iloc[:, 0].reindex(samples)
