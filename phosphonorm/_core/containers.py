@@ -93,6 +93,15 @@ def in_memory(adata: AnnData) -> AnnData:
     return adata.to_memory() if adata.isbacked else adata
 
 
+def as_working_copy(adata: AnnData, scale: str = "auto", layer: str | None = None) -> AnnData:
+    """A copy with the chosen matrix dense in X and its scale on record, so that no step need ask."""
+    data = unpack(adata, scale=scale, layer=layer)
+    out = copy_anndata(in_memory(adata), data.values.copy())
+    record.open_record(out)
+    record.record_scale(out, data.scale)
+    return out
+
+
 def copy_anndata(adata: AnnData, values: np.ndarray, layer: str | None = None) -> AnnData:
     """Copy everything but the one matrix that ``values`` replaces."""
 

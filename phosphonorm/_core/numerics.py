@@ -35,6 +35,10 @@ def nanvar(values: np.ndarray, axis: int = -1) -> np.ndarray:
     return divide(np.nansum(deviations**2, axis=axis), (~np.isnan(values)).sum(axis=axis) - 1)
 
 
+def rms(values: np.ndarray) -> float:
+    return float(np.sqrt(nanmean(values.ravel() ** 2)))
+
+
 def divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     """Divide where the denominator is positive, else NaN."""
     return numerator / np.where(denominator > 0, denominator, np.nan)

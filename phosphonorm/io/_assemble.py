@@ -1,5 +1,6 @@
 """The last step of every reader: scale, zeros, names and the record."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -94,4 +95,8 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         column = frame[name]
         if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             frame[name] = column.astype("Int64" if column.isna().any() else "int64")
+    if "id" in frame and all(
+        re.fullmatch(r"0|[1-9][0-9]{0,14}", str(cell)) for cell in frame["id"]
+    ):
+        frame["id"] = frame["id"].astype("int64")
     return frame

@@ -39,15 +39,21 @@ def run_scatter(shifts: np.ndarray, influence: np.ndarray, groups: np.ndarray) -
     return RunScatter(float(squares[0]), float(squares[1:].sum()), df)
 
 
-def combination_errors(weights: np.ndarray, influence: np.ndarray, scatter: RunScatter) -> Errors:
+def combination_errors(
+    weights: np.ndarray,
+    influence: np.ndarray,
+    scatter: RunScatter,
+    baseline: np.ndarray | float = 0.0,
+) -> Errors:
     """Errors of ``weights @ factors``.
 
     Influences are added within an anchor before squaring, so an anchor that is off in all
     replicates of a sample does not average out. Degrees of freedom are Satterthwaite's.
+    ``baseline`` is the share of one run's variance that the point of comparison adds.
     """
     shares = weights @ np.nan_to_num(influence)
     from_anchors = (shares**2).sum(axis=1)
-    n_runs_inverse = (weights**2).sum(axis=1)
+    n_runs_inverse = np.maximum((weights**2).sum(axis=1) + baseline, 0)
     variance = from_anchors + scatter.excess * n_runs_inverse
     uncertainty = divide(from_anchors**2, np.count_nonzero(shares, axis=1) - 1.0)
     if scatter.df:

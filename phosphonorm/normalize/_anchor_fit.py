@@ -28,6 +28,11 @@ def consistent_anchors(ratios: np.ndarray, samples: np.ndarray, *, signed: bool)
         spread = means[0] - means[1]
         for first in range(1, len(means) - 1):
             spread = np.maximum(spread, means[first] - means[first + 1 :].min(axis=0))
+    return within_fence(spread)
+
+
+def within_fence(spread: np.ndarray) -> np.ndarray:
+    """Mark the values up to the upper hinge + 1.5 x the hinge distance."""
     ordered = np.sort(spread)
     half = (len(ordered) + 1) // 2
     lower, upper = np.median(ordered[:half]), np.median(ordered[-half:])
@@ -84,6 +89,16 @@ def huber_levels(ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if max(np.abs(level_steps).max(), np.nanmax(np.abs(factor_steps))) < 1e-10:
             break
     return levels + nanmean(factors), sds
+
+
+def steady_anchors(ratios: np.ndarray) -> np.ndarray:
+    """Drop anchors with an outlying SD, unless runs depend on them to stay linked.
+
+    A mismatched anchor ignores the shift, so even at a small weight it pulls every factor to zero.
+    """
+    steady = within_fence(huber_levels(ratios)[1])
+    still_linked = np.array_equal(linked_groups(ratios[:, steady]), linked_groups(ratios))
+    return steady if still_linked else np.ones_like(steady)
 
 
 def linked_groups(ratios: np.ndarray) -> np.ndarray:

@@ -34,16 +34,16 @@ class Anchors:
         cls, enriched: Batch, reference: Batch, modification: str | None, *, complete: bool
     ) -> Self:
         """``complete`` keeps only rows quantified in every run; otherwise the best-covered rows."""
-        matched_on = _what_to_match_on(enriched, reference, modification)
-        theirs = _rows_by_key(reference, matched_on, modification)
-        ours = _rows_by_key(enriched, matched_on, modification, among=theirs)
+        matched_on = what_to_match_on(enriched, reference, modification)
+        theirs = rows_by_key(reference, matched_on, modification)
+        ours = rows_by_key(enriched, matched_on, modification, among=theirs)
         shared = sorted(ours.keys() & theirs.keys())
         if not shared:
             wanted = "" if modification is None else f" that carries {modification!r}"
             raise ValueError(
                 f"The enriched and reference tables share no feature{wanted}, compared by "
                 f"{matched_on}. The enriched table has "
-                f"{listing(_rows_by_key(enriched, matched_on, modification), 3)}; the reference has "
+                f"{listing(rows_by_key(enriched, matched_on, modification), 3)}; the reference has "
                 f"{listing(theirs, 3)}. Search the non-enriched runs for the modification too, and "
                 "read both tables at the same level."
             )
@@ -76,7 +76,7 @@ class Anchors:
         )
 
     def _sums(self, table: Batch, members: list[list[object]]) -> np.ndarray:
-        found = _rows_by_key(table, self.matched_on, self.modification, among=self.names)
+        found = rows_by_key(table, self.matched_on, self.modification, among=self.names)
         sums = np.full((table.n_samples, len(self.names)), np.nan)
         labels = table.features.to_numpy()
         for anchor, (key, learned) in enumerate(zip(self.names, members, strict=True)):
@@ -92,7 +92,7 @@ class Anchors:
         return sums
 
 
-def _what_to_match_on(enriched: Batch, reference: Batch, modification: str | None) -> str:
+def what_to_match_on(enriched: Batch, reference: Batch, modification: str | None) -> str:
     ours, theirs = (with_peptide_columns(table.var).columns for table in (enriched, reference))
     shared = set(ours) & set(theirs)
     if {"protein", "position"} <= shared and ("multiplicity" in ours) == ("multiplicity" in theirs):
@@ -107,7 +107,7 @@ def _what_to_match_on(enriched: Batch, reference: Batch, modification: str | Non
     return "feature name"
 
 
-def _rows_by_key(
+def rows_by_key(
     table: Batch, matched_on: str, modification: str | None, among: Collection[str] | None = None
 ) -> Rows:
     var = with_peptide_columns(table.var)

@@ -27,7 +27,7 @@ class ModeCenterer(FactorNormalizer):
 
     Parameters
     ----------
-    bandwidth : float, default=1.0
+    bandwidth : float, default=0.8
         The width of the smoothing kernel, in SDs of the central peak. Smaller values resist
         small one-sided changes better, and are noisier.
     scale : {"auto", "linear", "log2"}, default="auto"
@@ -54,7 +54,7 @@ class ModeCenterer(FactorNormalizer):
     _factor_column = "mode_factor"
 
     def __init__(
-        self, *, bandwidth: float = 1.0, scale: str = "auto", layer: str | None = None
+        self, *, bandwidth: float = 0.8, scale: str = "auto", layer: str | None = None
     ) -> None:
         self.bandwidth = bandwidth
         self.scale = scale
@@ -90,7 +90,7 @@ def _steadiness(data: Batch, shifts: np.ndarray) -> np.ndarray:
     typical = float(nanmedian(variances))
     if not typical > 1e-12:
         return np.ones(data.n_features)
-    return typical / (typical + np.nan_to_num(variances, nan=typical))
+    return (typical / (typical + np.nan_to_num(variances, nan=typical))) ** 2
 
 
 def _mode(ratios: np.ndarray, weights: np.ndarray, bandwidth: float) -> float:

@@ -10,12 +10,13 @@ from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.contrasts import choose_contrasts
 from phosphonorm._core.messages import check_choice, check_number, listing, warn
 from phosphonorm._core.normalizers import apply_factors
-from phosphonorm._core.numerics import divide, group_summary, log2_sample_medians
+from phosphonorm._core.numerics import divide, group_summary
 from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
 from phosphonorm.normalize import _anchor_fit
 from phosphonorm.normalize._anchor_error import combination_errors, run_scatter
 from phosphonorm.normalize._anchor_fit import Factors
 from phosphonorm.normalize._anchors import Anchors
+from phosphonorm.normalize._loading import Loading
 
 _ENOUGH_ANCHORS = 15
 
@@ -39,8 +40,9 @@ class PairwiseNormalizer(ReferenceTransformer):
     ----------
     method : {"paper", "robust", "bioconductor"}, default="paper"
         "paper" takes the median over anchors seen in every run, after dropping those that
-        disagree most between samples. "robust" also uses anchors with gaps, and weighs each by
-        its precision. "bioconductor" reproduces the R package, which does not centre and whose
+        disagree most between samples. "robust" also uses anchors with gaps, weighs each by its
+        precision, and centres both tables on their median ratio to a training profile.
+        "bioconductor" reproduces the R package, which does not centre and whose
         outlier rule depends on the order of the samples.
     replicate_key : str, optional
         The ``obs`` column that names the sample of each technical replicate.
@@ -178,12 +180,18 @@ class PairwiseNormalizer(ReferenceTransformer):
         self._anchors = Anchors.find(
             data, reference, self.modification, complete=self.method != "robust"
         )
-        medians = log2_sample_medians(data)
+        self._loading = self._reference_loading = Loading()
+        if self.method == "robust" and self.center:
+            anchor_rows = [name for names in self._anchors.reference_members for name in names]
+            self._loading = Loading.by_profile(data)
+            self._reference_loading = Loading.by_profile(reference, without=anchor_rows)
+        medians = self._loading.log2(data)
         self._target = float(np.nanmean(medians))
         ratios = self._log2_ratios(data, reference, medians)
         if self.method == "robust":
             self._kept = (~np.isnan(ratios)).sum(axis=0) >= min(2, data.n_samples)
             _require_linked(ratios[:, self._kept], data.samples)
+            self._kept[self._kept] = _anchor_fit.steady_anchors(ratios[:, self._kept])
             self.anchor_levels_, self._sds = _anchor_fit.huber_levels(ratios[:, self._kept])
         else:
             signed = self.method == "bioconductor"
@@ -213,7 +221,7 @@ class PairwiseNormalizer(ReferenceTransformer):
             )
 
     def _transform_paired(self, data: Batch, reference: Batch) -> Result:
-        medians = log2_sample_medians(data)
+        medians = self._loading.log2(data)
         deviations = (
             self._log2_ratios(data, reference, medians)[:, self._kept] - self.anchor_levels_
         )
@@ -241,7 +249,7 @@ class PairwiseNormalizer(ReferenceTransformer):
     def _log2_ratios(self, data: Batch, reference: Batch, medians: np.ndarray) -> np.ndarray:
         ratios = self._anchors.log2_ratios(data, reference)
         return (
-            ratios + (medians - log2_sample_medians(reference))[:, None]
+            ratios + (medians - self._reference_loading.log2(reference))[:, None]
             if self._centres()
             else ratios
         )
@@ -269,7 +277,9 @@ class PairwiseNormalizer(ReferenceTransformer):
         factors = np.where(
             pooled.any(axis=1), weights @ np.nan_to_num(shifts), np.nan
         ) - self._offsets(medians)
-        errors = combination_errors(weights, influence, self._scatter)
+        # Factors are relative to the training mean, of which a training run is itself a part.
+        baseline = np.where(data.samples.isin(self._runs.samples), -1, 1) / self._runs.n_samples
+        errors = combination_errors(weights, influence, self._scatter, baseline)
         return {
             "pairwise_centering_factor": np.exp2(self._target - medians + self._offsets(medians)),
             "pairwise_factor": np.exp2(factors),

@@ -1,0 +1,136 @@
+import re
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from phosphonorm._core.annotations import number_column, text_column
+from phosphonorm._core.fdr import benjamini_hochberg
+from phosphonorm._core.messages import check_number, listing
+from phosphonorm.enrichment._results import NoMatchError, gene_symbols, one_contrast
+from phosphonorm.enrichment._substrates import load_substrates
+from phosphonorm.io._source import FilePath
+
+
+def ksea(
+    results: pd.DataFrame,
+    substrates: FilePath | pd.DataFrame,
+    contrast: str | None = None,
+    *,
+    networkin_cutoff: float | None = None,
+    min_substrates: int = 1,
+    organism: str | None = None,
+) -> pd.DataFrame:
+    """Score each kinase by the fold changes of its substrates (KSEA), as KSEAapp does.
+
+    z = (mean log2 fold change of its m substrates - mean of all sites) x sqrt(m) / SD of all
+    sites. Sites match on gene, in any letter case, and residue. A row that lists several sites
+    counts for each, and repeated rows of a substrate are averaged. Scores are relative to the
+    mean site, so they do not show a global shift.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From ``differential_abundance``, or any table with ``gene``, ``log2fc``, and either
+        ``residue`` and ``position`` or ``sites`` (such as ``"S30;T42"``).
+    substrates : path or pandas.DataFrame
+        PhosphoSitePlus's Kinase_Substrate_Dataset, KSEAapp's table, OmniPath's enzyme-substrate
+        table, or three columns: kinase, gene, site.
+    contrast : str, optional
+        Needed if the results hold several.
+    networkin_cutoff : float, optional
+        Add NetworKIN's predictions from this score up. By default only curated rows count.
+    min_substrates : int, default=1
+        Kinases with fewer are left out, also from the correction.
+    organism : str, optional
+        Where the table lists substrates of several organisms, the one to use, since positions
+        differ between them. The default is the one that matches most sites.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By falling z: ``kinase``, ``n_substrates``, ``mean_log2fc``, ``z``, ``p_value``
+        (one-sided, in the direction of z), ``p_adjusted`` and ``substrates``. ``attrs`` holds
+        ``n_sites``, ``n_matched`` and ``organism``.
+
+    References
+    ----------
+    Casado et al. 2013, Sci Signal 6:rs6; Wiredja et al. 2017, Bioinformatics 33:3489.
+
+    Examples
+    --------
+    >>> results = pd.DataFrame(
+    ...     {"gene": ["Gsk3b", "Bad", "Rb1"], "sites": ["S9", "S99", "S807"], "log2fc": [2, 2, -1]}
+    ... )
+    >>> table = pd.DataFrame({"kinase": "AKT1", "gene": ["GSK3B", "BAD"], "site": ["S9", "S99"]})
+    >>> ksea(results, table)[["kinase", "n_substrates", "z"]].round(2)
+      kinase  n_substrates     z
+    0   AKT1             2  0.82
+    """
+    check_number("min_substrates", min_substrates, 1, integer=True)
+    sites = _sites(one_contrast(results, contrast, ["gene", "log2fc"]))
+    known = load_substrates(substrates, networkin_cutoff)
+    # A row of a protein group matches through any of its genes, but counts once.
+    links = sites.explode("gene").reset_index(names="row").merge(known, on=["gene", "site"])
+    if organism is not None and organism not in set(known["organism"]):
+        raise ValueError(
+            f"organism must be one of {listing(set(known['organism']) - {''})}; got {organism!r}."
+        )
+    if organism is None and len(links):
+        organism = links.groupby("organism")["row"].nunique().idxmax()
+    links = links[links["organism"] == organism].drop_duplicates(["kinase", "row"])
+    if links.empty:
+        ours, theirs = (frame.explode("gene").dropna().head(3) for frame in (sites, known))
+        raise NoMatchError(
+            f"None of the {len(sites)} sites is in the kinase-substrate table. The results have "
+            f"{listing(ours['gene'] + ' ' + ours['site'])}, and the table has "
+            f"{listing(theirs['gene'] + ' ' + theirs['site'])}. Both need gene symbols and protein positions."
+        )
+    spread = sites["log2fc"].std()
+    if not spread > 0:
+        raise ValueError("KSEA needs sites whose fold changes differ; these have one value.")
+
+    links["substrate"] = links["gene"] + "_" + links["site"]
+    per_substrate = links.groupby(["kinase", "substrate"], as_index=False)["log2fc"].mean()
+    scores = per_substrate.groupby("kinase", as_index=False).agg(
+        n_substrates=("log2fc", "size"),
+        mean_log2fc=("log2fc", "mean"),
+        substrates=("substrate", ";".join),
+    )
+    most = scores["n_substrates"].max()
+    if most < min_substrates:
+        raise NoMatchError(
+            f"No kinase has min_substrates={min_substrates} matched sites; the most is {most}."
+        )
+    scores = scores[scores["n_substrates"] >= min_substrates].copy()
+    scores["z"] = (
+        (scores["mean_log2fc"] - sites["log2fc"].mean()) * np.sqrt(scores["n_substrates"]) / spread
+    )
+    scores["p_value"] = special.ndtr(-scores["z"].abs())
+    scores["p_adjusted"] = benjamini_hochberg(scores["p_value"].to_numpy())
+    scores["substrates"] = scores.pop("substrates")
+    scores = scores.sort_values(["z", "kinase"], ascending=[False, True], ignore_index=True)
+    scores.attrs = {
+        "n_sites": len(sites),
+        "n_matched": links["row"].nunique(),
+        "organism": organism,
+    }
+    return scores
+
+
+def _sites(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row per listed site with a finite fold change."""
+    if {"residue", "position"} <= set(rows):
+        places = zip(text_column(rows, "residue"), number_column(rows, "position"), strict=True)
+        listed = [[f"{residue.upper()}{position:.0f}"] for residue, position in places]
+    elif "sites" in rows:
+        listed = [re.findall(r"[A-Z]\d+", text.upper()) for text in text_column(rows, "sites")]
+    else:
+        raise ValueError(
+            "KSEA needs each site's place in its protein: the columns 'residue' and 'position', or "
+            "'sites'. Peptide tables often lack them; read a site table."
+        )
+    sites = pd.DataFrame(
+        {"gene": gene_symbols(rows), "site": listed, "log2fc": number_column(rows, "log2fc")}
+    )
+    return sites[np.isfinite(sites["log2fc"])].explode("site").dropna().reset_index(drop=True)

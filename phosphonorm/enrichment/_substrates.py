@@ -1,0 +1,96 @@
+"""Kinase-substrate tables, in the layouts that their providers use."""
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.annotations import text_column
+from phosphonorm._core.messages import check_number, listing
+from phosphonorm.io._cells import column_key
+from phosphonorm.io._numbers import NumberError, parse_numbers
+from phosphonorm.io._source import FilePath
+from phosphonorm.io._table import Table
+
+# kinase, substrate gene, and the columns that make up the site
+_LAYOUTS = (
+    ("gene", "subgene", ("submodrsd",)),  # PhosphoSitePlus, KSEAapp
+    ("enzymegenesymbol", "substrategenesymbol", ("residuetype", "residueoffset")),  # OmniPath
+    *(
+        ("kinase", gene, site)
+        for gene in ("substrate", "gene", "substrategene")
+        for site in (("residue", "position"), ("site",), ("residue",))
+    ),
+)
+
+
+def load_substrates(
+    source: FilePath | pd.DataFrame, networkin_cutoff: float | None
+) -> pd.DataFrame:
+    """Return distinct rows of ``kinase``, ``gene`` (in capitals) and ``site`` (such as S473)."""
+    table = source if isinstance(source, pd.DataFrame) else _read(source)
+    raw = table.rename(columns=lambda name: column_key(str(name)))
+    raw = raw.loc[:, ~raw.columns.duplicated()]
+    layout = _layout(set(raw))
+    if layout is None and raw.shape[1] == 3 and not {"enzyme", "residueoffset"} & set(raw):
+        layout = (raw.columns[0], raw.columns[1], (raw.columns[2],))
+    if layout is None:
+        raise ValueError(
+            f"The kinase-substrate table has the columns {listing(table.columns, 10)}. Use a PhosphoSitePlus, "
+            "KSEAapp or OmniPath table (with gene symbols), or three columns: kinase, gene, site."
+        )
+    kinase, gene, site = layout
+    kinases = text_column(raw, kinase)
+    if "kinorganism" in raw:  # PhosphoSitePlus lists mouse Akt1 beside human AKT1
+        kinases = np.array([name.upper() for name in kinases], dtype=object)
+    parts = zip(*(text_column(raw, name) for name in site), strict=True)
+    rows = pd.DataFrame(
+        {
+            "kinase": kinases,
+            "gene": [name.strip().upper() for name in text_column(raw, gene)],
+            "site": [
+                "".join(part).strip().upper().removesuffix("-P").removesuffix(".0")
+                for part in parts
+            ],
+            "organism": text_column(raw, "suborganism"),
+        }
+    )
+    keep = (rows[["kinase", "gene", "site"]] != "").all(axis=1).to_numpy() & _trusted(
+        raw, networkin_cutoff
+    )
+    if "modification" in raw:  # OmniPath also lists phosphatases and other enzymes
+        keep = keep & (text_column(raw, "modification") == "phosphorylation")
+    return rows[keep].drop_duplicates()
+
+
+def _layout(keys: set[str]) -> tuple[str, str, tuple[str, ...]] | None:
+    return next((layout for layout in _LAYOUTS if {layout[0], layout[1], *layout[2]} <= keys), None)
+
+
+def _read(path: FilePath) -> pd.DataFrame:
+    table = Table.open(path)
+    table = table.with_header(_layout) or table
+    text = table.read(text=range(len(table.columns))).text
+    frame = pd.DataFrame(text)
+    if len(table.columns) == 3 and table.columns[2][1:].isdigit():  # no header: that row is data
+        return pd.concat([pd.DataFrame([table.columns]), frame])
+    return frame.set_axis(table.columns, axis=1)
+
+
+def _trusted(raw: pd.DataFrame, cutoff: float | None) -> np.ndarray:
+    """Curated rows, and NetworKIN's predictions from the cutoff up."""
+    if cutoff is not None:
+        check_number("networkin_cutoff", cutoff)
+    if "networkinscore" not in raw:
+        if cutoff is not None:
+            raise ValueError(
+                "networkin_cutoff needs a table with a networkin_score column, such as KSEAapp's."
+            )
+        return np.ones(len(raw), dtype=bool)
+    cells = [
+        "" if cell.casefold() == "inf" else cell for cell in text_column(raw, "networkinscore")
+    ]
+    try:
+        scores, _ = parse_numbers(cells, None, hint=",")
+    except NumberError as error:
+        raise ValueError(f"The networkin_score {cells[error.position]!r} {error}.") from None
+    curated = np.isnan(scores) if "source" not in raw else text_column(raw, "source") != "NetworKIN"
+    return curated | (scores >= (np.inf if cutoff is None else cutoff))

@@ -1,0 +1,34 @@
+"""Cross-validated comparisons, scorers, and the classic diagnostics. See docs/comparing.md."""
+
+from phosphonorm.evaluation._compare import compare_normalizers, normalization_scorer
+from phosphonorm.evaluation._comparison import Comparison
+from phosphonorm.evaluation._correlation import (
+    correlation_balance,
+    feature_correlations,
+    replicate_correlation,
+)
+from phosphonorm.evaluation._diagnostics import (
+    feature_variation,
+    fold_changes,
+    ma_trend,
+    median_dispersion,
+    pooled_variation,
+    sample_summary,
+)
+from phosphonorm.evaluation._imputation import compare_imputers
+
+__all__ = [
+    "Comparison",
+    "compare_imputers",
+    "compare_normalizers",
+    "correlation_balance",
+    "feature_correlations",
+    "feature_variation",
+    "fold_changes",
+    "ma_trend",
+    "median_dispersion",
+    "normalization_scorer",
+    "pooled_variation",
+    "replicate_correlation",
+    "sample_summary",
+]

@@ -1,0 +1,163 @@
+"""Running every candidate on every fold, and ranking the results."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from tqdm.auto import tqdm
+
+from phosphonorm._core.messages import PhosphonormWarning, listing
+
+_NEGLIGIBLE = 0.01  # a relative difference in error that is never worth a choice
+_BOOKKEEPING = ["candidate", "fold", "failure", "warning"]
+ScoreFold = Callable[[Any, int], dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The result of :func:`compare_normalizers` or :func:`compare_imputers`.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        One row per candidate and fold.
+    summary : pandas.DataFrame
+        Indexed by name, best first: ``rank``, ``tied``, each score's mean over folds with its
+        standard error (``_se``), and the first ``failure`` and ``warning``. Candidates that tie
+        within noise share a rank; those that failed in any fold come last.
+    recommendation : str
+        Which to use and why.
+    """
+
+    scores: pd.DataFrame
+    summary: pd.DataFrame
+    recommendation: str
+
+    def __repr__(self) -> str:
+        hidden = ("failure", "warning", "coverage", "replicate_error", "gain")
+        shown = [name for name in self.summary if name not in hidden and not name.endswith("_se")]
+        table = self.summary[shown].rename(columns=lambda name: name.removesuffix("_error"))
+        table.insert(3, "+-", self.summary["overall_error_se"])
+        notes = [
+            f"{name} {verb}: {text}"
+            for column, verb in (("failure", "failed"), ("warning", "warned"))
+            for name, text in self.summary[column].items()
+            if text
+        ]
+        printed = table.to_string(float_format="{:.3f}".format, na_rep="", index_names=False)
+        return "\n\n".join(
+            filter(
+                None,
+                [
+                    "Errors in log2 on held-out samples:\n" + printed,
+                    "\n".join(notes),
+                    self.recommendation,
+                ],
+            )
+        )
+
+
+def run_folds(
+    candidates: Mapping[str, Any],
+    score: ScoreFold,
+    n_folds: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> pd.DataFrame:
+    tasks = [
+        delayed(_attempt)(score, name, estimator, fold)
+        for name, estimator in candidates.items()
+        for fold in range(n_folds)
+    ]
+    running = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+    hidden = progress is False
+    rows = list(
+        tqdm(
+            running,
+            total=len(tasks),
+            desc="Comparing",
+            unit="fit",
+            disable=hidden,
+            delay=0 if progress else 2,
+            leave=False,
+        )
+    )
+    scores = pd.DataFrame(rows)
+    if (scores["failure"] != "").groupby(scores["candidate"]).any().all():
+        first = scores[scores["failure"] != ""].drop_duplicates("candidate")
+        raise ValueError(
+            "Every candidate failed. "
+            + " ".join(first["candidate"].astype(str) + ": " + first["failure"])
+        )
+    return scores[
+        [
+            "candidate",
+            "fold",
+            *(name for name in scores if name not in _BOOKKEEPING),
+            "failure",
+            "warning",
+        ]
+    ]
+
+
+def _attempt(score: ScoreFold, name: str, estimator: Any, fold: int) -> dict[str, Any]:
+    row: dict[str, Any] = {"candidate": name, "fold": fold, "failure": ""}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PhosphonormWarning)
+        try:
+            row |= score(
+                None if estimator is None or estimator == "passthrough" else clone(estimator), fold
+            )
+        except Exception as error:  # one broken candidate must not cost the others' results
+            row["failure"] = f"{type(error).__name__}: {error}"
+    return row | {"warning": str(caught[0].message) if caught else ""}
+
+
+def summarize(scores: pd.DataFrame) -> pd.DataFrame:
+    by_candidate = scores.groupby("candidate", sort=False)
+    texts = by_candidate[["failure", "warning"]].agg(lambda cells: next(filter(None, cells), ""))
+    failed = texts["failure"] != ""
+    summary = pd.DataFrame(index=texts.index)
+    for name in (name for name in scores if name not in _BOOKKEEPING):
+        infinite = np.isinf(scores[name]).groupby(scores["candidate"]).any().reindex(summary.index)
+        finite = (
+            scores[name].where(np.isfinite(scores[name])).groupby(scores["candidate"], sort=False)
+        )
+        summary[name] = finite.mean().mask(infinite, np.inf).mask(failed)
+        summary[f"{name}_se"] = finite.sem().mask(failed | infinite)
+    summary = summary.join(texts).sort_values("overall_error", kind="stable")
+
+    per_fold = scores.pivot(index="fold", columns="candidate", values="overall_error")
+    ranks: list[int] = []
+    for position, name in enumerate(summary.index):
+        leader = summary.index[ranks[-1] - 1] if ranks else None
+        ties = (
+            leader is not None
+            and not failed[name]
+            and _within_noise(per_fold[name], per_fold[leader])
+        )
+        ranks.append(ranks[-1] if ties else position + 1)
+    summary.insert(0, "rank", ranks)
+    summary.insert(1, "tied", summary["rank"].duplicated(keep=False))
+    return summary
+
+
+def opening_sentence(summary: pd.DataFrame) -> str:
+    best = summary[summary["rank"] == 1]
+    name, error = best.index[0], best["overall_error"].iloc[0]
+    if len(best) == 1:
+        return f"Use {name!r}: it has the lowest overall error, {error:.3f} log2."
+    return f"{listing(best.index, 20)} are tied within noise; {name!r} has the lowest overall error, {error:.3f} log2."
+
+
+def _within_noise(errors: pd.Series, leader: pd.Series) -> bool:
+    """Compare fold by fold, since all candidates share the folds and the planted changes."""
+    if np.isinf(errors).any() or np.isinf(leader).any():
+        return bool(np.isinf(errors).any() and np.isinf(leader).any())
+    ratios = np.log((errors + 1e-6) / (leader + 1e-6)).dropna()
+    return bool(ratios.mean() <= max(_NEGLIGIBLE, 2 * np.nan_to_num(ratios.sem())))

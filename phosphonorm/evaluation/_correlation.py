@@ -1,0 +1,166 @@
+"""Correlations between replicates, and between features."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.containers import unpack
+from phosphonorm._core.messages import check_choice, check_number
+from phosphonorm._core.numerics import divide, nanmean
+
+_BLOCK_VALUES = 2**21
+
+
+def replicate_correlation(
+    adata: AnnData,
+    groupby: str = "condition",
+    *,
+    method: str = "pearson",
+    scale: str = "auto",
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Correlate the log2 values of every two samples of one condition, over the features they share.
+
+    ``method`` is "pearson" or "spearman". A single factor per sample cannot change either.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``condition``, ``sample_a``, ``sample_b`` and ``correlation``.
+    """
+    check_choice("method", method, ("pearson", "spearman"))
+    data = unpack(adata, scale=scale, layer=layer)
+    codes, names = data.groups(groupby, "groupby")
+    first, second = np.nonzero(np.triu(codes[:, None] == codes, k=1))
+    if not len(first):
+        raise ValueError(
+            f"No two samples share a {groupby!r}, so there are no replicates to correlate."
+        )
+    values = (
+        sample_correlations(data)[first, second]
+        if method == "pearson"
+        else _spearman(data.log2(), first, second)
+    )
+    conditions = np.array(names, dtype=object)[codes[first]]
+    return pd.DataFrame(
+        {
+            "condition": conditions,
+            "sample_a": data.samples[first],
+            "sample_b": data.samples[second],
+            "correlation": values,
+        }
+    )
+
+
+def feature_correlations(
+    adata: AnnData,
+    *,
+    max_pairs: int = 100_000,
+    random_state: int = 0,
+    scale: str = "auto",
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Take the Spearman correlation of every two features, over the samples that they share.
+
+    Unequal loading makes these positive; after a good normalization they fall evenly about zero
+    (Liu et al. 2014). Beyond ``max_pairs``, a random sample of the pairs is taken.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``feature_a``, ``feature_b`` and ``spearman``, without the pairs that share fewer than
+        three samples or are constant.
+    """
+    check_number("max_pairs", max_pairs, 1, integer=True)
+    data = unpack(adata, scale=scale, layer=layer)
+    total = data.n_features * (data.n_features - 1) // 2
+    chosen = (
+        np.arange(total)
+        if total <= max_pairs
+        else np.sort(np.random.default_rng(random_state).choice(total, max_pairs, replace=False))
+    )
+    # Pair number k is (i, j) with i < j and k = j (j - 1) / 2 + i.
+    second = ((1 + np.sqrt(1 + 8 * chosen)) // 2).astype(np.int64)
+    first = chosen - second * (second - 1) // 2
+    values = _spearman(
+        np.ascontiguousarray(data.values.T, dtype=float), first, second
+    )  # ranks need no logarithm
+    table = pd.DataFrame(
+        {"feature_a": data.features[first], "feature_b": data.features[second], "spearman": values}
+    )
+    if table["spearman"].isna().all():
+        raise ValueError(
+            "No two features vary over three shared samples, so there is nothing to correlate."
+        )
+    return table.dropna().reset_index(drop=True)
+
+
+def correlation_balance(
+    adata: AnnData,
+    *,
+    max_pairs: int = 100_000,
+    random_state: int = 0,
+    scale: str = "auto",
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Summarize how evenly :func:`feature_correlations` fall about zero.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row: ``n_pairs``, ``median`` (ideally 0) and ``positive_share`` (ideally 0.5).
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> raw = pn.datasets.simulate_rppa()
+    >>> normalized = pn.LoadingControlNormalizer().fit_transform(raw)
+    >>> [round(correlation_balance(data)["positive_share"].item(), 1) for data in (raw, normalized)]
+    [1.0, 0.5]
+    """
+    values = feature_correlations(
+        adata, max_pairs=max_pairs, random_state=random_state, scale=scale, layer=layer
+    )["spearman"]
+    return pd.DataFrame(
+        {
+            "n_pairs": [len(values)],
+            "median": [values.median()],
+            "positive_share": [(np.sign(values).mean() + 1) / 2],
+        }
+    )
+
+
+def sample_correlations(data: Batch) -> np.ndarray:
+    """Pearson correlations of the samples' log2 values, each pair over the features that it shares."""
+    logged = data.log2()
+    present, filled = (
+        (~np.isnan(logged)).astype(float),
+        np.nan_to_num(logged - nanmean(logged)[:, None]),
+    )
+    counts, sums = present @ present.T, filled @ present.T
+    spreads = np.maximum(filled**2 @ present.T - divide(sums**2, counts), 0)
+    return divide(filled @ filled.T - divide(sums * sums.T, counts), np.sqrt(spreads * spreads.T))
+
+
+def _spearman(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    from scipy.stats import rankdata
+
+    def ranks(values: np.ndarray) -> np.ndarray:
+        gaps = np.isnan(values)
+        ranked = rankdata(np.where(gaps, np.inf, values), axis=1)
+        return np.where(gaps, 0.0, ranked - ((~gaps).sum(axis=1, keepdims=True) + 1) / 2)
+
+    own, absent, result = ranks(rows), np.isnan(rows), np.empty(len(first))
+    height = max(1, _BLOCK_VALUES // rows.shape[1])
+    for start in range(0, len(first), height):
+        i, j = first[start : start + height], second[start : start + height]
+        a, b, unshared = own[i], own[j], absent[i] | absent[j]
+        again = (absent[i] != absent[j]).any(axis=1)  # ranks must be taken among the shared values
+        if again.any():
+            a[again], b[again] = (
+                ranks(np.where(unshared[again], np.nan, rows[side[again]])) for side in (i, j)
+            )
+        values = divide((a * b).sum(axis=1), np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1)))
+        result[start : start + height] = np.where((~unshared).sum(axis=1) >= 3, values, np.nan)
+    return result

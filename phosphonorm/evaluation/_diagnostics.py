@@ -1,0 +1,180 @@
+"""Classic in-sample diagnostics. They measure precision alone, which erasing biology improves."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.containers import unpack
+from phosphonorm._core.contrasts import choose_contrasts
+from phosphonorm._core.numerics import MAD_TO_SD, group_summary, nanmean, nanmedian, nanvar, rms
+
+_MA_SPAN = 0.7
+
+
+def feature_variation(
+    adata: AnnData, groupby: str = "condition", *, scale: str = "auto", layer: str | None = None
+) -> pd.DataFrame:
+    """Measure each feature's variation within each condition, where it has two values or more.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``condition``, ``feature``, ``cv`` (SD / mean of the linear values), and ``mad`` (scaled
+        to an SD) and ``variance`` of the log2 values.
+    """
+    data = unpack(adata, scale=scale, layer=layer)
+    codes, names = data.groups(groupby, "groupby")
+    logged, tables = data.log2(), []
+    for code, name in enumerate(names):
+        group = logged[codes == code]
+        linear = np.exp2(group)
+        columns = {
+            "cv": np.sqrt(nanvar(linear, axis=0)) / nanmean(linear, axis=0),
+            "mad": MAD_TO_SD * nanmedian(np.abs(group - nanmedian(group, axis=0)), axis=0),
+            "variance": nanvar(group, axis=0),
+        }
+        tables.append(pd.DataFrame({"condition": name, "feature": data.features, **columns}))
+    table = pd.concat(tables).dropna(subset="variance").reset_index(drop=True)
+    if table.empty:
+        raise ValueError(
+            f"No feature has two values within one {groupby!r}, so there is no variation to measure."
+        )
+    return table
+
+
+def pooled_variation(
+    adata: AnnData, groupby: str = "condition", *, scale: str = "auto", layer: str | None = None
+) -> pd.DataFrame:
+    """Pool :func:`feature_variation` by its mean over features: the PCV, PMAD and PEV.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per condition with replicates: ``condition``, ``cv``, ``mad`` and ``variance``.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> raw = pn.datasets.simulate_rppa()
+    >>> normalized = pn.MedianCenterer().fit_transform(raw)
+    >>> bool((pooled_variation(normalized)["cv"] < pooled_variation(raw)["cv"]).all())
+    True
+    """
+    table = feature_variation(adata, groupby, scale=scale, layer=layer)
+    return table.groupby("condition", sort=False, as_index=False)[["cv", "mad", "variance"]].mean()
+
+
+def sample_summary(
+    adata: AnnData, *, scale: str = "auto", layer: str | None = None
+) -> pd.DataFrame:
+    """Describe each sample.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``sample``, ``n_observed``, and the ``median`` of its log2 values.
+    """
+    data = unpack(adata, scale=scale, layer=layer)
+    medians = [float(nanmedian(sample)) for sample in data.log2_rows()]
+    return pd.DataFrame(
+        {"sample": data.samples, "n_observed": data.observed().sum(axis=1), "median": medians}
+    )
+
+
+def median_dispersion(
+    adata: AnnData, *, scale: str = "auto", layer: str | None = None
+) -> pd.DataFrame:
+    """Measure how far apart the samples' log2 medians lie. Median centring makes it zero by design.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row: ``sd``, ``iqr`` and ``range``.
+    """
+    medians = sample_summary(adata, scale=scale, layer=layer)["median"]
+    iqr = medians.quantile(0.75) - medians.quantile(0.25)
+    return pd.DataFrame(
+        {"sd": [medians.std()], "iqr": [iqr], "range": [medians.max() - medians.min()]}
+    )
+
+
+def ma_trend(
+    adata: AnnData,
+    groupby: str | None = "condition",
+    *,
+    scale: str = "auto",
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Measure how flat each sample's MA plot is, against the mean of its replicates.
+
+    With ``groupby=None``, all other samples are its replicates.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``sample``, the median M (``offset``), the least-squares ``slope`` of M on A, and
+        ``trend``: the root mean square distance of the lowess curve from zero.
+    """
+    data = unpack(adata, scale=scale, layer=layer)
+    rows = []
+    for row, name in enumerate(data.samples):
+        a, m, curve = ma_values(data, groupby, row)
+        slope = np.cov(a, m)[0, 1] / np.var(a, ddof=1) if len(a) > 1 and np.ptp(a) > 0 else np.nan
+        rows.append(
+            {"sample": name, "offset": float(nanmedian(m)), "slope": slope, "trend": rms(curve)}
+        )
+    return pd.DataFrame(rows)
+
+
+def ma_values(
+    data: Batch, groupby: str | None, row: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A (sorted), M and the lowess curve of one sample against the mean of its replicates."""
+    from phosphonorm._core.lowess import lowess
+
+    codes = np.zeros(data.n_samples) if groupby is None else data.groups(groupby, "groupby")[0]
+    others = (codes == codes[row]) & (np.arange(data.n_samples) != row)
+    own, mean = (
+        data.take_samples(np.array([row])).log2()[0],
+        nanmean(data.take_samples(np.flatnonzero(others)).log2(), axis=0),
+    )
+    a, m = (own + mean) / 2, own - mean
+    order = np.argsort(a)[: np.count_nonzero(~np.isnan(a))]
+    return a[order], m[order], lowess(a[order], m[order], _MA_SPAN)
+
+
+def fold_changes(
+    adata: AnnData,
+    groupby: str = "condition",
+    control: str | None = None,
+    contrasts: Sequence[str | tuple[str, str]] | None = None,
+    *,
+    scale: str = "auto",
+    layer: str | None = None,
+) -> pd.DataFrame:
+    """Take differences of mean log2 values between conditions; no replicates are needed.
+
+    The arguments are those of ``differential_abundance``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``feature``, ``contrast`` and ``log2fc``.
+    """
+    data = unpack(adata, scale=scale, layer=layer)
+    codes, names = data.groups(groupby, "groupby")
+    means = group_summary(data.log2(), codes, nanmean)
+    tables = (
+        pd.DataFrame(
+            {
+                "feature": data.features,
+                "contrast": pair.name,
+                "log2fc": means[pair.treated] - means[pair.control],
+            }
+        )
+        for pair in choose_contrasts(names, control, contrasts)
+    )
+    return pd.concat(tables, ignore_index=True)

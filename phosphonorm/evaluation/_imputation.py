@@ -1,0 +1,131 @@
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from phosphonorm import impute
+from phosphonorm._core.catalog import IMPUTERS
+from phosphonorm._core.containers import as_working_copy, copy_anndata, unpack
+from phosphonorm._core.messages import check_number
+from phosphonorm._core.numerics import nanmean, nanvar, rms
+from phosphonorm.evaluation._candidates import check_candidates, log2_output
+from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
+from phosphonorm.evaluation._folds import Split, make_splits, sample_units
+
+_LOW_END_BLUR = 0.3  # detection is no sharp threshold; in SDs of the sample
+
+
+def compare_imputers(
+    candidates: Mapping[str, Any] | None,
+    adata: AnnData,
+    groupby: str | None = "condition",
+    cv: Any = None,
+    n_jobs: int | None = None,
+    *,
+    masked_share: float = 0.05,
+    replicate_key: str | None = None,
+    random_state: int = 0,
+    progress: bool | None = None,
+    scale: str = "auto",
+    layer: str | None = None,
+) -> Comparison:
+    """Rank imputers by how well they restore values hidden in held-out samples.
+
+    Values are hidden twice: at random, and from the low end of each sample. The overall error
+    weighs both alike, so look at the one that matches how your gaps arise. Random draws are
+    judged by their error too, although their purpose is to keep the variance.
+
+    Parameters
+    ----------
+    candidates : mapping of str to estimator, or None
+        Imputers, or Pipelines that end in one. None compares all eight.
+    adata : AnnData
+        Normalized, and not yet imputed.
+    groupby : str or None, default="condition"
+        The ``obs`` column by which the folds are balanced.
+    masked_share : float, default=0.05
+        The share of each sample's observed values to hide.
+    cv, n_jobs, replicate_key, random_state, progress, scale, layer
+        As for :func:`compare_normalizers`.
+
+    Returns
+    -------
+    Comparison
+        With the root mean square log2 errors ``random_error`` and ``low_end_error``, and the mean
+        errors ``random_bias`` and ``low_end_bias``.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> enriched, _ = pn.datasets.simulate_enrichment(n_peptides=500)
+    >>> imputers = {"perseus": pn.PerseusImputer(), "knn": pn.FeatureKNNImputer()}
+    >>> compare_imputers(imputers, enriched).summary["random_error"].idxmin()
+    'knn'
+    """
+    check_candidates(candidates, adata)
+    check_number("masked_share", masked_share, 0, 0.5, above=True)
+    check_number("random_state", random_state, 0, integer=True)
+    adata = as_working_copy(adata, scale, layer)
+    data = unpack(adata)
+    conditions = (
+        np.zeros(data.n_samples, dtype=int)
+        if groupby is None
+        else data.groups(groupby, "groupby")[0]
+    )
+    splits = make_splits(cv, conditions, sample_units(data, replicate_key), random_state)
+    if candidates is None:
+        candidates = {name: getattr(impute, kind)() for name, (kind, _) in IMPUTERS.items()}
+    scores = run_folds(
+        candidates,
+        _Masking(adata, splits, masked_share, random_state).score,
+        len(splits),
+        n_jobs,
+        progress,
+    )
+    summary = summarize(scores)
+    reason = (
+        f" {summary['random_error'].idxmin()!r} is best for values missing at random, and "
+        f"{summary['low_end_error'].idxmin()!r} for values missing from the low end. Only observed "
+        "values can be hidden, so real low-end gaps lie lower still."
+    )
+    return Comparison(scores, summary, opening_sentence(summary) + reason)
+
+
+@dataclass(frozen=True)
+class _Masking:
+    adata: AnnData
+    splits: list[Split]
+    share: float
+    seed: int
+
+    def score(self, estimator: Any, fold: int) -> dict[str, float]:
+        train, test = (self.adata[rows].copy() for rows in self.splits[fold])
+        estimator.fit(train)
+        data = unpack(test)
+        logged, rng = data.log2(), np.random.default_rng([self.seed, fold])
+        # The candidate's own output for the intact sample is the truth, so it may also normalize.
+        truth = log2_output(estimator, test.copy(), data)
+        spread = np.sqrt(np.nan_to_num(nanvar(logged)))[:, None]
+        priorities = {
+            "random": np.where(np.isnan(logged), np.nan, rng.random(logged.shape)),
+            "low_end": logged + _LOW_END_BLUR * spread * rng.normal(size=logged.shape),
+        }
+        scores = {}
+        for name, priority in priorities.items():
+            masked = (
+                priority.argsort(axis=1).argsort(axis=1)
+                < np.ceil(self.share * data.observed().sum(axis=1))[:, None]
+            )
+            gapped = replace(data, values=np.where(masked, np.nan, data.values))
+            errors = (log2_output(estimator, copy_anndata(test, gapped.values), gapped) - truth)[
+                masked & ~np.isnan(truth)
+            ]
+            if np.isnan(errors).any():
+                raise ValueError("It leaves hidden values missing, so it is no imputer.")
+            scores |= {f"{name}_error": rms(errors), f"{name}_bias": float(nanmean(errors))}
+        return {
+            "overall_error": rms(np.array([scores["random_error"], scores["low_end_error"]])),
+            **scores,
+        }

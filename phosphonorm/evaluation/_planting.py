@@ -1,0 +1,151 @@
+"""Putting known changes into held-out samples, and measuring what comes back."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from anndata import AnnData
+
+from phosphonorm._core.annotations import with_peptide_columns
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.containers import copy_anndata
+from phosphonorm._core.numerics import rms
+from phosphonorm._core.reference import DEFAULT_KEY
+from phosphonorm.evaluation._candidates import log2_output, steps_of
+from phosphonorm.normalize import TotalProteinNormalizer
+from phosphonorm.normalize._anchors import Rows, rows_by_key, what_to_match_on
+
+_SYMMETRIC_SHARE, _ONE_SIDED_SHARE = 0.2, 0.3
+
+
+@dataclass(frozen=True)
+class AnchorMap:
+    """The columns of each anchor in both tables, and all modified columns of the reference."""
+
+    enriched: list[list[int]]
+    reference: list[list[int]]
+    modified: list[int]
+
+    @classmethod
+    def find(cls, data: Batch, reference: Batch | None, modification: str) -> Self | None:
+        """None without a reference, or with a proteome as the reference."""
+        if reference is None or not {"modification", "position"} & set(
+            with_peptide_columns(reference.var)
+        ):
+            return None
+        matched_on = what_to_match_on(data, reference, None)
+        ours: Rows = rows_by_key(data, matched_on, modification)
+        theirs: Rows = rows_by_key(reference, matched_on, modification)
+        shared = sorted(ours.keys() & theirs.keys())
+        modified = [column for columns in theirs.values() for column in columns]
+        return (
+            cls([ours[key] for key in shared], [theirs[key] for key in shared], modified)
+            if shared
+            else None
+        )
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Samples that the candidate was not fitted on."""
+
+    adata: AnnData
+    data: Batch
+    units: np.ndarray
+    reference: Batch | None
+    anchors: AnchorMap | None
+
+
+def planted_errors(
+    estimator: Any, test: HeldOut, baseline: np.ndarray, seed: list[int]
+) -> dict[str, float]:
+    """Root mean square log2 errors, and ``gain``: the share of a planted change that comes back."""
+    rng = np.random.default_rng(seed)
+    n, p = baseline.shape
+    unit = np.unique(test.units, return_inverse=True)[1]
+    spared = _control_features(estimator, test.data)
+
+    def sizes(shape: tuple[int, ...]) -> np.ndarray:
+        return rng.uniform(1, 2, shape)
+
+    def signs(shape: tuple[int, ...]) -> np.ndarray:
+        return rng.choice([-1.0, 1.0], shape)
+
+    def fold_changes(share: float, directions: np.ndarray) -> np.ndarray:
+        chosen = rng.random((n, p)).argsort(axis=1) < max(1, round(share * p))
+        changes = (chosen * directions * sizes((n, p)))[
+            unit
+        ] * ~spared  # replicates share their biology
+        for columns in test.anchors.enriched if test.anchors else []:
+            changes[:, columns] = changes[:, columns[:1]]
+        return changes
+
+    def response(**planted: np.ndarray) -> np.ndarray:
+        adata, data = _plant(estimator, test, **planted)
+        return log2_output(estimator, adata, data) - baseline
+
+    errors = {"loading_error": rms(response(loading=signs((n, 1)) * sizes((n, 1)) / 2))}
+    changes = fold_changes(_SYMMETRIC_SHARE, signs((n, p)))
+    recovered = response(changes=changes)
+    seen = ~np.isnan(recovered)
+    errors["gain"] = float(
+        np.sum((recovered * changes)[seen]) / max(np.sum(changes[seen] ** 2), 1e-12)
+    )
+    errors["symmetric_error"] = _balanced_error(recovered, changes)
+    changes = fold_changes(_ONE_SIDED_SHARE, signs((n, 1)))
+    errors["one_sided_error"] = _balanced_error(response(changes=changes), changes)
+    if test.anchors is not None:
+        shift = (signs((n, 1)) * sizes((n, 1)) / 2)[unit]
+        errors["global_shift_error"] = rms(response(shift=shift) - shift)
+    return errors
+
+
+def _plant(
+    estimator: Any,
+    test: HeldOut,
+    loading: np.ndarray | None = None,
+    changes: np.ndarray | None = None,
+    shift: np.ndarray | None = None,
+) -> tuple[AnnData, Batch]:
+    """Alter the samples as nature would: in the data, the reference and the total protein alike."""
+    in_data = (
+        loading if loading is not None else changes if changes is not None else np.zeros((1, 1))
+    )
+    data = replace(test.data, values=_shifted(test.data, in_data))
+    adata = copy_anndata(test.adata, data.values)
+    if loading is not None:
+        totals = {
+            step.obs_key for step in steps_of(estimator) if isinstance(step, TotalProteinNormalizer)
+        }
+        for key in totals & set(adata.obs):
+            adata.obs[key] = adata.obs[key].astype(float) * np.exp2(loading[:, 0])
+    elif test.anchors is not None and test.reference is not None:
+        in_reference = np.zeros(test.reference.values.shape)
+        if changes is not None:
+            for ours, theirs in zip(test.anchors.enriched, test.anchors.reference, strict=True):
+                in_reference[:, theirs] = changes[:, ours[:1]]
+        else:
+            in_reference[:, test.anchors.modified] = shift  # enrichment hides it from the data
+        adata.obsm[DEFAULT_KEY] = _shifted(test.reference, in_reference)
+    return adata, data
+
+
+def _shifted(table: Batch, log2_change: np.ndarray) -> np.ndarray:
+    return (
+        table.values + log2_change if table.scale == "log2" else table.values * np.exp2(log2_change)
+    )
+
+
+def _control_features(estimator: Any, data: Batch) -> np.ndarray:
+    """Spikes, dyes and housekeeping proteins are declared constant, so nothing is planted in them."""
+    names = []
+    for step in steps_of(estimator):
+        names += [*getattr(step, "proteins_", []), *getattr(step, "spike_features_", [])]
+        names += [step.feature] if isinstance(step, TotalProteinNormalizer) else []
+    return data.features.isin(names)
+
+
+def _balanced_error(recovered: np.ndarray, planted: np.ndarray) -> float:
+    """The few changed features weigh as much as the many unchanged ones."""
+    errors = recovered - planted
+    return rms(np.array([rms(errors[planted != 0]), rms(errors[planted == 0])]))

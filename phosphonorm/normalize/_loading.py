@@ -1,0 +1,44 @@
+"""How much of a run was loaded, as the pairwise methods measure it before comparing anchors."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.numerics import feature_summary, log2_sample_medians, nanmean, nanmedian
+from phosphonorm.normalize._median_polish import sample_effects
+
+_FEWEST_FEATURES = 20
+_WELL_OBSERVED = 0.8
+
+
+@dataclass(frozen=True)
+class Loading:
+    """A run's median, or with a profile its median ratio to that, which is far less noisy.
+
+    The plain median also moves with how many weak peptides a run missed.
+    """
+
+    profile: pd.Series | None = None
+
+    @classmethod
+    def by_profile(cls, table: Batch, without: Collection[object] = ()) -> Self:
+        usable = ~table.features.isin(without) & ~table.features.duplicated(keep=False)
+        usable &= table.observed().mean(axis=0) >= _WELL_OBSERVED
+        if usable.sum() < _FEWEST_FEATURES:
+            return cls()
+        medians = log2_sample_medians(table)
+        profile = np.where(usable, feature_summary(table, nanmedian, -medians), np.nan)
+        # Level it with the plain medians, which stand in when a new cohort has other features.
+        profile += nanmean(sample_effects(table, profile) - medians)
+        return cls(pd.Series(profile, index=table.features)[usable])
+
+    def log2(self, table: Batch) -> np.ndarray:
+        if self.profile is not None:
+            aligned = self.profile.reindex(table.features).to_numpy()
+            if np.count_nonzero(~np.isnan(aligned)) >= _FEWEST_FEATURES:
+                return sample_effects(table, aligned)
+        return log2_sample_medians(table)

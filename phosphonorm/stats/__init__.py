@@ -1,0 +1,6 @@
+"""Moderated tests with limma's numbers, and clustering of their hits."""
+
+from phosphonorm.stats._cluster import cluster_features
+from phosphonorm.stats._tests import anova, differential_abundance
+
+__all__ = ["anova", "cluster_features", "differential_abundance"]

@@ -1,0 +1,98 @@
+"""Least squares for every feature over the samples that it has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phosphonorm._core.numerics import divide
+
+_BLOCK_VALUES = 2**21
+_RANK_TOLERANCE = 1e-9
+
+
+class Fit(NamedTuple):
+    """Per feature. ``estimates`` and ``unscaled_variances`` are contrasts x features."""
+
+    estimates: np.ndarray
+    unscaled_variances: np.ndarray
+    squares: np.ndarray  # the residual sum of squares
+    df: np.ndarray
+    means: np.ndarray
+
+    @property
+    def variances(self) -> np.ndarray:
+        return divide(self.squares, self.df)
+
+
+def fit_features(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
+    """Fit samples x features; a contrast is NaN only where a feature's samples cannot estimate it."""
+    one_way = np.isin(design, (0, 1)).all() and (design.sum(axis=1) == 1).all()
+    width = 4096 if one_way else max(1, _BLOCK_VALUES // max(design.shape[1] ** 2, len(design)))
+    solve = _group_means if one_way else _by_pattern
+    fits = [
+        solve(values[:, start : start + width], design, contrasts)
+        for start in range(0, values.shape[1], width)
+    ]
+    return Fit(*(np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)))
+
+
+def _group_means(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
+    """Conditions alone need no solver, whatever the gaps."""
+    absent = np.isnan(values)
+    present, filled = 1.0 - absent, np.where(absent, 0.0, values)
+    counts, sums = design.T @ present, design.T @ filled
+    inverse = (counts > 0) / np.maximum(counts, 1)
+    residuals = (filled - design @ (sums * inverse)) * present
+    lost = np.where((contrasts != 0).astype(float) @ (counts == 0) > 0, np.nan, 0.0)
+    return Fit(
+        contrasts @ (sums * inverse) + lost,
+        contrasts**2 @ inverse + lost,
+        np.einsum("ij,ij->j", residuals, residuals),
+        counts.sum(axis=0) - (counts > 0).sum(axis=0),
+        divide(sums.sum(axis=0), counts.sum(axis=0)),
+    )
+
+
+def _by_pattern(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
+    """Features that share a pattern of gaps share one generalized inverse."""
+    present = ~np.isnan(values)
+    counts = present.sum(axis=0)
+    means = divide(np.where(present, values, 0.0).sum(axis=0), counts)
+    centred = np.where(present, values - means, 0.0)  # contrasts of conditions ignore the level
+    packed = np.ascontiguousarray(np.packbits(present, axis=0).T)
+    _, firsts, pattern = np.unique(
+        packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    size = design.shape[1]
+    outer = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    gram = (present[:, firsts].T @ outer).reshape(-1, size, size)
+    inverse, ranks = _generalized_inverses(gram)
+    coefficients = (inverse[pattern] @ (centred.T @ design)[:, :, None])[:, :, 0].T
+    residuals = (centred - design @ coefficients) * present
+    weights = contrasts @ inverse
+    estimable = np.abs(weights @ gram - contrasts).max(axis=2, initial=0) < 1e-6
+    unscaled = np.where(estimable, (weights * contrasts).sum(axis=2), np.nan)[pattern].T
+    estimates = np.where(np.isnan(unscaled), np.nan, contrasts @ coefficients)
+    return Fit(
+        estimates,
+        unscaled,
+        np.einsum("ij,ij->j", residuals, residuals),
+        counts - ranks[pattern],
+        means,
+    )
+
+
+def _generalized_inverses(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sweep a stack of Gram matrices (Goodnight 1979), skipping columns that add nothing."""
+    swept = gram.transpose(1, 2, 0).copy()
+    used = np.zeros(swept.shape[1:], dtype=bool)
+    for k in range(len(swept)):
+        used[k] = swept[k, k] > _RANK_TOLERANCE * np.maximum(gram[:, k, k], 1e-3)
+        reciprocal = used[k] / np.where(used[k], swept[k, k], 1.0)
+        row = swept[k] * reciprocal
+        for i, factor in enumerate(swept[:, k].copy()):
+            swept[i] -= factor * row
+        swept[k], swept[:, k], swept[k, k] = row, row, -reciprocal
+    return np.ascontiguousarray(-(swept * (used[:, None] & used)).transpose(2, 0, 1)), used.sum(
+        axis=0
+    )
