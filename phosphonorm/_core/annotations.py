@@ -49,6 +49,24 @@ def accessions(group: str) -> list[str]:
     return found
 
 
+def accession_groups(var: pd.DataFrame) -> list[list[str]]:
+    """Each feature's accessions, from ``protein`` or else from its name."""
+    groups = text_column(var, "protein") if "protein" in var else var.index.astype(str)
+    return [accessions(group) for group in groups]
+
+
+def rows_by_accession(var: pd.DataFrame) -> dict[str, int]:
+    """An accession in several protein groups belongs to the one that lists it earliest."""
+    real, names = ~flag_column(var, "is_reverse"), list(map(str, var.index))
+    ranked = sorted(
+        (rank, names[row], row, accession)
+        for row, group in enumerate(accession_groups(var))
+        if real[row]
+        for rank, accession in enumerate(group)
+    )
+    return {accession: row for _, _, row, accession in reversed(ranked)}
+
+
 def with_peptide_columns(var: pd.DataFrame) -> pd.DataFrame:
     """Accept ``Sequence`` and ``Modification(s)`` in a hand-built AnnData."""
     standard = {

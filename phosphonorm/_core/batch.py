@@ -23,6 +23,7 @@ class Batch:
     var: pd.DataFrame
     named_samples: bool = True
     named_features: bool = True
+    imputed: np.ndarray | None = None  # marks left by an earlier imputer
 
     @property
     def samples(self) -> pd.Index:
@@ -59,10 +60,20 @@ class Batch:
         return (slice(start, start + width) for start in range(0, self.n_features, width))
 
     def take_samples(self, rows: np.ndarray) -> Self:
-        return replace(self, values=self.values[rows], obs=self.obs.iloc[rows])
+        imputed = None if self.imputed is None else self.imputed[rows]
+        return replace(self, values=self.values[rows], obs=self.obs.iloc[rows], imputed=imputed)
+
+    def measured(self) -> Self:
+        """The same data with imputed values missing again."""
+        if self.imputed is None:
+            return self
+        return replace(self, values=np.where(self.imputed, np.nan, self.values), imputed=None)
 
     def take_features(self, columns: Any) -> Self:
-        return replace(self, values=self.values[:, columns].copy(), var=self.var.iloc[columns])
+        imputed = None if self.imputed is None else self.imputed[:, columns].copy()
+        return replace(
+            self, values=self.values[:, columns].copy(), var=self.var.iloc[columns], imputed=imputed
+        )
 
     def locate(self, names: list[str | int], parameter: str) -> np.ndarray:
         """Return the positions of named features; errors name the parameter that asked for them."""

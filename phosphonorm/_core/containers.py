@@ -41,11 +41,13 @@ def unpack(
             f"{listing([var.index[column]])}. Replace it with NaN; log2(0) is a common source."
         )
     recorded = scale_on_record(X, layer)
+    marks = X.layers.get(record.IMPUTED) if isinstance(X, AnnData) else None
+    imputed = np.asarray(_dense(marks)) if getattr(marks, "dtype", None) == np.bool_ else None
     if any_scale:
-        return Batch(values, recorded or "linear", obs, var, *named)
+        return Batch(values, recorded or "linear", obs, var, *named, imputed)
     if isinstance(X, AnnData) and layer is None and scale == "auto" and recorded == "linear":
         _warn_if_logged_by_hand(X, values)
-    return Batch(values, resolve_scale(values, largest, scale, recorded), obs, var, *named)
+    return Batch(values, resolve_scale(values, largest, scale, recorded), obs, var, *named, imputed)
 
 
 def scale_on_record(X: Any, layer: str | None = None) -> str | None:
@@ -81,7 +83,11 @@ def pack(
         out.layers[name] = matrix
     if result.imputed is not None:
         earlier = out.layers.get(record.IMPUTED)
-        marks = result.imputed if earlier is None else result.imputed | _dense(earlier).astype(bool)
+        if earlier is not None and earlier.dtype != bool:
+            raise ValueError(
+                f"layers[{record.IMPUTED!r}] holds values, but is needed for marks. Rename that layer."
+            )
+        marks = result.imputed if earlier is None else result.imputed | _dense(earlier)
         out.layers[record.IMPUTED] = marks
     record.record_step(out, step, params)
     if new_scale is not None:

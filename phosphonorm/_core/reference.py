@@ -62,7 +62,7 @@ def attach_reference(
     is_proteome = "modification" not in with_peptide_columns(reference.var)
     paired = pair_runs(runs, unpack(reference), sample_key, or_by_condition=is_proteome)
     out = in_memory(data).copy()
-    out.obsm[key] = np.array(paired.values)
+    out.obsm[key] = np.array((paired if is_proteome else paired.measured()).values)
     record.record_step(out, "attach_reference", {"sample_key": sample_key, "key": key})
     out.uns[record.KEY].setdefault("references", {})[key] = {
         "scale": paired.scale,
@@ -246,7 +246,7 @@ def _condition_medians(data: Batch, reference: Batch) -> Batch:
             "with the median of its condition. Drop those samples to pair the rest one to one."
         )
     medians = group_summary(reference.log2(), codes, nanmedian)
-    return replace(reference, values=medians[rows], scale="log2", obs=data.obs)
+    return replace(reference, values=medians[rows], scale="log2", obs=data.obs, imputed=None)
 
 
 def _storable_annotations(var: pd.DataFrame) -> pd.DataFrame:

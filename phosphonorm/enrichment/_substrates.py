@@ -26,7 +26,7 @@ def load_substrates(
     source: FilePath | pd.DataFrame, networkin_cutoff: float | None
 ) -> pd.DataFrame:
     """Return distinct rows of ``kinase``, ``gene`` (in capitals) and ``site`` (such as S473)."""
-    table = source if isinstance(source, pd.DataFrame) else _read(source)
+    table = source if isinstance(source, pd.DataFrame) else read_substrate_table(source)
     raw = table.rename(columns=lambda name: column_key(str(name)))
     raw = raw.loc[:, ~raw.columns.duplicated()]
     layout = _layout(set(raw))
@@ -65,7 +65,7 @@ def _layout(keys: set[str]) -> tuple[str, str, tuple[str, ...]] | None:
     return next((layout for layout in _LAYOUTS if {layout[0], layout[1], *layout[2]} <= keys), None)
 
 
-def _read(path: FilePath) -> pd.DataFrame:
+def read_substrate_table(path: FilePath) -> pd.DataFrame:
     table = Table.open(path)
     table = table.with_header(_layout) or table
     text = table.read(text=range(len(table.columns))).text

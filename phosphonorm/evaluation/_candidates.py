@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import normalize
@@ -46,6 +47,10 @@ def default_normalizers(
         for name in ("pairwise", "pairwise-robust"):
             candidates[name] = normalize.PairwiseNormalizer(
                 **NORMALIZERS[name][1], replicate_key=replicate_key, modification=modification
+            )
+        if replicate_key is not None and adata.obs[replicate_key].duplicated().any():
+            candidates["pairwise-pooled"] = clone(candidates["pairwise-robust"]).set_params(
+                pool_replicates=True
             )
     return {"none": None, **candidates}
 

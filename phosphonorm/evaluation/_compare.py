@@ -21,7 +21,13 @@ from phosphonorm.evaluation._folds import (
     sample_units,
 )
 from phosphonorm.evaluation._planting import AnchorMap, HeldOut, planted_errors
-from phosphonorm.evaluation._scores import ACCURACY, anchor_error, combine, replicate_error
+from phosphonorm.evaluation._scores import (
+    ACCURACY,
+    anchor_error,
+    combine,
+    replicate_error,
+    typical_replicates,
+)
 from phosphonorm.evaluation._truth import Truth, known_truth, truth_scores
 
 _FEWEST_ANCHORS_TO_SPLIT = 15
@@ -198,16 +204,17 @@ def _score_test_fold(
     )
     values = np.where(data.observed(), log2_output(estimator, X, data), np.nan)
     scores = planted_errors(estimator, test, values, [seed])
-    scores["replicate_error"] = np.nan
+    scores["replicate_error"], conditions = np.nan, np.zeros(len(values), dtype=int)
     if metric != "accuracy":
+        conditions = data.groups(groupby, "groupby")[0]
         scores["replicate_error"] = replicate_error(
-            values, data.groups(groupby, "groupby")[0], np.ones(len(values), dtype=bool)
+            values, conditions, np.ones(len(values), dtype=bool)
         )
         if np.isnan(scores["replicate_error"]):
             raise ValueError(
                 "The test fold holds no two runs of one condition. Use fewer folds, or metric='accuracy'."
             )
-    return -combine(scores)[f"{metric}_error"]
+    return -combine(scores, typical_replicates(conditions))[f"{metric}_error"]
 
 
 @dataclass(frozen=True)
@@ -248,7 +255,7 @@ class _Experiment:
         if self.truth is not None:
             scores |= truth_scores(values, self.conditions[rows], held_out, self.truth)
         scores["coverage"] = float((~np.isnan(outputs[1])).sum() / test_data.observed().sum())
-        return combine(scores)
+        return combine(scores, typical_replicates(self.conditions))
 
     def _hidden_anchors(self, fold: int) -> list[tuple[list[int], list[int]]]:
         if self.anchors is None or len(self.anchors.enriched) < _FEWEST_ANCHORS_TO_SPLIT:

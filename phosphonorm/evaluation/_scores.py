@@ -7,11 +7,11 @@ from phosphonorm._core.numerics import (
     MAD_TO_SD,
     divide,
     group_summary,
-    log2_sample_medians,
     nanmean,
     nanmedian,
     rms,
 )
+from phosphonorm.normalize._loading import Loading
 
 ACCURACY = (
     "loading_error",
@@ -44,7 +44,11 @@ def anchor_error(
     units: np.ndarray,
 ) -> float:
     """How far held-out samples are from where anchors that the fit never saw would put them."""
-    plain = reference.log2() - log2_sample_medians(reference)[:, None]
+    anchor_rows = reference.features[[column for _, theirs in pairs for column in theirs]]
+    plain = (
+        reference.log2()
+        - Loading.by_profile(reference, without=anchor_rows).log2(reference)[:, None]
+    )
     ratios = np.column_stack(
         [_best_seen(plain[:, theirs]) - _best_seen(values[:, ours]) for ours, theirs in pairs]
     )
@@ -52,19 +56,27 @@ def anchor_error(
     return rms(group_summary(offsets, np.unique(units[held_out], return_inverse=True)[1], nanmean))
 
 
-def combine(scores: dict[str, float]) -> dict[str, float]:
-    """Add precision, accuracy and overall error. Dividing by the gain makes shrinking useless."""
+def combine(scores: dict[str, float], n_replicates: float) -> dict[str, float]:
+    """Add precision, accuracy and their sum: the error of a condition's mean.
+
+    Noise averages out over replicates and bias does not. Dividing by the gain makes shrinking useless.
+    """
     precision = (
         scores["replicate_error"] / scores["gain"] if scores["gain"] > _SMALLEST_GAIN else np.inf
     )
     accuracy = rms(np.array([scores[name] for name in ACCURACY if name in scores]))
-    overall = float(np.hypot(precision, accuracy))
+    overall = float(np.hypot(precision / np.sqrt(n_replicates), accuracy))
     return {
         "overall_error": overall,
         "precision_error": precision,
         "accuracy_error": accuracy,
         **scores,
     }
+
+
+def typical_replicates(conditions: np.ndarray) -> float:
+    """The harmonic mean of the runs per condition."""
+    return float(1 / np.mean(1 / np.bincount(conditions)))
 
 
 def _best_seen(columns: np.ndarray) -> np.ndarray:

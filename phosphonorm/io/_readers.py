@@ -5,7 +5,6 @@ from inspect import signature
 from types import ModuleType
 from typing import Any, TypedDict, Unpack
 
-import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.messages import check_choice, listing
@@ -25,6 +24,7 @@ from phosphonorm.io._samples import Request
 from phosphonorm.io._source import FilePath, Source
 from phosphonorm.io._stored import load_h5ad, load_r
 from phosphonorm.io._table import Table
+from phosphonorm.io._total_protein import read_totals
 
 # Each has recognise(column keys) -> kind of table, and load(table, kind, request, **options).
 _FORMATS = (
@@ -224,7 +224,7 @@ def read_rppa(
     if adata is None:
         adata = _plain.load(table, request, samples_in=samples_in, rppa=True)
     if total_protein is not None:
-        adata.obs["total_protein"] = _totals(
+        adata.obs["total_protein"] = read_totals(
             total_protein, adata.obs_names, options.get("encoding")
         )
     return adata
@@ -322,17 +322,3 @@ def _call(load: Callable[..., Any], options: dict[str, Any], *arguments: Any) ->
             f"The options {listing(sorted(unknown))} do not apply to this format; its own are: {listing(own)}."
         )
     return load(*arguments, **options)
-
-
-def _totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.Series:
-    design = Design.load(path, encoding).obs(samples)
-    numeric = design.select_dtypes("number")
-    if numeric.shape[1] != 1:
-        raise ValueError(
-            f"{path} must have one column of numbers; it has {listing(numeric.columns)}."
-        )
-    if len(absent := samples.difference(design.index)):
-        raise ValueError(
-            f"{path} has no row for {listing(absent)}; it lists {listing(design.index)}."
-        )
-    return numeric.iloc[:, 0].reindex(samples)

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData, read_h5ad
 
 from phosphonorm._core import record
-from phosphonorm._core.containers import unpack
+from phosphonorm._core.containers import in_memory, unpack
 from phosphonorm._core.messages import listing
 from phosphonorm.io._assemble import assemble
 from phosphonorm.io._samples import Request, Sample, select_samples
@@ -23,17 +23,22 @@ def load_h5ad(source: Source, request: Request) -> AnnData:
         raise ValueError(f"{source.name} is not a readable .h5ad file ({error}).") from error
     record.read_record(adata)
     if request.design is not None:
-        samples = [Sample(label, {0: row}) for row, label in enumerate(adata.obs_names)]
-        selection = select_samples(source.name, {"X": samples}, request)
-        adata = adata[selection.columns].copy()
-        adata.obs_names = selection.obs.index
-        for name in selection.obs:
-            adata.obs[name] = selection.obs[name]
+        adata = apply_design(source.name, adata, request)
     if request.scale is not None:
         scale = unpack(adata, scale=request.scale).scale
         record.open_record(adata)
         record.record_scale(adata, scale)
     return adata
+
+
+def apply_design(name: str, adata: AnnData, request: Request) -> AnnData:
+    samples = [Sample(label, {0: row}) for row, label in enumerate(adata.obs_names)]
+    selection = select_samples(name, {"X": samples}, request)
+    chosen = in_memory(adata)[selection.columns].copy()
+    chosen.obs_names = selection.obs.index
+    for column in selection.obs:
+        chosen.obs[column] = selection.obs[column]
+    return chosen
 
 
 def load_r(source: Source, request: Request, name: str | None = None) -> AnnData | Table:

@@ -68,7 +68,7 @@ class HousekeepingNormalizer(FactorNormalizer):
         check_choice("statistic", self.statistic, ("mean", "median", "geometric_mean"))
         self._columns = data.locate(as_names(self.proteins, "proteins"), "proteins")
         self.proteins_: pd.Index = data.features[self._columns]
-        self.levels_ = polished_profile(data.take_features(self._columns))
+        self.levels_ = polished_profile(data.take_features(self._columns).measured())
         if np.isnan(self.levels_).any():
             raise ValueError(
                 f"Housekeeping proteins {listing(self.proteins_[np.isnan(self.levels_)])} have no "
@@ -79,7 +79,7 @@ class HousekeepingNormalizer(FactorNormalizer):
         columns = (
             data.locate(list(self.proteins_), "proteins") if self._by_name(data) else self._columns
         )
-        logged = data.log2(columns)
+        logged = data.take_features(columns).measured().log2()
         gaps = np.isnan(logged)
         if (partial := gaps.any(axis=1) & ~gaps.all(axis=1)).any():
             # Averaging only what is left would mistake the proteins' unequal levels for loading.

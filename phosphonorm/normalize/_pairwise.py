@@ -26,8 +26,8 @@ class PairwiseNormalizer(ReferenceTransformer):
 
     A few dozen phosphopeptides, the anchors, are also seen in each sample's non-enriched run,
     where the shift is intact. A run's factor is the typical non-enriched / enriched ratio of its
-    anchors, relative to their training levels. Do not centre the data afterwards, and do not
-    impute before: imputed anchors carry no information.
+    anchors, relative to their training levels. Do not centre the data afterwards. Values
+    marked in ``layers["imputed"]`` are scaled, but take no part in the estimate.
 
     The non-enriched runs are the *reference*. Pass them as ``reference=`` to ``fit`` or
     ``transform``, as ``y``, or inside the data through :func:`attach_reference`.
@@ -177,6 +177,7 @@ class PairwiseNormalizer(ReferenceTransformer):
 
     def _fit_paired(self, data: Batch, reference: Batch) -> None:
         self._check_parameters()
+        data, reference = data.measured(), reference.measured()
         self._anchors = Anchors.find(
             data, reference, self.modification, complete=self.method != "robust"
         )
@@ -221,9 +222,10 @@ class PairwiseNormalizer(ReferenceTransformer):
             )
 
     def _transform_paired(self, data: Batch, reference: Batch) -> Result:
-        medians = self._loading.log2(data)
+        measured = data.measured()
+        medians = self._loading.log2(measured)
         deviations = (
-            self._log2_ratios(data, reference, medians)[:, self._kept] - self.anchor_levels_
+            self._log2_ratios(measured, reference.measured(), medians)[:, self._kept] - self.anchor_levels_
         )
         columns = self._describe(data, deviations, medians)
         total = np.log2(columns["pairwise_centering_factor"] * columns["pairwise_factor"])

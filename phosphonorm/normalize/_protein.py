@@ -1,7 +1,6 @@
 import numpy as np
-import pandas as pd
 
-from phosphonorm._core.annotations import accessions, flag_column, text_column
+from phosphonorm._core.annotations import accession_groups, rows_by_accession
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import check_choice, listing
 from phosphonorm._core.normalizers import check_overflow
@@ -44,6 +43,7 @@ class ProteinCorrector(ReferenceTransformer):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> sites = pd.DataFrame({"P1": [100.0, 400.0]}, index=["ctrl", "drug"])
     >>> proteins = pd.DataFrame({"P1;P2": [1000.0, 4000.0]}, index=["ctrl", "drug"])
     >>> ProteinCorrector().fit_transform(sites, reference=proteins)["P1"].round().tolist()
@@ -72,7 +72,7 @@ class ProteinCorrector(ReferenceTransformer):
         means = feature_summary(reference, nanmean)
         self.protein_levels_ = {
             accession: float(means[column])
-            for accession, column in _columns_by_accession(reference).items()
+            for accession, column in rows_by_accession(reference.var).items()
             if not np.isnan(means[column])
         }
         parents, _ = self._parents(data, reference)
@@ -99,8 +99,8 @@ class ProteinCorrector(ReferenceTransformer):
 
     def _parents(self, data: Batch, reference: Batch) -> tuple[np.ndarray, np.ndarray]:
         """Each site's column in the reference (-1 if none), and that protein's training level."""
-        columns = _columns_by_accession(reference)
-        groups = _accession_groups(data.var)
+        columns = rows_by_accession(reference.var)
+        groups = accession_groups(data.var)
         parents, levels = np.full(len(groups), -1), np.full(len(groups), np.nan)
         for site, group in enumerate(groups):
             for accession in group:
@@ -117,20 +117,3 @@ class ProteinCorrector(ReferenceTransformer):
                 f"proteome {listing(columns, 4)}. Put the same kind of accession in var['protein']."
             )
         return parents, levels
-
-
-def _accession_groups(var: pd.DataFrame) -> list[list[str]]:
-    groups = text_column(var, "protein") if "protein" in var else var.index.astype(str)
-    return [accessions(group) for group in groups]
-
-
-def _columns_by_accession(reference: Batch) -> dict[str, int]:
-    """An accession in several groups belongs to the one that lists it earliest."""
-    real = ~flag_column(reference.var, "is_reverse")
-    ranked = sorted(
-        (rank, str(reference.features[column]), column, accession)
-        for column, group in enumerate(_accession_groups(reference.var))
-        if real[column]
-        for rank, accession in enumerate(group)
-    )
-    return {accession: column for _, _, column, accession in reversed(ranked)}

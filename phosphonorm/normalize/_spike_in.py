@@ -66,7 +66,7 @@ class SpikeInNormalizer(FactorNormalizer):
         spiked = _find(as_names(self.proteins, "proteins"), data.var)
         self.spike_features_ = data.features[spiked]
         self.profile_ = np.full(data.n_features, np.nan)
-        self.profile_[spiked] = polished_profile(data.take_features(spiked))
+        self.profile_[spiked] = polished_profile(data.take_features(spiked).measured())
         require_values(self.profile_, self)
 
     def _log2_factors(self, data: Batch) -> np.ndarray:
@@ -76,7 +76,7 @@ class SpikeInNormalizer(FactorNormalizer):
             raise ValueError(
                 f"The spike's features {listing(self.spike_features_)} are absent from the data."
             )
-        return -sample_effects(data.take_features(spiked), profile[spiked])
+        return -sample_effects(data.take_features(spiked).measured(), profile[spiked])
 
 
 def _find(wanted: list[str | int], var: pd.DataFrame) -> np.ndarray:

@@ -62,7 +62,9 @@ class TotalProteinNormalizer(FactorNormalizer):
 
     def _log2_totals(self, data: Batch) -> np.ndarray:
         if self.feature is not None:
-            return data.log2(data.locate([self.feature], "feature"))[:, 0]
+            return (
+                data.take_features(data.locate([self.feature], "feature")).measured().log2()[:, 0]
+            )
         column = data.obs_column(self.obs_key, "obs_key").astype(object)
         totals = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
         if not np.isfinite(totals).all():

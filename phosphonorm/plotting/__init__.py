@@ -1,0 +1,62 @@
+"""Figures, also available as ``phosphonorm.pl``.
+
+Each function draws on ``ax``, or on a new figure, and returns the Axes. Colours are Okabe and
+Ito's colour-blind-safe set. Up to 40 samples are named on an axis; beyond that, their conditions.
+Where a function takes ``stages``, pass one AnnData or a mapping such as
+``{"raw": raw, "normalized": normalized}``.
+"""
+
+from phosphonorm.plotting._features import (
+    features,
+    protein_sites,
+    site_and_protein,
+    site_vs_protein,
+)
+from phosphonorm.plotting._fold_changes import (
+    anchor_ratios,
+    comparison_scores,
+    fold_change_boxes,
+    fold_change_heatmap,
+)
+from phosphonorm.plotting._normalization import (
+    ma,
+    median_densities,
+    sample_distributions,
+    spearman_curves,
+)
+from phosphonorm.plotting._quality import (
+    coverage,
+    cv_histograms,
+    features_per_sample,
+    imputation_densities,
+    missing_heatmap,
+    pca,
+    sample_correlation,
+)
+from phosphonorm.plotting._results import cluster_heatmap, enrichment_bars, ksea_bars, volcano
+
+__all__ = [
+    "anchor_ratios",
+    "cluster_heatmap",
+    "comparison_scores",
+    "coverage",
+    "cv_histograms",
+    "enrichment_bars",
+    "features",
+    "features_per_sample",
+    "fold_change_boxes",
+    "fold_change_heatmap",
+    "imputation_densities",
+    "ksea_bars",
+    "ma",
+    "median_densities",
+    "missing_heatmap",
+    "pca",
+    "protein_sites",
+    "sample_correlation",
+    "sample_distributions",
+    "site_and_protein",
+    "site_vs_protein",
+    "spearman_curves",
+    "volcano",
+]

@@ -1,0 +1,170 @@
+"""What a normalization does to fold changes, and how the candidates compare."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from phosphonorm._core.messages import as_names, listing
+from phosphonorm.evaluation import Comparison, fold_changes
+from phosphonorm.normalize import PairwiseNormalizer
+from phosphonorm.plotting import _style as style
+from phosphonorm.plotting._style import Stages
+
+
+def fold_change_boxes(
+    stages: Stages,
+    groupby: str = "condition",
+    control: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw all features' fold changes against the control (by default the first condition)."""
+    tables = _fold_changes(stages, groupby, control)
+    ax = style.axes(ax)
+    contrasts = list(next(iter(tables.values()))["contrast"].unique())
+    for index, table in enumerate(tables.values()):
+        ax.boxplot(
+            [table.loc[table["contrast"] == name, "log2fc"].dropna() for name in contrasts],
+            positions=np.arange(len(contrasts)) + 0.8 * ((index + 0.5) / len(tables) - 0.5),
+            widths=0.65 / len(tables),
+            whis=(5, 95),
+            showfliers=False,
+            patch_artist=True,
+            boxprops={"facecolor": style.colour(index), "lw": 0.6},
+            medianprops={
+                "color": "white" if style.colour(index) == style.BLACK else style.BLACK,
+                "lw": 1.5,
+            },
+        )
+    ax.axhline(0, color=style.GREY, lw=0.8, zorder=0)
+    labels = style.contrast_labels(contrasts)
+    style.category_ticks(
+        ax, [label.replace(" vs ", "\nvs ") for label in labels] if len(labels) < 8 else labels
+    )
+    ax.set(xlabel="Contrast", ylabel="log2 fold change (quartiles, 5-95%)")
+    style.colour_legend(ax, tables)
+    return ax
+
+
+def fold_change_heatmap(
+    stages: Stages,
+    features: Sequence[str],
+    groupby: str = "condition",
+    control: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw chosen features' fold changes against the control, under each normalization."""
+    wanted = as_names(features, "features")
+    tables = _fold_changes(stages, groupby, control)
+    long = pd.concat(tables, names=["stage"]).reset_index()
+    if absent := sorted(set(wanted) - set(long["feature"])):
+        raise ValueError(f"The features {listing(absent)} are in none of the data.")
+    contrasts = list(long["contrast"].unique())
+    wide = long[long["feature"].isin(wanted)].pivot(
+        index="feature", columns=["contrast", "stage"], values="log2fc"
+    )
+    wide = wide.reindex(index=wanted, columns=pd.MultiIndex.from_product([contrasts, list(tables)]))
+    ax = style.axes(ax)
+    style.heatmap(ax, wide.to_numpy(), "log2 fold change", diverging=True)
+    for edge in range(len(tables), wide.shape[1], len(tables)):
+        ax.axvline(edge - 0.5, color="white", lw=3)
+    style.category_ticks(
+        ax,
+        [
+            f"{label}: {style.plain(stage, 20)}"
+            for label in style.contrast_labels(contrasts)
+            for stage in tables
+        ],
+    )
+    style.category_ticks(ax, [style.plain(name, 30) for name in wanted], "y")
+    ax.set(xlabel="Contrast and normalization", ylabel="Feature")
+    return ax
+
+
+def anchor_ratios(
+    normalizer: PairwiseNormalizer, groupby: str | None = "condition", *, ax: Axes | None = None
+) -> Axes:
+    """Draw a fitted normalizer's anchor ratios per run, with each factor and its 95% interval."""
+    check_is_fitted(normalizer)
+    runs, codes, names = style.group_batch(normalizer._runs, groupby)
+    order = normalizer._runs.samples.get_indexer_for(runs.samples)
+    ratios = normalizer.anchor_ratios_.to_numpy()[order]
+    factors = np.log2(normalizer.factors_.to_numpy()[order])
+    low, high = np.log2(normalizer.factor_errors_[["low", "high"]].to_numpy()[order].T)
+    ax, x, many = style.axes(ax), np.arange(len(ratios)), len(ratios) > 40
+    spread = x[:, None] + np.linspace(-0.3, 0.3, ratios.shape[1])
+    points = ax.scatter(spread, ratios, s=2 if many else 7, color=style.GREY, lw=0, rasterized=True)
+    bars = ax.errorbar(
+        x,
+        factors,
+        [factors - low, high - factors],
+        fmt="o",
+        color=style.VERMILION,
+        ms=2 if many else 5,
+        lw=0.6 if many else 1.5,
+    )
+    ax.axhline(0, color=style.BLACK, lw=0.7)
+    style.sample_ticks(ax, runs.samples, codes, names)
+    ax.set_ylabel("log2 non-enriched / enriched, centred")
+    style.legend(ax, [points, bars], ["anchor", "factor, 95% interval"])
+    return ax
+
+
+def comparison_scores(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Draw each candidate's overall error with its standard error, and the two parts of it."""
+    summary, ax = comparison.summary, style.axes(ax)
+    y = np.arange(len(summary))
+    finite = summary.select_dtypes("number").replace(np.inf, np.nan)
+    colours = np.where(summary["rank"] == 1, style.SKY, "#DDDDDD")
+    handles: list[object] = [
+        ax.barh(
+            y,
+            finite["overall_error"],
+            xerr=finite["overall_error_se"].fillna(0),
+            color=colours,
+            height=0.7,
+        )
+    ]
+    parts = (
+        ("precision_error", "accuracy_error")
+        if "precision_error" in summary
+        else ("random_error", "low_end_error")
+    )
+    for name, marker, colour in zip(parts, "oD", (style.BLUE, style.VERMILION), strict=True):
+        handles += ax.plot(finite[name], y, marker, color=colour, ms=6, clip_on=False)
+    for row in np.flatnonzero(finite["overall_error"].isna()):
+        ax.text(
+            0,
+            row,
+            " failed" if summary["failure"].iloc[row] else " erases all changes",
+            va="center",
+            fontsize=8,
+        )
+    labels = [
+        f"{style.plain(name, 28)} ({rank}{'=' * tied})"
+        for name, rank, tied in zip(summary.index, summary["rank"], summary["tied"], strict=True)
+    ]
+    style.category_ticks(ax, labels, "y")
+    ax.set(
+        xlabel="Error on held-out samples (log2)",
+        ylabel="Candidate (rank; = marks a tie)",
+        ylim=(len(y) - 0.5, -0.5),
+    )
+    ax.set_xlim(left=0)
+    style.legend(
+        ax,
+        handles,
+        ["overall ± SE", *(name.removesuffix("_error").replace("_", " ") for name in parts)],
+    )
+    return ax
+
+
+def _fold_changes(stages: Stages, groupby: str, control: str | None) -> dict[str, pd.DataFrame]:
+    named = style.as_stages(stages)
+    if control is None:
+        control = style.grouped(next(iter(named.values())), groupby).names[0]
+    return {name: fold_changes(adata, groupby, control) for name, adata in named.items()}

@@ -1,0 +1,205 @@
+"""Test results as a whole: volcano, heatmap, enrichment."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from phosphonorm._core.messages import as_names, check_choice, listing
+from phosphonorm.enrichment._results import one_contrast
+from phosphonorm.plotting import _style as style
+
+
+def minus_log10(p_values: pd.Series) -> np.ndarray:
+    return -np.log10(np.maximum(p_values.to_numpy(dtype=float), 1e-300))
+
+
+def volcano(
+    results: pd.DataFrame,
+    contrast: str | None = None,
+    *,
+    p: str = "adjusted",
+    anova: pd.DataFrame | None = None,
+    labels: int | Sequence[str] = 10,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one contrast of ``differential_abundance``.
+
+    ``p`` is "adjusted" or "raw"; pass the table of ``anova`` to use its p-values. ``labels`` names
+    features, or says how many of the top hits to label. A label with no room is left out.
+    """
+    check_choice("p", p, ("adjusted", "raw"))
+    column = "p_adjusted" if p == "adjusted" else "p_value"
+    rows = one_contrast(results, contrast, ["feature", "log2fc", column, "significant"])
+    p_values = (
+        rows[column] if anova is None else rows["feature"].map(anova.set_index("feature")[column])
+    )
+    x, y, hits = rows["log2fc"].to_numpy(), minus_log10(p_values), rows["significant"].to_numpy()
+    ax, size = style.axes(ax), 7 if len(rows) > 1000 else 18
+    groups = {
+        "up": (hits & (x > 0), style.VERMILION),
+        "down": (hits & (x < 0), style.BLUE),
+        "not significant": (~hits & ~np.isnan(x), style.GREY),
+    }
+    handles = [
+        ax.scatter(
+            x[chosen],
+            y[chosen],
+            s=size,
+            color=colour,
+            lw=0,
+            alpha=0.75,
+            rasterized=True,
+            zorder=1 + (colour != style.GREY),
+        )
+        for chosen, colour in groups.values()
+    ]
+    ax.margins(0.12, 0.08)
+    ax.axvline(0, color=style.GREY, lw=0.6, zorder=0)
+    ax.set(
+        xlabel="log2 fold change", ylabel=f"-log10 {p} {'' if anova is None else 'ANOVA '}p-value"
+    )
+    style.set_title(ax, rows["contrast"].iloc[0] if "contrast" in rows else "")
+    style.legend(
+        ax, handles, [f"{name} ({chosen.sum():,})" for name, (chosen, _) in groups.items()]
+    )
+    if isinstance(labels, int):
+        chosen = np.flatnonzero(hits)[np.argsort(-y[hits], kind="stable")][:labels]
+    else:
+        wanted = as_names(labels, "labels")
+        if absent := sorted(set(wanted) - set(rows["feature"])):
+            raise ValueError(f"labels names {listing(absent)}, absent from the results.")
+        chosen = np.flatnonzero(rows["feature"].isin(wanted))
+    _label_points(
+        ax, x[chosen], y[chosen], [style.plain(name, 24) for name in rows["feature"].iloc[chosen]]
+    )
+    return ax
+
+
+def cluster_heatmap(
+    clusters: pd.DataFrame,
+    adata: AnnData | None = None,
+    groupby: str | None = "condition",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the table of ``cluster_features``. With ``adata``, samples are sorted by condition."""
+    if clusters.empty:
+        raise ValueError("No feature is significant, so there are no clusters to draw.")
+    values = clusters.drop(columns="cluster")
+    samples, codes, names = values.columns, np.zeros(values.shape[1], dtype=int), [""]
+    if adata is not None:
+        data, codes, names = style.grouped(adata, groupby)
+        samples = data.samples
+    ax = style.axes(ax, (7.5, 6.2))
+    style.heatmap(
+        ax, values[samples].to_numpy(), "log2 value minus the feature's mean", diverging=True
+    )
+    sizes = clusters.groupby("cluster").size()
+    for edge in sizes.cumsum().iloc[:-1]:
+        ax.axhline(edge - 0.5, color=style.BLACK, lw=0.8)
+    style.sample_ticks(ax, samples, codes, names)
+    if len(clusters) <= 30:
+        labels = [
+            f"{style.plain(name, 26)} ({number})" for name, number in clusters["cluster"].items()
+        ]
+        style.category_ticks(ax, labels, "y")
+        ax.set_ylabel("Feature (cluster)")
+        return ax
+    centres = (sizes.cumsum() - sizes / 2 - 0.5).to_numpy()
+    roomy = style.spaced(centres, len(clusters) / 28)
+    ax.set_yticks(
+        centres[roomy],
+        [f"{number} ({size:,})" for number, size in sizes.iloc[roomy].items()],
+        fontsize=8,
+    )
+    ax.set_ylabel("Cluster (features)")
+    return ax
+
+
+def enrichment_bars(
+    table: pd.DataFrame, *, top: int = 12, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """Draw the most enriched sets of ``over_representation``, coloured where ``p_adjusted <= alpha``."""
+    rows, ax = table.nsmallest(top, "p_value"), style.axes(ax)
+    colours = np.where(rows["p_adjusted"] <= alpha, style.BLUE, style.GREY)
+    bars = ax.barh(range(len(rows)), minus_log10(rows["p_value"]), color=colours)
+    ax.bar_label(
+        bars,
+        [f" {hits}/{size}" for hits, size in zip(rows["n_hits"], rows["n_genes"], strict=True)],
+        fontsize=7,
+    )
+    names = [
+        "\n".join(textwrap.wrap(name.replace("_", " "), 42, max_lines=2, placeholder="…"))
+        for name in rows["gene_set"]
+    ]
+    ax.set_yticks(range(len(rows)), [style.plain(name) for name in names], fontsize=7)
+    ax.margins(x=0.2)
+    ax.invert_yaxis()
+    ax.set(xlabel="-log10 p-value (hits / genes)", ylabel="Gene set")
+    style.legend(
+        ax,
+        [Patch(color=style.BLUE), Patch(color=style.GREY)],
+        [f"adjusted p ≤ {alpha:g}", "not significant"],
+    )
+    return ax
+
+
+def ksea_bars(
+    table: pd.DataFrame, *, top: int = 24, alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
+    """Draw the kinases of ``ksea`` with the largest scores, coloured where ``p_adjusted <= alpha``."""
+    rows, ax = (
+        table.iloc[np.argsort(-table["z"].abs().to_numpy(), kind="stable")[:top]].sort_values("z"),
+        style.axes(ax),
+    )
+    colours = np.where(
+        rows["p_adjusted"] > alpha, style.GREY, np.where(rows["z"] > 0, style.VERMILION, style.BLUE)
+    )
+    ax.barh(range(len(rows)), rows["z"], color=colours)
+    style.category_ticks(
+        ax,
+        [
+            f"{style.plain(name, 24)} ({count})"
+            for name, count in zip(rows["kinase"], rows["n_substrates"], strict=True)
+        ],
+        "y",
+    )
+    ax.axvline(0, color=style.BLACK, lw=0.7)
+    ax.set(xlabel="Kinase z-score", ylabel="Kinase (substrates)")
+    patches = [Patch(color=colour) for colour in (style.VERMILION, style.BLUE, style.GREY)]
+    style.legend(ax, patches, ["more active", "less active", f"adjusted p > {alpha:g}"])
+    return ax
+
+
+def _label_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
+    """Put each label at the nearest free place inside the axes, with a line to its point."""
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    frame, taken = ax.get_window_extent(), []
+    offsets = [(side * 8, rise) for rise in (4, -6, 14, -16, 24, -26, 36, -38) for side in (1, -1)]
+    for point, name in zip(zip(x, y, strict=True), names, strict=True):
+        for dx, dy in offsets if np.isfinite(point).all() else []:
+            dx *= 1 if point[0] > 0 else -1
+            where = {"xytext": (dx, dy), "textcoords": "offset points"}
+            text = ax.annotate(
+                name, point, ha="left" if dx > 0 else "right", va="center", fontsize=7, **where
+            )  # type: ignore[arg-type]
+            box = text.get_window_extent().padded(2)
+            if all(frame.contains(*corner) for corner in box.get_points()) and not any(
+                map(box.overlaps, taken)
+            ):
+                text.set_bbox({"fc": "white", "alpha": 0.7, "lw": 0, "pad": 0.5})
+                ax.annotate(
+                    "",
+                    point,
+                    arrowprops={"arrowstyle": "-", "lw": 0.4, "shrinkA": 0, "shrinkB": 1},
+                    zorder=2.5,
+                    **where,
+                )  # type: ignore[arg-type]
+                taken.append(box)
+                break
+            text.remove()

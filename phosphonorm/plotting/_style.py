@@ -1,0 +1,191 @@
+"""Colours, labels and axes that all figures share."""
+
+import os
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from phosphonorm._core.batch import Batch
+from phosphonorm._core.containers import unpack
+
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = PALETTE = (
+    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
+)  # fmt: skip
+GREY = "#B0B0B0"
+MARKERS = "os^DvP<X>"
+_MOST_NAMES = 40
+
+Stages = AnnData | Mapping[str, AnnData]
+
+
+class Grouped(NamedTuple):
+    """Samples sorted by condition."""
+
+    data: Batch
+    codes: np.ndarray
+    names: list[str]
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.8)) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+def as_stages(stages: Stages) -> dict[str, AnnData]:
+    if not isinstance(stages, AnnData) and not (isinstance(stages, Mapping) and stages):
+        raise TypeError("Pass an AnnData, or a mapping of names to AnnData.")
+    return {"": stages} if isinstance(stages, AnnData) else dict(stages)
+
+
+def grouped(adata: AnnData, groupby: str | None) -> Grouped:
+    return group_batch(unpack(adata), groupby)
+
+
+def group_batch(data: Batch, groupby: str | None) -> Grouped:
+    """Data without a design form one group, so that the default ``groupby`` always works."""
+    if groupby is None or (groupby == "condition" and groupby not in data.obs):
+        return Grouped(data, np.zeros(data.n_samples, dtype=int), [""])
+    codes, names = data.groups(groupby, "groupby")
+    order = np.argsort(codes, kind="stable")
+    return Grouped(data.take_samples(order), codes[order], names)
+
+
+def plain(text: object, width: int = 1000) -> str:
+    """Cut the middle out of long text, and keep matplotlib from reading ``$`` as mathematics."""
+    text = str(text)
+    if len(text) > width:
+        text = text[: width // 2] + "…" + text[len(text) - (width - width // 2 - 1) :]
+    return text.replace("$", r"\$")
+
+
+def short(names: Iterable[object], width: int = 26) -> list[str]:
+    """Drop the leading words that long names all share."""
+    texts = [str(name) for name in names]
+    shared = re.match(r".*[_\s.]", os.path.commonprefix(texts)) if len(set(texts)) > 1 else None  # noqa: RUF071
+    cut = (
+        shared.end()
+        if shared and max(map(len, texts)) > 16 and shared.end() < min(map(len, texts)) - 1
+        else 0
+    )
+    return [plain(text[cut:], width) for text in texts]
+
+
+def contrast_labels(contrasts: Sequence[str]) -> list[str]:
+    sides = [contrast.split("_vs_") for contrast in contrasts]
+    if any(len(pair) != 2 for pair in sides):
+        return [plain(contrast, 40) for contrast in contrasts]
+    names = short(side for pair in sides for side in pair)
+    return [
+        f"{treated} vs {control}" for treated, control in zip(names[::2], names[1::2], strict=True)
+    ]
+
+
+def set_title(ax: Axes, text: object) -> None:
+    ax.set_title(plain(textwrap.fill(str(text).replace("_vs_", " vs "), 64)), fontsize=10)
+
+
+def category_ticks(ax: Axes, labels: Sequence[str], axis: str = "x", positions: Any = None) -> None:
+    """Label categories, thinning and turning the labels so that they cannot collide."""
+    positions = np.arange(len(labels)) if positions is None else np.asarray(positions)
+    step = -(-len(labels) // _MOST_NAMES)
+    size = 9 if len(labels) <= 16 else 7
+    if axis == "y":
+        ax.set_yticks(positions[::step], labels[::step], fontsize=size)
+    else:
+        crowded = (
+            max(len(line) for label in labels for line in label.split("\n")) * len(labels) > 55
+        )
+        ax.set_xticks(
+            positions[::step], labels[::step], fontsize=size, rotation=90 if crowded else 0
+        )
+
+
+def spaced(positions: np.ndarray, gap: float) -> list[int]:
+    """Choose rising positions that are at least ``gap`` apart."""
+    chosen = [0]
+    for index in range(1, len(positions)):
+        if positions[index] - positions[chosen[-1]] >= gap:
+            chosen.append(index)
+    return chosen
+
+
+def sample_ticks(
+    ax: Axes, samples: Sequence[object], codes: np.ndarray, names: list[str], axis: str = "x"
+) -> None:
+    title = "Sample"
+    if len(samples) <= _MOST_NAMES or len(names) == 1:
+        category_ticks(ax, short(samples), axis)
+    else:
+        centres = np.array([np.flatnonzero(codes == code).mean() for code in range(len(names))])
+        roomy = spaced(centres, len(samples) / _MOST_NAMES)
+        labels = short(names)
+        category_ticks(ax, [labels[index] for index in roomy], axis, centres[roomy])
+        for edge in np.flatnonzero(np.diff(codes)) + 0.5:
+            (ax.axvline if axis == "x" else ax.axhline)(edge, color=BLACK, lw=0.4)
+        title = f"{len(samples)} samples, by condition"
+    (ax.set_xlabel if axis == "x" else ax.set_ylabel)(title)
+
+
+def legend(
+    ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str | None = None
+) -> None:
+    """Put the legend beside the axes, where it hides nothing."""
+    if any(labels):
+        # The space keeps a name that starts with "_" from being taken as hidden.
+        ax.legend(
+            handles, [f" {label}" for label in labels], title=title, loc="upper left", bbox_to_anchor=(1.01, 1),
+            frameon=False, fontsize=8, title_fontsize=9, alignment="left", ncols=1 + len(labels) // 22,
+        )  # fmt: skip
+
+
+def colour_legend(ax: Axes, names: Iterable[object]) -> None:
+    labels = short(names)
+    legend(ax, [Patch(color=colour(index)) for index in range(len(labels))], labels)
+
+
+def heatmap(ax: Axes, values: np.ndarray, label: str, *, diverging: bool) -> None:
+    from matplotlib import colormaps
+
+    limits: dict[str, Any] = {}
+    if diverging:
+        limit = float(np.nanquantile(np.abs(values), 0.99)) or 1.0
+        limits = {"vmin": -limit, "vmax": limit}
+    colours = colormaps["RdBu_r" if diverging else "cividis"].with_extremes(bad=GREY)
+    image = ax.imshow(values, aspect="auto", cmap=colours, interpolation="nearest", **limits)
+    ax.figure.colorbar(
+        image,
+        ax=ax,
+        label=label + (" (grey: missing)" if np.isnan(values).any() else ""),
+        shrink=0.85,
+    )
+
+
+def whole_ticks(ax: Axes, axis: str) -> None:
+    (ax.xaxis if axis == "x" else ax.yaxis).set_major_locator(MaxNLocator(integer=True))
+
+
+def smooth_density(values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """A Gaussian kernel density on an even grid, by smoothing a histogram."""
+    from scipy.ndimage import gaussian_filter1d
+
+    values, step = values[~np.isnan(values)], grid[1] - grid[0]
+    if not len(values):
+        return np.zeros(len(grid))
+    counts = np.histogram(values, np.r_[grid, grid[-1] + step] - step / 2)[0]
+    width = max(values.std() * len(values) ** -0.2 / step, 2.0)
+    return gaussian_filter1d(counts / len(values) / step, width, mode="constant")

@@ -1,0 +1,107 @@
+"""What an analysis was asked to do, and what it found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+from sklearn.pipeline import Pipeline
+
+from phosphonorm._core.messages import check_choice, check_number
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of :func:`analyze` that apply to every table."""
+
+    imputation: Any
+    normalization: Any
+    normalization_params: Mapping[str, Any]
+    impute_first: bool
+    min_localization_prob: float
+    keep_single_peptide: bool
+    replicate_key: str | None
+    control: str | None
+    paired_by: str | None
+    fdr: str
+    alpha: float
+    min_log2fc: float
+    n_clusters: int
+    networkin_cutoff: float | None
+    min_substrates: int
+    random_state: int
+
+    def __post_init__(self) -> None:
+        check_choice("impute_first", self.impute_first, (True, False))
+        check_number("min_localization_prob", self.min_localization_prob, 0, 1)
+        check_choice("fdr", self.fdr, ("bh", "fdrtool"))
+        check_number("alpha", self.alpha, 0, 1, above=True)
+        check_number("min_log2fc", self.min_log2fc, 0)
+        check_number("n_clusters", self.n_clusters, 1, 20, integer=True)
+        check_number("min_substrates", self.min_substrates, 1, integer=True)
+        check_number("random_state", self.random_state, 0, 2**32 - 1, integer=True)
+
+
+@dataclass(repr=False)
+class TableAnalysis:
+    """The analysis of one table.
+
+    Attributes
+    ----------
+    original : AnnData
+        The table as it entered the pipeline.
+    pipeline : sklearn.pipeline.Pipeline
+        The fitted steps.
+    data : AnnData
+        What was tested, log2.
+    filters : pandas.DataFrame
+        ``step``, and the rows ``lost`` to it and ``left`` after it.
+    results, anova, clusters : pandas.DataFrame
+        From ``differential_abundance``, ``anova`` (None with two conditions) and ``cluster_features``.
+    enrichment, kinases, global_shifts : pandas.DataFrame or None
+        From ``over_representation``, ``ksea`` and ``PairwiseNormalizer.global_shifts``, for all contrasts.
+    notes : list of str
+        How much matched the gene sets and kinases, and what could not be computed.
+    """
+
+    original: AnnData
+    pipeline: Pipeline
+    data: AnnData
+    filters: pd.DataFrame
+    results: pd.DataFrame
+    anova: pd.DataFrame | None
+    clusters: pd.DataFrame
+    enrichment: pd.DataFrame | None = None
+    kinases: pd.DataFrame | None = None
+    global_shifts: pd.DataFrame | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def n_significant(self) -> int:
+        """The features that are significant in any contrast."""
+        return int(self.results.loc[self.results["significant"], "feature"].nunique())
+
+    def __repr__(self) -> str:
+        total = self.data.n_vars
+        return f"{self.n_significant:,} of {total:,} features ({self.n_significant / total:.1%}) significant in any contrast"
+
+
+@dataclass
+class Analysis:
+    """The result of :func:`analyze`.
+
+    Attributes
+    ----------
+    tables : dict of str to TableAnalysis
+        "sites" or "proteins"; with both tables, also "corrected".
+    methods : str
+        A paragraph that states what ran.
+    warnings : list of str
+        What deserves a look.
+    """
+
+    tables: dict[str, TableAnalysis]
+    methods: str = field(repr=False)
+    warnings: list[str]
+    alpha: float = field(repr=False)

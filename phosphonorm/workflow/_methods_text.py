@@ -1,0 +1,137 @@
+"""The methods paragraph, written from the steps that were fitted."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from phosphonorm._version import __version__
+from phosphonorm.workflow._analysis import Settings, TableAnalysis
+
+_ACTIONS = {
+    "Log2Transformer": "log2-transformed",
+    "PerseusImputer": "imputed from a normal distribution {shift:g} SD below each sample's {center}, {width:g} SD wide (Tyanova 2016)",
+    "MinDetImputer": "imputed with each sample's {q:g} quantile",
+    "MinProbImputer": "imputed with draws about each sample's {q:g} quantile (Lazar 2016)",
+    "QRILCImputer": "imputed by QRILC (Lazar 2016)",
+    "FeatureKNNImputer": "imputed from the {k} nearest features (Troyanskaya 2001)",
+    "BPCAImputer": "imputed by Bayesian PCA (Oba 2003)",
+    "MinImputer": "imputed with the smallest value",
+    "ZeroImputer": "imputed with log2 zero",
+    "MedianCenterer": "median-centred",
+    "ModeCenterer": "centred on the mode of their log ratios",
+    "QuantileNormalizer": "quantile-normalized (Bolstad 2003)",
+    "LoessNormalizer": "normalized by fast cyclic loess (Ballman 2004)",
+    "VSNNormalizer": "normalized by VSN (Huber 2002)",
+    "SpikeInNormalizer": "scaled by a spiked protein",
+    "PairwiseNormalizer": "pairwise-normalized against the non-enriched runs (Kauko 2015)",
+}
+
+
+def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> str:
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn", "anndata")
+    )
+    sentences = [
+        f"Data were analysed with phosphonorm {__version__} (Python {platform.python_version()}, {libraries}) "
+        f"and random seed {settings.random_state}."
+    ]
+    for name, table in tables.items():
+        sentences += (
+            _correction(table, tables["proteins"])
+            if name == "corrected"
+            else _processing(name, table, settings)
+        )
+    correction = (
+        "the Benjamini-Hochberg method"
+        if settings.fdr == "bh"
+        else "tail-area q-values under a fitted null (Strimmer 2008)"
+    )
+    compared = (
+        "All pairs of conditions were compared"
+        if settings.control is None
+        else f"Each condition was compared with {settings.control}"
+    )
+    pairing = "" if settings.paired_by is None else f", paired by {settings.paired_by}"
+    sentences.append(
+        f"{compared} by moderated t-tests (Smyth 2004){pairing}, and corrected within each contrast by {correction}. "
+        f"Features with an adjusted p-value of at most {settings.alpha:g} and an absolute log2 fold change of at least "
+        f"{settings.min_log2fc:g} were called significant."
+    )
+    results = tables.values()
+    if any(table.anova is not None for table in results):
+        sentences.append(
+            "A moderated F-test with Benjamini-Hochberg correction compared all conditions at once."
+        )
+    if any(len(table.clusters) for table in results):
+        sentences.append(
+            f"Significant features were grouped into at most {settings.n_clusters} clusters by k-means."
+        )
+    if used := [
+        name
+        for table in results
+        if table.enrichment is not None
+        for name in table.enrichment["library"].unique()
+    ]:
+        sentences.append(
+            f"Gene sets ({', '.join(dict.fromkeys(used))}) were tested by the hypergeometric test against the "
+            "quantified genes, with Benjamini-Hochberg correction."
+        )
+    if any(table.kinases is not None for table in results):
+        predicted = (
+            ""
+            if settings.networkin_cutoff is None
+            else f", adding NetworKIN scores of at least {settings.networkin_cutoff:g}"
+        )
+        sentences.append(
+            f"Kinases with at least {settings.min_substrates} substrate(s) were scored by KSEA (Casado 2013){predicted}."
+        )
+    return " ".join(sentences)
+
+
+def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str]:
+    steps = table.pipeline.named_steps
+    reasons = {
+        "reverse hit": "reverse hits",
+        "contaminant": "contaminants",
+        "poorly localized": f"sites with a localization probability below {settings.min_localization_prob:g}",
+        "only identified by site": "proteins only identified by site",
+        "single peptide": "proteins with a single peptide",
+    }
+    removed = [reasons[reason] for reason in steps["quality"].n_dropped_]
+    removed.append("rows without values in most replicates of at least one condition")
+    actions = [
+        _action(step) for key, step in steps.items() if key not in ("quality", "valid_values")
+    ]
+    sentences = [
+        f"Of {table.original.n_vars:,} rows of {name} in {table.data.n_obs} samples, {table.data.n_vars:,} remained "
+        f"after removing {_joined(removed)}."
+    ]
+    sentences += [f"Their values were {', then '.join(actions)}."] * bool(actions)
+    return sentences + ["Missing values were not imputed."] * ("impute" not in steps)
+
+
+def _action(step: Any) -> str:
+    kind = type(step).__name__
+    if kind not in _ACTIONS:
+        return f"transformed by {' '.join(repr(step).split())}"
+    text = _ACTIONS[kind].format(**step.get_params())
+    if kind == "PairwiseNormalizer":
+        text += f" with {len(step.anchors_)} of {len(step.anchors_) + len(step.dropped_anchors_)} anchors"
+    described = " ".join(repr(step).split())
+    return text if described == f"{kind}()" else f"{text} [{described}]"
+
+
+def _correction(table: TableAnalysis, proteins: TableAnalysis) -> list[str]:
+    by_sample = table.data.obs_names.isin(proteins.data.obs_names).all()
+    source = (
+        "in the same sample"
+        if by_sample
+        else "as the median of its condition, whose uncertainty the tests do not include"
+    )
+    return [
+        f"For the {table.data.n_vars:,} sites with a quantified protein, the protein's log2 value, {source}, was subtracted."
+    ]
+
+
+def _joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,0 +1,113 @@
+"""Running one table through its Pipeline, the tests and the enrichment."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+from anndata import AnnData
+from sklearn.pipeline import Pipeline
+
+from phosphonorm import enrichment, stats
+from phosphonorm._core.record import IMPUTED
+from phosphonorm.enrichment._results import NoMatchError
+from phosphonorm.normalize import ProteinCorrector
+from phosphonorm.workflow._analysis import Settings, TableAnalysis
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Gene sets by library name, and a kinase-substrate table, loaded before the work starts."""
+
+    gene_sets: Mapping[str, Mapping[str, list[str]]]
+    substrates: pd.DataFrame | None
+
+
+def run_table(adata: AnnData, pipeline: Pipeline, settings: Settings) -> TableAnalysis:
+    data = pipeline.fit_transform(adata)
+    lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
+    lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
+    table = _test(adata, pipeline, data, lost, settings)
+    if "pairwise" in pipeline.named_steps:
+        table.global_shifts = pipeline["pairwise"].global_shifts(control=settings.control)
+    return table
+
+
+def run_corrected(sites: AnnData, proteins: AnnData, settings: Settings) -> TableAnalysis:
+    """Test the sites that have a protein. A value is imputed if the site's or the protein's is."""
+    pipeline = Pipeline([("protein", ProteinCorrector(uncorrectable="nan"))])
+    data = pipeline.fit_transform(sites, protein__reference=proteins)
+    data = data[:, data.var["protein_matched"]].copy()
+    if IMPUTED in data.layers and data.obs_names.isin(proteins.obs_names).all():
+        marks = proteins.to_df(IMPUTED).loc[data.obs_names, data.var["parent_protein"]]
+        data.layers[IMPUTED] = data.layers[IMPUTED] | marks.to_numpy()
+    return _test(
+        sites, pipeline, data, {"no quantified protein": sites.n_vars - data.n_vars}, settings
+    )
+
+
+def enrich(
+    table: TableAnalysis, knowledge: Knowledge, settings: Settings, *, has_sites: bool
+) -> None:
+    found = []
+    for library, sets in knowledge.gene_sets.items():
+        rows = _each_contrast(
+            table,
+            partial(enrichment.over_representation, gene_sets=sets),
+            library,
+            "n_background",
+            "genes",
+        )
+        found += [] if rows is None else [rows.assign(library=library)]
+    table.enrichment = pd.concat(found, ignore_index=True) if found else None
+    if knowledge.substrates is not None and has_sites:
+        options = {
+            "networkin_cutoff": settings.networkin_cutoff,
+            "min_substrates": settings.min_substrates,
+        }
+        score = partial(enrichment.ksea, substrates=knowledge.substrates, **options)
+        table.kinases = _each_contrast(table, score, "Kinase-substrate table", "n_sites", "sites")
+
+
+def _test(
+    original: AnnData, pipeline: Pipeline, data: AnnData, lost: dict[str, int], settings: Settings
+) -> TableAnalysis:
+    filters = pd.DataFrame({"step": ["input", *lost], "lost": [0, *lost.values()]})
+    filters["left"] = original.n_vars - filters["lost"].cumsum()
+    results = stats.differential_abundance(
+        data,
+        control=settings.control,
+        paired_by=settings.paired_by,
+        fdr=settings.fdr,
+        alpha=settings.alpha,
+        min_log2fc=settings.min_log2fc,
+    )
+    several = data.obs["condition"].nunique() > 2
+    anova = (
+        stats.anova(data, paired_by=settings.paired_by, alpha=settings.alpha) if several else None
+    )
+    clusters = stats.cluster_features(
+        data, results, settings.n_clusters, random_state=settings.random_state
+    )
+    return TableAnalysis(original, pipeline, data, filters, results, anova, clusters)
+
+
+def _each_contrast(
+    table: TableAnalysis, test: Callable[..., pd.DataFrame], source: str, total: str, unit: str
+) -> pd.DataFrame | None:
+    """A contrast without hits is an outcome, not a failure: it becomes a note."""
+    parts, matches = {}, []
+    for contrast, rows in table.results.groupby("contrast", sort=False):
+        try:
+            parts[contrast] = test(rows)
+        except NoMatchError as error:
+            table.notes.append(f"{source}, {contrast}: {error}")
+        else:
+            matches.append((parts[contrast].attrs["n_matched"], parts[contrast].attrs[total]))
+    if not parts:
+        return None
+    matched, tested = max(matches)
+    table.notes.append(
+        f"{source}: {'up to ' * (len(set(matches)) > 1)}{matched:,} of {tested:,} tested {unit} matched."
+    )
+    return pd.concat(parts, names=["contrast"]).reset_index("contrast").reset_index(drop=True)

@@ -1,0 +1,105 @@
+"""Estimators from short names, and the Pipeline of an analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from anndata import AnnData
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from phosphonorm import impute, normalize
+from phosphonorm._core.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.containers import unpack
+from phosphonorm._core.messages import check_choice, listing
+from phosphonorm._core.reference import ReferenceTransformer, attach_reference
+from phosphonorm.normalize import PairwiseNormalizer, QuantileNormalizer
+from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
+from phosphonorm.workflow._analysis import Settings
+
+Step = tuple[str, Any]
+
+
+def normalization_steps(
+    name: str, params: Mapping[str, Any], replicate_key: str | None = None
+) -> list[Step]:
+    """``quantile-pairwise`` is two steps; its reference must pass through :func:`prepared_reference`."""
+    check_choice("normalization", name, NORMALIZERS)
+    kind, preset = NORMALIZERS[name]
+    estimator = getattr(normalize, kind)(**preset)
+    if isinstance(estimator, PairwiseNormalizer):
+        estimator.set_params(replicate_key=replicate_key)
+    if unknown := set(params) - set(estimator.get_params()):
+        raise ValueError(
+            f"{kind} has no parameter {listing(sorted(unknown))}; it has {listing(estimator.get_params(), 12)}."
+        )
+    first = [("quantile", QuantileNormalizer())] if name == "quantile-pairwise" else []
+    return [*first, ("normalize", estimator.set_params(**params))]
+
+
+def prepared_reference(reference: AnnData, normalization: Any) -> AnnData:
+    if normalization != "quantile-pairwise":
+        return reference
+    return QuantileNormalizer().fit_transform(reference)
+
+
+def with_reference(adata: AnnData, reference: AnnData, settings: Settings) -> AnnData:
+    """Attach the non-enriched runs, filtered and on the scale on which the data are normalized."""
+    reference = QualityFilter(min_localization_prob=settings.min_localization_prob).fit_transform(
+        reference
+    )
+    if unpack(reference).scale == "linear":
+        reference = Log2Transformer().fit_transform(reference)
+    sample_key = settings.normalization_params.get("sample_key")
+    return attach_reference(
+        adata, prepared_reference(reference, settings.normalization), sample_key=sample_key
+    )
+
+
+def build_pipeline(adata: AnnData, settings: Settings, *, has_reference: bool) -> Pipeline:
+    steps: list[Step] = [
+        (
+            "quality",
+            QualityFilter(
+                min_localization_prob=settings.min_localization_prob,
+                keep_single_peptide=settings.keep_single_peptide,
+            ),
+        ),
+        ("valid_values", ValidValueFilter()),
+    ]
+    if unpack(adata).scale == "linear":
+        steps.append(("log2", Log2Transformer()))
+    imputing, normalizing = _imputing(settings), _normalizing(settings)
+    last = []
+    if normalizing and isinstance(normalizing[-1][1], PairwiseNormalizer) and has_reference:
+        last = [("pairwise", normalizing.pop()[1])]
+    elif normalizing and isinstance(normalizing[-1][1], ReferenceTransformer):
+        raise ValueError(
+            "This normalization needs a second table. Pairwise methods take the non-enriched runs as "
+            "reference (--reference); for protein correction pass proteins (--proteins) instead."
+        )
+    elif has_reference:
+        last = [("pairwise", PairwiseNormalizer(replicate_key=settings.replicate_key))]
+    middle = imputing + normalizing if settings.impute_first else normalizing + imputing
+    return Pipeline(steps + middle + last)
+
+
+def _imputing(settings: Settings) -> list[Step]:
+    chosen = settings.imputation
+    if chosen is None or chosen == "none":
+        return []
+    if not isinstance(chosen, str):
+        return [("impute", clone(chosen))]
+    check_choice("imputation", chosen, [*IMPUTERS, "none"])
+    imputer = getattr(impute, IMPUTERS[chosen][0])()
+    if "random_state" in imputer.get_params():
+        imputer.set_params(random_state=settings.random_state)
+    return [("impute", imputer)]
+
+
+def _normalizing(settings: Settings) -> list[Step]:
+    chosen = settings.normalization
+    if chosen is None or chosen == "none":
+        return []
+    if not isinstance(chosen, str):
+        return [("normalize", clone(chosen).set_params(**settings.normalization_params))]
+    return normalization_steps(chosen, settings.normalization_params, settings.replicate_key)

@@ -1,0 +1,110 @@
+"""The CSV and ``.h5ad`` files of an analysis. docs/workflow.md describes each."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.annotations import accessions, text_column
+from phosphonorm._core.containers import unpack
+from phosphonorm.io import write
+from phosphonorm.io._output import write_text_table
+from phosphonorm.workflow._analysis import Analysis, TableAnalysis
+
+_TABLES = (
+    "results", "full_results", "original_matrix", "imputed_matrix", "clusters", "enrichment", "kinases",
+    "global_shifts", "phosphomatics",
+)  # fmt: skip
+_ANNOTATIONS = (
+    "id",
+    "gene",
+    "protein",
+    "protein_name",
+    "residue",
+    "position",
+    "multiplicity",
+    "localization_prob",
+    "sequence",
+    "modification",
+)
+FILE_NAMES = (
+    "report.html",
+    "report.pdf",
+    *(
+        prefix + name
+        for prefix in ("", "proteins_", "corrected_")
+        for name in ("data.h5ad", *(f"{table}.csv" for table in _TABLES))
+    ),
+)
+
+
+def write_tables(analysis: Analysis, folder: Path) -> None:
+    for index, (name, table) in enumerate(analysis.tables.items()):
+        prefix = f"{name}_" if index else ""
+        frames = {
+            "results": wide_results(table),
+            "full_results": table.results,
+            "original_matrix": _matrix(table.original[:, table.data.var_names]),
+            "imputed_matrix": _matrix(table.data),
+            "clusters": table.clusters.reset_index(allow_duplicates=True),
+            "enrichment": table.enrichment,
+            "kinases": table.kinases,
+            "global_shifts": table.global_shifts,
+            "phosphomatics": _phosphomatics(table) if index == 0 else None,
+        }
+        for title in _TABLES:
+            if frames[title] is not None:
+                write_text_table(frames[title], folder / f"{prefix}{title}.csv")
+        write(table.data, folder / f"{prefix}data.h5ad")
+
+
+def wide_results(table: TableAnalysis) -> pd.DataFrame:
+    """One row per feature, in the order of the data."""
+    data = unpack(table.data)
+    columns = {"feature": data.features} | {
+        name: data.var[name].array for name in _ANNOTATIONS if name in data.var
+    }
+    for contrast, rows in table.results.groupby("contrast", sort=False):
+        columns |= {
+            f"{contrast}_{name}": rows[name].to_numpy()
+            for name in ("log2fc", "p_value", "p_adjusted", "significant")
+        }
+    if table.anova is not None:
+        columns |= {
+            f"anova_{name}": table.anova[name].to_numpy() for name in ("p_value", "p_adjusted")
+        }
+    columns["significant"] = (
+        table.results["significant"].to_numpy().reshape(-1, data.n_features).any(axis=0)
+    )
+    columns["imputed"] = (
+        np.zeros(data.n_features, dtype=bool) if data.imputed is None else data.imputed.any(axis=0)
+    )
+    columns["n_missing"] = (~data.measured().observed()).sum(axis=0)
+    return pd.DataFrame(columns)
+
+
+def _matrix(adata: AnnData) -> pd.DataFrame:
+    return adata.to_df().T.rename_axis("feature").reset_index(allow_duplicates=True)
+
+
+def _phosphomatics(table: TableAnalysis) -> pd.DataFrame | None:
+    """Sum before the valid-value filter, which may drop some of a site's multiplicities."""
+    if not {"residue", "position"} <= set(table.original.var):
+        return None
+    data = unpack(table.pipeline["quality"].transform(table.original))
+    owners = text_column(data.var, "protein" if "protein" in data.var else "gene")
+    sites = pd.DataFrame(
+        {
+            "ID": [next(iter(accessions(group)), None) for group in owners],
+            "Position": data.var["position"].array,
+            "Residue": text_column(data.var, "residue"),
+        }
+    )
+    quantities = pd.DataFrame(data.linear().T, columns=[f"QUANT_{label}" for label in data.samples])
+    return (
+        pd.concat([sites, quantities], axis=1)
+        .groupby(list(sites), sort=False)
+        .sum(min_count=1)
+        .reset_index()
+    )
