@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.messages import listing, nearest
-from phosphonorm._core.scale import is_observed, to_linear, to_log2
+from phosphonorm._core.scale import to_linear, to_log2
+from phosphonorm._core.selection import median_above
 
 _BLOCK_VALUES = 2**21
 
@@ -41,6 +43,11 @@ class Batch:
     def n_features(self) -> int:
         return self.values.shape[1]
 
+    @property
+    def floor(self) -> float:
+        """Only values above this take part in estimating."""
+        return 0.0 if self.scale == "linear" else -np.inf
+
     def log2(self, columns: Any = slice(None)) -> np.ndarray:
         return to_log2(self.values[:, columns], self.scale)
 
@@ -48,7 +55,12 @@ class Batch:
         return to_linear(self.values[:, columns], self.scale)
 
     def observed(self) -> np.ndarray:
-        return is_observed(self.values, self.scale)
+        return self.values > self.floor
+
+    @cached_property
+    def log2_medians(self) -> np.ndarray:
+        """log2 of each sample's median, taken on the scale given as R does. Do not write to it."""
+        return to_log2(np.array([median_above(row, self.floor) for row in self.values]), self.scale)
 
     def log2_rows(self) -> Iterator[np.ndarray]:
         """Yield one sample at a time, so that no second matrix is held."""

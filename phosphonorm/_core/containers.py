@@ -175,7 +175,7 @@ def _dense(matrix: Any) -> Any:
 
 
 def _warn_if_logged_by_hand(adata: AnnData, values: np.ndarray) -> None:
-    was_large = record.read_record(adata).get("largest_value", 0) > LARGEST_LOG2
+    was_large = record.read_record(adata).get("magnitude", 0) > LARGEST_LOG2
     if "log1p" in adata.uns or (was_large and looks_logged(values)):
         warn(
             "The data are recorded as linear, but seem to have been log-transformed since. They "

@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from phosphonorm._core.base import Transformer
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import check_number
-from phosphonorm._core.normalizers import SampleError, check_overflow
+from phosphonorm._core.normalizers import SampleError, refusing_overflow
 from phosphonorm._core.numerics import sorted_values
 from phosphonorm._core.scale import to_log2
 
@@ -39,9 +39,9 @@ class Imputer(Transformer):
                 filled = fill(row, to_log2(sample, data.scale), gaps)
             except SampleError as error:
                 raise error.about(data.samples[row]) from None
-            with np.errstate(over="ignore"):
+            with refusing_overflow(data):
                 sample[gaps] = filled if data.scale == "log2" else np.exp2(filled)
-        return Result(check_overflow(values), imputed=imputed)
+        return Result(values, imputed=imputed)
 
 
 class RandomImputer(Imputer):

@@ -1,6 +1,7 @@
 """The two families of normalizer: one factor per sample, or a correction of each value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from phosphonorm._core.base import Transformer
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import listing, warn
 from phosphonorm._core.numerics import for_each
-from phosphonorm._core.scale import is_observed, to_log2
+from phosphonorm._core.scale import to_log2
 
 
 class FactorNormalizer(Transformer):
@@ -50,7 +51,7 @@ def apply_factors(data: Batch, log2_factors: np.ndarray, step: str, because: str
     unknown = ~np.isfinite(log2_factors)
     if unknown.any():
         # Passing such a sample on would mix raw values with normalized ones.
-        stranded = is_observed(data.values[unknown], data.scale).any(axis=1)
+        stranded = (data.values[unknown] > data.floor).any(axis=1)
         if stranded.any():
             raise ValueError(
                 f"{step} finds no factor for {listing(data.samples[unknown][stranded])}: "
@@ -61,12 +62,12 @@ def apply_factors(data: Batch, log2_factors: np.ndarray, step: str, because: str
         )
     shifts = np.where(unknown, 0.0, log2_factors)[:, None]
     out = np.empty(data.values.shape, data.values.dtype)
-    with np.errstate(over="ignore"):
+    with refusing_overflow(data):
         if data.scale == "log2":
             np.add(data.values, shifts, out=out)
         else:
             np.multiply(data.values, np.exp2(shifts), out=out)
-    return check_overflow(out)
+    return out
 
 
 def correct_samples(
@@ -82,22 +83,25 @@ def correct_samples(
             corrected = logged if absent.all() else correct(logged)
         except SampleError as error:
             raise error.about(data.samples[row]) from None
-        with np.errstate(over="ignore"):
+        with refusing_overflow(data):
             result[row] = np.where(
                 absent, original, corrected if data.scale == "log2" else np.exp2(corrected)
             )
 
     for_each(work, data.n_samples, data.n_features)
-    return check_overflow(result)
+    return result
 
 
-def check_overflow(values: np.ndarray) -> np.ndarray:
-    if np.isinf(np.fmax.reduce(values, axis=None)) or np.isinf(np.fmin.reduce(values, axis=None)):
+@contextmanager
+def refusing_overflow(data: Batch) -> Iterator[None]:
+    try:
+        with np.errstate(over="raise"):
+            yield
+    except FloatingPointError:
         raise ValueError(
-            f"The result is too large for {values.dtype}. Check the scale of the data, or "
+            f"The result is too large for {data.values.dtype}. Check the scale of the data, or "
             "convert them to float64."
-        )
-    return values
+        ) from None
 
 
 def require_values(values: np.ndarray, step: object) -> None:

@@ -44,22 +44,11 @@ def divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
-def sorted_values(row: np.ndarray, *, positive: bool = False) -> np.ndarray:
-    """Return one sample's values in order, without NaN and optionally without those <= 0."""
-    ordered = np.sort(row)
-    start = np.searchsorted(ordered, 0, side="right") if positive else 0
-    return ordered[start : np.searchsorted(ordered, np.nan)]
-
-
-def log2_sample_medians(data: Batch, *, count_nonpositive: bool = False) -> np.ndarray:
-    """log2 of each sample's median, taken on the scale given as R does. NaN if it is <= 0."""
-    linear = data.scale == "linear"
-    medians = np.full(data.n_samples, np.nan)
-    for index, row in enumerate(data.values):
-        ordered = sorted_values(row, positive=linear and not count_nonpositive)
-        if count := len(ordered):
-            medians[index] = float(ordered[(count - 1) // 2]) / 2 + float(ordered[count // 2]) / 2
-    return np.log2(np.where(medians > 0, medians, np.nan)) if linear else medians
+def sorted_values(row: np.ndarray) -> np.ndarray:
+    """Return one sample's values in order, without NaN."""
+    ordered = row.compress(~np.isnan(row))
+    ordered.sort()
+    return ordered
 
 
 def feature_summary(

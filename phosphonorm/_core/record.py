@@ -55,7 +55,7 @@ def record_scale(
                 record.setdefault("layer_scales", {}).setdefault(name, was)
     record["scale"] = scale
     # Lets a later step notice that someone logged X by hand and left the record behind.
-    record["largest_value"] = float(np.fmax.reduce(adata.X, axis=None, initial=-np.inf))
+    record["magnitude"] = float(np.fmax.reduce(adata.X[:8], axis=None, initial=-np.inf))
 
 
 def record_step(adata: AnnData, name: str, params: Mapping[str, object]) -> None:

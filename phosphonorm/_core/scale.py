@@ -61,8 +61,3 @@ def to_linear(values: np.ndarray, scale: str) -> np.ndarray:
     if scale == "log2":
         return np.exp2(values, dtype=np.float64, order="C")
     return np.array(values, dtype=np.float64, order="C")
-
-
-def is_observed(values: np.ndarray, scale: str) -> np.ndarray:
-    """Mark the values that take part in estimating."""
-    return values > 0 if scale == "linear" else ~np.isnan(values)

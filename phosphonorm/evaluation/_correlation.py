@@ -10,6 +10,7 @@ from phosphonorm._core.messages import check_choice, check_number
 from phosphonorm._core.numerics import divide, nanmean
 
 _BLOCK_VALUES = 2**21
+_FEWEST_FOR_PCA = 50
 
 
 def replicate_correlation(
@@ -30,7 +31,7 @@ def replicate_correlation(
         ``condition``, ``sample_a``, ``sample_b`` and ``correlation``.
     """
     check_choice("method", method, ("pearson", "spearman"))
-    data = unpack(adata, scale=scale, layer=layer)
+    data = unpack(adata, scale=scale, layer=layer).measured()
     codes, names = data.groups(groupby, "groupby")
     first, second = np.nonzero(np.triu(codes[:, None] == codes, k=1))
     if not len(first):
@@ -73,7 +74,7 @@ def feature_correlations(
         three samples or are constant.
     """
     check_number("max_pairs", max_pairs, 1, integer=True)
-    data = unpack(adata, scale=scale, layer=layer)
+    data = unpack(adata, scale=scale, layer=layer).measured()
     total = data.n_features * (data.n_features - 1) // 2
     chosen = (
         np.arange(total)
@@ -146,7 +147,11 @@ def sample_correlations(data: Batch) -> np.ndarray:
 def principal_components(data: Batch, n_features: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The first two scores, their shares of the variance, and how many features were used."""
     check_number("n_features", n_features, 2, integer=True)
-    complete = data.log2(data.observed().all(axis=0))
+    measured = data.measured().observed().all(axis=0)
+    # Random fills would be the most variable values of all, so avoid them where possible.
+    complete = data.log2(
+        measured if measured.sum() >= _FEWEST_FOR_PCA else data.observed().all(axis=0)
+    )
     if data.n_samples < 3 or (np.ptp(complete, axis=0) > 0).sum() < 2:
         raise ValueError(
             "PCA needs three samples, and two varying features without gaps. Impute first."

@@ -1,4 +1,7 @@
-"""Classic in-sample diagnostics. They measure precision alone, which erasing biology improves."""
+"""Classic in-sample diagnostics. They measure precision alone, which erasing biology improves.
+
+Imputed values count as missing, except in ``fold_changes``.
+"""
 
 from collections.abc import Sequence
 
@@ -25,7 +28,7 @@ def feature_variation(
         ``condition``, ``feature``, ``cv`` (SD / mean of the linear values), and ``mad`` (scaled
         to an SD) and ``variance`` of the log2 values.
     """
-    data = unpack(adata, scale=scale, layer=layer)
+    data = unpack(adata, scale=scale, layer=layer).measured()
     codes, names = data.groups(groupby, "groupby")
     logged, tables = data.log2(), []
     for code, name in enumerate(names):
@@ -77,7 +80,7 @@ def sample_summary(
     pandas.DataFrame
         ``sample``, ``n_observed``, and the ``median`` of its log2 values.
     """
-    data = unpack(adata, scale=scale, layer=layer)
+    data = unpack(adata, scale=scale, layer=layer).measured()
     medians = [float(nanmedian(sample)) for sample in data.log2_rows()]
     return pd.DataFrame(
         {"sample": data.samples, "n_observed": data.observed().sum(axis=1), "median": medians}
@@ -118,7 +121,7 @@ def ma_trend(
         ``sample``, the median M (``offset``), the least-squares ``slope`` of M on A, and
         ``trend``: the root mean square distance of the lowess curve from zero.
     """
-    data = unpack(adata, scale=scale, layer=layer)
+    data = unpack(adata, scale=scale, layer=layer).measured()
     rows = []
     for row, name in enumerate(data.samples):
         a, m, curve = ma_values(data, groupby, row)
@@ -141,7 +144,9 @@ def ma_values(
         data.take_samples(np.array([row])).log2()[0],
         nanmean(data.take_samples(np.flatnonzero(others)).log2(), axis=0),
     )
-    a, m = (own + mean) / 2, own - mean
+    # A is the mean of all replicates. Half own and half the others would tilt M by noise alone.
+    m = own - mean
+    a = mean + m / (1 + data.observed()[others].sum(axis=0))
     order = np.argsort(a)[: np.count_nonzero(~np.isnan(a))]
     return a[order], m[order], lowess(a[order], m[order], _MA_SPAN)
 

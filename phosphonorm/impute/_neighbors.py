@@ -4,10 +4,23 @@ A float32 matrix product screens all pairs, tile by tile; only pairs that could 
 neighbour, rounding error allowed for, are measured in float64.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
-_TILE = 1024
+_TILE = 512
+_FEW_PASS = 0.0005
+
+
+class _State(NamedTuple):
+    values: np.ndarray
+    present: np.ndarray
+    names: np.ndarray  # each row's position before sorting
+    slack: np.ndarray  # its share of the screen's rounding error
+    limits: np.ndarray  # the largest sum of squares with which it could still gain a neighbour
+    distances: np.ndarray
+    neighbors: np.ndarray
 
 
 def nearest_features(values: np.ndarray, k: int) -> np.ndarray:
@@ -16,20 +29,36 @@ def nearest_features(values: np.ndarray, k: int) -> np.ndarray:
     order = np.argsort(np.nanmean(values, axis=1), kind="stable")
     present = (~np.isnan(values[order])).astype(np.float64)
     filled = np.nan_to_num(values[order] - np.nanmean(values))
-    left = np.hstack([filled**2, present, filled]).astype(np.float32)
-    right = np.hstack([present, filled**2, -2 * filled]).astype(np.float32)
-    slack = 2 * (left.shape[1] + 4) * np.finfo(np.float32).eps * (filled**2).sum(axis=1)
-    exact = np.nan_to_num(values[order])
-
-    distances = np.full((len(values), k), np.inf)
-    neighbors = np.full((len(values), k), -1)
-    limits = np.full(len(values), np.inf)
+    left = np.stack([filled**2, present, filled], axis=2, dtype=np.float32).reshape(len(values), -1)
+    right = np.stack([present, filled**2, -2 * filled], axis=2, dtype=np.float32).reshape(
+        len(values), -1
+    )
+    rounding = 2 * (left.shape[1] + 8) * np.finfo(np.float32).eps
+    state = _State(
+        values=np.nan_to_num(values[order]),
+        present=present,
+        names=order,
+        slack=(rounding * (filled**2).sum(axis=1)).astype(np.float32),
+        limits=np.full(len(values), np.inf, dtype=np.float32),
+        distances=np.full((len(values), k), np.inf),
+        neighbors=np.full((len(values), k), -1),
+    )
+    buffer = np.empty(_TILE**2, dtype=np.float32)
+    # A sum over some samples is a lower bound too, and enough for rows of distant levels.
+    screened = dict.fromkeys(range(0, len(values), _TILE), values.shape[1])
     for offset in range(0, len(values), _TILE):
         for first in range(0, len(values) - offset, _TILE):
-            second = first + offset
-            sums = left[first : first + _TILE] @ right[second : second + _TILE].T
-            _scan(sums, first, second, exact, present, slack, order, limits, distances, neighbors)
-    return neighbors[np.argsort(order)]
+            columns = slice(3 * screened[first])
+            ours, theirs = (
+                left[first : first + _TILE, columns],
+                right[first + offset : first + offset + _TILE, columns],
+            )
+            sums = np.matmul(
+                ours, theirs.T, out=buffer[: len(ours) * len(theirs)].reshape(len(ours), -1)
+            )
+            if _scan(sums, first, first + offset, *state) < _FEW_PASS * sums.size:
+                screened[first] = -(-2 * screened[first] // 3)
+    return state.neighbors[np.argsort(order)]
 
 
 @njit(cache=True, nogil=True)
@@ -39,48 +68,58 @@ def _scan(
     second: int,
     values: np.ndarray,
     present: np.ndarray,
-    slack: np.ndarray,
     names: np.ndarray,
+    slack: np.ndarray,
     limits: np.ndarray,
     distances: np.ndarray,
     neighbors: np.ndarray,
-) -> None:
-    """``limits`` is the largest sum of squares with which a row could still gain a neighbour."""
+) -> int:
+    passed, width = 0, sums.shape[1]
+    their_slack, their_limits = slack[second : second + width], limits[second : second + width]
+    # Flags are set without branches and read eight at a time, since nearly all are zero.
+    flags = np.zeros(_TILE, dtype=np.uint8)
+    words = flags.view(np.uint64)
     for row in range(sums.shape[0]):
-        i = first + row
-        for column in range(row + 1 if first == second else 0, sums.shape[1]):
-            j = second + column
-            if sums[row, column] - slack[i] - slack[j] > max(limits[i], limits[j]):
+        i, row_sums = first + row, sums[row]
+        own_slack, own_limit = slack[i], limits[i]
+        for column in range(width):
+            bound = row_sums[column] - own_slack - their_slack[column]
+            flags[column] = (bound <= own_limit) | (bound <= their_limits[column])
+        for word in range(len(words)):
+            if words[word] == 0:
                 continue
-            squares, shared = _compare(values[i], values[j], present[i], present[j])
-            if shared == 0:
-                continue
-            for own, other in ((i, j), (j, i)):
-                if _offer(distances[own], neighbors[own], squares / shared, names[other]):
-                    limits[own] = distances[own, -1] * present[own].sum()
+            for column in range(8 * word, 8 * word + 8):
+                j = second + column
+                if not flags[column] or j <= i:
+                    continue
+                passed += 1
+                squares, shared = _compare(values, present, i, j)
+                if shared == 0:
+                    continue
+                for own, other in ((i, j), (j, i)):
+                    if squares / shared <= distances[own, -1]:
+                        _offer(distances[own], neighbors[own], squares / shared, names[other])
+                        limits[own] = distances[own, -1] * present[own].sum() * (1 + 1e-6)
+    return passed
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _compare(
-    a: np.ndarray, b: np.ndarray, in_a: np.ndarray, in_b: np.ndarray
-) -> tuple[float, float]:
+def _compare(values: np.ndarray, present: np.ndarray, i: int, j: int) -> tuple[float, float]:
     squares = shared = 0.0
-    for i in range(len(a)):
-        both = in_a[i] * in_b[i]
-        squares += both * (a[i] - b[i]) ** 2
+    for sample in range(values.shape[1]):
+        both = present[i, sample] * present[j, sample]
+        squares += both * (values[i, sample] - values[j, sample]) ** 2
         shared += both
     return squares, shared
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _offer(distances: np.ndarray, neighbors: np.ndarray, distance: float, name: int) -> bool:
+@njit(cache=True, nogil=True)
+def _offer(distances: np.ndarray, neighbors: np.ndarray, distance: float, name: int) -> None:
     """Insert into a sorted list if it belongs there; a tie goes to the lower name."""
     slot = len(distances)
     while slot > 0 and (distance, name) < (distances[slot - 1], neighbors[slot - 1]):
         slot -= 1
         if slot + 1 < len(distances):
             distances[slot + 1], neighbors[slot + 1] = distances[slot], neighbors[slot]
-    if slot == len(distances):
-        return False
-    distances[slot], neighbors[slot] = distance, name
-    return True
+    if slot < len(distances):
+        distances[slot], neighbors[slot] = distance, name

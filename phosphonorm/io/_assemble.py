@@ -15,6 +15,7 @@ from phosphonorm.io._modifications import is_count_only
 from phosphonorm.io._samples import Request, Selection
 
 _MOST_VALUES = 2 * 10**9
+_PLAIN_INTEGER = re.compile(r"0|[1-9][0-9]{0,14}")
 
 
 def assemble(
@@ -95,8 +96,6 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         column = frame[name]
         if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             frame[name] = column.astype("Int64" if column.isna().any() else "int64")
-    if "id" in frame and all(
-        re.fullmatch(r"0|[1-9][0-9]{0,14}", str(cell)) for cell in frame["id"]
-    ):
+    if "id" in frame and all(_PLAIN_INTEGER.fullmatch(str(cell)) for cell in frame["id"]):
         frame["id"] = frame["id"].astype("int64")
     return frame

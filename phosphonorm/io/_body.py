@@ -67,7 +67,7 @@ class BodyParser:
             table = arrow_csv.read_csv(
                 pa.py_buffer(chunk.encode()),
                 arrow_csv.ReadOptions(
-                    column_names=list(map(str, range(len(self.columns)))), block_size=2**21
+                    column_names=list(map(str, range(len(self.columns)))), block_size=2**22
                 ),
                 arrow_csv.ParseOptions(delimiter=self.delimiter),
                 arrow_csv.ConvertOptions(
@@ -76,6 +76,7 @@ class BodyParser:
                     null_values=["", "NA", "NaN", "#N/A"],
                     decimal_point=self.decimal or ".",
                 ),
+                memory_pool=pa.system_memory_pool(),  # Arrow's own pool holds on to what it frees
             )
         except pa.ArrowInvalid:
             return None
@@ -147,4 +148,5 @@ class BodyParser:
 
 
 def _cells(values: list[str]) -> np.ndarray:
-    return np.array([clean(value) for value in values], dtype=object)
+    cleaned = {value: clean(value) for value in set(values)}
+    return np.array([cleaned[value] for value in values], dtype=object)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pandas as pd
 
 from phosphonorm.io._cells import guard
@@ -43,10 +44,9 @@ def write_text_table(frame: pd.DataFrame, target: Path | IO[str], separator: str
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind == "O":
-            cells = frame.iloc[:, position].astype(object)
-            safe.isetitem(
-                position, cells.map(lambda cell: guard(cell) if isinstance(cell, str) else cell)
-            )
+            codes, distinct = pd.factorize(frame.iloc[:, position])
+            guarded = [guard(cell) if isinstance(cell, str) else cell for cell in distinct]
+            safe.isetitem(position, np.array([*guarded, None], dtype=object)[codes])
     safe.columns = [guard(str(name)) for name in frame.columns]
     # A fixed time stamp makes a rerun's file identical.
     packed = isinstance(target, Path) and target.suffix.lower() == ".gz"

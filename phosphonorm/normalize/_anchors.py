@@ -1,8 +1,8 @@
 """Finding the peptides that the enriched and the non-enriched tables share."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,23 @@ from phosphonorm._core.messages import listing, warn
 Rows = dict[str, list[int]]
 
 
+class Members(NamedTuple):
+    """The rows of one table that add up to the anchors, anchor by anchor."""
+
+    anchors: np.ndarray
+    positions: np.ndarray
+    labels: pd.Index
+
+    @classmethod
+    def of(cls, table: Batch, rows: Sequence[Sequence[int]]) -> Self:
+        positions = np.concatenate(rows)
+        return cls(
+            np.repeat(np.arange(len(rows)), list(map(len, rows))),
+            positions,
+            table.features[positions],
+        )
+
+
 @dataclass(frozen=True)
 class Anchors:
     """How anchors are recognised, and which rows of each table add up to each."""
@@ -26,8 +43,8 @@ class Anchors:
     matched_on: str
     modification: str | None
     names: list[str]
-    enriched_members: list[list[object]]
-    reference_members: list[list[object]]
+    enriched: Members
+    reference: Members
 
     @classmethod
     def find(
@@ -60,45 +77,69 @@ class Anchors:
             raise ValueError(
                 f"The tables share {len(shared)} peptide(s), but none is quantified in "
                 + (
-                    "every run of both. Use method='robust', which allows gaps."
+                    "every run of both. Use method='robust' (pairwise-robust), which allows gaps."
                     if complete
                     else "both."
                 )
             )
-        names, enriched_members, reference_members = map(list, zip(*usable, strict=True))
-        return cls(matched_on, modification, names, enriched_members, reference_members)
+        names, in_enriched, in_reference = zip(*usable, strict=True)
+        return cls(
+            matched_on,
+            modification,
+            list(names),
+            Members.of(enriched, in_enriched),
+            Members.of(reference, in_reference),
+        )
 
     def log2_ratios(self, enriched: Batch, reference: Batch) -> np.ndarray:
         """log2(non-enriched / enriched) for each run and anchor."""
-        return np.log2(
-            self._sums(reference, self.reference_members)
-            / self._sums(enriched, self.enriched_members)
-        )
+        return np.log2(self._sums(reference, self.reference) / self._sums(enriched, self.enriched))
 
-    def _sums(self, table: Batch, members: list[list[object]]) -> np.ndarray:
-        found = rows_by_key(table, self.matched_on, self.modification, among=self.names)
+    def _sums(self, table: Batch, learned: Members) -> np.ndarray:
+        anchors, positions = self._locate(table, learned)
         sums = np.full((table.n_samples, len(self.names)), np.nan)
-        labels = table.features.to_numpy()
-        for anchor, (key, learned) in enumerate(zip(self.names, members, strict=True)):
-            candidates = found.get(key, [])
-            rows = [row for row in candidates if labels[row] in learned]
-            if not rows:
-                rows = candidates  # another cohort, which names its rows differently
-            elif len(rows) < len(learned):
-                continue  # a partial sum would pass for a change in abundance
-            if rows:
-                values = table.linear(rows)
-                sums[:, anchor] = np.where(values > 0, values, np.nan).sum(axis=1)
+        if len(anchors):
+            values, (found, starts) = table.linear(positions), np.unique(anchors, return_index=True)
+            sums[:, found] = np.add.reduceat(np.where(values > 0, values, np.nan), starts, axis=1)
         return sums
+
+    def _locate(self, table: Batch, learned: Members) -> tuple[np.ndarray, np.ndarray]:
+        if learned.positions.max() < table.n_features and table.features[learned.positions].equals(
+            learned.labels
+        ):
+            keys = _keys(with_peptide_columns(table.var).iloc[learned.positions], self.matched_on)
+            if keys == [self.names[anchor] for anchor in learned.anchors]:
+                return learned.anchors, learned.positions
+        if self.matched_on == "feature name" or _can_match_on(table, self.matched_on):
+            found = rows_by_key(table, self.matched_on, self.modification, among=self.names)
+        else:
+            raise ValueError(
+                f"Anchors were matched by {self.matched_on}, and these data lack those columns of var."
+            )
+        located = []
+        for anchor, key in enumerate(self.names):
+            labels, candidates = list(learned.labels[learned.anchors == anchor]), found.get(key, [])
+            rows = [row for row in candidates if table.features[row] in labels]
+            # With no known row this is another cohort. A partial sum would pass for a change.
+            if len(rows) >= len(labels) or not rows:
+                located += [(anchor, row) for row in rows or candidates]
+        anchors, positions = np.array(located, dtype=int).reshape(-1, 2).T
+        return anchors, positions
+
+
+def _can_match_on(table: Batch, matched_on: str) -> bool:
+    needed = {"protein", "position"} if matched_on == "site" else {"sequence", "modification"}
+    return needed <= set(with_peptide_columns(table.var))
 
 
 def what_to_match_on(enriched: Batch, reference: Batch, modification: str | None) -> str:
     ours, theirs = (with_peptide_columns(table.var).columns for table in (enriched, reference))
-    shared = set(ours) & set(theirs)
-    if {"protein", "position"} <= shared and ("multiplicity" in ours) == ("multiplicity" in theirs):
-        return "site"
-    if {"sequence", "modification"} <= shared:
-        return "sequence and modification"
+    options = ["site"] * (("multiplicity" in ours) == ("multiplicity" in theirs)) + [
+        "sequence and modification"
+    ]
+    for option in options:
+        if _can_match_on(enriched, option) and _can_match_on(reference, option):
+            return option
     if modification is not None and "modification" not in ours:
         warn(
             "The tables lack var['sequence'] and var['modification'], so every feature name that "
@@ -120,8 +161,9 @@ def rows_by_key(
         rows = rows[carries[codes]]
     if among is not None and matched_on == "sequence and modification":
         sequences = {key.partition(" ")[0] for key in among}
+        listed = var["sequence"].to_numpy(dtype=object)[rows]
         rows = rows[
-            [text.strip().upper() in sequences for text in text_column(var.iloc[rows], "sequence")]
+            np.array([str(text).strip().upper() in sequences for text in listed], dtype=bool)
         ]
     found: Rows = {}
     for row, key in zip(rows, _keys(var.iloc[rows], matched_on), strict=True):
@@ -160,13 +202,14 @@ def _canonical(modifications: str) -> str:
     return "|".join(sorted(parts))
 
 
-def _members(table: Batch, rows: list[int], complete: bool) -> list[object]:
-    present = ~np.isnan(table.log2(rows))
+def _members(table: Batch, rows: list[int], complete: bool) -> list[int]:
+    present = table.values[:, rows] > table.floor
     required = np.ones(table.n_samples, dtype=bool)
     if not complete:
         # Only rows present wherever the best one is, so that the sum means the same in each run.
         required = max(
-            present.T, key=lambda seen: (seen.sum(), tuple(seen[np.argsort(table.samples)]))
+            present.T,
+            key=lambda seen: (seen.sum(), sorted(table.samples[seen]) if len(rows) > 1 else []),
         )
     covering = present[required].all(axis=0) & required.any()
-    return [table.features[row] for row, covers in zip(rows, covering, strict=True) if covers]
+    return [row for row, covers in zip(rows, covering, strict=True) if covers]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.batch import Batch
-from phosphonorm._core.numerics import feature_summary, log2_sample_medians, nanmean, nanmedian
+from phosphonorm._core.numerics import feature_summary, nanmean, nanmedian
 from phosphonorm.normalize._median_polish import sample_effects
 
 _FEWEST_FEATURES = 20
@@ -30,7 +30,7 @@ class Loading:
         usable &= table.observed().mean(axis=0) >= _WELL_OBSERVED
         if usable.sum() < _FEWEST_FEATURES:
             return cls()
-        medians = log2_sample_medians(table)
+        medians = table.log2_medians
         profile = np.where(usable, feature_summary(table, nanmedian, -medians), np.nan)
         # Level it with the plain medians, which stand in when a new cohort has other features.
         profile += nanmean(sample_effects(table, profile) - medians)
@@ -41,4 +41,4 @@ class Loading:
             aligned = self.profile.reindex(table.features).to_numpy()
             if np.count_nonzero(~np.isnan(aligned)) >= _FEWEST_FEATURES:
                 return sample_effects(table, aligned)
-        return log2_sample_medians(table)
+        return table.log2_medians

@@ -3,7 +3,7 @@ import numpy as np
 from phosphonorm._core.base import Transformer
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import check_choice, listing, warn
-from phosphonorm._core.normalizers import apply_factors, check_overflow, require_values
+from phosphonorm._core.normalizers import apply_factors, refusing_overflow, require_values
 from phosphonorm._core.numerics import nanmedian
 from phosphonorm._core.scale import to_linear, to_log2
 
@@ -93,10 +93,11 @@ class LoadingControlNormalizer(Transformer):
             if data.scale == "log2":
                 values -= np.log2(divisors)
             else:
-                values /= divisors
+                with refusing_overflow(data):
+                    values /= divisors
         factors = np.where(factors > 0, factors, np.nan)
         return Result(
-            check_overflow(values),
+            values,
             obs={"correction_factor": factors, "loading_control_factor": 1 / factors},
             var={"loading_control_excluded": np.isnan(medians)},
         )

@@ -3,7 +3,8 @@ import numpy as np
 from phosphonorm._core.batch import Batch
 from phosphonorm._core.messages import check_choice, check_number
 from phosphonorm._core.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics import log2_sample_medians
+from phosphonorm._core.scale import to_log2
+from phosphonorm._core.selection import median_above
 
 
 class MedianCenterer(FactorNormalizer):
@@ -59,11 +60,14 @@ class MedianCenterer(FactorNormalizer):
             check_number("target", self.target, 0, above=True)
             self.target_ = float(self.target)
             return
-        medians = log2_sample_medians(data, count_nonpositive=self.count_nonpositive)
+        medians = self._log2_medians(data)
         require_values(medians, self)
         self.target_ = float(np.exp2(np.nanmean(medians)))
 
     def _log2_factors(self, data: Batch) -> np.ndarray:
-        return np.log2(self.target_) - log2_sample_medians(
-            data, count_nonpositive=self.count_nonpositive
-        )
+        return np.log2(self.target_) - self._log2_medians(data)
+
+    def _log2_medians(self, data: Batch) -> np.ndarray:
+        if not self.count_nonpositive:
+            return data.log2_medians
+        return to_log2(np.array([median_above(row, -np.inf) for row in data.values]), data.scale)

@@ -3,6 +3,7 @@ import numpy as np
 from phosphonorm._core.batch import Batch
 from phosphonorm._core.normalizers import FactorNormalizer, require_values
 from phosphonorm._core.numerics import feature_summary, nanmedian
+from phosphonorm._core.selection import median_above
 
 _MAX_SWEEPS = 10
 
@@ -52,7 +53,7 @@ class MedianPolishNormalizer(FactorNormalizer):
 
 def sample_effects(data: Batch, profile: np.ndarray) -> np.ndarray:
     """Each sample's median log2 ratio to a profile."""
-    return np.array([nanmedian(sample - profile) for sample in data.log2_rows()])
+    return np.array([median_above(sample - profile, -np.inf) for sample in data.log2_rows()])
 
 
 def polished_profile(data: Batch) -> np.ndarray:

@@ -6,7 +6,6 @@ from phosphonorm._core.messages import check_number
 from phosphonorm._core.normalizers import FactorNormalizer, require_values
 from phosphonorm._core.numerics import (
     feature_summary,
-    log2_sample_medians,
     nanmean,
     nanmedian,
     nanvar,
@@ -62,7 +61,7 @@ class ModeCenterer(FactorNormalizer):
 
     def _fit(self, data: Batch) -> None:
         check_number("bandwidth", self.bandwidth, 0.05, 20)
-        medians = log2_sample_medians(data)
+        medians = data.log2_medians
         require_values(medians, self)
         shifts = np.nanmean(medians) - medians
         # A feature seen in few samples only echoes their current shifts.

@@ -183,9 +183,10 @@ class PairwiseNormalizer(ReferenceTransformer):
         )
         self._loading = self._reference_loading = Loading()
         if self.method == "robust" and self.center:
-            anchor_rows = [name for names in self._anchors.reference_members for name in names]
             self._loading = Loading.by_profile(data)
-            self._reference_loading = Loading.by_profile(reference, without=anchor_rows)
+            self._reference_loading = Loading.by_profile(
+                reference, without=self._anchors.reference.labels
+            )
         medians = self._loading.log2(data)
         self._target = float(np.nanmean(medians))
         ratios = self._log2_ratios(data, reference, medians)
@@ -225,7 +226,8 @@ class PairwiseNormalizer(ReferenceTransformer):
         measured = data.measured()
         medians = self._loading.log2(measured)
         deviations = (
-            self._log2_ratios(measured, reference.measured(), medians)[:, self._kept] - self.anchor_levels_
+            self._log2_ratios(measured, reference.measured(), medians)[:, self._kept]
+            - self.anchor_levels_
         )
         columns = self._describe(data, deviations, medians)
         total = np.log2(columns["pairwise_centering_factor"] * columns["pairwise_factor"])

@@ -3,7 +3,7 @@ import numpy as np
 from phosphonorm._core.annotations import accession_groups, rows_by_accession
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import check_choice, listing
-from phosphonorm._core.normalizers import check_overflow
+from phosphonorm._core.normalizers import refusing_overflow
 from phosphonorm._core.numerics import feature_summary, nanmean
 from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
 from phosphonorm._core.scale import to_log2
@@ -87,12 +87,13 @@ class ProteinCorrector(ReferenceTransformer):
             corrected[row] = ~np.isnan(change) & ~np.isnan(values[row])
             if self.uncorrectable == "keep":
                 change = np.nan_to_num(change)
-            values[row] = (
-                values[row] - change if data.scale == "log2" else values[row] / np.exp2(change)
-            )
+            with refusing_overflow(data):
+                values[row] = (
+                    values[row] - change if data.scale == "log2" else values[row] / np.exp2(change)
+                )
         names = np.array([*map(str, reference.features), ""], dtype=object)[parents]
         return Result(
-            check_overflow(values),
+            values,
             var={"protein_matched": parents >= 0, "parent_protein": names},
             layers={"protein_corrected": corrected},
         )

@@ -1,4 +1,4 @@
-"""What a normalization did to the samples."""
+"""What a normalization did to the samples. Imputed values count as missing."""
 
 import numpy as np
 from anndata import AnnData
@@ -23,7 +23,7 @@ def sample_distributions(
     width = min(6.0, 260 / data.n_samples / len(named))
     for index, adata in enumerate(named.values()):
         stage = unpack(adata if adata.obs_names.equals(data.samples) else adata[data.samples])
-        values = (sorted_values(sample) for sample in stage.log2_rows())
+        values = (sorted_values(sample) for sample in stage.measured().log2_rows())
         levels = [0.05, 0.25, 0.5, 0.75, 0.95]
         low, q1, median, q3, high = np.array(
             [np.quantile(v, levels) if len(v) else [np.nan] * 5 for v in values]
@@ -59,6 +59,7 @@ def ma(
     if sample is not None and sample not in data.samples:
         raise ValueError(f"There is no sample {sample!r}; the data have {listing(data.samples)}.")
     ax = style.axes(ax)
+    data = data.measured()
     for row in range(data.n_samples) if sample is None else np.flatnonzero(data.samples == sample):
         a, m, curve = ma_values(data, groupby if len(names) > 1 else None, row)
         step = max(1, len(a) // 300)

@@ -53,7 +53,7 @@ def _quality(table: TableAnalysis) -> Iterator[Plan]:
         partial(pl.sample_correlation, data),
     )
     yield plan(
-        "Variation between replicates", "Imputed values included.", partial(pl.cv_histograms, data)
+        "Variation between replicates", "Measured values only.", partial(pl.cv_histograms, data)
     )
     yield plan("Features per sample", "After the filters.", partial(pl.features_per_sample, data))
     yield plan("Coverage", "After the filters.", partial(pl.coverage, data))
@@ -73,12 +73,12 @@ def _normalization(table: TableAnalysis) -> Iterator[Plan]:
     stages = {"before": table.original[:, table.data.var_names], "after": table.data}
     yield plan(
         "Sample distributions",
-        "'After' includes any imputed values.",
+        "Measured values only.",
         partial(pl.sample_distributions, stages),
     )
     yield plan(
         "Fold changes of all features",
-        "Centring moves the medians to zero.",
+        "Centring moves the medians to zero. 'After' includes imputed values.",
         partial(pl.fold_change_boxes, stages),
     )
     yield plan(

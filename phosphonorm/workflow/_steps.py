@@ -91,6 +91,8 @@ def _imputing(settings: Settings) -> list[Step]:
         return [("impute", clone(chosen))]
     check_choice("imputation", chosen, [*IMPUTERS, "none"])
     imputer = getattr(impute, IMPUTERS[chosen][0])()
+    if chosen == "perseus":
+        imputer.set_params(center="median")  # as Phospho-Analyst
     if "random_state" in imputer.get_params():
         imputer.set_params(random_state=settings.random_state)
     return [("impute", imputer)]
