@@ -21,7 +21,7 @@ class _SetOutput(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return output
 
 
-class Transformer(_SetOutput, auto_wrap_output_keys=None):
+class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """A subclass writes ``_fit`` and ``_transform`` on a Batch, and nothing about containers.
 
     scikit-learn's own wrapping is off here, because it would force AnnData into a DataFrame
@@ -35,12 +35,16 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):
     def _fit(self, data: Batch) -> None:
         """Check the parameters and learn from the training samples."""
 
+    def _with_target(self, data: Batch, X: Any, y: Any) -> Batch:
+        """Most estimators ignore ``y``."""
+        return data
+
     def _transform(self, data: Batch) -> Result:
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn from the samples of ``X`` (AnnData, DataFrame or array); ``y`` is ignored."""
-        self._fit(self._unpack_training(X))
+        """Learn from the samples of ``X`` (AnnData, DataFrame or array)."""
+        self._fit(self._with_target(self._unpack_training(X), X, y))
         return self._mark_fitted()
 
     def transform(self, X: Any) -> Any:  # type: ignore[override]
@@ -51,7 +55,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to ``X``, then transform it."""
         data = self._unpack_training(X)
-        self._fit(data)
+        self._fit(self._with_target(data, X, y))
         return self._mark_fitted()._pack(X, data, self._transform(data))
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -158,7 +158,7 @@ def _float_matrix(matrix: Any) -> np.ndarray:
                 "a feature; phosphonorm.read builds that from a table."
             )
     elif isinstance(matrix, np.ma.MaskedArray):
-        matrix = matrix.astype(float).filled(np.nan)
+        matrix = np.ma.filled(matrix.astype(float), np.nan)
     return check_array(_dense(matrix), dtype=[np.float64, np.float32], ensure_all_finite=False)
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 from joblib import cpu_count
@@ -11,6 +12,7 @@ from phosphonorm._core.batch import Batch
 
 MAD_TO_SD = 1.482602218505602
 _SHORTEST_THREADED_ROW = 4000
+_cores = cache(cpu_count)
 
 
 def nanmedian(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -77,5 +79,5 @@ def for_each(work: Callable[[int], None], count: int, size: int) -> None:
         for index in range(count):
             work(index)
         return
-    with ThreadPoolExecutor(min(threads, cpu_count())) as pool:
+    with ThreadPoolExecutor(min(threads, _cores())) as pool:
         list(pool.map(work, range(count)))

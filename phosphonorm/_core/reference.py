@@ -124,7 +124,7 @@ def pair_runs(
     return replace(reference if in_order else reference.take_samples(rows), obs=data.obs)
 
 
-class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):
+class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """An estimator whose methods also receive the paired reference, however it was passed."""
 
     sample_key: str | None

@@ -92,7 +92,7 @@ def simulate_enrichment(
     def measure(log2_values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shape = log2_values.shape
         noise = rng.normal(size=shape) if noise_df is None else rng.standard_t(noise_df, shape)
-        loading = rng.normal(0, 0.4, shape[0])
+        loading = rng.normal(0, 0.4, len(log2_values))
         return log2_values + loading[:, None] + noise * noise_sd * rng.lognormal(
             0, 0.3, shape[1]
         ), loading

@@ -83,13 +83,8 @@ def log2_output(estimator: Any, adata: AnnData, data: Batch) -> np.ndarray:
     if scale is None:
         logs = any(isinstance(step, Log2Transformer | normalize.VSNNormalizer) for step in steps)
         scale = "log2" if logs else data.scale
-    # A user's own step may log or exponentiate, and leave the record as it was.
-    was_large, is_large = (
-        np.fmax.reduce(part.values, axis=None) > LARGEST_LOG2 for part in (data, result)
-    )
-    known = all(type(step).__module__.startswith("phosphonorm.") for step in steps)
-    if not known and was_large != is_large and (is_large or looks_logged(result.values)):
-        scale = "linear" if is_large else "log2"
+    if not all(type(step).__module__.startswith("phosphonorm.") for step in steps):
+        scale = _actual_scale(result.values, scale, data)
     values = to_log2(result.values, scale)
 
     if result.named_features:
@@ -105,3 +100,14 @@ def log2_output(estimator: Any, adata: AnnData, data: Batch) -> np.ndarray:
             "It returned features that the data do not have, so there is nothing to compare."
         )
     return pd.DataFrame(values, columns=names).reindex(columns=data.features).to_numpy()
+
+
+def _actual_scale(output: np.ndarray, claimed: str, data: Batch) -> str:
+    """A user's own step may log or exponentiate, and leave the record as it was."""
+    if np.fmax.reduce(output, axis=None) > LARGEST_LOG2:
+        return "linear"
+    if claimed == "linear" and np.fmax.reduce(data.values, axis=None) > LARGEST_LOG2:
+        # Small values might also be shrunken intensities; logged ones keep their spread.
+        has_log2_spread = np.nanstd(output) > 0.5 * np.nanstd(data.log2())
+        return "log2" if has_log2_spread and looks_logged(output) else claimed
+    return claimed

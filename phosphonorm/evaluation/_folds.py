@@ -40,15 +40,15 @@ def make_splits(cv: Any, conditions: np.ndarray, units: np.ndarray, seed: int) -
             f"Cross-validation needs at least 3 samples, technical replicates aside; there are {n_units}."
         )
     if cv is None or isinstance(cv, Integral):
-        count = (n_units if n_units <= _DEFAULT_FOLDS + 1 else _DEFAULT_FOLDS) if cv is None else cv
+        default = n_units if n_units <= _DEFAULT_FOLDS + 1 else _DEFAULT_FOLDS
+        count = int(default if cv is None else cv)
         check_number("cv", count, 2, n_units, integer=True)
         # Deal the samples out like cards, condition by condition, so that folds are balanced.
         of_unit = conditions[np.unique(units, return_index=True)[1]]
         dealt = np.lexsort((np.random.default_rng(seed).random(n_units), of_unit))
         folds = (np.argsort(dealt) % count)[units]
         return [
-            (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
-            for fold in range(int(count))
+            (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in range(count)
         ]
     if hasattr(cv, "split") and not isinstance(cv, str):
         takes_groups = "Group" in type(cv).__name__

@@ -112,7 +112,7 @@ class _Masking:
             "random": np.where(np.isnan(logged), np.nan, rng.random(logged.shape)),
             "low_end": logged + _LOW_END_BLUR * spread * rng.normal(size=logged.shape),
         }
-        scores = {}
+        scores: dict[str, float] = {}
         for name, priority in priorities.items():
             masked = (
                 priority.argsort(axis=1).argsort(axis=1)

@@ -40,7 +40,7 @@ def known_truth(
         None if log2fc is None else _per_feature(data, log2fc, "true_log2fc", np.nan).astype(float)
     )
     if unchanged is None:
-        still = changes == 0
+        still = np.asarray(changes == 0)
     elif not isinstance(unchanged, str) and all(isinstance(name, str) for name in unchanged):
         still = data.features.isin(list(unchanged))
     else:

@@ -4,12 +4,19 @@ A float32 matrix product screens all pairs, tile by tile; only pairs that could 
 neighbour, rounding error allowed for, are measured in float64.
 """
 
+from contextlib import nullcontext
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from threadpoolctl import threadpool_limits
+
+from phosphonorm._core.numerics import for_each
 
 _TILE = 512
+_SHARES = 4
 _FEW_PASS = 0.0005
 
 
@@ -43,21 +50,33 @@ def nearest_features(values: np.ndarray, k: int) -> np.ndarray:
         distances=np.full((len(values), k), np.inf),
         neighbors=np.full((len(values), k), -1),
     )
-    buffer = np.empty(_TILE**2, dtype=np.float32)
+    tiles, buffers = range(0, len(values), _TILE), np.empty((_SHARES, _TILE**2), dtype=np.float32)
     # A sum over some samples is a lower bound too, and enough for rows of distant levels.
-    screened = dict.fromkeys(range(0, len(values), _TILE), values.shape[1])
-    for offset in range(0, len(values), _TILE):
-        for first in range(0, len(values) - offset, _TILE):
+    screened = dict.fromkeys(tiles, int(values.shape[1]))
+
+    def search(firsts: list[int], offset: int, share: int) -> None:
+        for first in firsts[share::_SHARES]:
             columns = slice(3 * screened[first])
             ours, theirs = (
                 left[first : first + _TILE, columns],
                 right[first + offset : first + offset + _TILE, columns],
             )
             sums = np.matmul(
-                ours, theirs.T, out=buffer[: len(ours) * len(theirs)].reshape(len(ours), -1)
+                ours, theirs.T, out=buffers[share, : len(ours) * len(theirs)].reshape(len(ours), -1)
             )
             if _scan(sums, first, first + offset, *state) < _FEW_PASS * sums.size:
                 screened[first] = -(-2 * screened[first] // 3)
+
+    # BLAS's own threads would spin, and take the cores, during each scan.
+    with threadpool_limits(1, "blas") if len(tiles) > 2 else nullcontext():
+        for offset, phase in product(tiles, (0, 1)):
+            # No two tile pairs of one phase share a row, so they can run side by side.
+            firsts = [
+                first
+                for first in tiles
+                if first + offset < len(values) and first // (offset or _TILE) % 2 == phase
+            ]
+            for_each(partial(search, firsts, offset), min(_SHARES, len(firsts)), _TILE**2)
     return state.neighbors[np.argsort(order)]
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from phosphonorm.io._numbers import NumberError, is_missing, parse_numbers
 from phosphonorm.io._source import FilePath
 from phosphonorm.io._table import Table
 
-DesignLike = FilePath | pd.DataFrame
+DesignLike: TypeAlias = FilePath | pd.DataFrame
 
 _LABEL = (
     "label",
@@ -181,7 +181,10 @@ def design_template(labels: Iterable[str]) -> pd.DataFrame:
         # Run numbers and barcodes elsewhere in the label: keep only the words that recur.
         words = [re.findall(r"[^\s_.,:]+", name) for name in guess]
         counts = Counter(word for row in words for word in set(row))
-        telling = ["_".join(word for word in row if 1 < counts[word] < len(names)) for row in words]
+        telling = [
+            "_".join(word for word in row if 1 < counts[word] < len(names) and not word.isdigit())
+            for row in words
+        ]
         guess = telling if all(telling) else guess
     design = pd.DataFrame(
         {"label": names, "condition": [condition or "all" for condition in guess]}

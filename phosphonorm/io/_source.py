@@ -117,7 +117,8 @@ class Source:
     def find_encoding(self, given: str | None = None) -> str:
         """Read the whole file once, since the first non-ASCII byte may come late."""
         decoder, is_utf8 = codecs.getincrementaldecoder("utf-8")(), True
-        first, excerpts = b"", []
+        first = b""
+        excerpts: list[bytes] = []
         for chunk in self.chunks():
             first = first or chunk[:4096]
             if is_utf8 and (not chunk.isascii() or decoder.getstate()[0]):
@@ -156,7 +157,8 @@ class Source:
         for name, letters in _PLAUSIBLE.items():
             text = excerpt.decode(name, errors="replace")
             unusual = {letter for letter in text.lower() if not letter.isascii()} - set(letters)
-            if not unusual and not re.search(r"[^\x00-\x7f]{4}", text):
+            # Runs of accents, or a symbol inside a word, betray the wrong page.
+            if not unusual and not re.search(r"[^\x00-\x7f]{4}|[a-z][™®©°±²³€…“”][a-z]", text):
                 break
         else:
             from charset_normalizer import from_bytes

@@ -93,7 +93,12 @@ def load(
             f"{table.name} gives two quantities for position {site['position']:.0f} of {site['protein']} in run "
             f"{runs[clash['run'].iloc[0]]!r}. Export R.FileName, PTM.ProteinId and PTM.Multiplicity too."
         )
-    matrix = pivot(*(cells[name].to_numpy() for name in cells), (len(runs), len(var)))
+    matrix = pivot(
+        cells["run"].to_numpy(),
+        cells["site"].to_numpy(),
+        cells["value"].to_numpy(),
+        (len(runs), len(var)),
+    )
     if "localization_prob" in var:
         var["localization_prob"] = rows.groupby(sites)["localization_prob"].max()
     if "group" in var:

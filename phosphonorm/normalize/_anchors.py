@@ -211,5 +211,5 @@ def _members(table: Batch, rows: list[int], complete: bool) -> list[int]:
             present.T,
             key=lambda seen: (seen.sum(), sorted(table.samples[seen]) if len(rows) > 1 else []),
         )
-    covering = present[required].all(axis=0) & required.any()
+    covering: np.ndarray = np.asarray(present[required].all(axis=0) & required.any())
     return [row for row, covers in zip(rows, covering, strict=True) if covers]

@@ -12,7 +12,7 @@ from phosphonorm._core.scale import to_linear
 
 _ROUNDS = 7
 _SLICES = 5
-_FEWEST_VALUES = 5
+_FEWEST_FOR_OFFSET = 20
 # The documented defaults of R's vsn. With its start, they decide where the search stops.
 _R_OPTIONS = {"maxcor": 5, "ftol": 5e7 * np.finfo(float).eps, "gtol": 2e-4, "maxiter": 60000}
 
@@ -22,8 +22,9 @@ class VSNNormalizer(Transformer):
 
     Each sample's a and b maximize the profile likelihood, over seven rounds that trim the
     features that fit worst. A training sample gets the a and b of the joint fit; any other is
-    fitted alone to the training profile. It assumes that most features do not change, and needs
-    about 40 features or more. Linear values <= 0 are transformed but take no part in the fit.
+    fitted alone to the training profile. It assumes that most features do not change. A sample
+    with fewer than 20 values gets no offset a. Linear values <= 0 are transformed but take no part
+    in the fit.
 
     Parameters
     ----------
@@ -79,7 +80,7 @@ class VSNNormalizer(Transformer):
         check_choice("rescale", self.rescale, (False, True))
         require_samples(data, 2, self)
         values = _positive(data.linear())
-        _require_enough(values, data.samples)
+        _require_values(values, data.samples)
         if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
             raise ValueError("VSN needs features that differ between samples; no feature does.")
         self.offsets_, self.slopes_, self.variance_ = self._trimmed_fit(values)
@@ -108,7 +109,7 @@ class VSNNormalizer(Transformer):
         if row is not None:
             return self.offsets_[row], self.slopes_[row]
         values = np.where(np.isnan(self.profile_), np.nan, sample)[None]
-        _require_enough(values, [name])
+        _require_values(values, [name])
         offsets, slopes, _ = self._trimmed_fit(values, self.profile_)
         return offsets[0], slopes[0]
 
@@ -125,9 +126,14 @@ class VSNNormalizer(Transformer):
             self._unit = float(np.median(nanmedian(values))) / 10 if self.rescale else 1.0
         start = 1.0 if profile is None else np.log(self.slopes_ * self._unit).mean()
         parameters = np.r_[np.zeros(n), np.full(n, start)]
-        bounds = [(None, None)] * n + [(-100, 100)] * n
+        # With few values, or equal ones, a free offset would fit away the differences themselves.
+        present = ~np.isnan(values)
+        free = (present.sum(axis=1) >= _FEWEST_FOR_OFFSET) & (
+            np.nanmax(values, axis=1) > np.nanmin(values, axis=1)
+        )
+        bounds = [(None, None) if is_free else (0, 0) for is_free in free] + [(-100, 100)] * n
         options = {**_R_OPTIONS, "ftol": 1e-13} if self.rescale else _R_OPTIONS
-        kept = ~np.isnan(values).all(axis=0)
+        kept = present.any(axis=0)
         for remaining in range(_ROUNDS - 1, -1, -1):
             target = None if profile is None else Target(profile[kept], self.variance_)
             likelihood = Likelihood(np.divide(values.T[kept], self._unit, order="C"), target)
@@ -138,7 +144,7 @@ class VSNNormalizer(Transformer):
             if remaining == 0:
                 break
             trimmed = _best_fitting(_glog(values, offsets, slopes), profile, self.keep_fraction)
-            if (~np.isnan(values))[:, trimmed].sum(axis=1).min() < _FEWEST_VALUES:
+            if present[:, trimmed].sum(axis=1).min() < 5:
                 break
             kept = trimmed
         return offsets, slopes, likelihood.variance
@@ -150,7 +156,7 @@ def _best_fitting(glog: np.ndarray, profile: np.ndarray | None, fraction: float)
     misfit = ((glog - means) ** 2).sum(axis=0)
     ranks = np.empty(len(means))
     ranks[np.argsort(means, kind="stable")] = np.arange(len(means))
-    slices = np.maximum(np.ceil(ranks * _SLICES / (len(means) - 1)) - 1, 0)
+    slices = np.maximum(np.ceil(ranks * _SLICES / max(len(means) - 1, 1)) - 1, 0)
     kept = (slices == 0) & ~np.isnan(glog).all(axis=0)
     for index in range(1, _SLICES):
         members = (slices == index) & ~np.isnan(misfit)
@@ -176,13 +182,10 @@ def _fingerprint(sample: np.ndarray) -> bytes:
     ).digest()
 
 
-def _require_enough(values: np.ndarray, names: Sequence[object]) -> None:
-    counts = (~np.isnan(values)).sum(axis=1)
-    constant = np.fmax.reduce(values, axis=1) == np.fmin.reduce(values, axis=1)
-    if poor := [
-        name for name, bad in zip(names, (counts < _FEWEST_VALUES) | constant, strict=True) if bad
+def _require_values(values: np.ndarray, names: Sequence[object]) -> None:
+    if empty := [
+        name for name, sample in zip(names, values, strict=True) if np.isnan(sample).all()
     ]:
         raise ValueError(
-            f"VSN needs at least {_FEWEST_VALUES} positive values per sample, not all equal, and "
-            f"{listing(poor)} lack them among {values.shape[1]} feature(s). Drop those samples."
+            f"VSN finds no positive value to calibrate {listing(empty)} by. Drop those samples."
         )

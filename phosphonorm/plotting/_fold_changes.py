@@ -44,7 +44,7 @@ def fold_change_boxes(
     style.category_ticks(
         ax, [label.replace(" vs ", "\nvs ") for label in labels] if len(labels) < 8 else labels
     )
-    ax.set(xlabel="Contrast", ylabel="log2 fold change (quartiles, 5-95%)")
+    ax.set(xlabel="Contrast", ylabel="log2 fold change\n(quartiles, 5-95%)")
     style.colour_legend(ax, tables)
     return ax
 
@@ -109,7 +109,7 @@ def anchor_ratios(
     )
     ax.axhline(0, color=style.BLACK, lw=0.7)
     style.sample_ticks(ax, runs.samples, codes, names)
-    ax.set_ylabel("log2 non-enriched / enriched, centred")
+    ax.set_ylabel("log2 anchor ratio")
     style.legend(ax, [points, bars], ["anchor", "factor, 95% interval"])
     return ax
 
@@ -136,7 +136,7 @@ def comparison_scores(comparison: Comparison, *, ax: Axes | None = None) -> Axes
     )
     for name, marker, colour in zip(parts, "oD", (style.BLUE, style.VERMILION), strict=True):
         handles += ax.plot(finite[name], y, marker, color=colour, ms=6, clip_on=False)
-    for row in np.flatnonzero(finite["overall_error"].isna()):
+    for row in np.flatnonzero(finite["overall_error"].isna()).tolist():
         ax.text(
             0,
             row,

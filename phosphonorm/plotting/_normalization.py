@@ -21,6 +21,7 @@ def sample_distributions(
     data, codes, names = style.grouped(next(iter(named.values())), groupby)
     ax = style.axes(ax)
     width = min(6.0, 260 / data.n_samples / len(named))
+    in_blocks = data.n_samples > style.MOST_NAMES and len(named) > 1  # too many to interleave
     for index, adata in enumerate(named.values()):
         stage = unpack(adata if adata.obs_names.equals(data.samples) else adata[data.samples])
         values = (sorted_values(sample) for sample in stage.measured().log2_rows())
@@ -28,7 +29,10 @@ def sample_distributions(
         low, q1, median, q3, high = np.array(
             [np.quantile(v, levels) if len(v) else [np.nan] * 5 for v in values]
         ).T
-        x = np.arange(data.n_samples) + 0.7 * ((index + 0.5) / len(named) - 0.5)
+        offset = (
+            1.08 * data.n_samples * index if in_blocks else 0.7 * ((index + 0.5) / len(named) - 0.5)
+        )
+        x = np.arange(data.n_samples) + offset
         ax.vlines(x, low, high, color=style.colour(index), lw=min(0.8, width / 3))
         ax.vlines(x, q1, q3, color=style.colour(index), lw=width)
         ax.plot(
@@ -41,8 +45,14 @@ def sample_distributions(
             mew=0.5,
             zorder=3,
         )
-    style.sample_ticks(ax, data.samples, codes, names)
-    ax.set_ylabel("log2 value (median, quartiles, 5-95%)")
+    if in_blocks:
+        style.category_ticks(
+            ax, style.short(named), "x", data.n_samples * (1.08 * np.arange(len(named)) + 0.5)
+        )
+        ax.set_xlabel(f"{data.n_samples} samples per stage, sorted by condition")
+    else:
+        style.sample_ticks(ax, data.samples, codes, names)
+    ax.set_ylabel("log2 value\n(median, quartiles, 5-95%)")
     style.colour_legend(ax, named)
     return ax
 
@@ -61,7 +71,7 @@ def ma(
     ax = style.axes(ax)
     data = data.measured()
     for row in range(data.n_samples) if sample is None else np.flatnonzero(data.samples == sample):
-        a, m, curve = ma_values(data, groupby if len(names) > 1 else None, row)
+        a, m, curve = ma_values(data, groupby if len(names) > 1 else None, int(row))
         step = max(1, len(a) // 300)
         if sample is None:
             ax.plot(

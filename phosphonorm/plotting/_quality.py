@@ -25,7 +25,8 @@ def pca(
     ax, size = style.axes(ax), 55 if data.n_samples <= 40 else 18
     handles = [
         ax.scatter(
-            *scores[codes == code].T,
+            scores[codes == code, 0],
+            scores[codes == code, 1],
             s=size,
             color=style.colour(code),
             marker=style.MARKERS[code % len(style.MARKERS)],
@@ -69,7 +70,7 @@ def cv_histograms(adata: AnnData, groupby: str = "condition", *, ax: Axes | None
             baseline=-index,
             fill=True,
             color=style.colour(index),
-            alpha=0.8,
+            alpha=0.6,
         )
         ax.vlines(median, -index, 0.9 - index, color=style.BLACK, ls="--", lw=1)
     labels = [

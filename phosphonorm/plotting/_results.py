@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox
 
 from phosphonorm._core.messages import as_names, check_choice, listing
 from phosphonorm.enrichment._results import one_contrast
@@ -179,15 +181,16 @@ def ksea_bars(
 def _label_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -> None:
     """Put each label at the nearest free place inside the axes, with a line to its point."""
     ax.figure.draw_without_rendering()  # type: ignore[union-attr]
-    frame, taken = ax.get_window_extent(), []
+    frame = ax.get_window_extent()
+    taken: list[Bbox] = []
     offsets = [(side * 8, rise) for rise in (4, -6, 14, -16, 24, -26, 36, -38) for side in (1, -1)]
     for point, name in zip(zip(x, y, strict=True), names, strict=True):
         for dx, dy in offsets if np.isfinite(point).all() else []:
             dx *= 1 if point[0] > 0 else -1
-            where = {"xytext": (dx, dy), "textcoords": "offset points"}
+            where: dict[str, Any] = {"xytext": (dx, dy), "textcoords": "offset points"}
             text = ax.annotate(
                 name, point, ha="left" if dx > 0 else "right", va="center", fontsize=7, **where
-            )  # type: ignore[arg-type]
+            )
             box = text.get_window_extent().padded(2)
             if all(frame.contains(*corner) for corner in box.get_points()) and not any(
                 map(box.overlaps, taken)
@@ -199,7 +202,7 @@ def _label_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -> N
                     arrowprops={"arrowstyle": "-", "lw": 0.4, "shrinkA": 0, "shrinkB": 1},
                     zorder=2.5,
                     **where,
-                )  # type: ignore[arg-type]
+                )
                 taken.append(box)
                 break
             text.remove()

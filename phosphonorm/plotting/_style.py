@@ -4,7 +4,7 @@ import os
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from anndata import AnnData
@@ -20,9 +20,9 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = PALETTE = (
 )  # fmt: skip
 GREY = "#B0B0B0"
 MARKERS = "os^DvP<X>"
-_MOST_NAMES = 40
+MOST_NAMES = 40
 
-Stages = AnnData | Mapping[str, AnnData]
+Stages: TypeAlias = AnnData | Mapping[str, AnnData]
 
 
 class Grouped(NamedTuple):
@@ -102,7 +102,7 @@ def set_title(ax: Axes, text: object) -> None:
 def category_ticks(ax: Axes, labels: Sequence[str], axis: str = "x", positions: Any = None) -> None:
     """Label categories, thinning and turning the labels so that they cannot collide."""
     positions = np.arange(len(labels)) if positions is None else np.asarray(positions)
-    step = -(-len(labels) // _MOST_NAMES)
+    step = -(-len(labels) // MOST_NAMES)
     size = 9 if len(labels) <= 16 else 7
     if axis == "y":
         ax.set_yticks(positions[::step], labels[::step], fontsize=size)
@@ -128,11 +128,11 @@ def sample_ticks(
     ax: Axes, samples: Sequence[object], codes: np.ndarray, names: list[str], axis: str = "x"
 ) -> None:
     title = "Sample"
-    if len(samples) <= _MOST_NAMES or len(names) == 1:
+    if len(samples) <= MOST_NAMES or len(names) == 1:
         category_ticks(ax, short(samples), axis)
     else:
         centres = np.array([np.flatnonzero(codes == code).mean() for code in range(len(names))])
-        roomy = spaced(centres, len(samples) / _MOST_NAMES)
+        roomy = spaced(centres, len(samples) / MOST_NAMES)
         labels = short(names)
         category_ticks(ax, [labels[index] for index in roomy], axis, centres[roomy])
         for edge in np.flatnonzero(np.diff(codes)) + 0.5:

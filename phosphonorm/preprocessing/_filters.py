@@ -1,5 +1,5 @@
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -139,38 +139,42 @@ class ValidValueFilter(_FeatureFilter):
         self.scale = scale
         self.layer = layer
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Choose the features; ``y`` gives the conditions when ``obs`` does not."""
-        data = self._unpack_training(X)
-        codes = self._conditions(data, y, isinstance(X, AnnData))
+    def _fit(self, data: Batch) -> None:
+        codes = (
+            np.zeros(data.n_samples, dtype=int)
+            if self.groupby is None
+            else data.groups(self.groupby, "groupby")[0]
+        )
         present = ~np.isnan(data.values)
         if data.scale == "linear":
             present &= data.values != 0
         self.support_ = np.zeros(data.n_features, dtype=bool)
         for code, size in enumerate(np.bincount(codes)):
             self.support_ |= present[codes == code].sum(axis=0) >= size // 2 + 1
-        return self._mark_fitted()
-
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Choose the features of ``X``, and keep them."""
-        return self.fit(X, y).transform(X)
 
     def _transform(self, data: Batch) -> Result:
         return self._keep(data, self._aligned(self.support_, data, fill=False))
 
-    def _conditions(self, data: Batch, y: Any, has_obs: bool) -> np.ndarray:
+    def _with_target(self, data: Batch, X: Any, y: Any) -> Batch:
+        """Put the conditions in ``obs``, if they are not there."""
         if isinstance(y, AnnData):
             y = None  # a reference on its way to a later step of the Pipeline
-        if self.groupby is None or (y is None and not has_obs):
-            return np.zeros(data.n_samples, dtype=int)
-        if y is not None and self.groupby not in data.obs:
-            if isinstance(y, pd.Series) and y.index.is_unique and data.samples.isin(y.index).all():
-                y = y.loc[data.samples] if data.named_samples else y
-            labels = np.asarray(y)
-            if labels.shape != (data.n_samples,):
-                raise ValueError(
-                    f"y must give one condition for each of the {data.n_samples} samples; it has "
-                    f"shape {labels.shape}."
-                )
-            data = replace(data, obs=data.obs.assign(**{self.groupby: labels}))
-        return data.groups(self.groupby, "groupby")[0]
+        if (
+            self.groupby is None
+            or self.groupby in data.obs
+            or (y is None and isinstance(X, AnnData))
+        ):
+            return data
+        if (
+            isinstance(y, pd.Series)
+            and data.named_samples
+            and y.index.is_unique
+            and data.samples.isin(y.index).all()
+        ):
+            y = y.loc[data.samples]
+        labels = np.zeros(data.n_samples) if y is None else np.asarray(y)
+        if labels.shape != (data.n_samples,):
+            raise ValueError(
+                f"y must give one condition for each of the {data.n_samples} samples; it has shape {labels.shape}."
+            )
+        return replace(data, obs=data.obs.assign(**{self.groupby: labels}))

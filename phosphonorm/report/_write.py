@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
@@ -17,7 +18,7 @@ from phosphonorm.workflow._analysis import Analysis
 
 def write_reports(analysis: Analysis, folder: Path) -> None:
     pictures: dict[str, list[Picture]] = {name: [] for name in analysis.tables}
-    settings = {"pdf.fonttype": 42, "text.usetex": False, "savefig.bbox": "standard"}
+    settings: Any = {"pdf.fonttype": 42, "text.usetex": False, "savefig.bbox": "standard"}
     with (
         matplotlib.rc_context(settings),
         warnings.catch_warnings(),

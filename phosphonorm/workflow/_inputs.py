@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 from anndata import AnnData
@@ -24,7 +25,7 @@ from phosphonorm.stats._design import design_matrix
 from phosphonorm.workflow._analysis import Settings
 from phosphonorm.workflow._run import Knowledge
 
-TableLike = FilePath | AnnData
+TableLike: TypeAlias = FilePath | AnnData
 
 
 def load_table(
@@ -112,5 +113,5 @@ def load_knowledge(
         )
         load_substrates(substrates, settings.networkin_cutoff)
     names = [Path(source).name for source in gene_sets]
-    names = names if len(set(names)) == len(names) else list(map(os.fspath, gene_sets))
+    names = names if len(set(names)) == len(names) else [os.fspath(source) for source in gene_sets]
     return Knowledge(dict(zip(names, map(load_gene_sets, gene_sets), strict=True)), substrates)

@@ -117,8 +117,13 @@ def _action(step: Any) -> str:
     text = _ACTIONS[kind].format(**step.get_params())
     if kind == "PairwiseNormalizer":
         text += f" with {len(step.anchors_)} of {len(step.anchors_) + len(step.dropped_anchors_)} anchors"
-    described = " ".join(repr(step).split())
-    return text if described == f"{kind}()" else f"{text} [{described}]"
+    defaults = type(step)().get_params()
+    unstated = [
+        f"{name}={value!r}"
+        for name, value in step.get_params().items()
+        if repr(value) != repr(defaults[name]) and f"{{{name}" not in _ACTIONS[kind]
+    ]
+    return f"{text} [{', '.join(unstated)}]" if unstated else text
 
 
 def _correction(table: TableAnalysis, proteins: TableAnalysis) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -61,7 +62,7 @@ def enrich(
         found += [] if rows is None else [rows.assign(library=library)]
     table.enrichment = pd.concat(found, ignore_index=True) if found else None
     if knowledge.substrates is not None and has_sites:
-        options = {
+        options: dict[str, Any] = {
             "networkin_cutoff": settings.networkin_cutoff,
             "min_substrates": settings.min_substrates,
         }

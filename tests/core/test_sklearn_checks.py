@@ -1,0 +1,76 @@
+"""scikit-learn's own checks, which pass bare arrays of small values that are often negative."""
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.utils import estimator_checks
+
+import phosphonorm as pn
+from tests.estimators import ALL
+
+pytestmark = pytest.mark.filterwarnings("ignore::phosphonorm.PhosphonormWarning")
+
+
+class OwnReference:
+    """The checks cannot pass a reference, so derive one from each sample."""
+
+    def _reference_for(self, X, data, reference):
+        return self._unpack_reference(np.abs(data.values) / 2 + 1)
+
+
+class Pairwise(OwnReference, pn.PairwiseNormalizer):
+    pass
+
+
+class Protein(OwnReference, pn.ProteinCorrector):
+    pass
+
+
+SPECIAL = {
+    pn.PairwiseNormalizer: Pairwise(),
+    pn.ProteinCorrector: Protein(),
+    pn.HousekeepingNormalizer: pn.HousekeepingNormalizer(proteins=[0]),
+    pn.SpikeInNormalizer: pn.SpikeInNormalizer(proteins=[0]),
+    pn.TotalProteinNormalizer: pn.TotalProteinNormalizer(feature=0),
+}
+
+
+def instance(kind):
+    estimator = clone(SPECIAL.get(kind, kind()))
+    # On the log2 scale their zeros and negatives are ordinary values.
+    takes_log2 = "scale" in estimator.get_params() and kind is not pn.Log2Transformer
+    return estimator.set_params(scale="log2") if takes_log2 else estimator
+
+
+def expected_failures(estimator):
+    """The pickle check leaves rows with one of three values; test_contract.py pickles every estimator."""
+    reasons = {
+        (pn.PerseusImputer, pn.QRILCImputer): "one observed value has no SD to draw from",
+        (
+            pn.HousekeepingNormalizer,
+            pn.SpikeInNormalizer,
+            pn.TotalProteinNormalizer,
+        ): "a sample lacks its only control",
+        (pn.PairwiseNormalizer,): "no anchor is quantified in every run",
+    }
+    return {
+        "check_estimators_pickle": reason
+        for kinds, reason in reasons.items()
+        if isinstance(estimator, kinds)
+    }
+
+
+@estimator_checks.parametrize_with_checks(
+    [instance(kind) for kind in ALL], expected_failed_checks=expected_failures
+)
+def test_check(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("kind", ALL, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(
+    "check",
+    ["check_set_output_transform", "check_transformer_get_feature_names_out"],
+)
+def test_output_check(kind, check):
+    getattr(estimator_checks, check)(kind.__name__, instance(kind))

@@ -1,0 +1,143 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from phosphonorm.enrichment import _gene_sets, ksea, load_gene_sets, over_representation
+from tests.io.files import save
+
+SITES = pd.DataFrame(
+    {
+        "gene": ["Aaa", "Aaa", "Bbb;Bbc", "Ccc", "Ddd", "Eee"],
+        "sites": ["S1", "S1;T2", "Y3", "S4", "S5", "S6"],
+        "log2fc": [1.0, 3.0, 4.0, -2.0, 0.5, np.nan],
+    }
+)
+SUBSTRATES = {
+    "plain": "kinase | substrate | site\nK1 | AAA | S1\nK1 | BBC | Y3\nK1 | EEE | S6\nK2 | CCC | S4",
+    "no header": "K1 | AAA | S1\nK1 | BBC | Y3\nK2 | CCC | S4",
+    "PhosphoSitePlus": """
+010125
+Licence text, with commas, of the download
+GENE | KINASE | KIN_ORGANISM | SUBSTRATE | SUB_GENE | SUB_ORGANISM | SUB_MOD_RSD
+K1 | k-one | human | a | Aaa | mouse | S1
+k1 | k-one | mouse | b | Bbc | mouse | Y3
+K2 | k-two | human | c | Ccc | mouse | S4
+K3 | k-three | human | d | DDD | human | S5
+""",
+    "KSEAapp": """
+KINASE | GENE | SUB_GENE | SUB_MOD_RSD | networkin_score | Source
+k-one | K1 | AAA | S1 | Inf | PhosphoSitePlus
+k-one | K1 | BBC | Y3 | Inf | PhosphoSitePlus
+k-two | K2 | CCC | S4 | Inf | PhosphoSitePlus
+k-two | K2 | DDD | S5 | 5 | NetworKIN
+k-two | K2 | AAA | T2 | 4.9 | NetworKIN
+""",
+    "OmniPath": """
+enzyme | substrate | enzyme_genesymbol | substrate_genesymbol | residue_type | residue_offset | modification
+P1 | P2 | K1 | AAA | S | 1 | phosphorylation
+P1 | P3 | K1 | BBC | Y | 3 | phosphorylation
+P4 | P5 | K2 | CCC | S | 4 | phosphorylation
+P6 | P5 | PP1 | CCC | S | 4 | dephosphorylation
+""",
+}
+GENES = pd.DataFrame(
+    {
+        "gene": [f"g{index}" for index in range(40)],
+        "significant": np.arange(40) < 8,
+        "log2fc": [2, -2] * 20,
+        "p_value": 0.5,
+    }
+)
+SETS = {
+    "rich": [f"G{index}" for index in (0, 1, 2, 4, 6, 20)] + ["UNSEEN"],
+    "empty of hits": ["G30", "G31"],
+    "absent": ["UNSEEN"],
+}
+
+
+@pytest.mark.parametrize("layout", SUBSTRATES)
+def test_ksea_follows_its_definition(tmp_path, layout):
+    scores = ksea(SITES, save(tmp_path, SUBSTRATES[layout]))
+    background = np.array([1, 3, 3, 4, -2, 0.5])
+    z = (np.array([3, -2]) - background.mean()) * np.sqrt([2, 1]) / background.std(ddof=1)
+    assert scores[["kinase", "n_substrates"]].to_numpy().tolist() == [["K1", 2], ["K2", 1]]
+    assert_allclose(scores[["z", "p_value"]].T, [z, stats.norm.sf(np.abs(z))])
+    assert (scores.attrs["n_sites"], scores.attrs["n_matched"]) == (6, 4)
+
+
+def test_ksea_options_and_errors(tmp_path):
+    table = save(tmp_path, SUBSTRATES["KSEAapp"])
+    assert ksea(SITES, table, networkin_cutoff=5)["substrates"].tolist() == [
+        "AAA_S1;BBC_Y3",
+        "CCC_S4;DDD_S5",
+    ]
+    assert ksea(SITES, table, min_substrates=2)["kinase"].tolist() == ["K1"]
+    with pytest.raises(ValueError, match="None of the 6 sites.*'XAAA S1'.*'AAA S1'"):
+        ksea(SITES.assign(gene="XAAA"), table)
+    with pytest.raises(ValueError, match="contrast must be one of 'x', 'y'"):
+        ksea(SITES.assign(contrast=list("xxxyyy")), table)
+    with pytest.raises(ValueError, match="'residue' and 'position'"):
+        ksea(SITES.drop(columns="sites"), table)
+
+
+def test_over_representation_is_fishers_test_on_the_quantified_genes():
+    untested = pd.DataFrame(
+        {"gene": ["unseen"], "significant": [False], "log2fc": np.nan, "p_value": np.nan}
+    )
+    table = over_representation(pd.concat([GENES, GENES.assign(significant=False), untested]), SETS)
+    p_value = stats.fisher_exact([[5, 1], [3, 31]], alternative="greater").pvalue
+    assert list(table["gene_set"]) == ["rich", "empty of hits"]
+    assert_allclose(table[["p_value", "p_adjusted"]], [[p_value, 2 * p_value], [1, 1]])
+    assert table.attrs == {
+        "n_background": 40,
+        "n_significant": 8,
+        "n_matched": 8,
+        "n_significant_matched": 5,
+    }
+    assert over_representation(GENES, SETS, direction="down")["genes"][0] == "G1"
+    with pytest.raises(ValueError, match="None of the 40 quantified genes"):
+        over_representation(GENES, {"other": ["1234"]})
+    with pytest.raises(ValueError, match="No gene is significant"):
+        over_representation(GENES.assign(significant=False), SETS)
+
+
+@pytest.fixture
+def enrichr(server, monkeypatch, tmp_path):
+    monkeypatch.setattr(
+        _gene_sets, "_ENRICHR", _gene_sets._ENRICHR.replace("https://maayanlab.cloud", server.url)
+    )
+    monkeypatch.setenv("PHOSPHONORM_CACHE", str(tmp_path / "cache"))
+    return server
+
+
+KEGG = "/Enrichr/geneSetLibrary?mode=text&libraryName=KEGG_2021_Human"
+
+
+def test_a_library_is_downloaded_once_and_no_gene_is_sent(enrichr):
+    enrichr.routes[KEGG] = b"rich\t\tG0\tG1,1.0\t\n\nother\t\tG30\t\n"
+    assert load_gene_sets("KEGG") == {"rich": ["G0", "G1"], "other": ["G30"]}
+    assert over_representation(GENES, "kegg")["n_hits"].tolist() == [2, 0]
+    assert enrichr.requests == [KEGG]
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [None, b"", b"<html>Down for maintenance</html>", (b"rich\t\tG0\n", 500)],
+    ids=["404", "empty", "html", "cut short"],
+)
+def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(enrichr, tmp_path, answer):
+    enrichr.routes[KEGG] = answer
+    with pytest.raises((ValueError, ConnectionError), match="get a GMT file.*pass its path"):
+        load_gene_sets("KEGG")
+    assert not list((tmp_path / "cache").iterdir())
+
+
+def test_offline_and_mistyped_paths(enrichr):
+    enrichr.shutdown()
+    enrichr.server_close()
+    with pytest.raises(ConnectionError, match="Without internet access"):
+        load_gene_sets("Reactome")
+    with pytest.raises(FileNotFoundError, match="neither a file nor"):
+        load_gene_sets("my_sets.gmt")

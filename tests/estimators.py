@@ -1,0 +1,36 @@
+"""Discovery of the estimators, so that a new one cannot skip the contract."""
+
+import importlib
+import inspect
+import pkgutil
+
+from sklearn.base import BaseEstimator
+
+import phosphonorm as pn
+
+_MODULES = [
+    importlib.import_module(found.name)
+    for found in pkgutil.walk_packages(pn.__path__, "phosphonorm.")
+    if found.name.split(".")[1] in ("preprocessing", "normalize", "impute")
+]
+ALL = sorted(
+    {
+        value
+        for module in _MODULES
+        for name, value in vars(module).items()
+        if inspect.isclass(value)
+        and issubclass(value, BaseEstimator)
+        and value.__module__ == module.__name__
+        and not name.startswith("_")
+    },
+    key=lambda kind: kind.__name__,
+)
+NEEDS_ANNOTATIONS = [pn.PairwiseNormalizer, pn.ProteinCorrector, pn.TotalProteinNormalizer]
+_REQUIRED = {
+    pn.HousekeepingNormalizer: {"proteins": ["f0", "f1"]},
+    pn.SpikeInNormalizer: {"proteins": ["f0", "f1"]},
+}
+
+
+def build(kind, **params):
+    return kind(**{**_REQUIRED.get(kind, {}), **params})

@@ -1,0 +1,66 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import phosphonorm as pn
+from tests.plotting.gallery import gallery
+from tests.support import r_input
+
+
+def new_axes():
+    figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure.subplots()
+
+
+@pytest.mark.parametrize(
+    ("n_conditions", "n_samples"), [(2, 3), (8, 25)], ids=["6 samples", "200 samples"]
+)
+def test_every_figure_is_labelled_and_legible(n_conditions, n_samples):
+    figures = gallery(n_conditions, n_samples)
+    assert {name.split()[0] for name in figures} == set(pn.pl.__all__)
+    for name, draw in figures.items():
+        ax = new_axes()
+        assert draw(ax=ax) is ax
+        ax.figure.draw_without_rendering()
+        assert ax.get_xlabel(), name
+        assert ax.get_ylabel(), name
+        assert ax.get_window_extent().width > 0.3 * ax.figure.bbox.width, name
+        for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+            boxes = [label.get_window_extent().padded(-1.5) for label in labels if label.get_text()]
+            assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), name
+        for part in filter(None, [ax.xaxis.label, ax.yaxis.label, ax.title, ax.get_legend()]):
+            assert all(
+                ax.figure.bbox.padded(1).contains(*corner)
+                for corner in part.get_window_extent().get_points()
+            ), name
+
+
+def test_figures_show_the_numbers():
+    adata = r_input("log2_missing_input")
+    results = pn.stats.differential_abundance(adata, contrasts=["drugA_vs_ctrl"])
+    up = results[results["significant"] & (results["log2fc"] > 0)]
+    assert_allclose(
+        pn.pl.volcano(results, ax=new_axes()).collections[0].get_offsets(),
+        np.c_[up["log2fc"], -np.log10(up["p_adjusted"])],
+    )
+    bars = pn.pl.features_per_sample(pn.MinImputer().fit_transform(adata), ax=new_axes()).patches
+    assert [bar.get_height() for bar in bars] == list(np.isfinite(adata.X).sum(axis=1))
+    assert_allclose(
+        pn.pl.sample_correlation(adata, ax=new_axes()).images[0].get_array(), adata.to_df().T.corr()
+    )
+
+
+def test_without_ax_a_figure_is_made_and_bad_requests_are_named():
+    adata = r_input("log2_complete_input")
+    pyplot.close(pn.pl.pca(adata).figure)
+    assert not pyplot.get_fignums()
+    with pytest.raises(ValueError, match="No value is missing"):
+        pn.pl.missing_heatmap(adata)
+    with pytest.raises(ValueError, match="'site01' is absent.*nearest: 'site"):
+        pn.pl.features(adata, "site01")

@@ -1,0 +1,88 @@
+"""The code in the README and the docs runs, and the reference is current."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import phosphonorm as pn
+from phosphonorm.cli import main
+from phosphonorm.report import _write
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture
+def named_files(tmp_path, monkeypatch):
+    """The files that the examples mention."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_write, "planned_figures", lambda *_: [])
+    enriched, plain = pn.datasets.simulate_enrichment(n_peptides=300, n_samples=4, n_runs=1)
+    pn.write(enriched, "enriched.tsv")
+    pn.write(plain, "non_enriched.tsv")
+    enriched.obs[["condition", "replicate"]].to_csv("design.tsv", sep="\t", index_label="label")
+    var = enriched.var
+    sites = {
+        "Proteins": var["protein"],
+        "Gene names": var["gene"],
+        "Amino acid": "S",
+        "Positions within proteins": var["sites"].str[1:],
+    }
+    pd.DataFrame(sites).join(enriched.to_df().T.add_prefix("Intensity ")).to_csv(
+        "Phospho (STY)Sites.txt", sep="\t", index=False
+    )
+    proteins = (
+        plain.to_df()
+        .T.add_prefix("LFQ intensity ")[-75:]
+        .assign(**{"Protein IDs": var["protein"].unique()})
+    )
+    proteins.to_csv("proteinGroups.txt", sep="\t", index=False)
+    var[["gene", "sites"]].assign(kinase="AKT1").rename(columns={"sites": "site"})[:20].to_csv(
+        "kinase_substrates.tsv", sep="\t", index=False
+    )
+    Path("sets.gmt").write_text("\t".join(["set", "", *var["gene"][:40]]))
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_examples_run(page, named_files):
+    namespace = {"__name__": "__main__"}
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), namespace)
+    assert namespace["pn"] is pn
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("phosphonorm "):
+            result = CliRunner().invoke(main, shlex.split(line)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, result.output
+
+
+def test_the_reference_is_current():
+    pages = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
+    for name in ("api", "cli"):
+        assert (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") == pages[
+            f"{name}_page"
+        ](), "run docs/build_reference.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], anchor
