@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from phosphonorm._core.messages import PhosphonormWarning, listing
 
