@@ -76,10 +76,8 @@ def real_data(folder: str) -> Path | None:
 
 
 def show(title: str, rows: list[dict[str, Any]]) -> None:
-    print(
-        f"\n{title}\n{pd.DataFrame(rows).to_string(index=False, na_rep='', float_format='{:.3g}'.format)}",
-        flush=True,
-    )
+    table = pd.DataFrame(rows).to_string(index=False, na_rep="", float_format="{:.3g}".format)
+    print(f"\n{title}\n{table}", flush=True)
 
 
 def run_sections(sections: dict[str, Callable[[], None]]) -> None:

@@ -264,7 +264,7 @@ def reading() -> None:
 
 def startup() -> None:
     def inner_time(setup: str, statement: str, **environment: str) -> float:
-        code = f"import time; {setup}; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
+        code = f"from time import perf_counter as now; {setup}; t = now(); {statement}; print(now() - t)"
         return float(
             subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment)
         )

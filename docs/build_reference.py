@@ -30,9 +30,10 @@ NOTICE = "<!-- Written by build_reference.py. -->"
 def api_page() -> str:
     parts = [
         f"{NOTICE}\n# API",
-        "Every estimator, `collapse_replicates`, `read`, `write` and `analyze` can also be imported from "
-        "`phosphonorm`. Estimators have `fit`, `transform` and `fit_transform`, and follow "
-        "[the contract](architecture.md#the-estimator-contract). `help()` shows examples.",
+        "Every estimator, `collapse_replicates`, `read`, `write` and `analyze` can also be "
+        "imported from `phosphonorm`. Estimators have `fit`, `transform` and `fit_transform`, "
+        "and follow [the contract](architecture.md#the-estimator-contract). `help()` shows "
+        "examples.",
         "## phosphonorm",
         *_entry("attach_reference", pn.attach_reference),
         *_entry("PhosphonormWarning", pn.PhosphonormWarning),
@@ -49,8 +50,8 @@ def api_page() -> str:
 def cli_page() -> str:
     parts = [
         f"{NOTICE}\n# Command line",
-        "A fault in the input exits with status 1, and one in the arguments with 2. Warnings and progress go "
-        "to standard error.",
+        "A fault in the input exits with status 1, and one in the arguments with 2. Warnings and "
+        "progress go to standard error.",
     ]
     for name, command in main.commands.items():
         options = [option for option in command.params if isinstance(option, click.Option)]

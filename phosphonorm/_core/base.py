@@ -136,14 +136,16 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         for names in (trained, present):
             if not names.is_unique:
                 raise ValueError(
-                    f"Features cannot be matched by name: {listing(names[names.duplicated()].unique())} "
-                    "occur more than once. Make the names unique (var_names_make_unique)."
+                    "Features cannot be matched by name: "
+                    f"{listing(names[names.duplicated()].unique())} occur more than once. Make "
+                    "the names unique (var_names_make_unique)."
                 )
         positions = trained.get_indexer(present)
         if (positions < 0).all():
             raise ValueError(
                 f"{type(self).__name__} was fitted on features such as {listing(trained, 3)}, and "
-                f"the data have none of them, only {listing(present, 3)}. Name them alike, or refit."
+                f"the data have none of them, only {listing(present, 3)}. Name them alike, or "
+                "refit."
             )
         return positions
 
@@ -158,6 +160,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         positions = self._training_positions(data)
         if positions is not None and (positions < 0).any():
             raise ValueError(
-                f"{type(self).__name__} learned nothing about {listing(data.features[positions < 0])}, "
-                f"absent from its training data. {way_out}"
+                f"{type(self).__name__} learned nothing about "
+                f"{listing(data.features[positions < 0])}, absent from its training data. "
+                f"{way_out}"
             )

@@ -97,8 +97,9 @@ class Batch:
                     f"names {len(matches)} features" if len(matches) else "is absent from the data"
                 )
                 raise ValueError(
-                    f"{parameter}: {name!r} {problem} (nearest: {listing(nearest(name, self.features))}). "
-                    "Give the exact name of one feature."
+                    f"{parameter}: {name!r} {problem} (nearest: "
+                    f"{listing(nearest(name, self.features))}). Give the exact name of one "
+                    "feature."
                 )
             positions.append(matches[0])
         return np.array(positions)

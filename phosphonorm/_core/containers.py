@@ -85,7 +85,8 @@ def pack(
         earlier = out.layers.get(record.IMPUTED)
         if earlier is not None and earlier.dtype != bool:
             raise ValueError(
-                f"layers[{record.IMPUTED!r}] holds values, but is needed for marks. Rename that layer."
+                f"layers[{record.IMPUTED!r}] holds values, but is needed for marks. Rename that "
+                "layer."
             )
         marks = result.imputed if earlier is None else result.imputed | _dense(earlier)
         out.layers[record.IMPUTED] = marks

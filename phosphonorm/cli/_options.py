@@ -76,7 +76,8 @@ param_option = click.option(
 replicate_key_option = click.option(
     "--replicate-key",
     metavar="COLUMN",
-    help="The design column that names the sample of each technical replicate.  [default: sample, if there is one]",
+    help="The design column that names the sample of each technical replicate.  "
+    "[default: sample, if there is one]",
 )
 seed_option = click.option(
     "--seed",

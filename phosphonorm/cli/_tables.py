@@ -93,7 +93,8 @@ def normalize(
             f"Found {kept + len(fitted.dropped_anchors_)} anchors and kept {kept}{grouping}."
         )
     click.echo(
-        f"Wrote {output}: {result.n_obs} samples x {result.n_vars:,} features, {method}, {result.uns['phosphonorm']['scale']} scale."
+        f"Wrote {output}: {result.n_obs} samples x {result.n_vars:,} features, {method}, "
+        f"{result.uns['phosphonorm']['scale']} scale."
     )
 
 
@@ -182,5 +183,6 @@ def template(table: str, output: str | None, **reading: Any) -> None:
     with replacing(output) as temporary:
         write_text_table(design, temporary, "," if output.lower().endswith(".csv") else "\t")
     click.echo(
-        f"Wrote {output}: {len(design)} samples in {design['condition'].nunique()} guessed condition(s). Check them."
+        f"Wrote {output}: {len(design)} samples in {design['condition'].nunique()} guessed "
+        "condition(s). Check them."
     )

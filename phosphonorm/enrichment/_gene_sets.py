@@ -48,8 +48,8 @@ def load_gene_sets(source: FilePath, *, cache_dir: FilePath | None = None) -> di
             f"{listing(name.upper() for name in _LIBRARIES)}."
         )
     way_out = (
-        "Check the library's name. Without internet access, get a GMT file from Enrichr or MSigDB and "
-        "pass its path: gene_sets='sets.gmt', or --gene-sets sets.gmt."
+        "Check the library's name. Without internet access, get a GMT file from Enrichr or "
+        "MSigDB and pass its path: gene_sets='sets.gmt', or --gene-sets sets.gmt."
     )
     return _read_gmt(
         download(_ENRICHR + library, f"enrichr-{library}.gmt", cache_dir, way_out, check=_read_gmt)
@@ -68,7 +68,8 @@ def _read_gmt(path: FilePath) -> dict[str, list[str]]:
             fields = [field.strip().strip('"') for field in line.split("\t")]
             if len(fields) < 2 or not fields[0]:
                 raise ValueError(
-                    f"Line {number} of {source.name} is not GMT: a name, a description and genes, separated by tabs."
+                    f"Line {number} of {source.name} is not GMT: a name, a description and genes, "
+                    "separated by tabs."
                 )
             # Older Enrichr libraries give each gene a weight: "AKT1,1.0".
             sets.setdefault(fields[0], []).extend(

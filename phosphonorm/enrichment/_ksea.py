@@ -84,7 +84,8 @@ def ksea(
         raise NoMatchError(
             f"None of the {len(sites)} sites is in the kinase-substrate table. The results have "
             f"{listing(ours['gene'] + ' ' + ours['site'])}, and the table has "
-            f"{listing(theirs['gene'] + ' ' + theirs['site'])}. Both need gene symbols and protein positions."
+            f"{listing(theirs['gene'] + ' ' + theirs['site'])}. Both need gene symbols and "
+            "protein positions."
         )
     spread = sites["log2fc"].std()
     if not spread > 0:

@@ -29,7 +29,8 @@ def over_representation(
     Parameters
     ----------
     results : pandas.DataFrame
-        From ``differential_abundance`` or ``anova``, or any table with ``gene`` and ``significant``.
+        From ``differential_abundance`` or ``anova``, or any table with ``gene`` and
+        ``significant``.
     gene_sets : path, str or mapping
         The sets themselves, or anything that :func:`load_gene_sets` takes.
     contrast : str, optional
@@ -77,8 +78,8 @@ def over_representation(
     if not matched:
         raise NoMatchError(
             f"None of the {len(background)} quantified genes is in a gene set. The results have "
-            f"{listing(sorted(background), 3)}, and the sets have {listing(next(iter(sets.values()), []), 3)}. "
-            "Both need gene symbols."
+            f"{listing(sorted(background), 3)}, and the sets have "
+            f"{listing(next(iter(sets.values()), []), 3)}. Both need gene symbols."
         )
     if not hits:
         raise NoMatchError("No gene is significant in this contrast, so there is nothing to test.")

@@ -34,8 +34,9 @@ def load_substrates(
         layout = (raw.columns[0], raw.columns[1], (raw.columns[2],))
     if layout is None:
         raise ValueError(
-            f"The kinase-substrate table has the columns {listing(table.columns, 10)}. Use a PhosphoSitePlus, "
-            "KSEAapp or OmniPath table (with gene symbols), or three columns: kinase, gene, site."
+            f"The kinase-substrate table has the columns {listing(table.columns, 10)}. Use a "
+            "PhosphoSitePlus, KSEAapp or OmniPath table (with gene symbols), or three columns: "
+            "kinase, gene, site."
         )
     kinase, gene, site = layout
     kinases = text_column(raw, kinase)

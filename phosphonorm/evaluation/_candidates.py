@@ -60,7 +60,8 @@ def check_candidates(candidates: Any, adata: Any) -> None:
         raise TypeError("Pass the candidates first (None for the defaults), then an AnnData.")
     if candidates is not None and not (isinstance(candidates, Mapping) and candidates):
         raise ValueError(
-            "candidates must map names to estimators, as in {'median': MedianCenterer()}, or be None."
+            "candidates must map names to estimators, as in {'median': MedianCenterer()}, or be "
+            "None."
         )
 
 

@@ -212,7 +212,8 @@ def _score_test_fold(
         )
         if np.isnan(scores["replicate_error"]):
             raise ValueError(
-                "The test fold holds no two runs of one condition. Use fewer folds, or metric='accuracy'."
+                "The test fold holds no two runs of one condition. Use fewer folds, or "
+                "metric='accuracy'."
             )
     return -combine(scores, typical_replicates(conditions))[f"{metric}_error"]
 
@@ -287,16 +288,17 @@ def _recommend(summary: pd.DataFrame, has_anchors: bool) -> str:
         }
         worst = max(gaps, key=lambda name: np.nan_to_num(gaps[name], nan=-np.inf))
         sentences.append(
-            f"The next best, {rival.name!r} ({rival['overall_error']:.3f}), loses most in {_WEAKNESSES[worst]}: "
-            f"an error of {rival[worst]:.3f} against {best[worst]:.3f}."
+            f"The next best, {rival.name!r} ({rival['overall_error']:.3f}), loses most in "
+            f"{_WEAKNESSES[worst]}: an error of {rival[worst]:.3f} against {best[worst]:.3f}."
         )
     if summary["coverage"].max() - summary["coverage"].min() > 0.01:
         sentences.append(
-            "The candidates keep different features (see coverage), so their errors are not strictly comparable."
+            "The candidates keep different features (see coverage), so their errors are not "
+            "strictly comparable."
         )
     if not has_anchors:
         sentences.append(
-            "Without non-enriched reference runs, a shift of every feature cannot be told from loading, "
-            "so no score here can show whether a candidate erases one."
+            "Without non-enriched reference runs, a shift of every feature cannot be told from "
+            "loading, so no score here can show whether a candidate erases one."
         )
     return " ".join(sentences)

@@ -152,7 +152,10 @@ def opening_sentence(summary: pd.DataFrame) -> str:
     name, error = best.index[0], best["overall_error"].iloc[0]
     if len(best) == 1:
         return f"Use {name!r}: it has the lowest overall error, {error:.3f} log2."
-    return f"{listing(best.index, 20)} are tied within noise; {name!r} has the lowest overall error, {error:.3f} log2."
+    return (
+        f"{listing(best.index, 20)} are tied within noise; {name!r} has the lowest overall "
+        f"error, {error:.3f} log2."
+    )
 
 
 def _within_noise(errors: pd.Series, leader: pd.Series) -> bool:

@@ -43,7 +43,8 @@ def feature_variation(
     table = pd.concat(tables).dropna(subset="variance").reset_index(drop=True)
     if table.empty:
         raise ValueError(
-            f"No feature has two values within one {groupby!r}, so there is no variation to measure."
+            f"No feature has two values within one {groupby!r}, so there is no variation to "
+            "measure."
         )
     return table
 

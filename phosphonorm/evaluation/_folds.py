@@ -27,8 +27,8 @@ def replicated_conditions(data: Batch, groupby: str) -> tuple[np.ndarray, list[s
     codes, names = data.groups(groupby, "groupby")
     if single := [name for name, size in zip(names, np.bincount(codes), strict=True) if size < 2]:
         raise ValueError(
-            f"Too few replicates: conditions {listing(single, 12)} have one sample each, and at least "
-            "two are needed. Drop them, or group by a coarser column."
+            f"Too few replicates: conditions {listing(single, 12)} have one sample each, and at "
+            "least two are needed. Drop them, or group by a coarser column."
         )
     return codes, names
 
@@ -37,7 +37,8 @@ def make_splits(cv: Any, conditions: np.ndarray, units: np.ndarray, seed: int) -
     n_units = units.max() + 1
     if n_units < 3:
         raise ValueError(
-            f"Cross-validation needs at least 3 samples, technical replicates aside; there are {n_units}."
+            "Cross-validation needs at least 3 samples, technical replicates aside; there are "
+            f"{n_units}."
         )
     if cv is None or isinstance(cv, Integral):
         default = n_units if n_units <= _DEFAULT_FOLDS + 1 else _DEFAULT_FOLDS
@@ -61,7 +62,7 @@ def make_splits(cv: Any, conditions: np.ndarray, units: np.ndarray, seed: int) -
     splits = [(rows[train], rows[test]) for train, test in cv]
     if len(splits) < 2 or any(np.isin(units[test], units[train]).any() for train, test in splits):
         raise ValueError(
-            "cv must give at least two splits, none with a sample or its technical replicates on both "
-            "sides. Pass a number of folds, or a group-aware splitter such as GroupKFold."
+            "cv must give at least two splits, none with a sample or its technical replicates on "
+            "both sides. Pass a number of folds, or a group-aware splitter such as GroupKFold."
         )
     return splits

@@ -59,7 +59,8 @@ def anchor_error(
 def combine(scores: dict[str, float], n_replicates: float) -> dict[str, float]:
     """Add precision, accuracy and their sum: the error of a condition's mean.
 
-    Noise averages out over replicates and bias does not. Dividing by the gain makes shrinking useless.
+    Noise averages out over replicates and bias does not. Dividing by the gain makes shrinking
+    useless.
     """
     precision = (
         scores["replicate_error"] / scores["gain"] if scores["gain"] > _SMALLEST_GAIN else np.inf

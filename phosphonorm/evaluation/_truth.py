@@ -47,7 +47,8 @@ def known_truth(
         still = _per_feature(data, unchanged, "unchanged", False)
     if still.dtype != bool or not still.any():
         raise ValueError(
-            "No feature is marked as unchanged. Give a boolean mask, feature names, or a true_log2fc of 0."
+            "No feature is marked as unchanged. Give a boolean mask, feature names, or a "
+            "true_log2fc of 0."
         )
     return Truth(
         still, ~still if changes is None else ~still & (np.abs(changes) > 0), changes, pair
@@ -85,7 +86,8 @@ def _per_feature(data: Batch, given: Any, parameter: str, fill: object) -> np.nd
     if isinstance(given, str):
         if given not in data.var:
             raise ValueError(
-                f"{parameter}={given!r} is not a column of var, which has: {listing(data.var.columns, 20)}."
+                f"{parameter}={given!r} is not a column of var, which has: "
+                f"{listing(data.var.columns, 20)}."
             )
         given = data.var[given]
     if isinstance(given, pd.Series) and given.index.isin(data.features).any():
@@ -93,6 +95,7 @@ def _per_feature(data: Batch, given: Any, parameter: str, fill: object) -> np.nd
     values = np.array(list(given))
     if values.shape != (data.n_features,):
         raise ValueError(
-            f"{parameter} needs one entry for each of the {data.n_features} features; it has {len(values)}."
+            f"{parameter} needs one entry for each of the {data.n_features} features; it has "
+            f"{len(values)}."
         )
     return values

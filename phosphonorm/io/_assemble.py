@@ -44,7 +44,8 @@ def assemble(
     if request.scale is None and not is_logged and looks_logged(values):
         scale, is_logged = None, True
         warn(
-            f"The values of {name} look log-transformed. Pass scale='log2', or scale='linear' if they are not."
+            f"The values of {name} look log-transformed. Pass scale='log2', or scale='linear' if "
+            "they are not."
         )
     # Among log intensities a zero still stands for "not seen"; among log ratios it is a value.
     if zero_is_missing and (not is_logged or np.nanmedian(values[values != 0]) > 10):
@@ -56,12 +57,13 @@ def assemble(
         if np.isnan(sample).all()
     ]:
         warn(
-            f"Samples {listing(empty)} of {name} have no values. A design that omits them leaves them out."
+            f"Samples {listing(empty)} of {name} have no values. A design that omits them leaves "
+            "them out."
         )
     if "modification" in var and any(map(is_count_only, set(var["modification"]))):
         warn(
-            f"{name} does not always say which residue is modified. For such peptides, the anchors of "
-            "pairwise normalization match on sequence and count only."
+            f"{name} does not always say which residue is modified. For such peptides, the "
+            "anchors of pairwise normalization match on sequence and count only."
         )
     var = var.set_axis(unique_names(feature_names(var) if names is None else names))
     adata = AnnData(values, _storable(selection.obs), _storable(var))
@@ -79,7 +81,8 @@ def pivot(
     """Sum a long table into a matrix, NaN where there is nothing."""
     if shape[0] * shape[1] > _MOST_VALUES:
         raise ValueError(
-            f"{shape[0]:,} samples x {shape[1]:,} features is past the limit of {_MOST_VALUES:,} values."
+            f"{shape[0]:,} samples x {shape[1]:,} features is past the limit of {_MOST_VALUES:,} "
+            "values."
         )
     present = ~np.isnan(values)
     cells = (rows[present], columns[present])

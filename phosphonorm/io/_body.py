@@ -127,7 +127,8 @@ class BodyParser:
             "\n" in cell and cell.count(self.delimiter) >= self._named_width - 1 > 0 for cell in row
         ):
             raise ValueError(
-                f"{self.name}: a quotation mark before line {line} is not closed, and swallows other rows. Remove it."
+                f"{self.name}: a quotation mark before line {line} is not closed, and swallows "
+                "other rows. Remove it."
             )
         if any(cell.strip() for cell in row[len(self.columns) :]):
             raise ValueError(
@@ -137,13 +138,14 @@ class BodyParser:
             return
         if is_last and not (self._trims_rows and ends_line):
             raise ValueError(
-                f"{self.name}: the last line ({line}) {counts}, so the file looks truncated. Export "
-                "it again, or remove that line if it is a footer."
+                f"{self.name}: the last line ({line}) {counts}, so the file looks truncated. "
+                "Export it again, or remove that line if it is a footer."
             )
         if not self._trims_rows:
             self._trims_rows = True
             warn(
-                f"{self.name}: line {line} {counts}. The fields at the end of such lines are taken as empty."
+                f"{self.name}: line {line} {counts}. The fields at the end of such lines are "
+                "taken as empty."
             )
 
 

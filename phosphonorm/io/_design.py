@@ -80,12 +80,14 @@ class Design:
         if not len(labels) or (labels == "").any():
             rows = listing(np.flatnonzero(labels == "") + 1)
             raise ValueError(
-                f"{self.name} needs a sample in column {label!r} of every row; rows without: {rows}."
+                f"{self.name} needs a sample in column {label!r} of every row; rows without: "
+                f"{rows}."
             )
         index = pd.Index(labels, dtype=object)
         if not index.is_unique:
             raise ValueError(
-                f"{self.name} has duplicate labels: {listing(index[index.duplicated()].unique())}. List each sample once."
+                f"{self.name} has duplicate labels: "
+                f"{listing(index[index.duplicated()].unique())}. List each sample once."
             )
         others = self.cells.drop(columns=label).set_axis(index)
         for role, spellings in _ROLES.items():
@@ -122,8 +124,8 @@ class Design:
     def _conditions(self, conditions: np.ndarray, labels: pd.Index) -> np.ndarray:
         if (conditions == "").any():
             raise ValueError(
-                f"{self.name} gives no condition for {listing(labels[conditions == ''])}. Fill it in, "
-                "or remove those rows to leave the samples out."
+                f"{self.name} gives no condition for {listing(labels[conditions == ''])}. Fill it "
+                "in, or remove those rows to leave the samples out."
             )
         folded = Counter(name.casefold() for name in set(conditions))
         if alike := sorted(name for name in set(conditions) if folded[name.casefold()] > 1):

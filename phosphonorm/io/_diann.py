@@ -39,7 +39,8 @@ def recognise(keys: set[str]) -> str | None:
 def load(table: Table, kind: str, request: Request) -> AnnData:
     if kind == "report":
         raise ValueError(
-            f"{table.name} is DIA-NN's long report. Read one of its matrices, such as report.pr_matrix.tsv."
+            f"{table.name} is DIA-NN's long report. Read one of its matrices, such as "
+            "report.pr_matrix.tsv."
         )
     runs = [
         (position, header)

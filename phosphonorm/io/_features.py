@@ -104,13 +104,7 @@ def feature_names(var: pd.DataFrame) -> list[str]:
         sites = zip(
             owners, sequences, text_column(var, "residue"), var["position"], counts, strict=True
         )
-        return [
-            f"{owner or sequence or 'site'}_{residue}{f'{position:.0f}' if position > 0 else ''}".rstrip(
-                "_"
-            )
-            + (f"_M{count:.0f}" if count > 0 else "")
-            for owner, sequence, residue, position, count in sites
-        ]
+        return [_site_name(owner or sequence, *place) for owner, sequence, *place in sites]
     if "sequence" in var:
         peptides = zip(sequences, text_column(var, "modification"), strict=True)
         names = [
@@ -123,6 +117,12 @@ def feature_names(var: pd.DataFrame) -> list[str]:
             for name, charge in zip(names, charges, strict=True)
         ]
     return owners
+
+
+def _site_name(owner: str, residue: str, position: float, multiplicity: float) -> str:
+    place = residue + (f"{position:.0f}" if position > 0 else "")
+    count = f"M{multiplicity:.0f}" if multiplicity > 0 else ""
+    return "_".join(filter(None, [owner or "site", place, count]))
 
 
 def unique_names(names: Iterable[str]) -> pd.Index:

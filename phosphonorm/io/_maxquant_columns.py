@@ -9,10 +9,11 @@ from phosphonorm.io._samples import Sample
 _RATIO_STATISTICS = (
     r"(?!(?:normalized|variability|count|iso.count|type|unmod|localized|nmods|significance)\b)"
 )
+_REPORTER = r"(?P<label>(?P<channel>\d+)(?: (?P<plex>.+?))?)"
 # In order of preference.
 _TYPES = {
-    "Reporter intensity corrected": r"Reporter intensity corrected (?P<label>(?P<channel>\d+)(?: (?P<plex>.+?))?)",
-    "Reporter intensity": r"Reporter intensity (?P<label>(?P<channel>\d+)(?: (?P<plex>.+?))?)",
+    "Reporter intensity corrected": f"Reporter intensity corrected {_REPORTER}",
+    "Reporter intensity": f"Reporter intensity {_REPORTER}",
     "LFQ intensity": r"LFQ intensity (?P<label>.+?)",
     "Intensity": r"Intensity (?P<label>.+?)",
     "iBAQ": r"iBAQ (?!peptides$)(?P<label>.+?)",

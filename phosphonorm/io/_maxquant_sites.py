@@ -95,8 +95,9 @@ def _multiplicities(name: str, selection: Selection, expand: bool) -> list[int]:
         sample.label for sample in selection.samples if not set(counts) <= set(sample.columns)
     ]:
         raise ValueError(
-            f"{name}: samples {listing(lacking)} lack some of the multiplicity columns (___1, ___2, ___3) "
-            "that others have. Restore them, or leave those samples out of the design."
+            f"{name}: samples {listing(lacking)} lack some of the multiplicity columns (___1, "
+            "___2, ___3) that others have. Restore them, or leave those samples out of the "
+            "design."
         )
     return counts
 

@@ -68,7 +68,8 @@ def parse_numbers(
         elif len(commas) and hint is None:
             raise NumberError(
                 int(commas[0]),
-                "may hold a decimal comma or a thousands separator. Pass decimal=',' or decimal='.'",
+                "may hold a decimal comma or a thousands separator. Pass decimal=',' or "
+                "decimal='.'",
             )
         elif len(commas):
             decimal = hint

@@ -84,9 +84,16 @@ def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
         "sequence" in var or np.fmax.reduce(values, axis=None) > _NO_ANTIBODY_SIGNAL
     )
     adata = assemble(
-        table.name, values, selection, var, request,
-        format="RPPA matrix" if rppa else "table", format_scale=None, zero_is_missing=is_ms, names=names,
-    )  # fmt: skip
+        table.name,
+        values,
+        selection,
+        var,
+        request,
+        format="RPPA matrix" if rppa else "table",
+        format_scale=None,
+        zero_is_missing=is_ms,
+        names=names,
+    )
     _remember_layout(adata, table, sources | {quantities[0]: SAMPLES}, "columns")
     return adata
 
@@ -135,7 +142,8 @@ def _samples_in_rows(table: Table, request: Request) -> AnnData:
     block = table.read(others, quantities)
     if (unnamed := block.text[names_at] == "").any():
         raise ValueError(
-            f"{table.name}: data row {unnamed.argmax() + 1} has no sample name. Name it, or remove it."
+            f"{table.name}: data row {unnamed.argmax() + 1} has no sample name. Name it, or "
+            "remove it."
         )
     sources = {
         at: _obs_name(table.columns[at]) for at in others if at != names_at and table.columns[at]

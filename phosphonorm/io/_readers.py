@@ -319,6 +319,7 @@ def _call(load: Callable[..., Any], options: dict[str, Any], *arguments: Any) ->
     ]
     if unknown := set(options) - set(own):
         raise ValueError(
-            f"The options {listing(sorted(unknown))} do not apply to this format; its own are: {listing(own)}."
+            f"The options {listing(sorted(unknown))} do not apply to this format; its own are: "
+            f"{listing(own)}."
         )
     return load(*arguments, **options)

@@ -75,7 +75,8 @@ def select_samples(name: str, offered: dict[str, list[Sample]], request: Request
         kinds = [kind for kind in offered if column_key(kind) == column_key(request.intensity)]
         if not kinds:
             raise ValueError(
-                f"{name} has no intensity type {request.intensity!r}; it offers {listing(offered, 12)}."
+                f"{name} has no intensity type {request.intensity!r}; it offers "
+                f"{listing(offered, 12)}."
             )
     if request.design is None:
         samples = offered[kinds[0]]
@@ -94,8 +95,8 @@ def select_samples(name: str, offered: dict[str, list[Sample]], request: Request
             for label in unmatched[:5]
         )
         raise ValueError(
-            f"{len(unmatched)} design label(s) match no sample of {name}: {details}. Intensity types on "
-            f"offer: {listing(offered, 12)}. `phosphonorm template` lists the labels."
+            f"{len(unmatched)} design label(s) match no sample of {name}: {details}. Intensity "
+            f"types on offer: {listing(offered, 12)}. `phosphonorm template` lists the labels."
         )
     samples = [matches[kind][label] for label in design.index]
     own = _own_obs(samples, list(design.index))

@@ -209,7 +209,8 @@ class Source:
             return True
         if len(names) != 1 or members[0].flag_bits & 1:
             raise ValueError(
-                f"{self.name} is an archive of {listing(names)}. Unpack the table, or save it as .xlsx or CSV."
+                f"{self.name} is an archive of {listing(names)}. Unpack the table, or save it as "
+                ".xlsx or CSV."
             )
         self._member = names[0]
         return False

@@ -74,8 +74,9 @@ def load(
     )
     if not wanted.any():
         raise ValueError(
-            f"{table.name} has no {modification!r} sites; it has {listing(rows['title'].unique())}. "
-            "Pass one of these as modification, or None for all."
+            f"{table.name} has no {modification!r} sites; it has "
+            f"{listing(rows['title'].unique())}. Pass one of these as modification, or None for "
+            "all."
         )
     rows = rows[wanted]
     identity = [name for name in ("protein", "position", "multiplicity", "title") if name in rows]
@@ -90,8 +91,9 @@ def load(
     if len(clash := cells[cells.duplicated(["run", "site"])]):
         site = var.iloc[clash["site"].iloc[0]]
         raise ValueError(
-            f"{table.name} gives two quantities for position {site['position']:.0f} of {site['protein']} in run "
-            f"{runs[clash['run'].iloc[0]]!r}. Export R.FileName, PTM.ProteinId and PTM.Multiplicity too."
+            f"{table.name} gives two quantities for position {site['position']:.0f} of "
+            f"{site['protein']} in run {runs[clash['run'].iloc[0]]!r}. Export R.FileName, "
+            "PTM.ProteinId and PTM.Multiplicity too."
         )
     matrix = pivot(
         cells["run"].to_numpy(),

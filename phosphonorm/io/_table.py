@@ -116,7 +116,8 @@ class Table:
         position = self.find(*names)
         if position is None:
             raise ValueError(
-                f"{self.name} has no column {names[0]!r} (nearest: {listing(nearest(names[0], self.columns))})."
+                f"{self.name} has no column {names[0]!r} (nearest: "
+                f"{listing(nearest(names[0], self.columns))})."
             )
         return position
 
@@ -184,6 +185,7 @@ class Table:
         line = stream.readline(LONGEST_LINE)
         if len(line) == LONGEST_LINE:
             raise ValueError(
-                f"{self.name} has a line past the limit of {LONGEST_LINE:,} characters; it is no table."
+                f"{self.name} has a line past the limit of {LONGEST_LINE:,} characters; it is no "
+                "table."
             )
         return line

@@ -36,8 +36,8 @@ def read_totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.S
     if by_number:
         ours, theirs = next(iter(by_number.items()))
         warn(
-            f"{len(by_number)} sample(s) are named differently in {design.name} and were matched by their "
-            f"leading number, such as {ours!r} with {theirs!r}."
+            f"{len(by_number)} sample(s) are named differently in {design.name} and were matched "
+            f"by their leading number, such as {ours!r} with {theirs!r}."
         )
     return numeric.iloc[:, 0].loc[[by_number.get(name, name) for name in samples]].set_axis(samples)
 

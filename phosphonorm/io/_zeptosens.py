@@ -66,8 +66,8 @@ def _long(table: Table) -> Parsed:
     rows["array"] = array.where(repeated, "")
     if (clash := rows.duplicated(["sample", "analyte", "array"])).any():
         raise ValueError(
-            f"{table.name} has duplicate sample labels on one array: {listing(rows['sample'][clash].unique())}. "
-            "Give each sample its own."
+            f"{table.name} has duplicate sample labels on one array: "
+            f"{listing(rows['sample'][clash].unique())}. Give each sample its own."
         )
     samples, labels = pd.factorize(rows["sample"])
     features = rows.groupby(["analyte", "array"], sort=False).ngroup().to_numpy()

@@ -114,7 +114,8 @@ class Anchors:
             found = rows_by_key(table, self.matched_on, self.modification, among=self.names)
         else:
             raise ValueError(
-                f"Anchors were matched by {self.matched_on}, and these data lack those columns of var."
+                f"Anchors were matched by {self.matched_on}, and these data lack those columns of "
+                "var."
             )
         located = []
         for anchor, key in enumerate(self.names):
@@ -143,7 +144,8 @@ def what_to_match_on(enriched: Batch, reference: Batch, modification: str | None
     if modification is not None and "modification" not in ours:
         warn(
             "The tables lack var['sequence'] and var['modification'], so every feature name that "
-            "they share is taken as an anchor. Pass modification=None if all carry the modification."
+            "they share is taken as an anchor. Pass modification=None if all carry the "
+            "modification."
         )
     return "feature name"
 

@@ -84,7 +84,8 @@ class HousekeepingNormalizer(FactorNormalizer):
         if (partial := gaps.any(axis=1) & ~gaps.all(axis=1)).any():
             # Averaging only what is left would mistake the proteins' unequal levels for loading.
             warn(
-                f"Samples {listing(data.samples[partial])} lack a housekeeping value; the others stand in."
+                f"Samples {listing(data.samples[partial])} lack a housekeeping value; the others "
+                "stand in."
             )
             logged = np.where(gaps, self.levels_ + nanmean(logged - self.levels_)[:, None], logged)
         if self.statistic == "geometric_mean":

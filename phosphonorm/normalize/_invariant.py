@@ -91,7 +91,8 @@ class InvariantProteinNormalizer(CurveNormalizer):
         if int(self.n_invariant) <= available:
             return int(self.n_invariant)
         warn(
-            f"n_invariant={self.n_invariant} exceeds the {available} usable antibodies; using {automatic}."
+            f"n_invariant={self.n_invariant} exceeds the {available} usable antibodies; using "
+            f"{automatic}."
         )
         return automatic
 

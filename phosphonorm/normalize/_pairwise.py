@@ -219,7 +219,8 @@ class PairwiseNormalizer(ReferenceTransformer):
                 "" if self.method == "robust" else " method='robust' also uses anchors with gaps."
             )
             warn(
-                f"Only {len(self.anchors_)} anchors are usable; the method wants {_ENOUGH_ANCHORS}.{advice}"
+                f"Only {len(self.anchors_)} anchors are usable; the method wants "
+                f"{_ENOUGH_ANCHORS}.{advice}"
             )
 
     def _transform_paired(self, data: Batch, reference: Batch) -> Result:

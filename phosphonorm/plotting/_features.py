@@ -254,6 +254,7 @@ def _parent_rows(sites: pd.DataFrame, proteins: pd.DataFrame) -> np.ndarray:
     )
     if (parents < 0).all():
         raise ValueError(
-            f"No protein matches the sites' accessions, such as {listing(accession_groups(sites)[0], 3)}."
+            "No protein matches the sites' accessions, such as "
+            f"{listing(accession_groups(sites)[0], 3)}."
         )
     return parents

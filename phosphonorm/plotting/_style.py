@@ -148,9 +148,17 @@ def legend(
     if any(labels):
         # The space keeps a name that starts with "_" from being taken as hidden.
         ax.legend(
-            handles, [f" {label}" for label in labels], title=title, loc="upper left", bbox_to_anchor=(1.01, 1),
-            frameon=False, fontsize=8, title_fontsize=9, alignment="left", ncols=1 + len(labels) // 22,
-        )  # fmt: skip
+            handles,
+            [f" {label}" for label in labels],
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            frameon=False,
+            fontsize=8,
+            title_fontsize=9,
+            alignment="left",
+            ncols=1 + len(labels) // 22,
+        )
 
 
 def colour_legend(ax: Axes, names: Iterable[object]) -> None:

@@ -175,6 +175,7 @@ class ValidValueFilter(_FeatureFilter):
         labels = np.zeros(data.n_samples) if y is None else np.asarray(y)
         if labels.shape != (data.n_samples,):
             raise ValueError(
-                f"y must give one condition for each of the {data.n_samples} samples; it has shape {labels.shape}."
+                f"y must give one condition for each of the {data.n_samples} samples; it has "
+                f"shape {labels.shape}."
             )
         return replace(data, obs=data.obs.assign(**{self.groupby: labels}))

@@ -61,7 +61,8 @@ def cluster_features(
     columns = data.features.get_indexer(hits)
     if (columns < 0).any():
         raise ValueError(
-            f"The results name {listing(hits[columns < 0])}, absent from the data. Pass the data that were tested."
+            f"The results name {listing(hits[columns < 0])}, absent from the data. Pass the data "
+            "that were tested."
         )
     centred = data.log2(columns).T
     centred -= nanmean(centred)[:, None]

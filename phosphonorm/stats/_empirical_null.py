@@ -15,11 +15,13 @@ def q_values(statistics: np.ndarray) -> np.ndarray:
     sizes = np.abs(statistics[tested])
     if len(sizes) < 10 or np.quantile(sizes, 0.5) == 0:
         raise ValueError(
-            "fdr='fdrtool' needs at least 10 tests, most with a fold change other than 0. Use fdr='bh'."
+            "fdr='fdrtool' needs at least 10 tests, most with a fold change other than 0. Use "
+            "fdr='bh'."
         )
     if len(sizes) < _ENOUGH_TESTS:
         warn(
-            f"fdr='fdrtool' fits its null to only {len(sizes)} tests, which is unreliable. Prefer fdr='bh'."
+            f"fdr='fdrtool' fits its null to only {len(sizes)} tests, which is unreliable. Prefer "
+            "fdr='bh'."
         )
     cutoff = _null_cutoff(statistics[tested])
     sd = _truncated_sd(sizes[sizes <= cutoff], cutoff)

@@ -72,7 +72,8 @@ def differential_abundance(
     pandas.DataFrame
         One row per contrast and feature: ``feature``, ``contrast``, ``log2fc``, its 95% interval
         ``ci_low`` to ``ci_high``, ``t``, ``df``, ``p_value``, ``p_adjusted``, ``significant``,
-        and from ``var``, where present, ``gene``, ``protein``, ``residue``, ``position``, ``sites``.
+        and from ``var``, where present, ``gene``, ``protein``, ``residue``, ``position``,
+        ``sites``.
 
     References
     ----------

@@ -58,9 +58,11 @@ class TableAnalysis:
     filters : pandas.DataFrame
         ``step``, and the rows ``lost`` to it and ``left`` after it.
     results, anova, clusters : pandas.DataFrame
-        From ``differential_abundance``, ``anova`` (None with two conditions) and ``cluster_features``.
+        From ``differential_abundance``, ``anova`` (None with two conditions) and
+        ``cluster_features``.
     enrichment, kinases, global_shifts : pandas.DataFrame or None
-        From ``over_representation``, ``ksea`` and ``PairwiseNormalizer.global_shifts``, for all contrasts.
+        From ``over_representation``, ``ksea`` and ``PairwiseNormalizer.global_shifts``, for all
+        contrasts.
     notes : list of str
         How much matched the gene sets and kinases, and what could not be computed.
     """
@@ -84,7 +86,8 @@ class TableAnalysis:
 
     def __repr__(self) -> str:
         total = self.data.n_vars
-        return f"{self.n_significant:,} of {total:,} features ({self.n_significant / total:.1%}) significant in any contrast"
+        count = self.n_significant
+        return f"{count:,} of {total:,} features ({count / total:.1%}) significant in any contrast"
 
 
 @dataclass

@@ -80,9 +80,11 @@ def analyze(
     min_localization_prob, keep_single_peptide
         As for :class:`~phosphonorm.QualityFilter`.
     replicate_key : str, optional
-        As for :class:`~phosphonorm.PairwiseNormalizer`; the default is "sample" if the design has it.
+        As for :class:`~phosphonorm.PairwiseNormalizer`; the default is "sample" if the design has
+        it.
     control, paired_by, fdr, alpha, min_log2fc
-        As for ``differential_abundance``. ``paired_by="replicate"`` is Phospho-Analyst's paired test.
+        As for ``differential_abundance``. ``paired_by="replicate"`` is Phospho-Analyst's paired
+        test.
     n_clusters : int, default=6
     gene_sets : path, str or a sequence of them, optional
         Anything that ``load_gene_sets`` takes.
@@ -93,7 +95,8 @@ def analyze(
     scale : {"linear", "log2"}, optional
         The scale of the tables, where their format does not state it.
     read_options : mapping, optional
-        Further options of :func:`phosphonorm.read`. The other tables get ``encoding`` and ``decimal``.
+        Further options of :func:`phosphonorm.read`. The other tables get ``encoding`` and
+        ``decimal``.
     progress : bool, default=False
         Print each stage to standard error.
 
@@ -109,12 +112,23 @@ def analyze(
     ['quality', 'valid_values', 'log2', 'impute', 'normalize', 'pairwise']
     """
     settings = Settings(
-        imputation=imputation, normalization=normalization, normalization_params=normalization_params or {},
-        impute_first=impute_first, min_localization_prob=min_localization_prob,
-        keep_single_peptide=keep_single_peptide, replicate_key=replicate_key, control=control,
-        paired_by=paired_by, fdr=fdr, alpha=alpha, min_log2fc=min_log2fc, n_clusters=n_clusters,
-        networkin_cutoff=networkin_cutoff, min_substrates=min_substrates, random_state=random_state,
-    )  # fmt: skip
+        imputation=imputation,
+        normalization=normalization,
+        normalization_params=normalization_params or {},
+        impute_first=impute_first,
+        min_localization_prob=min_localization_prob,
+        keep_single_peptide=keep_single_peptide,
+        replicate_key=replicate_key,
+        control=control,
+        paired_by=paired_by,
+        fdr=fdr,
+        alpha=alpha,
+        min_log2fc=min_log2fc,
+        n_clusters=n_clusters,
+        networkin_cutoff=networkin_cutoff,
+        min_substrates=min_substrates,
+        random_state=random_state,
+    )
     libraries = [gene_sets] if isinstance(gene_sets, str | os.PathLike) else list(gene_sets)
     sources = [table, design, proteins, protein_design, reference, kinase_substrates, *libraries]
     folder = None if output is None else OutputFolder(output, sources)

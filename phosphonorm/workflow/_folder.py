@@ -32,7 +32,8 @@ class OutputFolder:
         }
         if used := [name for name in self._present() if (self.path / name).resolve() in inputs]:
             raise ValueError(
-                f"The inputs {listing(used)} would be overwritten in {self.path}. Choose another output folder."
+                f"The inputs {listing(used)} would be overwritten in {self.path}. Choose another "
+                "output folder."
             )
         self._refuse_foreign_files()
 
@@ -75,6 +76,6 @@ class OutputFolder:
             name for name in self._present() if name not in ours or (self.path / name).is_dir()
         ]:
             raise FileExistsError(
-                f"{self.path} holds {listing(foreign)}, which phosphonorm did not write and would replace. "
-                "Move them, or choose another output folder."
+                f"{self.path} holds {listing(foreign)}, which phosphonorm did not write and would "
+                "replace. Move them, or choose another output folder."
             )

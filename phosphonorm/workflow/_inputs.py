@@ -46,7 +46,8 @@ def load_table(
         and looks_logged(unpack(adata, any_scale=True).values)
     ):
         raise ValueError(
-            "The values look log-transformed, and their scale is not recorded. Pass scale (--scale): 'log2' or 'linear'."
+            "The values look log-transformed, and their scale is not recorded. Pass scale "
+            "(--scale): 'log2' or 'linear'."
         )
     return as_working_copy(adata, scale or "auto")
 
@@ -54,11 +55,13 @@ def load_table(
 def check_design(adata: AnnData, settings: Settings) -> None:
     if "condition" not in adata.obs:
         raise ValueError(
-            "The samples have no conditions. Pass a design with label, condition and replicate; `phosphonorm template` writes one."
+            "The samples have no conditions. Pass a design with label, condition and replicate; "
+            "`phosphonorm template` writes one."
         )
     if not (adata.obs_names.is_unique and adata.var_names.is_unique):
         raise ValueError(
-            "Sample and feature names must be unique. Use obs_names_make_unique and var_names_make_unique."
+            "Sample and feature names must be unique. Use obs_names_make_unique and "
+            "var_names_make_unique."
         )
     data = unpack(adata)
     choose_contrasts(
@@ -71,8 +74,9 @@ def check_design(adata: AnnData, settings: Settings) -> None:
         and adata.obs.duplicated([key, "condition"]).any()
     ):
         warn(
-            f"Runs that share obs[{key!r}] are technical replicates, but the tests count them as independent, so "
-            "the p-values describe these samples only. collapse_replicates merges them."
+            f"Runs that share obs[{key!r}] are technical replicates, but the tests count them as "
+            "independent, so the p-values describe these samples only. collapse_replicates "
+            "merges them."
         )
 
 
@@ -84,8 +88,8 @@ def check_proteome(sites: AnnData, proteins: AnnData) -> None:
     )
     if ours.isdisjoint(theirs):
         raise ValueError(
-            f"No site matches a protein: the sites name {listing(sorted(ours), 3)}, and the proteins "
-            f"{listing(theirs, 3)}. Both tables need the same kind of accession."
+            f"No site matches a protein: the sites name {listing(sorted(ours), 3)}, and the "
+            f"proteins {listing(theirs, 3)}. Both tables need the same kind of accession."
         )
 
 
@@ -106,7 +110,8 @@ def load_knowledge(
     if substrates is not None:
         if not ({"residue", "position"} <= set(adata.var) or "sites" in adata.var):
             raise ValueError(
-                "Kinase scores need each site's residue and position in its protein, and the table lacks them."
+                "Kinase scores need each site's residue and position in its protein, and the "
+                "table lacks them."
             )
         substrates = (
             substrates if isinstance(substrates, pd.DataFrame) else read_substrate_table(substrates)

@@ -9,7 +9,8 @@ from phosphonorm.workflow._analysis import Settings, TableAnalysis
 
 _ACTIONS = {
     "Log2Transformer": "log2-transformed",
-    "PerseusImputer": "imputed from a normal distribution {shift:g} SD below each sample's {center}, {width:g} SD wide (Tyanova 2016)",
+    "PerseusImputer": "imputed from a normal distribution {shift:g} SD below each sample's "
+    "{center}, {width:g} SD wide (Tyanova 2016)",
     "MinDetImputer": "imputed with each sample's {q:g} quantile",
     "MinProbImputer": "imputed with draws about each sample's {q:g} quantile (Lazar 2016)",
     "QRILCImputer": "imputed by QRILC (Lazar 2016)",
@@ -32,8 +33,8 @@ def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> s
         f"{name} {version(name)}" for name in ("numpy", "scipy", "scikit-learn", "anndata")
     )
     sentences = [
-        f"Data were analysed with phosphonorm {__version__} (Python {platform.python_version()}, {libraries}) "
-        f"and random seed {settings.random_state}."
+        f"Data were analysed with phosphonorm {__version__} (Python {platform.python_version()}, "
+        f"{libraries}) and random seed {settings.random_state}."
     ]
     for name, table in tables.items():
         sentences += (
@@ -53,9 +54,10 @@ def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> s
     )
     pairing = "" if settings.paired_by is None else f", paired by {settings.paired_by}"
     sentences.append(
-        f"{compared} by moderated t-tests (Smyth 2004){pairing}, and corrected within each contrast by {correction}. "
-        f"Features with an adjusted p-value of at most {settings.alpha:g} and an absolute log2 fold change of at least "
-        f"{settings.min_log2fc:g} were called significant."
+        f"{compared} by moderated t-tests (Smyth 2004){pairing}, and corrected within each "
+        f"contrast by {correction}. Features with an adjusted p-value of at most "
+        f"{settings.alpha:g} and an absolute log2 fold change of at least {settings.min_log2fc:g} "
+        "were called significant."
     )
     results = tables.values()
     if any(table.anova is not None for table in results):
@@ -64,7 +66,8 @@ def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> s
         )
     if any(len(table.clusters) for table in results):
         sentences.append(
-            f"Significant features were grouped into at most {settings.n_clusters} clusters by k-means."
+            f"Significant features were grouped into at most {settings.n_clusters} clusters by "
+            "k-means."
         )
     if used := [
         name
@@ -73,8 +76,8 @@ def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> s
         for name in table.enrichment["library"].unique()
     ]:
         sentences.append(
-            f"Gene sets ({', '.join(dict.fromkeys(used))}) were tested by the hypergeometric test against the "
-            "quantified genes, with Benjamini-Hochberg correction."
+            f"Gene sets ({', '.join(dict.fromkeys(used))}) were tested by the hypergeometric test "
+            "against the quantified genes, with Benjamini-Hochberg correction."
         )
     if any(table.kinases is not None for table in results):
         predicted = (
@@ -83,7 +86,8 @@ def methods_paragraph(tables: dict[str, TableAnalysis], settings: Settings) -> s
             else f", adding NetworKIN scores of at least {settings.networkin_cutoff:g}"
         )
         sentences.append(
-            f"Kinases with at least {settings.min_substrates} substrate(s) were scored by KSEA (Casado 2013){predicted}."
+            f"Kinases with at least {settings.min_substrates} substrate(s) were scored by KSEA "
+            f"(Casado 2013){predicted}."
         )
     return " ".join(sentences)
 
@@ -103,8 +107,8 @@ def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str
         _action(step) for key, step in steps.items() if key not in ("quality", "valid_values")
     ]
     sentences = [
-        f"Of {table.original.n_vars:,} rows of {name} in {table.data.n_obs} samples, {table.data.n_vars:,} remained "
-        f"after removing {_joined(removed)}."
+        f"Of {table.original.n_vars:,} rows of {name} in {table.data.n_obs} samples, "
+        f"{table.data.n_vars:,} remained after removing {_joined(removed)}."
     ]
     sentences += [f"Their values were {', then '.join(actions)}."] * bool(actions)
     return sentences + ["Missing values were not imputed."] * ("impute" not in steps)
@@ -134,7 +138,8 @@ def _correction(table: TableAnalysis, proteins: TableAnalysis) -> list[str]:
         else "as the median of its condition, whose uncertainty the tests do not include"
     )
     return [
-        f"For the {table.data.n_vars:,} sites with a quantified protein, the protein's log2 value, {source}, was subtracted."
+        f"For the {table.data.n_vars:,} sites with a quantified protein, the protein's log2 "
+        f"value, {source}, was subtracted."
     ]
 
 

@@ -109,6 +109,7 @@ def _each_contrast(
         return None
     matched, tested = max(matches)
     table.notes.append(
-        f"{source}: {'up to ' * (len(set(matches)) > 1)}{matched:,} of {tested:,} tested {unit} matched."
+        f"{source}: {'up to ' * (len(set(matches)) > 1)}{matched:,} of {tested:,} tested {unit} "
+        "matched."
     )
     return pd.concat(parts, names=["contrast"]).reset_index("contrast").reset_index(drop=True)

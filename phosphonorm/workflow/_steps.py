@@ -30,7 +30,8 @@ def normalization_steps(
         estimator.set_params(replicate_key=replicate_key)
     if unknown := set(params) - set(estimator.get_params()):
         raise ValueError(
-            f"{kind} has no parameter {listing(sorted(unknown))}; it has {listing(estimator.get_params(), 12)}."
+            f"{kind} has no parameter {listing(sorted(unknown))}; it has "
+            f"{listing(estimator.get_params(), 12)}."
         )
     first = [("quantile", QuantileNormalizer())] if name == "quantile-pairwise" else []
     return [*first, ("normalize", estimator.set_params(**params))]
@@ -74,8 +75,9 @@ def build_pipeline(adata: AnnData, settings: Settings, *, has_reference: bool) -
         last = [("pairwise", normalizing.pop()[1])]
     elif normalizing and isinstance(normalizing[-1][1], ReferenceTransformer):
         raise ValueError(
-            "This normalization needs a second table. Pairwise methods take the non-enriched runs as "
-            "reference (--reference); for protein correction pass proteins (--proteins) instead."
+            "This normalization needs a second table. Pairwise methods take the non-enriched "
+            "runs as reference (--reference); for protein correction pass proteins (--proteins) "
+            "instead."
         )
     elif has_reference:
         last = [("pairwise", PairwiseNormalizer(replicate_key=settings.replicate_key))]

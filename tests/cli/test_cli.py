@@ -102,7 +102,8 @@ def test_compare_recommends_with_a_reason():
 def test_analyze_passes_its_options_on(monkeypatch):
     monkeypatch.setattr(_write, "planned_figures", lambda *_: [])
     output = run(
-        "analyze enriched.tsv --design design.csv -o out --paired --normalize-first --normalization mode --imputation mindet --alpha 0.01 --seed 3"
+        "analyze enriched.tsv --design design.csv -o out --paired --normalize-first "
+        "--normalization mode --imputation mindet --alpha 0.01 --seed 3"
     )
     assert "Warning: Runs that share obs['sample']" in output
     page = Path("out/report.html").read_text(encoding="utf-8")

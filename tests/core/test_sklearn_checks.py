@@ -53,11 +53,8 @@ def expected_failures(estimator):
         ): "a sample lacks its only control",
         (pn.PairwiseNormalizer,): "no anchor is quantified in every run",
     }
-    return {
-        "check_estimators_pickle": reason
-        for kinds, reason in reasons.items()
-        if isinstance(estimator, kinds)
-    }
+    reason = next((text for kinds, text in reasons.items() if isinstance(estimator, kinds)), None)
+    return {"check_estimators_pickle": reason} if reason else {}
 
 
 @estimator_checks.parametrize_with_checks(

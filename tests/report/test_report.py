@@ -79,7 +79,8 @@ def test_the_report_in_a_browser(report):
         page.click("#clear")
         lowest = results.loc["$x^$_vs_<script>", "log2fc"].idxmin()
         index = page.evaluate(
-            "volcano.data.flatMap(trace => trace.x).reduce((best, x, i, all) => x < all[best] ? i : best, 0)"
+            "volcano.data.flatMap(trace => trace.x).reduce((best, x, i, all) => x < all[best] ? "
+            "i : best, 0)"
         )
         page.locator("#volcano").scroll_into_view_if_needed()
         box = page.locator("#volcano .scatterlayer .point").nth(index).bounding_box()
