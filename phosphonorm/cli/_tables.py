@@ -167,11 +167,15 @@ def template(table: str, output: str | None, **reading: Any) -> None:
     """Write a design for TABLE to edit, guessing conditions from the labels."""
     from phosphonorm.io import design_template, read
     from phosphonorm.io._output import replacing, write_text_table
+    from phosphonorm.io._write import output_separator
 
     if output is not None and Path(output).exists():
         raise FileExistsError(
             f"{output} exists, and may hold your edits. Remove it, or choose another name."
         )
+    separator = "\t" if output is None else output_separator(output)
+    if separator is None:
+        raise ValueError("A design is a table. End the name in .tsv or .csv.")
     adata = read(table, **given(reading))
     design = design_template(adata.obs_names)
     if "condition" in adata.obs:  # the table states them
@@ -181,7 +185,7 @@ def template(table: str, output: str | None, **reading: Any) -> None:
         write_text_table(design, sys.stdout, "\t")
         return
     with replacing(output) as temporary:
-        write_text_table(design, temporary, "," if output.lower().endswith(".csv") else "\t")
+        write_text_table(design, temporary, separator)
     click.echo(
         f"Wrote {output}: {len(design)} samples in {design['condition'].nunique()} guessed "
         "condition(s). Check them."

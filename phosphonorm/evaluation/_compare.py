@@ -278,7 +278,10 @@ class _Experiment:
 
 def _recommend(summary: pd.DataFrame, has_anchors: bool) -> str:
     sentences = [opening_sentence(summary)]
-    best, rest = summary.iloc[0], summary[(summary["rank"] > 1) & (summary["failure"] == "")]
+    best, rest = (
+        summary.iloc[0],
+        summary[(summary["rank"] > 1) & np.isfinite(summary["overall_error"])],
+    )
     if len(rest):
         rival = rest.iloc[0]
         gaps = {

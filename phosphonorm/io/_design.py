@@ -51,11 +51,10 @@ class Design:
             ):
                 frame = frame.rename_axis("label").reset_index()
             return cls("The design", frame.reset_index(drop=True))
-        table = Table.open(design, encoding=encoding)
-        table = (
-            table.with_header(lambda keys: keys & set(_LABEL) and keys & set(_ROLES["condition"]))
-            or table
+        table = Table.open(
+            design, encoding=encoding, wanted=lambda row: _is_header(set(map(column_key, row)))
         )
+        table = table.with_header(_is_header) or table
         used = [
             index for index, name in enumerate(table.columns) if name or any(table.preview(index))
         ]
@@ -76,6 +75,11 @@ class Design:
     def obs(self, available: Collection[str] = ()) -> pd.DataFrame:
         """Return the design indexed by label. Without a ``label`` column, ``available`` picks one."""
         label = self._label_column({label_key(name) for name in available})
+        if column_key(label) not in _LABEL and label in available:
+            raise ValueError(
+                f"{self.name} starts with the sample {label!r}. Add a header row: label, "
+                "condition, replicate."
+            )
         labels = _as_text(self.cells[label])
         if not len(labels) or (labels == "").any():
             rows = listing(np.flatnonzero(labels == "") + 1)
@@ -172,7 +176,7 @@ def design_template(labels: Iterable[str]) -> pd.DataFrame:
     names = list(labels)
     guess = [
         re.sub(
-            r"(?:(?:^|[\W_]+)(?:rep(?:licate)?|r|run)[\W_]*\d+|[\W_]*\d+|[\W_]+[A-Za-z])$",
+            r"(?:(?:^|[\s_.-])(?:rep(?:licate)?|r|run)[\s_.-]?\d+|[\s_.-]?\d+|[\s_.-][A-Za-z])$",
             "",
             name,
             flags=re.I,
@@ -212,10 +216,12 @@ def typed(column: pd.Series) -> pd.Series:
             ):
                 return pd.Series(values.astype(np.int64) if whole else values, index=column.index)
     if (cells == "").any():
-        return pd.Series(
-            pd.Categorical(cells, categories=sorted(set(cells) - {""})), index=column.index
-        )
+        return pd.Series(pd.Categorical([cell or None for cell in cells]), index=column.index)
     return pd.Series(cells, index=column.index, dtype=object)
+
+
+def _is_header(keys: set[str]) -> bool:
+    return not keys.isdisjoint(_LABEL) and not keys.isdisjoint(_ROLES["condition"])
 
 
 def _as_text(column: pd.Series) -> np.ndarray:

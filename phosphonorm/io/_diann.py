@@ -31,7 +31,8 @@ def recognise(keys: set[str]) -> str | None:
         return "precursors"
     return (
         "proteins"
-        if {"proteingroup", "proteinnames"} <= keys or {"proteingroup", "genes"} <= keys
+        if {"proteingroup", "proteinnames"} <= keys
+        or ("genes" in keys and keys & {"proteingroup", "nsequences"})
         else None
     )
 
@@ -48,6 +49,12 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         if column_key(header) not in _NOT_RUNS
         and (run_name(header) != header or table.numeric_share(position) != 0)
     ]
+    if any(run_name(header) != header for _, header in runs):  # then an empty column is no run
+        runs = [
+            (at, header)
+            for at, header in runs
+            if run_name(header) != header or table.numeric_share(at) > 0
+        ]
     distinct = len({run_name(header) for _, header in runs}) == len(runs)
     samples = [
         Sample(run_name(header) if distinct else header, {0: position}, (header,))

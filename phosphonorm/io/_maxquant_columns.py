@@ -66,9 +66,11 @@ def _without_totals(samples: list[Sample]) -> list[Sample]:
 
 
 def _is_silac(columns: Sequence[str], intensities: list[Sample]) -> bool:
-    # Label-free samples may be called "H 1" and "L 1"; only SILAC also has their sum, "1".
+    # Label-free samples may be called "H 1" and "L 1"; only SILAC also has their sums.
     labels = {column_key(sample.label) for sample in intensities}
-    has_sums = any({f"l{label}", f"h{label}"} <= labels for label in labels)
+    has_sums = {"l", "h"} <= labels and any(
+        {f"l{label}", f"h{label}"} <= labels for label in labels
+    )
     return has_sums or any(column_key(name).startswith("ratiohl") for name in columns)
 
 

@@ -16,7 +16,7 @@ from phosphonorm.io._samples import Request, Selection, select_samples
 from phosphonorm.io._table import Table
 
 COMMON_COLUMNS = {
-    "gene": ["Gene names", "Gene name"],
+    "gene": ["Gene names", "Gene name", "Gene", "Genes"],
     "protein_name": ["Protein names"],
     "fasta_header": ["Fasta headers"],
     "is_reverse": ["Reverse", "Decoy"],
@@ -39,7 +39,8 @@ def read_sites(table: Table, request: Request, *, expand: bool) -> AnnData:
         "positions": ["Positions within proteins"],
         "leading": ["Protein"],
         "position": ["Position"],
-        "residue": ["Amino acid"],
+        "residue": ["Amino acid", "Residue"],
+        "stated_multiplicity": ["Multiplicity"],
         "localization_prob": ["Localization prob"],
         "peptide_position": ["Position in peptide"],
         "probabilities": [title[0]] if title else [],
@@ -64,6 +65,10 @@ def read_sites(table: Table, request: Request, *, expand: bool) -> AnnData:
     values = _side_by_side(matrices)
 
     var = _describe_sites(pd.concat(frames, ignore_index=True))
+    if "stated_multiplicity" in var:  # already expanded, by Perseus or by hand
+        var["multiplicity"] = pd.to_numeric(
+            var.pop("stated_multiplicity").str.lstrip("_"), errors="coerce"
+        )
     if expand:
         rows, slots = np.nonzero(np.concatenate(kept))
         var = var.iloc[rows].assign(multiplicity=np.array(multiplicities)[slots])

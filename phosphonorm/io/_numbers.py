@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 MISSING = frozenset(
     {
         "", "na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "null", "none", "nd", "n.d.", "k.a.",
-        "-", "--", "–", "—", ".", "?", "missing", "filtered",  # noqa: RUF001
+        "-", "--", "–", "—", ".", "?", "missing", "filtered", "n.q.", "not found",  # noqa: RUF001
         # Excel's errors, in several languages
         "#n/a", "#na", "#nv", "#n/d", "#n/b", "#i/t", "#saknas!", "#н/д", "#num!", "#zahl!",
         "#nombre!", "#¡num!", "#div/0!", "#¡div/0!", "#value!", "#wert!", "#valeur!", "#¡valor!",

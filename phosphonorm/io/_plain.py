@@ -11,13 +11,8 @@ from phosphonorm.io._cells import column_key, label_key
 from phosphonorm.io._design import typed
 from phosphonorm.io._features import NUMERIC, Annotations, feature_names, first, unique_names
 from phosphonorm.io._modifications import parse_modified_sequence
-from phosphonorm.io._plain_columns import (
-    STANDARD_COLUMNS,
-    guess_samples_in_rows,
-    names_antibodies,
-    quantity_columns,
-    sample_name_column,
-)
+from phosphonorm.io._orientation import names_antibodies, sample_name_column, samples_are_rows
+from phosphonorm.io._plain_columns import STANDARD_COLUMNS, feature_columns, sample_columns
 from phosphonorm.io._samples import Request, Sample, run_name, select_samples
 from phosphonorm.io._table import Table
 
@@ -30,20 +25,17 @@ def load(
     table: Table, request: Request, *, samples_in: str | None = None, rppa: bool = False
 ) -> AnnData:
     check_choice("samples_in", samples_in, (None, "columns", "rows"))
-    in_rows = guess_samples_in_rows(table, request) if samples_in is None else samples_in == "rows"
-    if in_rows is None and rppa:
-        raise ValueError(
-            f"Nothing in {table.name} shows whether its samples are the rows or the columns. Pass "
-            "samples_in='rows' or samples_in='columns', or a design."
-        )
+    in_rows = (
+        samples_in == "rows" if samples_in else samples_are_rows(table, request, must_know=rppa)
+    )
     return (
         _samples_in_rows(table, request) if in_rows else _samples_in_columns(table, request, rppa)
     )
 
 
 def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
-    labels = [] if request.design is None else request.design.obs(table.columns).index
-    quantities = quantity_columns(table, False, set(map(label_key, labels)))
+    labels = [] if request.design is None else request.design.obs(table.columns[1:]).index
+    quantities = sample_columns(table, set(map(label_key, labels)))
     samples = [
         Sample(table.columns[at], {0: at}, (run_name(table.columns[at]),)) for at in quantities
     ]
@@ -115,8 +107,9 @@ def _annotations(table: Table, others: list[int]) -> Annotations:
 def _identifier(table: Table, var: pd.DataFrame, sources: dict[int, str]) -> str | None:
     """The column that names the features, unless the names are better built from several."""
     ordered = [name for _, name in sorted(sources.items())]
-    if len(ordered) > 1 and not table.columns[0] and table.numeric_share(0) == 1:
-        ordered = ordered[1:]  # row numbers from R or pandas
+    first_at = min(sources, default=0)
+    if len(ordered) > 1 and ordered[0] != "id" and table.numeric_share(first_at) == 1:
+        ordered = ordered[1:]  # row numbers from R or pandas, or a score
     if (
         not ordered
         or ordered[0] in ("sequence", "modification")
@@ -128,7 +121,9 @@ def _identifier(table: Table, var: pd.DataFrame, sources: dict[int, str]) -> str
 
 
 def _samples_in_rows(table: Table, request: Request) -> AnnData:
-    quantities = quantity_columns(table, True, set())
+    quantities = feature_columns(
+        table, set(map(column_key, [] if request.design is None else request.design.cells))
+    )
     others = [
         at
         for at, name in enumerate(table.columns)
@@ -138,7 +133,7 @@ def _samples_in_rows(table: Table, request: Request) -> AnnData:
         raise ValueError(
             f"{table.name} needs a column of sample names and at least one column of numbers."
         )
-    names_at = sample_name_column(table, others)
+    names_at = sample_name_column(table, others, request)
     block = table.read(others, quantities)
     if (unnamed := block.text[names_at] == "").any():
         raise ValueError(

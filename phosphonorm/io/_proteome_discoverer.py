@@ -13,10 +13,10 @@ from phosphonorm.io._samples import Request, samples_matching, select_samples
 from phosphonorm.io._table import Table
 
 _TYPES = {
-    "Abundance": r"Abundance\W+(?P<label>F\d+\b.*)",
-    "Abundances (Normalized)": r"Abundances\W+Normalized\W+(?P<label>F\d+\b.*)",
-    "Abundances (Scaled)": r"Abundances\W+Scaled\W+(?P<label>F\d+\b.*)",
-    "Abundances (Grouped)": r"Abundances\W+Grouped\W+(?!CV\b|Count\b|Standard\b)(?P<label>\w.*)",
+    "Abundance": r"Abundance[\W_]+(?P<label>F\d+.*)",
+    "Abundances (Normalized)": r"Abundances[\W_]+Normalized[\W_]+(?P<label>F\d+.*)",
+    "Abundances (Scaled)": r"Abundances[\W_]+Scaled[\W_]+(?P<label>F\d+.*)",
+    "Abundances (Grouped)": r"Abundances[\W_]+Grouped[\W_]+(?!CV\b|Count\b|Standard\b)(?P<label>\w.*)",
 }
 _COLUMNS = {
     "sequence": ["Sequence", "Annotated Sequence"],
@@ -44,7 +44,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     offered = {name: samples_matching(table.columns, pattern) for name, pattern in _TYPES.items()}
     for samples in offered.values():
         for sample in samples:
-            sample.aliases += (re.split(r"\W", sample.label)[0],)  # the file ID alone: F3
+            sample.aliases += (re.split(r"[\W_]", sample.label)[0],)  # the file ID alone: F3
     selection = select_samples(table.name, offered, request)
     var, values = Annotations(table, _COLUMNS).read(selection.columns)
     var["sequence"] = [

@@ -3,6 +3,7 @@
 import copy
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -12,16 +13,17 @@ from typing import IO, Self
 
 import numpy as np
 
-from phosphonorm._core.messages import check_choice, listing, nearest
+from phosphonorm._core.messages import check_choice, listing, nearest, warn
 from phosphonorm.io._body import Block, BodyParser
 from phosphonorm.io._cells import clean, column_key
-from phosphonorm.io._excel import sheet_rows
+from phosphonorm.io._excel import has_number, sheet_rows
 from phosphonorm.io._layout import LONGEST_LINE, find_delimiter, find_header, split_rows
 from phosphonorm.io._numbers import is_missing, is_number
 from phosphonorm.io._source import FilePath, Source
 
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**19
 _HEADER_SEARCH_ROWS = 40
+_SUMMARY_ROW = "(?:grand )?totals?|sum|mean|average|median"
 _CHUNK_CHARACTERS = 2**23
 
 
@@ -50,6 +52,11 @@ class Table:
         self._line_ends = [end for end, _ in numbered]
         self.head = [row for _, row in numbered]
         self.header_row = find_header(self.head)
+        # Perseus puts rows of column types and groups under the header.
+        while self.head[self.header_row + 1 :] and self.head[self.header_row + 1][0].startswith(
+            "#!{"
+        ):
+            del self.head[self.header_row + 1], self._line_ends[self.header_row]
 
     @classmethod
     def open(
@@ -59,10 +66,12 @@ class Table:
         sheet: str | int | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        wanted: Callable[[list[str]], object] = has_number,
     ) -> Self:
+        """Without ``sheet``, a workbook gives its first sheet with a row that is ``wanted``."""
         source = file if isinstance(file, Source) else Source(file)
         if source.kind == "excel":
-            return cls.from_rows(source.name, sheet_rows(source, sheet), decimal)
+            return cls.from_rows(*sheet_rows(source, sheet, wanted), decimal)
         if source.kind != "text":
             raise ValueError(
                 f"{source.name} is an .{source.kind} file; a text or Excel table is needed here."
@@ -140,6 +149,8 @@ class Table:
             chunk = self._next_chunk(stream)
             while chunk:
                 following = self._next_chunk(stream)
+                if not following.strip():
+                    chunk = self._without_summary_rows(chunk)
                 block = parser.parse(chunk, line, is_last=not following.strip())
                 line, rows, chunk = line + chunk.count("\n"), rows + block.n_rows, following
                 yield block
@@ -171,6 +182,17 @@ class Table:
                 lines.append(line)
                 size += len(line)
         return lines or [""]
+
+    def _without_summary_rows(self, chunk: str) -> str:
+        while True:
+            rest, _, last = chunk.rstrip(f"\n {self.delimiter}").rpartition("\n")
+            found = re.match(
+                rf'"?({_SUMMARY_ROW}):?"?{re.escape(self.delimiter)}', last, re.IGNORECASE
+            )
+            if not (found and rest):
+                return chunk
+            warn(f"The last row of {self.name}, {found[1]!r}, is taken as a summary and left out.")
+            chunk = rest + "\n"
 
     def _next_chunk(self, stream: IO[str]) -> str:
         """Whole lines, not cut inside a quoted field."""

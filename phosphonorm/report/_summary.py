@@ -4,7 +4,12 @@ import pandas as pd
 
 from phosphonorm.workflow._analysis import TableAnalysis
 
-TITLES = {"sites": "Sites", "proteins": "Proteins", "corrected": "Sites corrected for protein"}
+TITLES = {
+    "sites": "Sites",
+    "proteins": "Proteins",
+    "features": "Features",
+    "corrected": "Sites corrected for protein",
+}
 
 
 def summary_tables(table: TableAnalysis) -> dict[str, pd.DataFrame]:

@@ -97,7 +97,8 @@ class Analysis:
     Attributes
     ----------
     tables : dict of str to TableAnalysis
-        "sites" or "proteins"; with both tables, also "corrected".
+        "sites", "proteins" or "features", by the table's annotations. With a proteome: "sites",
+        "proteins" and "corrected".
     methods : str
         A paragraph that states what ran.
     warnings : list of str

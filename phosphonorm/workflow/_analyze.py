@@ -149,7 +149,7 @@ def analyze(
                 main, inputs.load_table(reference, design, scale, **shared), settings
             )
         pipeline = build_pipeline(main, settings, has_reference=reference is not None)
-        name = "sites" if proteins is not None or inputs.describes_sites(main) else "proteins"
+        name = "sites" if proteins is not None else inputs.kind_of_rows(main)
         jobs = {name: (main, pipeline)}
         if proteins is not None:
             proteome = inputs.load_table(

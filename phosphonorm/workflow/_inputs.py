@@ -93,8 +93,10 @@ def check_proteome(sites: AnnData, proteins: AnnData) -> None:
         )
 
 
-def describes_sites(adata: AnnData) -> bool:
-    return bool({"position", "sequence", "sites"} & set(adata.var))
+def kind_of_rows(adata: AnnData) -> str:
+    if {"position", "sequence", "sites"} & set(adata.var):
+        return "sites"
+    return "proteins" if "protein" in adata.var else "features"
 
 
 def load_knowledge(

@@ -207,7 +207,9 @@ def test_grid_search_on_anndata(kind, data, routing):
     steps = [build(kind), pn.MinDetImputer(), *[pn.Log2Transformer()] * (kind not in GIVE_LOG2)]
     pipeline = make_pipeline(*steps, pn.ToMatrix(), LogisticRegression(max_iter=1000))
     with sklearn.config_context(enable_metadata_routing=routing):
-        search = GridSearchCV(pipeline, {"logisticregression__C": [1.0]}, cv=2, error_score="raise")
+        search = GridSearchCV(
+            pipeline, {"logisticregression__tol": [1e-3]}, cv=2, error_score="raise"
+        )
         with warnings.catch_warnings(action="ignore", category=pn.PhosphonormWarning):
             assert search.fit(data, data.obs["condition"]).best_score_ >= 0.5
 

@@ -204,6 +204,7 @@ def test_logged_values_are_never_silently_linear(tmp_path):
     ("labels", "conditions"),
     [
         (["H1", "H2", "L1", "L2"], "H H L L"),
+        (["EGF+_1", "EGF+_2", "EGF-_1", "EGF-_2"], "EGF+ EGF+ EGF- EGF-"),
         (["wt_rep1", "wt_rep2", "L41-10um_1", "L41-10um_2"], "wt wt L41-10um L41-10um"),
         (
             ["0815_02_37C_1_x", "0815_03_42C_1_x", "0815_04_42C_2_x", "0815_05_37C_2_x"],

@@ -34,7 +34,9 @@ def test_every_figure_is_labelled_and_legible(n_conditions, n_samples):
         for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
             boxes = [label.get_window_extent().padded(-1.5) for label in labels if label.get_text()]
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2)), name
-        for part in filter(None, [ax.xaxis.label, ax.yaxis.label, ax.title, ax.get_legend()]):
+        for part in filter(
+            None, [ax.xaxis.label, ax.yaxis.label, ax.get_title() and ax.title, ax.get_legend()]
+        ):
             assert all(
                 ax.figure.bbox.padded(1).contains(*corner)
                 for corner in part.get_window_extent().get_points()

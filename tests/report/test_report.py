@@ -91,6 +91,16 @@ def test_the_report_in_a_browser(report):
 
         page.get_by_role("button", name="log2 fold change").click()
         expect(rows.locator("td").first).to_have_text(lowest)
+        area = page.locator("#volcano .nsewdrag").bounding_box()
+        page.mouse.move(area["x"] + 0.7 * area["width"], area["y"] + 2)
+        page.mouse.down()
+        page.mouse.move(area["x"] + area["width"] - 1, area["y"] + area["height"] - 2, steps=3)
+        page.mouse.up()
+        boxed = (
+            results.loc["$x^$_vs_<script>", "log2fc"]
+            > 0.4 * page.evaluate("volcano.layout.xaxis.range[1]")
+        ).sum()
+        expect(page.locator("#count")).to_contain_text(f"of {boxed} in the box")
         page.select_option("#analysis", label="Proteins")
         expect(page.locator("#count")).to_contain_text("of 120")
         for button in (

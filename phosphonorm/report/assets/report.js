@@ -46,7 +46,7 @@
   }
 
   const unpacked = new Map();
-  const state = { table: null, contrast: null, order: [], rows: [], page: 0, chosen: [], region: null, sort: "raw", reverse: false };
+  const state = { table: null, contrast: null, order: [], rows: [], page: 0, chosen: [], region: null, top: 1, sort: "raw", reverse: false };
 
   function pValue(minusLog10) {
     const p = 10 ** -minusLog10;
@@ -160,13 +160,17 @@
   const heights = () => (byId("height").value === "anova" ? state.table.anova : state.contrast[byId("height").value]);
   const drawable = (i) => Number.isFinite(state.contrast.log2fc[i] + heights()[i]);
 
+  // Labels stack in the middle, where a volcano is empty, so that none hides another.
   function labels() {
-    return state.chosen.filter(drawable).map((i, rank) => ({
+    const shown = state.chosen.filter(drawable).sort((a, b) => heights()[b] - heights()[a]);
+    return shown.map((i, rank) => ({
       x: state.contrast.log2fc[i],
       y: heights()[i],
       text: shorten(state.table.features[i]),
-      ax: state.contrast.log2fc[i] > 0 ? -75 : 75,
-      ay: 14 * rank,
+      axref: "x",
+      ayref: "y",
+      ax: 0,
+      ay: state.top * (0.95 - 0.08 * rank),
       arrowhead: 6,
       arrowwidth: 1,
       bgcolor: "rgba(255,255,255,0.9)",
@@ -191,14 +195,18 @@
       hoverinfo: "text",
       marker: { size: 6, opacity: 0.75, color: ["#B0B0B0", "#D55E00", "#0072B2"][group] },
     }));
+    const largest = (axis) => traces.flatMap((trace) => trace[axis]).reduce((most, value) => Math.max(most, Math.abs(value)), 0.5);
+    const wide = 1.06 * largest("x");
+    state.top = 1.06 * largest("y");
     const layout = {
       title: { text: contrast.name.split("_vs_").map(shorten).join(" vs "), font: { size: 13 }, x: 0.02, y: 0.91 },
-      xaxis: { title: { text: "log2 fold change" } },
-      yaxis: { title: { text: `-log10 ${byId("height").selectedOptions[0].text}` } },
+      xaxis: { title: { text: "log2 fold change" }, range: [-wide, wide] },
+      yaxis: { title: { text: `-log10 ${byId("height").selectedOptions[0].text}` }, range: [-0.03 * state.top, state.top] },
       legend: { orientation: "h", y: -0.2 },
       margin: { l: 55, r: 10, t: 60, b: 40 },
       hovermode: "closest",
       dragmode: "select",
+      selections: [],
       annotations: labels(),
     };
     return Plotly.react(volcano, traces, layout, config("volcano", ["select2d", "zoom2d", "resetScale2d"]));
