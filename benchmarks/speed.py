@@ -1,6 +1,6 @@
 """Time phosphonorm beside its peers, and measure memory.
 
-Usage: python benchmarks/speed.py [peers] [scaling] [reading] [startup]
+Usage: python benchmarks/speed.py [peers] [scaling] [quadratic] [reading] [startup]
 """
 
 import os
@@ -39,11 +39,17 @@ PER_SAMPLE = (
     "MedianPolishNormalizer",
     "LoadingControlNormalizer",
     "TotalProteinNormalizer",
+    "HousekeepingNormalizer",
+    "SpikeInNormalizer",
+    "PairwiseNormalizer",
+    "ProteinCorrector",
+    "VSNNormalizer",
     "PerseusImputer",
     "MinDetImputer",
     "MinProbImputer",
     "QRILCImputer",
     "MinImputer",
+    "ZeroImputer",
 )
 
 
@@ -171,13 +177,46 @@ def peers() -> None:
     show(f"Beside the peers, 48 x 25,000 with {np.isnan(logged.X).mean():.0%} gaps", rows)
 
 
-def _at_scale(name: str, n_samples: int) -> tuple[float, float]:
+def _step(name: str, adata: AnnData) -> Callable[[], AnnData]:
     estimator = getattr(pn, name)()
-    estimator.fit_transform(intensities(30, 100, linear=True))
+    first = adata[:, :2000].copy()
+    if "proteins" in estimator.get_params():
+        estimator.set_params(proteins=list(first.var_names[~np.isnan(first.X).any(axis=0)][:2]))
+    if name == "PairwiseNormalizer":
+        estimator.set_params(method="robust", modification=None)
+    return partial(
+        estimator.fit_transform,
+        adata,
+        first[:, :200].copy() if "sample_key" in estimator.get_params() else None,
+    )
+
+
+def _at_scale(name: str, n_samples: int, n_features: int = 100_000) -> tuple[float, float]:
+    _step(name, intensities(8, 300, linear=True))()  # loads libraries and compiled code
     baseline = peak_bytes()
-    adata = intensities(n_samples, 100_000, linear=True)
-    seconds, _ = timed(lambda: estimator.fit_transform(adata))
+    adata = intensities(n_samples, n_features, linear=True)
+    seconds, _ = timed(_step(name, adata))
     return seconds, (peak_bytes() - baseline) / adata.X.nbytes
+
+
+def quadratic() -> None:
+    sizes = {
+        "FeatureKNNImputer": [(48, 100_000), (500, 25_000)],
+        "BPCAImputer": [(48, 25_000), (200, 5_000)],
+        "InvariantProteinNormalizer": [(48, 10_000), (1000, 2_000)],
+        "VariableSlopeNormalizer": [(48, 10_000), (1000, 2_000)],
+    }
+    rows = [
+        {
+            "estimator": name,
+            "samples": n,
+            "features": p,
+            "s": in_new_process(_at_scale, name, n, p)[0],
+        }
+        for name, shapes in sizes.items()
+        for n, p in shapes
+    ]
+    show("Methods that compare all pairs", rows)
 
 
 def scaling() -> None:
@@ -282,6 +321,7 @@ def startup() -> None:
             }
         )
     for name in (
+        "QuantileNormalizer",
         "LoessNormalizer",
         "VSNNormalizer",
         "InvariantProteinNormalizer",
@@ -300,4 +340,12 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    run_sections({"peers": peers, "scaling": scaling, "reading": reading, "startup": startup})
+    run_sections(
+        {
+            "peers": peers,
+            "scaling": scaling,
+            "quadratic": quadratic,
+            "reading": reading,
+            "startup": startup,
+        }
+    )

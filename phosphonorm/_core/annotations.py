@@ -1,9 +1,12 @@
 """Reading the ``var`` columns that several steps share."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 import pandas as pd
+
+from phosphonorm._core.messages import listing
 
 _UNIPROT_HEADER = re.compile(r"^(?:\w*(?:sp|tr))\|([^|]+)\|")
 
@@ -49,22 +52,44 @@ def accessions(group: str) -> list[str]:
     return found
 
 
-def accession_groups(var: pd.DataFrame) -> list[list[str]]:
-    """Each feature's accessions, from ``protein`` or else from its name."""
-    groups = text_column(var, "protein") if "protein" in var else var.index.astype(str)
+def protein_key(sites: pd.DataFrame) -> str:
+    """The column by which sites find their proteins. Home-made site tables may have only genes."""
+    return "gene" if "protein" not in sites and "gene" in sites else "protein"
+
+
+def _accession_groups(var: pd.DataFrame, key: str) -> list[list[str]]:
+    """Each feature's accessions or genes, from that column or else from its name."""
+    groups = text_column(var, key) if key in var else var.index.astype(str)
     return [accessions(group) for group in groups]
 
 
-def rows_by_accession(var: pd.DataFrame) -> dict[str, int]:
+def rows_by_accession(var: pd.DataFrame, key: str) -> dict[str, int]:
     """An accession in several protein groups belongs to the one that lists it earliest."""
     real, names = ~flag_column(var, "is_reverse"), list(map(str, var.index))
     ranked = sorted(
         (rank, names[row], row, accession)
-        for row, group in enumerate(accession_groups(var))
+        for row, group in enumerate(_accession_groups(var, key))
         if real[row]
         for rank, accession in enumerate(group)
     )
     return {accession: row for _, _, row, accession in reversed(ranked)}
+
+
+def parent_proteins(
+    sites: pd.DataFrame, proteins: pd.DataFrame, among: Container[str] | None = None
+) -> tuple[np.ndarray, list[str]]:
+    """Each site's row in ``proteins`` (-1 if none), and the accession that matched."""
+    key = protein_key(sites)
+    groups, listed = _accession_groups(sites, key), rows_by_accession(proteins, key)
+    rows = {name: row for name, row in listed.items() if among is None or name in among}
+    matched = [next((name for name in group if name in rows), "") for group in groups]
+    if not any(matched):
+        ours = dict.fromkeys(name for group in groups for name in group)
+        raise ValueError(
+            f"No site matches a quantified protein. The sites name {listing(ours, 4)}, and the "
+            f"proteome {listing(listed, 4)}. Put the same kind of accession in var['protein']."
+        )
+    return np.array([rows.get(name, -1) for name in matched]), matched
 
 
 def with_peptide_columns(var: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from phosphonorm._core.batch import Batch, Result
-from phosphonorm._core.containers import pack, unpack
+from phosphonorm._core.containers import pack, refuse_shuffled_positions, unpack
 from phosphonorm._core.messages import check_choice, listing
 
 
@@ -80,7 +80,8 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         self._fitted = False  # a fit that fails halfway must not pass for the previous one
         data = self._unpack(X)
         self.n_features_in_ = data.n_features
-        if data.named_features:
+        self._training_features = data.features.astype(object) if data.named_features else None
+        if data.features.astype(object).inferred_type == "string":
             self.feature_names_in_ = np.array(data.features, dtype=object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
@@ -89,7 +90,10 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
     def _unpack_new(self, X: Any) -> Batch:
         check_is_fitted(self)
         data = self._unpack(X)
-        if not self._by_name(data) and data.n_features != self.n_features_in_:
+        if self._by_name(data):
+            return data
+        refuse_shuffled_positions(data.features, "columns")
+        if data.n_features != self.n_features_in_:
             raise ValueError(
                 f"X has {data.n_features} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Use AnnData or a DataFrame in both "
@@ -121,14 +125,13 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         return _SetOutput.transform(self, X, output)
 
     def _by_name(self, data: Batch) -> bool:
-        return data.named_features and hasattr(self, "feature_names_in_")
+        return data.named_features and self._training_features is not None
 
     def _training_positions(self, data: Batch, *, strict: bool = True) -> np.ndarray | None:
         """Each feature's position in the training data (-1 if new); None if nothing moved."""
         if not self._by_name(data):
             return None
-        trained = pd.Index(self.feature_names_in_, dtype=object)
-        present = data.features.astype(object)
+        trained, present = pd.Index(self._training_features), data.features.astype(object)
         if trained.equals(present):
             return None
         if not strict:

@@ -106,7 +106,7 @@ class Batch:
 
     def obs_column(self, key: str, parameter: str) -> pd.Series:
         """Return a complete ``obs`` column; errors name the parameter that asked for it."""
-        if key not in self.obs.columns:
+        if not isinstance(key, str) or key not in self.obs.columns:
             raise ValueError(
                 f"{parameter}={key!r} is not a column of obs, which has: "
                 f"{listing(self.obs.columns, 20)}. Read the data with a design that holds it."

@@ -12,7 +12,7 @@ from sklearn.utils import check_array
 from phosphonorm._core import record
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import listing, warn
-from phosphonorm._core.scale import LARGEST_LOG2, looks_logged, resolve_scale
+from phosphonorm._core.scale import looks_like_ratios, looks_logged, resolve_scale
 
 
 def unpack(
@@ -27,11 +27,11 @@ def unpack(
             raise ValueError(f"layer={layer!r} needs an AnnData; got {type(X).__name__}.")
         values = _float_matrix(X)
         if isinstance(X, pd.DataFrame):
-            rows, columns = X.index, X.columns
+            rows, columns = X.index.to_flat_index(), X.columns.to_flat_index()
         else:
             rows, columns = pd.RangeIndex(values.shape[0]), pd.RangeIndex(values.shape[1])
         obs, var = pd.DataFrame(index=rows), pd.DataFrame(index=columns)
-        named = (rows.inferred_type == "string", columns.inferred_type == "string")
+        named = (_has_labels(rows), _has_labels(columns))
 
     largest = float(np.fmax.reduce(values, axis=None))
     if np.isinf(largest) or np.isinf(np.fmin.reduce(values, axis=None)):
@@ -45,8 +45,8 @@ def unpack(
     imputed = np.asarray(_dense(marks)) if getattr(marks, "dtype", None) == np.bool_ else None
     if any_scale:
         return Batch(values, recorded or "linear", obs, var, *named, imputed)
-    if isinstance(X, AnnData) and layer is None and scale == "auto" and recorded == "linear":
-        _warn_if_logged_by_hand(X, values)
+    if scale == "auto" and recorded is not None:
+        _warn_if_record_is_stale(X, layer, values, recorded)
     return Batch(values, resolve_scale(values, largest, scale, recorded), obs, var, *named, imputed)
 
 
@@ -66,7 +66,10 @@ def pack(
         frame = pd.DataFrame(result.values, index=X.index, columns=X.columns[kept], copy=False)
         frame.attrs = copy.deepcopy(X.attrs)
         if new_scale == "log2" or (new_scale and record.KEY in frame.attrs):
-            frame.attrs[record.KEY] = {"scale": new_scale}
+            frame.attrs[record.KEY] = {
+                "scale": new_scale,
+                "looked_logged": looks_logged(result.values),
+            }
         return frame
     if not isinstance(X, AnnData):
         return result.values
@@ -94,6 +97,15 @@ def pack(
     if new_scale is not None:
         record.record_scale(out, new_scale, layer, was=scale)
     return out
+
+
+def refuse_shuffled_positions(index: pd.Index, what: str) -> None:
+    """Labels 0 to n - 1 in another order could mean their old positions, or their new ones."""
+    if index.dtype.kind in "iu" and _has_labels(index) and not _has_labels(index.sort_values()):
+        raise ValueError(
+            f"The {what} of one table are numbered {listing(index, 3)}, and those of the other "
+            f"have no names, so it is unclear how they match. Name the {what} of both."
+        )
 
 
 def in_memory(adata: AnnData) -> AnnData:
@@ -175,10 +187,27 @@ def _dense(matrix: Any) -> Any:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
-def _warn_if_logged_by_hand(adata: AnnData, values: np.ndarray) -> None:
-    was_large = record.read_record(adata).get("magnitude", 0) > LARGEST_LOG2
-    if "log1p" in adata.uns or (was_large and looks_logged(values)):
+def _has_labels(index: pd.Index) -> bool:
+    return not index.equals(pd.RangeIndex(len(index)))
+
+
+def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, recorded: str) -> None:
+    """Notice values that were logged, or exponentiated, by hand since their scale was recorded."""
+    entry = record.read_record(X) if isinstance(X, AnnData) else X.attrs[record.KEY]
+    if layer in entry.get("layer_scales", {}) or "looked_logged" not in entry:
+        return
+    if recorded == "linear":
+        stale = "log1p" in getattr(X, "uns", ()) or (
+            not entry["looked_logged"] and looks_logged(values)
+        )
+    else:
+        stale = entry["looked_logged"] and looks_like_ratios(values)
+    if stale:
+        change, other = (
+            ("log-transformed", "log2") if recorded == "linear" else ("exponentiated", "linear")
+        )
         warn(
-            "The data are recorded as linear, but seem to have been log-transformed since. They "
-            "are taken as linear. Use Log2Transformer, or pass scale='log2'."
+            f"The data are recorded as {recorded}, and taken as that, but seem to have been "
+            f"{change} since. If so, set the scale in uns['phosphonorm'] (attrs for a DataFrame) "
+            f"to {other!r}."
         )

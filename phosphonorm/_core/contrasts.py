@@ -24,7 +24,10 @@ def choose_contrasts(
     if control is not None and contrasts is not None:
         raise ValueError("Pass control or contrasts, not both.")
     if contrasts is not None:
-        wanted = [contrasts] if isinstance(contrasts, str) else contrasts
+        is_one_pair = isinstance(contrasts, tuple) and all(
+            str(name) in conditions for name in contrasts
+        )
+        wanted = [contrasts] if isinstance(contrasts, str) or is_one_pair else contrasts
         pairs = list(dict.fromkeys(_pair(contrast, conditions) for contrast in wanted))
         if not pairs:
             raise ValueError("contrasts is empty. Leave it out to compare all pairs.")

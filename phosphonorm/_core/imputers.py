@@ -62,7 +62,7 @@ class RandomImputer(Imputer):
         feature_keys = pd.util.hash_array(data.features.astype(str).to_numpy(dtype=object))
 
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-            if data.named_samples:
+            if isinstance(data.samples[row], str):
                 identity = str(data.samples[row]).encode()
             else:
                 identity = np.nan_to_num(sample).astype(np.float32).tobytes()

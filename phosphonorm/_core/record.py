@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from phosphonorm._core.scale import looks_logged
+
 KEY = "phosphonorm"
 FORMAT = 1
 IMPUTED = "imputed"
@@ -55,7 +57,9 @@ def record_scale(
                 record.setdefault("layer_scales", {}).setdefault(name, was)
     record["scale"] = scale
     # Lets a later step notice that someone logged X by hand and left the record behind.
-    record["magnitude"] = float(np.fmax.reduce(adata.X[:8], axis=None, initial=-np.inf))
+    record["looked_logged"] = (
+        looks_logged(adata.X) if isinstance(adata.X, np.ndarray) else scale == "log2"
+    )
 
 
 def record_step(adata: AnnData, name: str, params: Mapping[str, object]) -> None:

@@ -11,14 +11,24 @@ _LARGEST_USUAL_LOG2 = 64.0
 
 def looks_logged(values: np.ndarray) -> bool:
     """Whether values look like log ratios (often negative) or log intensities (small, symmetric)."""
-    if values.size == 0 or np.fmax.reduce(values, axis=None) > _LARGEST_USUAL_LOG2:
-        return False
-    sample = values[:: max(1, values.shape[0] // 50), :: max(1, values.shape[1] // 2000)]
-    sample = sample[np.isfinite(sample) & (sample != 0)]
+    sample = _small_values(values)
     if sample.size < 10:
         return False
     low, middle, high = np.quantile(sample, [0.05, 0.5, 0.95])
     return bool(np.mean(sample < 0) > 0.15 or (middle > 3 and high - middle < 2 * (middle - low)))
+
+
+def looks_like_ratios(values: np.ndarray) -> bool:
+    """Whether values look linear although small: near 1 and never negative."""
+    sample = _small_values(values)
+    return bool(sample.size >= 100 and sample.min() > 0 and np.median(sample) < 3)
+
+
+def _small_values(values: np.ndarray) -> np.ndarray:
+    """A sample of the non-zero values; empty if some are too large for logarithms."""
+    sample = values[:: max(1, values.shape[0] // 20), :: max(1, values.shape[1] // 500)]
+    sample = sample[np.isfinite(sample) & (sample != 0)]
+    return sample[:0] if sample.size and sample.max() > _LARGEST_USUAL_LOG2 else sample
 
 
 def resolve_scale(values: np.ndarray, largest: float, requested: str, recorded: str | None) -> str:

@@ -70,6 +70,10 @@ def ksea(
     check_number("min_substrates", min_substrates, 1, integer=True)
     sites = _sites(one_contrast(results, contrast, ["gene", "log2fc"]))
     known = load_substrates(substrates, networkin_cutoff)
+    if sites.empty or known.empty:
+        raise NoMatchError(
+            f"KSEA has {len(sites)} tested sites and {len(known)} substrates; it needs both."
+        )
     # A row of a protein group matches through any of its genes, but counts once.
     links = sites.explode("gene").reset_index(names="row").merge(known, on=["gene", "site"])
     if organism is not None and organism not in set(known["organism"]):
@@ -80,11 +84,14 @@ def ksea(
         organism = links.groupby("organism")["row"].nunique().idxmax()
     links = links[links["organism"] == organism].drop_duplicates(["kinase", "row"])
     if links.empty:
-        ours, theirs = (frame.explode("gene").dropna().head(3) for frame in (sites, known))
+        ours, theirs = (
+            [f"{row.gene} {row.site}" for row in frame.head(3).explode("gene").itertuples()]
+            for frame in (sites, known)
+        )
         raise NoMatchError(
             f"None of the {len(sites)} sites is in the kinase-substrate table. The results have "
-            f"{listing(ours['gene'] + ' ' + ours['site'])}, and the table has "
-            f"{listing(theirs['gene'] + ' ' + theirs['site'])}. Both need gene symbols and "
+            f"{listing(ours)}, and the table has "
+            f"{listing(theirs)}. Both need gene symbols and "
             "protein positions."
         )
     spread = sites["log2fc"].std()

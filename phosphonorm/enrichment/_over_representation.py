@@ -1,8 +1,10 @@
+import os
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.annotations import flag_column
 from phosphonorm._core.fdr import benjamini_hochberg
 from phosphonorm._core.messages import check_choice, check_number, listing
 from phosphonorm.enrichment._gene_sets import load_gene_sets
@@ -65,15 +67,20 @@ def over_representation(
     )
     if "p_value" in rows:
         rows = rows[rows["p_value"].notna()]  # an untested gene could never have been a hit
-    chosen = rows["significant"].to_numpy(dtype=bool)
+    chosen = flag_column(rows, "significant")
     if direction != "both":
         chosen = chosen & (np.sign(rows["log2fc"].to_numpy()) == (1 if direction == "up" else -1))
     symbols = gene_symbols(rows)
     background = {genes[0] for genes in symbols if genes}
     hits = {genes[0] for genes, is_hit in zip(symbols, chosen, strict=True) if genes and is_hit}
 
-    sets = gene_sets if isinstance(gene_sets, Mapping) else load_gene_sets(gene_sets)
-    members = {name: background.intersection(map(str.upper, genes)) for name, genes in sets.items()}
+    sets = (
+        load_gene_sets(gene_sets) if isinstance(gene_sets, str | os.PathLike) else dict(gene_sets)
+    )
+    members = {
+        name: background.intersection(str(gene).upper() for gene in genes)
+        for name, genes in sets.items()
+    }
     matched: set[str] = set().union(*members.values())
     if not matched:
         raise NoMatchError(

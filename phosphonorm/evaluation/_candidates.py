@@ -11,10 +11,11 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm import normalize
 from phosphonorm._core import record
+from phosphonorm._core.attached import DEFAULT_KEY
 from phosphonorm._core.batch import Batch
 from phosphonorm._core.catalog import NORMALIZERS
 from phosphonorm._core.containers import scale_on_record, unpack
-from phosphonorm._core.scale import LARGEST_LOG2, looks_logged, to_log2
+from phosphonorm._core.scale import LARGEST_LOG2, to_log2
 from phosphonorm.preprocessing import Log2Transformer
 
 _LARGEST_PANEL = 600
@@ -65,50 +66,77 @@ def check_candidates(candidates: Any, adata: Any) -> None:
         )
 
 
-def steps_of(estimator: Any) -> list[Any]:
+def _steps_of(estimator: Any) -> list[Any]:
     if isinstance(estimator, Pipeline):
-        return [inner for _, step in estimator.steps for inner in steps_of(step)]
+        return [inner for _, step in estimator.steps for inner in _steps_of(step)]
     return [] if estimator is None or isinstance(estimator, str) else [estimator]
 
 
-def log2_output(estimator: Any, adata: AnnData, data: Batch) -> np.ndarray:
-    """Transform, and return log2 values in the input's layout; NaN for features that were dropped."""
-    steps = steps_of(estimator)
-    if not steps:
-        return data.log2()
-    output = estimator.transform(adata)
-    result = unpack(output, any_scale=True)
-    if result.n_samples != data.n_samples:
-        raise ValueError(f"It returned {result.n_samples} samples for {data.n_samples}.")
-    scale = scale_on_record(output)
-    if scale is None:
-        logs = any(isinstance(step, Log2Transformer | normalize.VSNNormalizer) for step in steps)
-        scale = "log2" if logs else data.scale
-    if not all(type(step).__module__.startswith("phosphonorm.") for step in steps):
-        scale = _actual_scale(result.values, scale, data)
-    values = to_log2(result.values, scale)
+def _check_steps(estimator: Any) -> None:
+    for step in _steps_of(estimator):
+        if getattr(step, "layer", None) is not None:
+            raise ValueError(
+                "Candidates work on X. Pass layer= to the comparison, not to the candidate."
+            )
+        if isinstance(step, normalize.PairwiseNormalizer) and step.reference_key != DEFAULT_KEY:
+            raise ValueError(
+                "Changes are planted in the reference with the default key. Attach it without key=."
+            )
 
-    if result.named_features:
-        names = result.features
-    elif result.n_features == data.n_features:
-        return values
-    else:
-        names = pd.Index(estimator.get_feature_names_out())
-    if names.equals(data.features):
-        return values
-    if not names.isin(data.features).all():
-        raise ValueError(
-            "It returned features that the data do not have, so there is nothing to compare."
+
+class Log2Output:
+    """Calls a fitted candidate, and gives log2 values in the input's layout; NaN for dropped features."""
+
+    def __init__(self, estimator: Any) -> None:
+        _check_steps(estimator)
+        self.estimator, self.steps = estimator, _steps_of(estimator)
+        self._scale: str | None = None  # settled on the first call, so that all calls agree
+
+    def __call__(self, adata: AnnData, data: Batch) -> np.ndarray:
+        if not self.steps:
+            return data.log2()
+        output = self.estimator.transform(adata)
+        values = self._in_layout(unpack(output, any_scale=True), data)
+        self._scale = self._scale or self._find_scale(scale_on_record(output), values, data)
+        return to_log2(values, self._scale)
+
+    def _in_layout(self, result: Batch, data: Batch) -> np.ndarray:
+        if result.n_samples != data.n_samples:
+            raise ValueError(f"It returned {result.n_samples} samples for {data.n_samples}.")
+        frame = pd.DataFrame(
+            result.values, result.samples if result.named_samples else data.samples
         )
-    return pd.DataFrame(values, columns=names).reindex(columns=data.features).to_numpy()
+        if result.named_features:
+            frame.columns = result.features
+        else:
+            frame.columns = (
+                data.features
+                if result.n_features == data.n_features
+                else self.estimator.get_feature_names_out()
+            )
+        if not (frame.columns.isin(data.features).all() and frame.index.isin(data.samples).all()):
+            raise ValueError(
+                "It returned samples or features that the data do not have, so there is nothing to compare."
+            )
+        return frame.reindex(index=data.samples, columns=data.features).to_numpy()
 
-
-def _actual_scale(output: np.ndarray, claimed: str, data: Batch) -> str:
-    """A user's own step may log or exponentiate, and leave the record as it was."""
-    if np.fmax.reduce(output, axis=None) > LARGEST_LOG2:
-        return "linear"
-    if claimed == "linear" and np.fmax.reduce(data.values, axis=None) > LARGEST_LOG2:
-        # Small values might also be shrunken intensities; logged ones keep their spread.
-        has_log2_spread = np.nanstd(output) > 0.5 * np.nanstd(data.log2())
-        return "log2" if has_log2_spread and looks_logged(output) else claimed
-    return claimed
+    def _find_scale(self, recorded: str | None, values: np.ndarray, data: Batch) -> str:
+        logs = any(
+            isinstance(step, Log2Transformer | normalize.VSNNormalizer) for step in self.steps
+        )
+        claimed = recorded or ("log2" if logs else data.scale)
+        if all(type(step).__module__.startswith("phosphonorm.") for step in self.steps):
+            return claimed
+        # A user's own step may log or exponentiate, and leave the record as it was.
+        if np.fmax.reduce(values, axis=None) > LARGEST_LOG2:
+            return "linear"
+        if (values < 0).sum() > 0.15 * np.isfinite(values).sum():
+            return "log2"
+        # Otherwise take the reading under which a sample's output is most linear in its input.
+        given = pd.Series(data.log2()[0])
+        with np.errstate(all="ignore"):
+            fits = {
+                scale: given.corr(pd.Series(to_log2(values[0], scale)))
+                for scale in ("linear", "log2")
+            }
+        return max(fits, key=lambda scale: fits[scale]) if min(fits.values()) > 0.5 else claimed

@@ -8,10 +8,10 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.containers import as_working_copy, unpack
+from phosphonorm._core.attached import DEFAULT_KEY, attach_reference, attached_reference
+from phosphonorm._core.containers import as_working_copy, scale_on_record, unpack
 from phosphonorm._core.messages import check_choice, check_number
-from phosphonorm._core.reference import DEFAULT_KEY, attach_reference, attached_reference
-from phosphonorm.evaluation._candidates import check_candidates, default_normalizers, log2_output
+from phosphonorm.evaluation._candidates import Log2Output, check_candidates, default_normalizers
 from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
 from phosphonorm.evaluation._folds import (
     Split,
@@ -118,7 +118,9 @@ def compare_normalizers(
     check_number("random_state", random_state, 0, integer=True)
     adata = as_working_copy(adata, scale, layer)
     if reference is not None:
-        adata = attach_reference(adata, reference)
+        adata = attach_reference(
+            adata, as_working_copy(reference, "auto" if scale_on_record(reference) else scale)
+        )
     data = unpack(adata)
     conditions, names = replicated_conditions(data, groupby)
     units = sample_units(data, replicate_key)
@@ -202,8 +204,9 @@ def _score_test_fold(
         reference,
         AnchorMap.find(data, reference, modification),
     )
-    values = np.where(data.observed(), log2_output(estimator, X, data), np.nan)
-    scores = planted_errors(estimator, test, values, [seed])
+    output = Log2Output(estimator)
+    values = np.where(data.observed(), output(X, data), np.nan)
+    scores = planted_errors(output, test, values, [seed])
     scores["replicate_error"], conditions = np.nan, np.zeros(len(values), dtype=int)
     if metric != "accuracy":
         conditions = data.groups(groupby, "groupby")[0]
@@ -231,13 +234,13 @@ class _Experiment:
     def score(self, estimator: Any, fold: int) -> dict[str, float]:
         hidden = self._hidden_anchors(fold)
         train, test = (self._without(rows, hidden) for rows in self.splits[fold])
+        output = Log2Output(estimator)
         if estimator is not None:
             estimator.fit(train.copy())
         parts = [(part, unpack(part)) for part in (train, test)]
         # Imputed values are the imputer's business, and are left out of every score.
         outputs = [
-            np.where(data.observed(), log2_output(estimator, part.copy(), data), np.nan)
-            for part, data in parts
+            np.where(data.observed(), output(part.copy(), data), np.nan) for part, data in parts
         ]
         rows, values = np.concatenate(self.splits[fold]), np.vstack(outputs)
         held_out, test_data = np.arange(len(rows)) >= train.n_obs, parts[1][1]
@@ -246,7 +249,7 @@ class _Experiment:
         planted_in = HeldOut(
             test, test_data, self.units[rows[held_out]], attached_reference(test), self.anchors
         )
-        scores |= planted_errors(estimator, planted_in, outputs[1], [self.seed, fold])
+        scores |= planted_errors(output, planted_in, outputs[1], [self.seed, fold])
         if np.isnan(scores["replicate_error"]):
             raise ValueError("No held-out value has a replicate to be compared with.")
         if hidden and (reference := attached_reference(self.adata)) is not None:

@@ -10,7 +10,7 @@ from phosphonorm._core.catalog import IMPUTERS
 from phosphonorm._core.containers import as_working_copy, copy_anndata, unpack
 from phosphonorm._core.messages import check_number
 from phosphonorm._core.numerics import nanmean, nanvar, rms
-from phosphonorm.evaluation._candidates import check_candidates, log2_output
+from phosphonorm.evaluation._candidates import Log2Output, check_candidates
 from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
 from phosphonorm.evaluation._folds import Split, make_splits, sample_units
 
@@ -102,11 +102,12 @@ class _Masking:
 
     def score(self, estimator: Any, fold: int) -> dict[str, float]:
         train, test = (self.adata[rows].copy() for rows in self.splits[fold])
+        output = Log2Output(estimator)
         estimator.fit(train)
         data = unpack(test)
         logged, rng = data.log2(), np.random.default_rng([self.seed, fold])
         # The candidate's own output for the intact sample is the truth, so it may also normalize.
-        truth = log2_output(estimator, test.copy(), data)
+        truth = output(test.copy(), data)
         spread = np.sqrt(np.nan_to_num(nanvar(logged)))[:, None]
         priorities = {
             "random": np.where(np.isnan(logged), np.nan, rng.random(logged.shape)),
@@ -119,7 +120,7 @@ class _Masking:
                 < np.ceil(self.share * data.observed().sum(axis=1))[:, None]
             )
             gapped = replace(data, values=np.where(masked, np.nan, data.values))
-            errors = (log2_output(estimator, copy_anndata(test, gapped.values), gapped) - truth)[
+            errors = (output(copy_anndata(test, gapped.values), gapped) - truth)[
                 masked & ~np.isnan(truth)
             ]
             if np.isnan(errors).any():

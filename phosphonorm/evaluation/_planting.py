@@ -1,17 +1,17 @@
 """Putting known changes into held-out samples, and measuring what comes back."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.annotations import with_peptide_columns
+from phosphonorm._core.attached import DEFAULT_KEY
 from phosphonorm._core.batch import Batch
 from phosphonorm._core.containers import copy_anndata
 from phosphonorm._core.numerics import rms
-from phosphonorm._core.reference import DEFAULT_KEY
-from phosphonorm.evaluation._candidates import log2_output, steps_of
+from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer
 from phosphonorm.normalize._anchors import Rows, rows_by_key, what_to_match_on
 
@@ -57,13 +57,13 @@ class HeldOut:
 
 
 def planted_errors(
-    estimator: Any, test: HeldOut, baseline: np.ndarray, seed: list[int]
+    output: Log2Output, test: HeldOut, baseline: np.ndarray, seed: list[int]
 ) -> dict[str, float]:
     """Root mean square log2 errors, and ``gain``: the share of a planted change that comes back."""
     rng = np.random.default_rng(seed)
     n, p = baseline.shape
     unit = np.unique(test.units, return_inverse=True)[1]
-    spared = _control_features(estimator, test.data)
+    spared = _control_features(output, test.data)
 
     def sizes(shape: tuple[int, ...]) -> np.ndarray:
         return rng.uniform(1, 2, shape)
@@ -81,8 +81,8 @@ def planted_errors(
         return changes
 
     def response(**planted: np.ndarray) -> np.ndarray:
-        adata, data = _plant(estimator, test, **planted)
-        return log2_output(estimator, adata, data) - baseline
+        adata, data = _plant(output, test, **planted)
+        return output(adata, data) - baseline
 
     errors = {"loading_error": rms(response(loading=signs((n, 1)) * sizes((n, 1)) / 2))}
     changes = fold_changes(_SYMMETRIC_SHARE, signs((n, p)))
@@ -101,7 +101,7 @@ def planted_errors(
 
 
 def _plant(
-    estimator: Any,
+    output: Log2Output,
     test: HeldOut,
     loading: np.ndarray | None = None,
     changes: np.ndarray | None = None,
@@ -114,9 +114,7 @@ def _plant(
     data = replace(test.data, values=_shifted(test.data, in_data))
     adata = copy_anndata(test.adata, data.values)
     if loading is not None:
-        totals = {
-            step.obs_key for step in steps_of(estimator) if isinstance(step, TotalProteinNormalizer)
-        }
+        totals = {step.obs_key for step in output.steps if isinstance(step, TotalProteinNormalizer)}
         for key in totals & set(adata.obs):
             adata.obs[key] = adata.obs[key].astype(float) * np.exp2(loading[:, 0])
     elif test.anchors is not None and test.reference is not None:
@@ -136,10 +134,10 @@ def _shifted(table: Batch, log2_change: np.ndarray) -> np.ndarray:
     )
 
 
-def _control_features(estimator: Any, data: Batch) -> np.ndarray:
+def _control_features(output: Log2Output, data: Batch) -> np.ndarray:
     """Spikes, dyes and housekeeping proteins are declared constant, so nothing is planted in them."""
     names = []
-    for step in steps_of(estimator):
+    for step in output.steps:
         names += [*getattr(step, "proteins_", []), *getattr(step, "spike_features_", [])]
         names += [step.feature] if isinstance(step, TotalProteinNormalizer) else []
     return data.features.isin(names)

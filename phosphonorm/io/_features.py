@@ -104,7 +104,10 @@ def feature_names(var: pd.DataFrame) -> list[str]:
         sites = zip(
             owners, sequences, text_column(var, "residue"), var["position"], counts, strict=True
         )
-        return [_site_name(owner or sequence, *place) for owner, sequence, *place in sites]
+        return [
+            _site_name(owner or sequence, residue, position, count)
+            for owner, sequence, residue, position, count in sites
+        ]
     if "sequence" in var:
         peptides = zip(sequences, text_column(var, "modification"), strict=True)
         names = [

@@ -6,12 +6,13 @@ import pandas as pd
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
+from phosphonorm._core.attached import DEFAULT_KEY
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.contrasts import choose_contrasts
 from phosphonorm._core.messages import check_choice, check_number, listing, warn
 from phosphonorm._core.normalizers import apply_factors
 from phosphonorm._core.numerics import divide, group_summary
-from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
+from phosphonorm._core.reference import ReferenceTransformer
 from phosphonorm.normalize import _anchor_fit
 from phosphonorm.normalize._anchor_error import combination_errors, run_scatter
 from phosphonorm.normalize._anchor_fit import Factors

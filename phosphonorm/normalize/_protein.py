@@ -1,11 +1,12 @@
 import numpy as np
 
-from phosphonorm._core.annotations import accession_groups, rows_by_accession
+from phosphonorm._core.annotations import parent_proteins, protein_key, rows_by_accession
+from phosphonorm._core.attached import DEFAULT_KEY
 from phosphonorm._core.batch import Batch, Result
-from phosphonorm._core.messages import check_choice, listing
+from phosphonorm._core.messages import check_choice
 from phosphonorm._core.normalizers import refusing_overflow
 from phosphonorm._core.numerics import feature_summary, nanmean
-from phosphonorm._core.reference import DEFAULT_KEY, ReferenceTransformer
+from phosphonorm._core.reference import ReferenceTransformer
 from phosphonorm._core.scale import to_log2
 
 
@@ -17,7 +18,8 @@ class ProteinCorrector(ReferenceTransformer):
     tables first. Runs pair by name; if the labels differ, each sample gets the median of its
     condition, which uses ``obs["condition"]`` and so must not feed a classifier of conditions.
 
-    A site matches the protein group that holds any of its accessions. ``var["protein_matched"]``
+    A site matches the protein group that holds any of its accessions, or its gene if the sites
+    have no accessions. ``var["protein_matched"]``
     and ``var["parent_protein"]`` give the match, and ``layers["protein_corrected"]`` marks the
     values that were corrected.
 
@@ -72,7 +74,7 @@ class ProteinCorrector(ReferenceTransformer):
         means = feature_summary(reference, nanmean)
         self.protein_levels_ = {
             accession: float(means[column])
-            for accession, column in rows_by_accession(reference.var).items()
+            for accession, column in rows_by_accession(reference.var, protein_key(data.var)).items()
             if not np.isnan(means[column])
         }
         parents, _ = self._parents(data, reference)
@@ -100,21 +102,5 @@ class ProteinCorrector(ReferenceTransformer):
 
     def _parents(self, data: Batch, reference: Batch) -> tuple[np.ndarray, np.ndarray]:
         """Each site's column in the reference (-1 if none), and that protein's training level."""
-        columns = rows_by_accession(reference.var)
-        groups = accession_groups(data.var)
-        parents, levels = np.full(len(groups), -1), np.full(len(groups), np.nan)
-        for site, group in enumerate(groups):
-            for accession in group:
-                if accession in columns and accession in self.protein_levels_:
-                    parents[site], levels[site] = (
-                        columns[accession],
-                        self.protein_levels_[accession],
-                    )
-                    break
-        if (parents < 0).all():
-            raise ValueError(
-                f"No site matches a quantified protein. The sites name "
-                f"{listing(dict.fromkeys(name for group in groups for name in group), 4)}, and the "
-                f"proteome {listing(columns, 4)}. Put the same kind of accession in var['protein']."
-            )
-        return parents, levels
+        parents, matched = parent_proteins(data.var, reference.var, among=self.protein_levels_)
+        return parents, np.array([self.protein_levels_.get(name, np.nan) for name in matched])

@@ -10,14 +10,13 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from phosphonorm._core.annotations import (
-    accession_groups,
     accessions,
     number_column,
-    rows_by_accession,
+    parent_proteins,
     split_group,
     text_column,
 )
-from phosphonorm._core.messages import as_names, check_choice, listing
+from phosphonorm._core.messages import as_names, check_choice
 from phosphonorm._core.numerics import group_summary, nanmean
 from phosphonorm.enrichment._results import one_contrast
 from phosphonorm.plotting import _style as style
@@ -99,10 +98,10 @@ def site_vs_protein(
 ) -> Axes:
     """Draw each site's fold change against its protein's. On the diagonal, only the protein changed."""
     sites, proteins = (
-        one_contrast(table, contrast, ["protein", "log2fc", "significant"])
+        one_contrast(table, contrast, ["log2fc", "significant"])
         for table in (site_results, protein_results)
     )
-    parents = _parent_rows(sites, proteins)
+    parents, _ = parent_proteins(sites, proteins)
     sites = sites[parents >= 0]
     x, y, hits = (
         proteins["log2fc"].to_numpy()[parents[parents >= 0]],
@@ -134,7 +133,7 @@ def site_and_protein(
     """Draw a site and its protein across the conditions, each relative to the first condition it has."""
     tables = [style.grouped(adata, groupby) for adata in (sites, proteins)]
     (site_column,) = tables[0].data.locate([site], "site")
-    (protein_column,) = _parent_rows(sites.var.iloc[[site_column]], proteins.var)
+    (protein_column,), _ = parent_proteins(sites.var.iloc[[site_column]], proteins.var)
     conditions = list(dict.fromkeys(tables[0].names + tables[1].names))
     ax, lines = style.axes(ax), []
     for index, ((data, codes, names), column) in enumerate(
@@ -242,19 +241,3 @@ def _summary(
             color=style.BLACK,
             zorder=4,
         )
-
-
-def _parent_rows(sites: pd.DataFrame, proteins: pd.DataFrame) -> np.ndarray:
-    rows = rows_by_accession(proteins)
-    parents = np.array(
-        [
-            next((rows[name] for name in group if name in rows), -1)
-            for group in accession_groups(sites)
-        ]
-    )
-    if (parents < 0).all():
-        raise ValueError(
-            "No protein matches the sites' accessions, such as "
-            f"{listing(accession_groups(sites)[0], 3)}."
-        )
-    return parents

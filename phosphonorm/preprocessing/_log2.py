@@ -33,9 +33,13 @@ class Log2Transformer(Transformer):
 
     def _transform(self, data: Batch) -> Result:
         _require_linear(data)
-        if negative := np.count_nonzero(data.values < 0):
-            warn(f"{negative} negative value(s) have no logarithm and become NaN.")
-        return Result(data.log2().astype(data.values.dtype, copy=False), scale="log2")
+        return Result(checked_log2(data).astype(data.values.dtype, copy=False), scale="log2")
+
+
+def checked_log2(data: Batch) -> np.ndarray:
+    if negative := np.count_nonzero(data.values < 0):
+        warn(f"{negative} negative value(s) have no logarithm and become NaN.")
+    return data.log2()
 
 
 def _require_linear(data: Batch) -> None:

@@ -38,10 +38,11 @@ class ToMatrix(Transformer):
         positions = self._training_positions(data)
         if positions is None:
             return Result(np.array(data.values))
-        columns = data.features.get_indexer(self.feature_names_in_)
+        trained = pd.Index(self._training_features)
+        columns = data.features.get_indexer(trained)
         if (columns < 0).any():
             raise ValueError(
-                f"The model needs the features {listing(self.feature_names_in_[columns < 0])}, "
+                f"The model needs the features {listing(trained[columns < 0])}, "
                 "absent from these data. Add them as missing values before the imputer, or refit "
                 "on the features that both cohorts have."
             )

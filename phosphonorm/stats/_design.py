@@ -16,10 +16,10 @@ def design_matrix(
     codes, conditions = data.groups(groupby, "groupby")
     design = np.eye(len(conditions))[codes]
     terms = [] if paired_by is None else [("paired_by", paired_by)]
-    terms += [
-        ("covariates", name)
-        for name in ([covariates] if isinstance(covariates, str) else covariates or [])
-    ]
+    names = (
+        [] if covariates is None else [covariates] if isinstance(covariates, str) else covariates
+    )
+    terms += [("covariates", name) for name in names]
     for parameter, name in terms:
         columns = _term(data, name, parameter)
         widened = np.hstack([design, columns])
@@ -40,7 +40,7 @@ def design_matrix(
 
 
 def _term(data: Batch, name: str, parameter: str) -> np.ndarray:
-    column = data.obs_column(name, parameter)
+    column = data.obs_column(name, parameter).infer_objects()
     if parameter == "paired_by" or not pd.api.types.is_numeric_dtype(column):
         codes, levels = data.groups(name, parameter)
         return np.eye(len(levels))[codes][:, 1:]

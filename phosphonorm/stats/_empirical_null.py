@@ -23,6 +23,10 @@ def q_values(statistics: np.ndarray) -> np.ndarray:
             f"fdr='fdrtool' fits its null to only {len(sizes)} tests, which is unreliable. Prefer "
             "fdr='bh'."
         )
+    if abs(np.mean(np.sign(statistics[tested]))) > 0.6:
+        warn(
+            "Most features move one way, but fdr='fdrtool' assumes a null centred on zero. Use fdr='bh'."
+        )
     cutoff = _null_cutoff(statistics[tested])
     sd = _truncated_sd(sizes[sizes <= cutoff], cutoff)
     null_share = min(1.0, np.mean(sizes <= cutoff) / special.erf(cutoff / sd / np.sqrt(2)))

@@ -30,7 +30,7 @@ def moderate(fit: Fit, *, trend: bool, robust: bool) -> Moderated:
             "that the conditions have replicates with values, and that none is a copy of another."
         )
     covariate = fit.means[usable] if trend else None
-    if robust and len(variances) > 2:
+    if robust and len(variances) >= 10:  # with fewer, the Winsorized tail holds no feature
         from phosphonorm.stats._robust_prior import robust_prior
 
         prior = robust_prior(variances, df, covariate)

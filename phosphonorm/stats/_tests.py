@@ -11,6 +11,7 @@ from phosphonorm._core.contrasts import choose_contrasts
 from phosphonorm._core.fdr import benjamini_hochberg
 from phosphonorm._core.messages import check_choice, check_number
 from phosphonorm._core.numerics import divide, for_each
+from phosphonorm.preprocessing._log2 import checked_log2
 from phosphonorm.stats._design import design_matrix
 from phosphonorm.stats._linear import fit_features
 from phosphonorm.stats._moderation import moderate
@@ -200,7 +201,9 @@ def _prepare(
 
 
 def _log2(data: Batch) -> np.ndarray:
-    return np.asarray(data.values, dtype=float) if data.scale == "log2" else data.log2()
+    if data.scale == "log2":
+        return np.asarray(data.values, dtype=float)
+    return checked_log2(data)
 
 
 def _tidy(data: Batch, columns: dict[str, np.ndarray], repeats: int) -> pd.DataFrame:

@@ -8,11 +8,11 @@ from typing import TypeAlias
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import accession_groups, rows_by_accession
+from phosphonorm._core.annotations import parent_proteins
 from phosphonorm._core.containers import as_working_copy, scale_on_record, unpack
 from phosphonorm._core.contrasts import choose_contrasts
-from phosphonorm._core.messages import listing, warn
-from phosphonorm._core.reference import pair_runs
+from phosphonorm._core.messages import warn
+from phosphonorm._core.pairing import pair_runs
 from phosphonorm._core.scale import looks_logged
 from phosphonorm.enrichment import load_gene_sets
 from phosphonorm.enrichment._substrates import load_substrates, read_substrate_table
@@ -82,15 +82,7 @@ def check_design(adata: AnnData, settings: Settings) -> None:
 
 def check_proteome(sites: AnnData, proteins: AnnData) -> None:
     pair_runs(unpack(sites), unpack(proteins), None, or_by_condition=True)
-    ours, theirs = (
-        {name for group in accession_groups(sites.var) for name in group},
-        rows_by_accession(proteins.var),
-    )
-    if ours.isdisjoint(theirs):
-        raise ValueError(
-            f"No site matches a protein: the sites name {listing(sorted(ours), 3)}, and the "
-            f"proteins {listing(theirs, 3)}. Both tables need the same kind of accession."
-        )
+    parent_proteins(sites.var, proteins.var)
 
 
 def kind_of_rows(adata: AnnData) -> str:

@@ -77,6 +77,15 @@ def test_logging_by_hand_is_noticed():
     )
 
 
+def test_changes_by_hand_are_noticed_in_layers_and_small_values():
+    panel = pn.datasets.simulate_rppa()
+    panel.layers["logged"] = np.log2(panel.X)
+    with pytest.warns(pn.PhosphonormWarning, match="log-transformed since"):
+        pn.MedianCenterer(layer="logged").fit(panel)
+    with pytest.warns(pn.PhosphonormWarning, match="exponentiated since"):
+        pn.MedianCenterer().fit(2 ** pn.Log2Transformer().fit_transform(panel.to_df()))
+
+
 def test_a_layer_keeps_its_scale_when_x_is_logged(tmp_path):
     adata, _ = pn.datasets.simulate_enrichment(n_peptides=100)
     pn.write(pn.Log2Transformer().fit_transform(adata), tmp_path / "logged.h5ad")

@@ -1,5 +1,6 @@
 import anndata
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
@@ -125,3 +126,52 @@ def test_scanpy_takes_our_output(tables):
     rows, columns = out.obsp["distances"].nonzero()
     conditions = out.obs["condition"].to_numpy()
     assert (conditions[rows] == conditions[columns]).all()
+
+
+def test_pairing_by_condition_is_announced_and_only_for_proteins(tables):
+    enriched, plain = tables
+    plain.var, plain.obs_names = plain.var[["protein"]], plain.obs_names + "_other"
+    with pytest.warns(pn.PhosphonormWarning, match="median of its condition.*classifier"):
+        data = pn.attach_reference(enriched, plain)
+    for estimator in (pn.PairwiseNormalizer(), pn.ProteinCorrector(sample_key="replicate")):
+        with pytest.raises(ValueError, match="paired by condition"):
+            estimator.fit(data)
+    enriched.obs["vial"], plain.obs["vial"] = np.arange(12), np.arange(1.0, 13)
+    with pytest.raises(ValueError, match="Runs '0' have no partner"):
+        pn.ProteinCorrector(sample_key="vial").fit(enriched, plain)
+
+
+def test_an_unrecorded_scale_and_an_overriding_reference_act_alike_on_every_route(tables, expected):
+    enriched, plain = (anndata.AnnData(np.log2(table.X), table.obs, table.var) for table in tables)
+    normalizer = pn.PairwiseNormalizer(scale="log2")
+    assert_allclose(
+        normalizer.fit_transform(pn.attach_reference(enriched, plain)).X,
+        np.log2(expected),
+        atol=1e-3,
+    )
+    stale = pn.attach_reference(enriched, anndata.AnnData(plain.X[::-1], plain.obs, plain.var))
+    assert_allclose(
+        normalizer.fit(stale, reference=plain).transform(stale).X, np.log2(expected), atol=1e-3
+    )
+
+
+def test_concatenated_references_with_other_columns_are_noticed(tables):
+    enriched, plain = tables
+    parts = [
+        pn.attach_reference(enriched[:6], plain),
+        pn.attach_reference(enriched[6:], plain[:, ::-1]),
+    ]
+    with pytest.raises(ValueError, match="attach_reference again"):
+        pn.PairwiseNormalizer().fit(anndata.concat(parts, merge="same", uns_merge="first"))
+
+
+def test_integer_labels_are_names():
+    sites = pd.DataFrame({7: [100.0, 400], 9: [300.0, 300]}, index=[101, 102])
+    proteins = pd.DataFrame({9: [500.0, 500], 7: [4000.0, 1000]}, index=[102, 101])
+    assert_allclose(
+        pn.ProteinCorrector().fit_transform(sites, reference=proteins), [[200, 300]] * 2
+    )
+    fitted = pn.LoadingControlNormalizer().fit(sites)
+    assert_allclose(fitted.transform(sites[[9, 7]])[[7, 9]], fitted.transform(sites))
+    with pytest.raises(ValueError, match="unclear how they match"):
+        fitted.fit(sites.to_numpy()).transform(pd.DataFrame(sites.to_numpy()).iloc[:, ::-1])

@@ -1,4 +1,4 @@
-"""Files that users stored with a release must open in every later one. Never rewrite these files."""
+"""Files stored with a release must open in every later one. Never rewrite these files."""
 
 from pathlib import Path
 

@@ -96,6 +96,8 @@ def test_over_representation_is_fishers_test_on_the_quantified_genes():
         "n_matched": 8,
         "n_significant_matched": 5,
     }
+    marked = GENES.assign(significant=GENES["significant"].map({True: "+"}))
+    assert over_representation(marked, pd.Series(SETS))["p_value"][0] == pytest.approx(p_value)
     assert over_representation(GENES, SETS, direction="down")["genes"][0] == "G1"
     with pytest.raises(ValueError, match="None of the 40 quantified genes"):
         over_representation(GENES, {"other": ["1234"]})

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import phosphonorm as pn
 from phosphonorm.evaluation import compare_imputers, compare_normalizers, normalization_scorer
@@ -84,6 +85,23 @@ def test_one_scale_ties_and_failures(tables):
     assert "tied within noise" in str(comparison)
     with pytest.raises(ValueError, match="Every candidate failed"):
         compare_normalizers({"broken": candidates["broken"]}, tables[0])
+
+
+def test_a_users_own_log_is_recognised_on_small_values():
+    def centred_log(adata):
+        logged = np.log2(adata.to_df())
+        return logged.sub(logged.median(axis=1), axis=0)[::-1]
+
+    candidates = {
+        "own": FunctionTransformer(centred_log),
+        "ours": pn.MedianCenterer(),
+        "layer": pn.MedianCenterer(layer="truth"),
+    }
+    summary = compare_normalizers(candidates, pn.datasets.simulate_rppa(), cv=2).summary
+    assert summary.loc["own", "overall_error"] == pytest.approx(
+        summary.loc["ours", "overall_error"], abs=1e-3
+    )
+    assert "Candidates work on X" in summary.loc["layer", "failure"]
 
 
 def test_no_held_out_sample_or_anchor_reaches_fit(tables):

@@ -116,6 +116,7 @@ def test_the_spike_gives_back_a_global_shift(name):
         pn.SpikeInNormalizer(proteins="casein").fit(adata)
 
 
+@pytest.mark.filterwarnings("ignore:.*median of its condition")
 @pytest.mark.parametrize("same_labels", [True, False])
 @pytest.mark.parametrize("attach", [True, False])
 def test_protein_correction_leaves_only_the_sites_own_change(same_labels, attach):
@@ -159,6 +160,15 @@ def test_protein_correction_flags_what_it_cannot_correct():
     proteins.obs_names, proteins.obs["condition"] = list("abcdefgh"), ["ctrl"] * 4 + ["Drug"] * 4
     with pytest.raises(ValueError, match="lacks 'drug'.*'Drug'"):
         pn.ProteinCorrector().fit(sites, proteins)
+
+
+def test_sites_without_accessions_match_by_gene():
+    sites, proteins = sites_and_proteins()
+    expected = pn.ProteinCorrector().fit_transform(sites, proteins).X
+    del sites.var["protein"]
+    assert_allclose(
+        pn.ProteinCorrector().fit_transform(pn.attach_reference(sites, proteins)).X, expected
+    )
 
 
 def test_two_references_in_one_pipeline():

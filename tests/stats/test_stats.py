@@ -53,6 +53,13 @@ def test_anova_and_fdrtool_match_r(complete):
     assert_allclose(results["p_adjusted"], r_table("fdrtool")["qval"], atol=1e-3)
 
 
+def test_robust_needs_ten_features_as_in_limma(complete):
+    pd.testing.assert_frame_equal(
+        differential_abundance(complete[:, :9], robust=True),
+        differential_abundance(complete[:, :9]),
+    )
+
+
 def test_gaps_in_a_paired_design_are_solved_exactly():
     adata = simulated(0, n_features=300)
     adata.X[np.random.default_rng(1).random(adata.shape) < 0.3] = np.nan

@@ -54,7 +54,11 @@ def test_a_change_in_the_protein_alone_vanishes_from_the_corrected_sites():
             ["normalize", "impute"],
             "median-centred, then imputed",
         ),
-        ({"imputation": None, "fdr": "fdrtool"}, ["normalize"], "not imputed"),
+        (
+            {"imputation": None, "fdr": "fdrtool", "normalization": "mode"},
+            ["normalize"],
+            "not imputed",
+        ),
         (
             {"normalization": pn.MedianPolishNormalizer(), "paired_by": "replicate"},
             ["impute", "normalize"],
