@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -192,6 +193,9 @@ def _step(name: str, adata: AnnData) -> Callable[[], AnnData]:
 
 
 def _at_scale(name: str, n_samples: int, n_features: int = 100_000) -> tuple[float, float]:
+    warnings.simplefilter(
+        "ignore", pn.PhosphonormWarning
+    )  # about features that are empty by chance
     _step(name, intensities(8, 300, linear=True))()  # loads libraries and compiled code
     baseline = peak_bytes()
     adata = intensities(n_samples, n_features, linear=True)

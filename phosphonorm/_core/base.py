@@ -112,14 +112,11 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         )
         if isinstance(output, AnnData):
             return output
-        if not isinstance(output, pd.DataFrame):
+        if not (isinstance(output, pd.DataFrame) and data.named_features):
             return self._as_configured(X, output)
-        if self._training_positions(data, strict=False) is not None:
-            return output
-        configured = self._as_configured(X, output)
-        return (
-            output if isinstance(configured, pd.DataFrame) and data.named_features else configured
-        )
+        # A DataFrame keeps its own column names and attrs, unless another library is asked for.
+        configured = self._as_configured(X, output) if self._has_training_features(data) else output
+        return output if isinstance(configured, pd.DataFrame) else configured
 
     def _as_configured(self, X: Any, output: Any) -> Any:
         return _SetOutput.transform(self, X, output)
@@ -127,15 +124,16 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
     def _by_name(self, data: Batch) -> bool:
         return data.named_features and self._training_features is not None
 
-    def _training_positions(self, data: Batch, *, strict: bool = True) -> np.ndarray | None:
+    def _has_training_features(self, data: Batch) -> bool:
+        return not self._by_name(data) or data.features.astype(object).equals(
+            self._training_features
+        )
+
+    def _training_positions(self, data: Batch) -> np.ndarray | None:
         """Each feature's position in the training data (-1 if new); None if nothing moved."""
-        if not self._by_name(data):
+        if self._has_training_features(data):
             return None
         trained, present = pd.Index(self._training_features), data.features.astype(object)
-        if trained.equals(present):
-            return None
-        if not strict:
-            return trained.get_indexer_for(present)
         for names in (trained, present):
             if not names.is_unique:
                 raise ValueError(

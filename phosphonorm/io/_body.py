@@ -46,7 +46,9 @@ class BodyParser:
         decimal: str | None,
         text: Sequence[int],
         numbers: Sequence[int],
+        lines_before: int,
     ) -> None:
+        self._lines_before = lines_before
         self.name, self.columns, self.delimiter, self.decimal = name, columns, delimiter, decimal
         self.text, self.numbers = list(dict.fromkeys(text)), list(numbers)
         self._named_width = max(
@@ -54,10 +56,13 @@ class BodyParser:
         )
         self._trims_rows = False
 
-    def parse(self, chunk: str, lines_before: int, *, is_last: bool) -> Block:
-        return self._regular(chunk) or self._careful(chunk, lines_before, is_last)
+    def parse(self, chunk: str, *, is_last: bool) -> Block:
+        newlines = chunk.count("\n")
+        block = self._regular(chunk, newlines) or self._careful(chunk, self._lines_before, is_last)
+        self._lines_before += newlines
+        return block
 
-    def _regular(self, chunk: str) -> Block | None:
+    def _regular(self, chunk: str, newlines: int) -> Block | None:
         if set(self.text) & set(self.numbers) or self.delimiter in (" ", self.decimal):
             return None
         types = {str(c): pa.string() for c in self.text} | {
@@ -80,7 +85,7 @@ class BodyParser:
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != chunk.count("\n") + (not chunk.endswith("\n")):
+        if table.num_rows != newlines + (not chunk.endswith("\n")):
             return None  # empty lines, or a quote that spans lines
         if self.delimiter != "\t" and f'{self.delimiter} "' in chunk:
             return None  # Arrow does not see a quote after a space

@@ -1,5 +1,6 @@
 """MaxQuant's PTM site tables, such as ``Phospho (STY)Sites.txt``."""
 
+import mmap
 import re
 
 import numpy as np
@@ -55,9 +56,9 @@ def read_sites(table: Table, request: Request, *, expand: bool) -> AnnData:
         cube = numbers.reshape(len(selection.samples), len(multiplicities), block.n_rows)
         if expand:
             # Dropping the rows never observed block by block keeps the memory near the result's.
-            observed = (np.abs(cube) > 0).any(axis=0).T
+            observed = ((cube > 0) | (cube < 0)).any(axis=0).T
             rows, slots = np.nonzero(observed)
-            matrices.append(np.ascontiguousarray(cube[:, slots, rows]))
+            matrices.append(_releasable(cube[:, slots, rows]))
             kept.append(observed)
         else:
             matrices.append(np.where(np.isnan(cube).all(axis=1), np.nan, np.nansum(cube, axis=1)))
@@ -105,6 +106,13 @@ def _multiplicities(name: str, selection: Selection, expand: bool) -> list[int]:
             "design."
         )
     return counts
+
+
+def _releasable(matrix: np.ndarray) -> np.ndarray:
+    """Copy into memory that returns to the system once freed; malloc keeps pieces of this size."""
+    copy = np.ndarray(matrix.shape, buffer=mmap.mmap(-1, max(matrix.nbytes, 1)))
+    copy[:] = matrix
+    return copy
 
 
 def _side_by_side(matrices: list[np.ndarray]) -> np.ndarray:

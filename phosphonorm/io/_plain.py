@@ -40,11 +40,7 @@ def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
         Sample(table.columns[at], {0: at}, (run_name(table.columns[at]),)) for at in quantities
     ]
     selection = select_samples(table.name, {"values": samples}, request)
-    others = [
-        at
-        for at, name in enumerate(table.columns)
-        if at not in quantities and (name or any(table.preview(at)))
-    ]
+    others = _other_columns(table, quantities)
     annotations = _annotations(table, others)
     var, values = annotations.read(selection.columns)
     sources = {at: name for name, at in annotations.positions.items()}
@@ -90,6 +86,11 @@ def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
     return adata
 
 
+def _other_columns(table: Table, quantities: list[int]) -> list[int]:
+    rest = sorted(set(range(len(table.columns))) - set(quantities))
+    return [at for at in rest if table.columns[at] or any(table.preview(at))]
+
+
 def _annotations(table: Table, others: list[int]) -> Annotations:
     annotations = Annotations(table, {})
     for name, spellings in STANDARD_COLUMNS.items():
@@ -124,11 +125,7 @@ def _samples_in_rows(table: Table, request: Request) -> AnnData:
     quantities = feature_columns(
         table, set(map(column_key, [] if request.design is None else request.design.cells))
     )
-    others = [
-        at
-        for at, name in enumerate(table.columns)
-        if at not in quantities and (name or any(table.preview(at)))
-    ]
+    others = _other_columns(table, quantities)
     if not quantities or not others:
         raise ValueError(
             f"{table.name} needs a column of sample names and at least one column of numbers."

@@ -95,9 +95,15 @@ def sample_columns(table: Table, labels: set[str]) -> list[int]:
     names_nothing = len(found) == sum(map(bool, table.columns)) and table.columns[0]
     if names_nothing and 0 not in asked and _starts_with_ids(table):
         found = found[1:]
+    return _checked_by_size(table, found, doubtful, asked)
+
+
+def _checked_by_size(
+    table: Table, found: list[int], doubtful: list[int], asked: set[int]
+) -> list[int]:
+    """Among intensities, sizes settle what names cannot: "RT" may be a sample, and "calc. pI" is none."""
     sizes = {at: typical_size(table, at) for at in (*found, *doubtful)}
     usual = np.quantile([0, *(sizes[at] for at in found if sizes[at] > 0)], 0.75, method="higher")
-    # Among intensities, sizes settle what names cannot: "RT" may be a sample, and "calc. pI" is none.
     smallest = min(usual / 1e4, 1000) if usual > INTENSITY_SIZE else 0
     odd = [
         at
@@ -183,13 +189,11 @@ def _check_header(table: Table, samples: list[int], usual: float) -> None:
             f"{table.name}: columns {listing(unnamed)} hold numbers but have no header, as after merging "
             "cells. Give every sample its own name, in one header row."
         )
-    if len(samples) == 1 and (at := table.find("sample", "run", "raw file", "file name")) not in (
-        None,
-        *samples,
-    ):
+    runs = table.find("sample", "run", "raw file", "file name")
+    if len(samples) == 1 and runs is not None and runs not in samples:
         raise ValueError(
             f"{table.name} looks like a long table, with its samples in the column "
-            f"{table.columns[at or 0]!r}. Pivot it to one column per sample."
+            f"{table.columns[runs]!r}. Pivot it to one column per sample."
         )
     names = [table.columns[at] for at in samples if not is_missing(table.columns[at])]
     if names and all(map(is_number, names)):

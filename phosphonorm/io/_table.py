@@ -141,18 +141,20 @@ class Table:
 
     def blocks(self, text: Sequence[int], numbers: Sequence[int]) -> Iterator[Block]:
         """Read the given columns in pieces, so that a reader can shrink each before the next."""
-        parser = BodyParser(self.name, self.columns, self.delimiter, self._decimal, text, numbers)
         line, rows = self._line_ends[self.header_row], 0
+        parser = BodyParser(
+            self.name, self.columns, self.delimiter, self._decimal, text, numbers, line
+        )
         with self._open_text() as stream:
             for _ in range(line):
                 stream.readline()
             chunk = self._next_chunk(stream)
             while chunk:
                 following = self._next_chunk(stream)
-                if not following.strip():
+                if is_last := not following or following.isspace():
                     chunk = self._without_summary_rows(chunk)
-                block = parser.parse(chunk, line, is_last=not following.strip())
-                line, rows, chunk = line + chunk.count("\n"), rows + block.n_rows, following
+                block = parser.parse(chunk, is_last=is_last)
+                rows, chunk = rows + block.n_rows, following
                 yield block
         if not rows:
             raise ValueError(f"{self.name} has a header but no rows of data.")

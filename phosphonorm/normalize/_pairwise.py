@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
 from phosphonorm._core.attached import DEFAULT_KEY
@@ -11,15 +10,15 @@ from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.contrasts import choose_contrasts
 from phosphonorm._core.messages import check_choice, check_number, listing, warn
 from phosphonorm._core.normalizers import apply_factors
-from phosphonorm._core.numerics import divide, group_summary
 from phosphonorm._core.reference import ReferenceTransformer
 from phosphonorm.normalize import _anchor_fit
-from phosphonorm.normalize._anchor_error import combination_errors, run_scatter
+from phosphonorm.normalize._anchor_error import combination_errors, run_scatter, shift_table
 from phosphonorm.normalize._anchor_fit import Factors
 from phosphonorm.normalize._anchors import Anchors
 from phosphonorm.normalize._loading import Loading
 
 _ENOUGH_ANCHORS = 15
+_ERROR_COLUMNS = {"log2_se": "log2_se", "low": "factor_low", "high": "factor_high"}
 
 
 class PairwiseNormalizer(ReferenceTransformer):
@@ -151,29 +150,13 @@ class PairwiseNormalizer(ReferenceTransformer):
         runs = self._runs.take_samples(usable)
         shifts, influence = (part[usable] for part in self._shifts)
         conditions, names = runs.groups(groupby, "groupby")
-        # A paired design may reuse a sample name across conditions.
-        samples, replicates = pd.factorize(self._samples(runs) * len(names) + conditions)[0], "runs"
-        if len(names) + 2 <= samples.max() + 1 < len(samples):
-            shifts, influence = (
-                group_summary(part, samples, np.mean) for part in (shifts, influence)
-            )
-            conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
-        chosen = choose_contrasts(names, control, contrasts)
-        averaging = _averaging(conditions)
-        weights = np.array([averaging[pair.treated] - averaging[pair.control] for pair in chosen])
-        scatter = run_scatter(shifts, influence, conditions)
-        errors = combination_errors(weights, influence, scatter)
-        estimates, margin = weights @ shifts, errors.margin(confidence)
-        return pd.DataFrame(
-            {
-                "contrast": [pair.name for pair in chosen],
-                "log2_shift": estimates,
-                "se": errors.se,
-                "ci_low": estimates - margin,
-                "ci_high": estimates + margin,
-                "p_value": 2 * special.stdtr(errors.df, -np.abs(divide(estimates, errors.se))),
-                "replicates": replicates if scatter.df else "none",
-            }
+        return shift_table(
+            shifts,
+            influence,
+            conditions,
+            self._samples(runs),
+            choose_contrasts(names, control, contrasts),
+            confidence,
         )
 
     def _fit_paired(self, data: Batch, reference: Batch) -> None:
@@ -305,14 +288,6 @@ class PairwiseNormalizer(ReferenceTransformer):
         if samples.max() + 1 == len(samples) and "condition" in data.obs:
             return pd.factorize(data.obs["condition"])[0]
         return samples
-
-
-_ERROR_COLUMNS = {"log2_se": "log2_se", "low": "factor_low", "high": "factor_high"}
-
-
-def _averaging(groups: np.ndarray) -> np.ndarray:
-    members = np.arange(groups.max() + 1)[:, None] == groups
-    return members / members.sum(axis=1, keepdims=True)
 
 
 def _require_linked(ratios: np.ndarray, runs: pd.Index) -> None:

@@ -7,12 +7,14 @@ from phosphonorm._core.base import Transformer
 from phosphonorm._core.batch import Batch, Result
 from phosphonorm._core.messages import check_choice, check_number, listing
 from phosphonorm._core.normalizers import require_samples
-from phosphonorm._core.numerics import nanmean, nanmedian
+from phosphonorm._core.numerics import nanmean
 from phosphonorm._core.scale import to_linear
 
 _ROUNDS = 7
 _SLICES = 5
 _FEWEST_FOR_OFFSET = 20
+_FEWEST_AFTER_TRIMMING = 5
+_BLOCK_VALUES = 2**16
 # The documented defaults of R's vsn. With its start, they decide where the search stops.
 _R_OPTIONS = {"maxcor": 5, "ftol": 5e7 * np.finfo(float).eps, "gtol": 2e-4, "maxiter": 60000}
 
@@ -79,18 +81,25 @@ class VSNNormalizer(Transformer):
         check_number("keep_fraction", self.keep_fraction, 0.5, 1)
         check_choice("rescale", self.rescale, (False, True))
         require_samples(data, 2, self)
-        values = _positive(data.linear())
-        _require_values(values, data.samples)
-        if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
+        # The one working copy: features x samples, with 0 for a gap.
+        x = np.empty((data.n_features, data.n_samples))
+        for block in data.column_blocks():
+            x[block] = np.fmax(data.linear(block), 0).T
+        _require_values(x, data.samples)
+        if not (x.max(axis=1) > x.min(axis=1, where=x > 0, initial=np.inf)).any():
             raise ValueError("VSN needs features that differ between samples; no feature does.")
-        self.offsets_, self.slopes_, self.variance_ = self._trimmed_fit(values)
-        self.profile_ = nanmean(_glog(values, self.offsets_, self.slopes_), axis=0)
-        self._training_rows = {_fingerprint(sample): row for row, sample in enumerate(values)}
+        self._unit = float(np.exp2(np.median(data.log2_medians))) / 10 if self.rescale else 1.0
+        self.offsets_, self.slopes_, self.variance_ = self._trimmed_fit(x)
+        self.profile_, _ = _means_and_misfits(x, self.offsets_, self.slopes_, None)
+        self._training_rows = {
+            _fingerprint(np.fmax(to_linear(sample, data.scale), 0)): row
+            for row, sample in enumerate(data.values)
+        }
 
     def _transform(self, data: Batch) -> Result:
         positions = self._training_positions(data)
         # vsn's constant: it makes the output log2(x) for large x and an average sample.
-        constant = np.log2(2) + np.log2(self.slopes_).mean()
+        constant = 1 + np.log2(self.slopes_).mean()
         out = np.empty(data.values.shape, data.values.dtype)
         offsets, slopes = np.empty(data.n_samples), np.empty(data.n_samples)
         for row, given in enumerate(data.values):
@@ -100,7 +109,7 @@ class VSNNormalizer(Transformer):
                 known[:] = linear
             else:
                 known[positions[positions >= 0]] = linear[positions >= 0]
-            offsets[row], slopes[row] = self._calibrate(_positive(known), data.samples[row])
+            offsets[row], slopes[row] = self._calibrate(np.fmax(known, 0), data.samples[row])
             out[row] = np.arcsinh(offsets[row] + slopes[row] * linear) / np.log(2) - constant
         return Result(out, scale="log2", obs={"vsn_offset": offsets, "vsn_slope": slopes})
 
@@ -108,84 +117,79 @@ class VSNNormalizer(Transformer):
         row = self._training_rows.get(_fingerprint(sample))
         if row is not None:
             return self.offsets_[row], self.slopes_[row]
-        values = np.where(np.isnan(self.profile_), np.nan, sample)[None]
-        _require_values(values, [name])
-        offsets, slopes, _ = self._trimmed_fit(values, self.profile_)
+        x = np.where(np.isnan(self.profile_), 0.0, sample)[:, None]
+        _require_values(x, [name])
+        offsets, slopes, _ = self._trimmed_fit(x, self.profile_)
         return offsets[0], slopes[0]
 
     def _trimmed_fit(
-        self, values: np.ndarray, profile: np.ndarray | None = None
+        self, x: np.ndarray, profile: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Fit all samples jointly, or one sample to a given profile."""
         from scipy.optimize import minimize
 
         from phosphonorm.normalize._vsn_likelihood import Likelihood, Target
 
-        n = len(values)
-        if profile is None:
-            self._unit = float(np.median(nanmedian(values))) / 10 if self.rescale else 1.0
+        n, present = x.shape[1], x > 0
         start = 1.0 if profile is None else np.log(self.slopes_ * self._unit).mean()
         parameters = np.r_[np.zeros(n), np.full(n, start)]
         # With few values, or equal ones, a free offset would fit away the differences themselves.
-        present = ~np.isnan(values)
-        free = (present.sum(axis=1) >= _FEWEST_FOR_OFFSET) & (
-            np.nanmax(values, axis=1) > np.nanmin(values, axis=1)
-        )
+        varies = x.max(axis=0) > x.min(axis=0, where=present, initial=np.inf)
+        free = varies & (present.sum(axis=0) >= _FEWEST_FOR_OFFSET)
         bounds = [(None, None) if is_free else (0, 0) for is_free in free] + [(-100, 100)] * n
         options = {**_R_OPTIONS, "ftol": 1e-13} if self.rescale else _R_OPTIONS
-        kept = present.any(axis=0)
+        target = None if profile is None else Target(profile, self.variance_)
+        kept = seen = present.any(axis=1)
         for remaining in range(_ROUNDS - 1, -1, -1):
-            target = None if profile is None else Target(profile[kept], self.variance_)
-            likelihood = Likelihood(np.divide(values.T[kept], self._unit, order="C"), target)
+            likelihood = Likelihood(x, kept, self._unit, target)
             parameters = minimize(
                 likelihood, parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options
             ).x
             offsets, slopes = parameters[:n], np.exp(parameters[n:]) / self._unit
             if remaining == 0:
                 break
-            trimmed = _best_fitting(_glog(values, offsets, slopes), profile, self.keep_fraction)
-            if present[:, trimmed].sum(axis=1).min() < 5:
+            kept = seen & _best_fitting(
+                *_means_and_misfits(x, offsets, slopes, profile), self.keep_fraction
+            )
+            if present[kept].sum(axis=0).min() < _FEWEST_AFTER_TRIMMING:
                 break
-            kept = trimmed
         return offsets, slopes, likelihood.variance
 
 
-def _best_fitting(glog: np.ndarray, profile: np.ndarray | None, fraction: float) -> np.ndarray:
+def _means_and_misfits(
+    x: np.ndarray, offsets: np.ndarray, slopes: np.ndarray, profile: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each feature's mean, and its sum of squared residuals, which is NaN if it has a gap."""
+    means, misfits = np.empty(len(x)), np.empty(len(x))
+    height = max(1, _BLOCK_VALUES // x.shape[1])
+    for start in range(0, len(x), height):
+        rows = slice(start, start + height)
+        glog = np.where(x[rows] > 0, np.arcsinh(offsets + slopes * x[rows]), np.nan)
+        means[rows] = nanmean(glog) if profile is None else profile[rows]
+        misfits[rows] = ((glog - means[rows, None]) ** 2).sum(axis=1)
+    return means, misfits
+
+
+def _best_fitting(means: np.ndarray, misfits: np.ndarray, fraction: float) -> np.ndarray:
     """In each fifth by mean keep the complete features that fit best; keep the lowest fifth whole."""
-    means = nanmean(glog, axis=0) if profile is None else profile
-    misfit = ((glog - means) ** 2).sum(axis=0)
     ranks = np.empty(len(means))
     ranks[np.argsort(means, kind="stable")] = np.arange(len(means))
     slices = np.maximum(np.ceil(ranks * _SLICES / max(len(means) - 1, 1)) - 1, 0)
-    kept = (slices == 0) & ~np.isnan(glog).all(axis=0)
+    kept = slices == 0
     for index in range(1, _SLICES):
-        members = (slices == index) & ~np.isnan(misfit)
+        members = (slices == index) & ~np.isnan(misfits)
         if members.any():
-            kept |= members & (misfit <= np.quantile(misfit[members], fraction))
+            kept |= members & (misfits <= np.quantile(misfits[members], fraction))
     return kept
 
 
-def _glog(values: np.ndarray, offsets: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    calibrated = slopes[:, None] * values + offsets[:, None]
-    return np.arcsinh(calibrated, out=calibrated)
-
-
-def _positive(values: np.ndarray) -> np.ndarray:
-    values[values <= 0] = np.nan
-    return values
-
-
 def _fingerprint(sample: np.ndarray) -> bytes:
-    """Recognises a training sample by its values, even after a trip through log2 or text."""
-    return hashlib.blake2b(
-        np.nan_to_num(sample.astype(np.float32)).tobytes(), digest_size=16
-    ).digest()
+    """Recognises a training sample by its values."""
+    return hashlib.blake2b(np.abs(sample).astype(np.float32).tobytes(), digest_size=16).digest()
 
 
-def _require_values(values: np.ndarray, names: Sequence[object]) -> None:
-    if empty := [
-        name for name, sample in zip(names, values, strict=True) if np.isnan(sample).all()
-    ]:
+def _require_values(x: np.ndarray, names: Sequence[object]) -> None:
+    if empty := [name for name, largest in zip(names, x.max(axis=0), strict=True) if largest == 0]:
         raise ValueError(
             f"VSN finds no positive value to calibrate {listing(empty)} by. Drop those samples."
         )

@@ -20,13 +20,11 @@ class Target(NamedTuple):
 
 
 class Likelihood:
-    """A function of (a, log b) for the features x samples matrix ``x``."""
+    """A function of (a, log b) for some rows of ``x``, features x samples with 0 for a gap."""
 
-    def __init__(self, x: np.ndarray, target: Target | None) -> None:
-        self.present = ~np.isnan(x)
-        self.x = np.nan_to_num(x, copy=False)
-        self.counts = self.present.sum(axis=0)
-        self.target = target
+    def __init__(self, x: np.ndarray, kept: np.ndarray, unit: float, target: Target | None) -> None:
+        self.x, self.rows, self.unit, self.target = x, np.flatnonzero(kept), unit, target
+        self.counts = (x > 0)[kept].sum(axis=0)
         self.variance = np.nan
 
     def __call__(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
@@ -35,9 +33,10 @@ class Likelihood:
         by_residual, by_jacobian = np.zeros((2, len(a))), np.zeros((2, len(a)))
         squares, jacobian = 0.0, -self.counts @ log_b
         height = max(1, _BLOCK_VALUES // len(a))
-        for start in range(0, len(self.x), height):
-            rows = slice(start, start + height)
-            x, present = self.x[rows], self.present[rows]
+        for start in range(0, len(self.rows), height):
+            rows = self.rows[start : start + height]
+            x = self.x[rows] / self.unit
+            present = x > 0
             y, roots, arguments = _calibrate(x, present, a, b)
             jacobian += np.log(roots).sum()
             means = np.empty(0) if self.target is None else self.target.profile[rows]
