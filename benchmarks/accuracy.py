@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 
 import phosphonorm as pn
 
-DRAWS = 200
+DRAWS = 600
 SHIFTS = {"a": 0.0, "b": 1.0, "c": -0.5}
 HARD = {
     "noise_df": 3,

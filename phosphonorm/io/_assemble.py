@@ -15,7 +15,7 @@ from phosphonorm.io._modifications import is_count_only
 from phosphonorm.io._samples import Request, Selection
 
 _MOST_VALUES = 2 * 10**9
-_PLAIN_INTEGER = re.compile(r"0|[1-9][0-9]{0,14}")
+_PLAIN_INTEGER = re.compile(r"(0|[1-9][0-9]{0,14})(\.0)?")
 
 
 def assemble(
@@ -100,5 +100,5 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
         if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             frame[name] = column.astype("Int64" if column.isna().any() else "int64")
     if "id" in frame and all(_PLAIN_INTEGER.fullmatch(str(cell)) for cell in frame["id"]):
-        frame["id"] = frame["id"].astype("int64")
+        frame["id"] = frame["id"].astype(float).astype("int64")
     return frame

@@ -28,7 +28,7 @@ def find_delimiter(lines: list[str]) -> str:
     for candidates in (_DELIMITERS, " "):
         scores = {delimiter: _evenness(lines[:60], delimiter) for delimiter in candidates}
         best = max(scores, key=lambda delimiter: scores[delimiter])
-        if scores.get("\t", 0) > 0.3:
+        if scores.get("\t", 0) >= 0.5:
             return "\t"  # unlike the others, a tab is hardly ever part of a value
         if scores[best] > (0.9 if best == " " else 0):
             return best

@@ -41,13 +41,13 @@ def offered_samples(columns: Sequence[str]) -> dict[str, list[Sample]]:
 
 def _samples(columns: Sequence[str], pattern: str) -> list[Sample]:
     regex = re.compile(
-        pattern.replace(" ", r"[\s._]") + r"(?:___(?P<multiplicity>\d))?", re.IGNORECASE
+        pattern.replace(" ", r"[\s._]") + r"(?:[_. ]{3}(?P<multiplicity>\d))?", re.IGNORECASE
     )
     samples: list[Sample] = []
     latest: dict[str, Sample] = {}
     for position, header in enumerate(columns):
         match = regex.fullmatch(header)
-        if not match or re.fullmatch(r"__\d", match["label"]):
+        if not match or re.fullmatch(r"[_. ]{2}\d", match["label"]):
             continue
         label, multiplicity = match["label"].strip(), int(match["multiplicity"] or 0)
         if label not in latest or multiplicity in latest[label].columns:

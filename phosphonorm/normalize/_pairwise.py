@@ -128,6 +128,9 @@ class PairwiseNormalizer(ReferenceTransformer):
     ) -> pd.DataFrame:
         """Estimate how far the median feature moves between the conditions of the training runs.
 
+        With "robust" that is the median of the features' changes. With the other methods it is the
+        change of the sample median. The two differ when a treatment changes the distribution's shape.
+
         Parameters
         ----------
         groupby : str, default="condition"

@@ -77,7 +77,7 @@ def volcano(
             raise ValueError(f"labels names {listing(absent)}, absent from the results.")
         chosen = np.flatnonzero(rows["feature"].isin(wanted))
     _label_points(
-        ax, x[chosen], y[chosen], [style.plain(name, 24) for name in rows["feature"].iloc[chosen]]
+        ax, x[chosen], y[chosen], [style.plain(name, 20) for name in rows["feature"].iloc[chosen]]
     )
     return ax
 
@@ -191,7 +191,7 @@ def _label_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: list[str]) -> N
             text = ax.annotate(
                 name, point, ha="left" if dx > 0 else "right", va="center", fontsize=7, **where
             )
-            box = text.get_window_extent().padded(2)
+            box = text.get_window_extent().padded(3)
             if all(frame.contains(*corner) for corner in box.get_points()) and not any(
                 map(box.overlaps, taken)
             ):

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import enrichment, stats
+from phosphonorm._core.containers import unpack
+from phosphonorm._core.messages import listing, warn
 from phosphonorm._core.record import IMPUTED
 from phosphonorm.enrichment._results import NoMatchError
 from phosphonorm.normalize import ProteinCorrector
@@ -26,6 +29,12 @@ class Knowledge:
 
 def run_table(adata: AnnData, pipeline: Pipeline, settings: Settings) -> TableAnalysis:
     data = pipeline.fit_transform(adata)
+    counts = unpack(data).measured().observed().sum(axis=1)
+    if (poor := counts < np.median(counts) / 2).any():
+        warn(
+            f"Samples {listing(data.obs_names[poor])} have under half as many measured values as the "
+            "typical sample. They may be failed runs: consider leaving them out of the design."
+        )
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
     lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
     table = _test(adata, pipeline, data, lost, settings)

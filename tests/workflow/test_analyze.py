@@ -86,6 +86,12 @@ def test_nothing_centres_the_data_after_pairwise(normalization):
     assert table.results["log2fc"].median() == pytest.approx(1, abs=0.15)
 
 
+def test_a_nearly_empty_sample_is_pointed_out(sites):
+    sites.X[2, 100:] = np.nan
+    with pytest.warns(pn.PhosphonormWarning, match="'s2' have under half"):
+        assert "failed runs" in pn.analyze(sites).warnings[0]
+
+
 def test_the_tables_and_a_rerun(sites, tmp_path, no_figures):
     sites.var["is_reverse"] = np.arange(480) == 479
     sites.var.loc["G0_S20", "position"] = 10  # a second multiplicity of G0_S10
