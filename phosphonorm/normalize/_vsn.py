@@ -139,7 +139,7 @@ class VSNNormalizer(Transformer):
         bounds = [(None, None) if is_free else (0, 0) for is_free in free] + [(-100, 100)] * n
         options = {**_R_OPTIONS, "ftol": 1e-13} if self.rescale else _R_OPTIONS
         target = None if profile is None else Target(profile, self.variance_)
-        kept = seen = present.any(axis=1)
+        kept = seen = np.asarray(present.any(axis=1))
         for remaining in range(_ROUNDS - 1, -1, -1):
             likelihood = Likelihood(x, kept, self._unit, target)
             parameters = minimize(
