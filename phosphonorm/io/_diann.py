@@ -7,7 +7,7 @@ from phosphonorm.io._assemble import assemble
 from phosphonorm.io._cells import column_key
 from phosphonorm.io._features import Annotations, complete_proteins
 from phosphonorm.io._modifications import parse_modified_sequence
-from phosphonorm.io._samples import Request, Sample, run_name, select_samples
+from phosphonorm.io._samples import Request, Sample, possible_run_names, run_name, select_samples
 from phosphonorm.io._table import Table
 
 _NOT_RUNS = {
@@ -55,10 +55,10 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
             for at, header in runs
             if run_name(header) != header or table.numeric_share(at) > 0
         ]
-    distinct = len({run_name(header) for _, header in runs}) == len(runs)
+    labels = _labels([header for _, header in runs])
     samples = [
-        Sample(run_name(header) if distinct else header, {0: position}, (header,))
-        for position, header in runs
+        Sample(label, {0: position}, (header, *possible_run_names(header)))
+        for label, (position, header) in zip(labels, runs, strict=True)
     ]
     selection = select_samples(table.name, {"Quantity": samples}, request)
     own = {
@@ -78,3 +78,17 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     return assemble(
         table.name, values, selection, complete_proteins(var), request, format=f"DIA-NN {kind}"
     )
+
+
+def _labels(headers: list[str]) -> list[str]:
+    """The shortest file names that tell the runs apart; else the whole headers."""
+    names = [possible_run_names(header) for header in headers]
+    for extra in range(max(map(len, names), default=0)):
+        labels = [options[min(extra, len(options) - 1)] for options in names]
+        dropped = {
+            options[-1].removesuffix(label) for options, label in zip(names, labels, strict=True)
+        }
+        cut_in_two = len(dropped) > 1 and any(map(str.isdigit, labels))  # ctrl-1 and drug-2
+        if len(set(labels)) == len(labels) and not cut_in_two:
+            return labels
+    return headers

@@ -13,7 +13,7 @@ from phosphonorm.io._features import NUMERIC, Annotations, feature_names, first,
 from phosphonorm.io._modifications import parse_modified_sequence
 from phosphonorm.io._orientation import names_antibodies, sample_name_column, samples_are_rows
 from phosphonorm.io._plain_columns import STANDARD_COLUMNS, feature_columns, sample_columns
-from phosphonorm.io._samples import Request, Sample, run_name, select_samples
+from phosphonorm.io._samples import Request, Sample, possible_run_names, select_samples
 from phosphonorm.io._table import Table
 
 # Where the writer puts the samples, and the feature or sample names.
@@ -37,7 +37,8 @@ def _samples_in_columns(table: Table, request: Request, rppa: bool) -> AnnData:
     labels = [] if request.design is None else request.design.obs(table.columns[1:]).index
     quantities = sample_columns(table, set(map(label_key, labels)))
     samples = [
-        Sample(table.columns[at], {0: at}, (run_name(table.columns[at]),)) for at in quantities
+        Sample(table.columns[at], {0: at}, possible_run_names(table.columns[at]))
+        for at in quantities
     ]
     selection = select_samples(table.name, {"values": samples}, request)
     others = _other_columns(table, quantities)

@@ -12,6 +12,7 @@ from phosphonorm.io._cells import column_key, label_key
 from phosphonorm.io._design import Design
 
 _RUN_SUFFIX = re.compile(r"(\.(raw|mzml|mzxml|d|wiff2?|dia|htrms))+$", re.IGNORECASE)
+_DOTTED_PATH = re.compile(r"(X\.|[A-Z]\.\.)[\w.]*", re.IGNORECASE)
 
 
 @dataclass
@@ -46,10 +47,16 @@ class Selection:
 
 def run_name(path: str) -> str:
     """``D:\\data\\run1.raw`` gives ``run1``, also after R has turned it into ``D..data.run1.raw``."""
+    return possible_run_names(path)[0]
+
+
+def possible_run_names(path: str) -> tuple[str, ...]:
+    """Shortest first. R turns both / and - into a dot, so any dot may be where the name starts."""
     name = _RUN_SUFFIX.sub("", re.split(r"[\\/]", path.rstrip("\\/"))[-1])
-    return (
-        name.rsplit(".", 1)[-1] if re.match(r"X\.|[A-Z]\.\.", path, re.I) and name != path else name
-    )
+    if name == path or not _DOTTED_PATH.fullmatch(path):
+        return (name,)
+    parts = name.split(".")
+    return tuple(".".join(parts[start:]) for start in reversed(range(len(parts))))
 
 
 def samples_matching(columns: Sequence[str], pattern: str) -> list[Sample]:

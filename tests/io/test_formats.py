@@ -74,6 +74,24 @@ def test_peptide_formats_agree_and_feed_pairwise(tmp_path, name):
         assert_allclose(pn.PairwiseNormalizer(center=False).fit(adata, plain).factors_, [0.5, 2])
 
 
+@pytest.mark.parametrize(
+    ("headers", "labels", "in_design"),
+    [
+        ("D..raw.ctrl.1.raw | D..raw.drug.1.raw", ["ctrl.1", "drug.1"], ["ctrl-1", "drug-1"]),
+        ("X.raw.ctrl.1.d | X.raw.drug.2.d", ["ctrl.1", "drug.2"], ["ctrl-1", "drug 2"]),
+        ("D..raw.HeLa.a.raw | D..raw.HeLa.b.raw", ["a", "b"], ["HeLa-a", "HeLa-b"]),
+        ("D..raw.01.raw | D..raw.02.raw", ["01", "02"], ["01", "02"]),
+        ("D..may.a.raw | D..june.b.raw", ["a", "b"], ["a", "b"]),
+        ("x.1-a.raw | x.1-b.raw", ["x.1-a", "x.1-b"], ["x.1-a", "x.1-b"]),
+    ],
+)
+def test_diann_paths_rewritten_by_r_still_match_the_design(tmp_path, headers, labels, in_design):
+    path = save(tmp_path, PEPTIDES["diann"].replace(r"D:\raw\a.raw | /data/b.mzML", headers))
+    assert list(pn.read(path).obs_names) == labels
+    design = pd.DataFrame({"label": in_design[::-1], "condition": ["drug", "ctrl"]})
+    assert_array_equal(pn.read(path, design=design).X, [[2000, 500], [1000, nan]])
+
+
 def test_peptides_without_sites_say_so(tmp_path):
     path = save(
         tmp_path,
