@@ -43,18 +43,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
             f"{table.name} is DIA-NN's long report. Read one of its matrices, such as "
             "report.pr_matrix.tsv."
         )
-    runs = [
-        (position, header)
-        for position, header in enumerate(table.columns)
-        if column_key(header) not in _NOT_RUNS
-        and (run_name(header) != header or table.numeric_share(position) != 0)
-    ]
-    if any(run_name(header) != header for _, header in runs):  # then an empty column is no run
-        runs = [
-            (at, header)
-            for at, header in runs
-            if run_name(header) != header or table.numeric_share(at) > 0
-        ]
+    runs = _run_columns(table)
     labels = _labels([header for _, header in runs])
     samples = [
         Sample(label, {0: position}, (header, *possible_run_names(header)))
@@ -78,6 +67,21 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     return assemble(
         table.name, values, selection, complete_proteins(var), request, format=f"DIA-NN {kind}"
     )
+
+
+def _run_columns(table: Table) -> list[tuple[int, str]]:
+    columns = [
+        (at, header)
+        for at, header in enumerate(table.columns)
+        if column_key(header) not in _NOT_RUNS
+    ]
+    paths = {at for at, header in columns if run_name(header) != header}
+
+    def holds_quantities(at: int) -> bool:
+        share = table.numeric_share(at)
+        return share > 0 if paths else share != 0  # beside paths, an empty column (NaN) is no run
+
+    return [(at, header) for at, header in columns if at in paths or holds_quantities(at)]
 
 
 def _labels(headers: list[str]) -> list[str]:
