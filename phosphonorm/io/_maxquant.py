@@ -11,7 +11,7 @@ from phosphonorm._core.messages import check_choice
 from phosphonorm.io._assemble import assemble, pivot
 from phosphonorm.io._features import Annotations, complete_proteins
 from phosphonorm.io._maxquant_columns import offered_samples
-from phosphonorm.io._maxquant_sites import COMMON_COLUMNS, read_sites
+from phosphonorm.io._maxquant_sites import COMMON_COLUMNS, PROBABILITY, read_sites
 from phosphonorm.io._modifications import parse_modified_sequence
 from phosphonorm.io._samples import Request, Sample, select_samples
 from phosphonorm.io._table import Table
@@ -60,9 +60,10 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
     """One row per peptide ion and run; ions and fractions are summed per experiment."""
     # Here a column is a channel, and a sample is a channel in one experiment.
     channels = {
-        kind: samples for kind, samples in offered_samples(table.columns).items() if samples
+        kind: samples
+        for kind, samples in offered_samples(table.columns).items()
+        if samples and not kind.startswith("Ratio")
     }
-    channels = {kind: samples for kind, samples in channels.items() if not kind.startswith("Ratio")}
     columns = sorted({sample.columns[0] for samples in channels.values() for sample in samples})
     own = {
         "modified": ["Modified sequence"],
@@ -124,7 +125,7 @@ def _in_run(channel: Sample, run: str) -> Sample:
 
 def _weakest_site(probabilities: str, count: int) -> float:
     values = sorted(
-        (float(text.replace(",", ".")) for text in re.findall(r"\((\d[\d.,]*)\)", probabilities)),
+        (float(text.replace(",", ".")) for text in PROBABILITY.findall(probabilities)),
         reverse=True,
     )
     return values[count - 1] if 0 < count <= len(values) else np.nan

@@ -24,7 +24,7 @@ COMMON_COLUMNS = {
     "is_contaminant": ["Potential contaminant", "Contaminant"],
     "id": ["id"],
 }
-_PROBABILITY = re.compile(r"\((\d[\d.,]*)\)")
+PROBABILITY = re.compile(r"\((\d[\d.,]*)\)")
 
 
 def read_sites(table: Table, request: Request, *, expand: bool) -> AnnData:
@@ -163,8 +163,8 @@ def _peptide(
 ) -> tuple[str, str, float]:
     """Return sequence, residue and position in the peptide; the probabilities may reveal the last two."""
     if "(" not in probabilities or (residue and position > 0):
-        return _PROBABILITY.sub("", probabilities), residue, position
-    pieces = _PROBABILITY.split(probabilities)
+        return PROBABILITY.sub("", probabilities), residue, position
+    pieces = PROBABILITY.split(probabilities)
     sequence = "".join(pieces[::2])
     ends = np.cumsum([len(piece) for piece in pieces[:-1:2]])
     target = localization if localization >= 0 else 1.0

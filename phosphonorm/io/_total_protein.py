@@ -16,9 +16,9 @@ def read_totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.S
         raise ValueError(
             f"{design.name} must have one column of numbers; it has {listing(numeric.columns)}."
         )
-    rows = {name: name for name in numeric.index}
+    rows = numeric.index
     # Zeptosens names start with the sample's number, and people edit the rest.
-    numbers = pd.Index([_number(name) for name in numeric.index])
+    numbers = pd.Index([_number(name) for name in rows])
     unique = {
         number: name
         for number, name, twice in zip(numbers, rows, numbers.duplicated(keep=False), strict=True)
@@ -29,7 +29,7 @@ def read_totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.S
         for name in samples
         if name not in rows and _number(name) in unique
     }
-    if absent := [name for name in samples if name not in rows | by_number]:
+    if absent := [name for name in samples if name not in rows and name not in by_number]:
         raise ValueError(
             f"{design.name} has no row for {listing(absent)}; it lists {listing(numeric.index)}."
         )
