@@ -6,16 +6,16 @@ Names load on first use, so importing the package costs next to nothing.
 import importlib as _importlib
 import typing as _typing
 
-from phosphonorm._core.catalog import ESTIMATOR_PACKAGES as _ESTIMATOR_PACKAGES
+from phosphonorm._core.declarations.catalog import ESTIMATOR_PACKAGES as _ESTIMATOR_PACKAGES
 from phosphonorm._version import __version__
 
 if _typing.TYPE_CHECKING:
     from phosphonorm import batch, datasets, enrichment, evaluation, io, plotting, stats, workflow  # noqa: F401
     from phosphonorm import plotting as pl  # noqa: F401
-    from phosphonorm._core.contract import check_normalizer  # noqa: F401
-    from phosphonorm._core.custom import BaseCurveNormalizer, BaseFactorNormalizer  # noqa: F401
-    from phosphonorm._core.messages import PhosphonormWarning  # noqa: F401
-    from phosphonorm._core.reference.attached import attach_reference  # noqa: F401
+    from phosphonorm._core.estimators.contract import check_normalizer  # noqa: F401
+    from phosphonorm._core.estimators.custom import BaseCurveNormalizer, BaseFactorNormalizer  # noqa: F401
+    from phosphonorm._core.estimators.reference.attached import attach_reference  # noqa: F401
+    from phosphonorm._core.runtime.messages import PhosphonormWarning  # noqa: F401
     from phosphonorm.batch import *  # noqa: F403
     from phosphonorm.impute import *  # noqa: F403
     from phosphonorm.io import read, write  # noqa: F401
@@ -24,11 +24,11 @@ if _typing.TYPE_CHECKING:
     from phosphonorm.workflow import analyze  # noqa: F401
 
 _HOME = {
-    "PhosphonormWarning": "_core.messages",
-    "attach_reference": "_core.reference.attached",
-    "BaseCurveNormalizer": "_core.custom",
-    "BaseFactorNormalizer": "_core.custom",
-    "check_normalizer": "_core.contract",
+    "PhosphonormWarning": "_core.runtime.messages",
+    "attach_reference": "_core.estimators.reference.attached",
+    "BaseCurveNormalizer": "_core.estimators.custom",
+    "BaseFactorNormalizer": "_core.estimators.custom",
+    "check_normalizer": "_core.estimators.contract",
     "collapse_replicates": "preprocessing",
     "subtract_secondary": "preprocessing",
     **_ESTIMATOR_PACKAGES,

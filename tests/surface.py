@@ -1,8 +1,9 @@
-"""The public surface as data. ``python -m tests.surface`` records it as released."""
+"""The public surface as data. ``python -m tests.surface NAME`` records it as that release's."""
 
 import dataclasses
 import inspect
 import json
+import sys
 from pathlib import Path
 
 import click
@@ -10,7 +11,7 @@ import click
 import phosphonorm as pn
 from phosphonorm.cli import main
 
-RELEASED = Path(__file__).with_name("released_surface.json")
+RELEASED = Path(__file__).with_name("released")
 
 
 def surface():
@@ -70,4 +71,5 @@ if __name__ == "__main__":
     lines = (
         f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in sorted(surface().items())
     )
-    RELEASED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (RELEASED / f"{sys.argv[1]}.json").write_text(text, encoding="utf-8")

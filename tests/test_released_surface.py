@@ -25,8 +25,13 @@ def breaks(released, current):
                 yield f"{name} requires {fact}"
 
 
-def test_nothing_released_is_lost():
-    assert list(breaks(json.loads(RELEASED.read_text(encoding="utf-8")), surface())) == []
+@pytest.mark.parametrize("release", sorted(RELEASED.glob("*.json")), ids=lambda path: path.stem)
+def test_nothing_released_is_lost(release):
+    assert list(breaks(json.loads(release.read_text(encoding="utf-8")), surface())) == []
+
+
+def test_every_release_is_guarded():
+    assert {"4196443", "1db3af2"} <= {path.stem for path in RELEASED.glob("*.json")}
 
 
 @pytest.mark.parametrize(

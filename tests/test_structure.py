@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import phosphonorm as pn
-from phosphonorm._core.catalog import ESTIMATOR_PACKAGES
+from phosphonorm._core.declarations.catalog import ESTIMATOR_PACKAGES
 from tests.estimators import ALL
 
 PACKAGE = Path(pn.__file__).parent
@@ -28,7 +28,11 @@ ROWS = [
     {"cli", "app"},
 ]
 ROW_OF = {name: row for row, names in enumerate(ROWS) for name in names}
-IO_LAYERS = {"_text": 0, "_build": 1, "_formats": 2}
+# The folders of a package, in order. Its own modules may import from all of them.
+LAYERS = {
+    "_core": ["runtime", "numerics", "data", "experiment", "estimators", "declarations"],
+    "io": ["_text", "_build", "_formats"],
+}
 PUBLIC_PACKAGES = sorted(set(pn._PACKAGES) - {"pl"})
 
 
@@ -67,8 +71,9 @@ def layering_faults(modules):
         for target, name in imports(source, modules):
             graph[module].add(target)
             package, *within = target.split(".")
-            if package == own == "io" and inside and within:
-                if IO_LAYERS.get(inside[0], 3) < IO_LAYERS.get(within[0], -1):
+            if package == own and own in LAYERS and inside and within:
+                place = {folder: row for row, folder in enumerate(LAYERS[own])}
+                if place.get(inside[0], len(place)) < place.get(within[0], -1):
                     yield f"{module} imports from the layer {target}"
             elif package != own:
                 between_packages.setdefault(own, set()).add(package)
@@ -94,6 +99,7 @@ def test_the_packages_are_layered():
         ({"io._a": "import phosphonorm"}, "from a row below"),
         ({"stats._a": "from phosphonorm.io._read import read"}, "reaches into io._read"),
         ({"stats._a": "from phosphonorm.io import _read", "io._read": ""}, "reaches into"),
+        ({"_core.numerics.a": "from phosphonorm._core.data.b import c"}, "from the layer"),
         ({"io._text.a": "from phosphonorm.io._build.b import c"}, "from the layer"),
         (
             {
@@ -111,6 +117,11 @@ def test_the_packages_are_layered():
 def test_the_layering_test_finds_each_fault(modules, fault):
     (found,) = layering_faults(modules)
     assert fault in found
+
+
+def test_core_holds_only_its_folders():
+    entries = {path.stem for path in (PACKAGE / "_core").iterdir() if path.name[0] != "_"}
+    assert entries == {*LAYERS["_core"], "normalizers"}  # the last is a released import path
 
 
 def test_the_tests_mirror_the_package():

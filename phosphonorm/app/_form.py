@@ -5,8 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from phosphonorm._core.messages import InputError
-from phosphonorm._core.options import ANALYSIS, READING, SCALE, Option, parse_parameters
+from phosphonorm._core.declarations.options import (
+    ANALYSIS,
+    READING,
+    SCALE,
+    Option,
+    parse_parameters,
+)
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._uploads import Uploads
 
 OUTPUT = "results"

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from phosphonorm._core.messages import InputError
-from phosphonorm._core.options import READING
+from phosphonorm._core.declarations.options import READING
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._form import DESIGNS, FIELDS, READ_OPTIONS, Call, read_form
 from phosphonorm.app._uploads import Uploads
 

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Iterator
 from typing import Any
 
-from phosphonorm._core.options import Option
+from phosphonorm._core.declarations.options import Option
 from phosphonorm.app._form import FIELDS, OUTPUT, Call
 
 

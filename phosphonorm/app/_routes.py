@@ -9,8 +9,8 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
-from phosphonorm._core.messages import InputError
-from phosphonorm._core.presets import PRESETS
+from phosphonorm._core.declarations.presets import PRESETS
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._form import FIELDS, OUTPUT, describe_fields
 from phosphonorm.app._orders import read_order
 from phosphonorm.app._tasks import Task, Tasks

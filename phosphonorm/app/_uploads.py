@@ -9,7 +9,7 @@ from pathlib import Path
 
 from starlette.concurrency import run_in_threadpool
 
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 
 _LONGEST_NAME = 150  # bytes; file systems allow 255
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

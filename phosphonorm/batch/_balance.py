@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import warn
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.runtime.messages import warn
 
 _TOLERABLE_LOSS = 0.2
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.base import Transformer
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import InputError, listing, warn
-from phosphonorm._core.normalizers import refusing_overflow, require_values
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.estimators.normalizers import refusing_overflow, require_values
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 
 _UNCORRECTED = "batch_uncorrected"
 

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.marks import marked
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import InputError, check_choice, listing, warn
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.yes_no import marked
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import InputError, check_choice, listing, warn
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._materials import Materials
 

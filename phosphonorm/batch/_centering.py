@@ -1,8 +1,8 @@
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_choice
-from phosphonorm._core.numerics import group_summary, nanmean, nanmedian
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
+from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.batch._balance import warn_if_unbalanced
 from phosphonorm.batch._base import BatchwiseCorrector
 

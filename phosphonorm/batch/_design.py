@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges
 
 
 def blank_bridges(data: Matrix, key: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.numerics import group_summary, nanmean
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
 
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 500

@@ -2,10 +2,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm._core.marks import marked
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import InputError, as_names, check_number, listing, warn
-from phosphonorm._core.numerics import group_summary, nanmean
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import marked
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
+from phosphonorm._core.runtime.messages import InputError, as_names, check_number, listing, warn
 from phosphonorm.batch._base import Corrector
 from phosphonorm.batch._design import groups_with_bridges
 

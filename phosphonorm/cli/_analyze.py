@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from phosphonorm._core.options import ANALYSIS
+from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm.cli._options import FILE, flags, reading_flags, take_read_options
 
 _FOLDER = click.Path(file_okay=False)

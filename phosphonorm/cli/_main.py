@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from phosphonorm._core.memory import OUT_OF_MEMORY, is_out_of_memory
+from phosphonorm._core.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
 from phosphonorm._version import __version__
 from phosphonorm.cli._analyze import analyze, demo
 from phosphonorm.cli._serve import serve
@@ -30,7 +30,7 @@ class _Group(click.Group):
     """Shows errors about the input, and warnings, as one line without a traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        from phosphonorm._core.progress import say
+        from phosphonorm._core.runtime.progress import say
 
         with warnings.catch_warnings(), _few_full_collections():
             warnings.simplefilter("default", UserWarning)

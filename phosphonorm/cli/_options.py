@@ -5,8 +5,14 @@ from typing import Any
 
 import click
 
-from phosphonorm._core.options import ANALYSIS, READING, SCALE, Option, parse_parameters
-from phosphonorm._core.presets import PRESETS
+from phosphonorm._core.declarations.options import (
+    ANALYSIS,
+    READING,
+    SCALE,
+    Option,
+    parse_parameters,
+)
+from phosphonorm._core.declarations.presets import PRESETS
 
 FILE = click.Path(exists=True, dir_okay=False)
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]

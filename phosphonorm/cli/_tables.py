@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from phosphonorm._core.catalog import NORMALIZERS
+from phosphonorm._core.declarations.catalog import NORMALIZERS
 from phosphonorm.cli._options import FILE, flags, reading_flags, take_read_options
 
 

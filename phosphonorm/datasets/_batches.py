@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import check_number
+from phosphonorm._core.runtime.messages import check_number
 from phosphonorm.datasets._simulate import linear_table, phosphopeptides
 
 _STABLE_SHARE = 0.1

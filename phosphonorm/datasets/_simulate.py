@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.messages import check_number
+from phosphonorm._core.data import record
+from phosphonorm._core.runtime.messages import check_number
 
 _RESIDUES = np.array(list("ADEFGHILNPQVW"))
 _SITES_PER_PROTEIN = 4

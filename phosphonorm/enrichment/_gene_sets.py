@@ -3,7 +3,7 @@ import re
 from itertools import chain, islice
 from pathlib import Path
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io import FilePath, Source, download
 
 _ENRICHR = "https://maayanlab.cloud/Enrichr/geneSetLibrary?mode=text&libraryName="

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phosphonorm._core.annotations import number_column, text_column
-from phosphonorm._core.contrasts import one_contrast
-from phosphonorm._core.fdr import benjamini_hochberg
-from phosphonorm._core.messages import check_choice, check_number, listing
+from phosphonorm._core.data.annotations import number_column, text_column
+from phosphonorm._core.experiment.contrasts import one_contrast
+from phosphonorm._core.numerics.fdr import benjamini_hochberg
+from phosphonorm._core.runtime.messages import check_choice, check_number, listing
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.enrichment._results import NoMatchError, gene_groups
 from phosphonorm.enrichment._substrates import load_substrates

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import flag_column, number_column, text_column
-from phosphonorm._core.contrasts import one_contrast
-from phosphonorm._core.fdr import benjamini_hochberg
-from phosphonorm._core.messages import check_choice, check_number, listing
+from phosphonorm._core.data.annotations import flag_column, number_column, text_column
+from phosphonorm._core.experiment.contrasts import one_contrast
+from phosphonorm._core.numerics.fdr import benjamini_hochberg
+from phosphonorm._core.runtime.messages import check_choice, check_number, listing
 from phosphonorm.enrichment._gene_sets import load_gene_sets
 from phosphonorm.enrichment._results import NoMatchError, gene_groups
 from phosphonorm.io import FilePath

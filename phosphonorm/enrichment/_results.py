@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import split_group, text_column
+from phosphonorm._core.data.annotations import split_group, text_column
 
 
 class NoMatchError(ValueError):

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.messages import check_number, listing, warn
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.runtime.messages import check_number, listing, warn
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.io import FilePath, NumberError, Table, column_key, parse_numbers
 

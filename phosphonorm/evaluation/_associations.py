@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number, listing
-from phosphonorm._core.numerics import divide, group_summary
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.numerics.summaries import divide, group_summary
+from phosphonorm._core.runtime.messages import check_number, listing
 from phosphonorm.evaluation._components import principal_components
 from phosphonorm.evaluation._design_columns import (
     design_columns,

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import divide, group_summary, nanmean, nanvar, rms, sample_effects
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.profiles import sample_effects
+from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanvar, rms
 
 _CHANGED_SHARE = 0.2
 _MOST_FEATURES = 5000  # enough to measure the size of the batch effects

@@ -9,10 +9,10 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import normalize
-from phosphonorm._core.containers import scale_on_record, unpack
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.reference.attached import DEFAULT_KEY
-from phosphonorm._core.scale import LARGEST_LOG2, to_log2
+from phosphonorm._core.data.containers import scale_on_record, unpack
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.scale import LARGEST_LOG2, to_log2
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
 from phosphonorm.batch import Corrector
 from phosphonorm.preprocessing import Log2Transformer
 

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from tqdm import tqdm
 
-from phosphonorm._core.messages import PhosphonormWarning, listing
+from phosphonorm._core.runtime.messages import PhosphonormWarning, listing
 
 _NEGLIGIBLE = 0.01  # a relative difference in error that is never worth a choice
 _BOOKKEEPING = ["candidate", "fold", "failure", "warning"]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phosphonorm._core.controls import secondary_controls
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.levels import secondary_controls
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import check_number
 
 _FEWEST_FEATURES = 50
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_choice, check_number
-from phosphonorm._core.numerics import divide, nanmean
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import divide, nanmean
+from phosphonorm._core.runtime.messages import check_choice, check_number
 
 _BLOCK_VALUES = 2**21
 

@@ -7,10 +7,10 @@ from anndata import AnnData
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
-from phosphonorm._core.annotations import flag_column
-from phosphonorm._core.catalog import BATCH_CORRECTIONS, NORMALIZERS
-from phosphonorm._core.levels import has_levels, is_panel
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.annotations import flag_column
+from phosphonorm._core.data.levels import has_levels, is_panel
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, NORMALIZERS
 from phosphonorm.evaluation._batches import Batches
 
 _LARGEST_PANEL = 600

@@ -9,10 +9,17 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.contrasts import choose_contrasts
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import MAD_TO_SD, group_summary, nanmean, nanmedian, nanvar, rms
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.numerics.summaries import (
+    MAD_TO_SD,
+    group_summary,
+    nanmean,
+    nanmedian,
+    nanvar,
+    rms,
+)
 
 _MA_SPAN = 0.7
 
@@ -137,7 +144,7 @@ def ma_values(
     data: Matrix, groupby: str | None, row: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A (sorted), M and the lowess curve of one sample against the mean of its replicates."""
-    from phosphonorm._core.lowess import lowess
+    from phosphonorm._core.numerics.lowess import lowess
 
     codes = np.zeros(data.n_samples) if groupby is None else data.groups(groupby, "groupby")[0]
     others = (codes == codes[row]) & (np.arange(data.n_samples) != row)

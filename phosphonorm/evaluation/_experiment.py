@@ -7,8 +7,8 @@ import numpy as np
 from anndata import AnnData
 from sklearn.base import clone
 
-from phosphonorm._core.containers import copy_anndata, unpack
-from phosphonorm._core.reference.attached import DEFAULT_KEY, attached_reference
+from phosphonorm._core.data.containers import copy_anndata, unpack
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY, attached_reference
 from phosphonorm.evaluation._batches import Batches, PlantedDesign
 from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.evaluation._folds import (

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.design import find_replicate_key
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import InputError, check_number, listing
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.runtime.messages import InputError, check_number, listing
 
 Split = tuple[np.ndarray, np.ndarray]
 _DEFAULT_FOLDS = 5

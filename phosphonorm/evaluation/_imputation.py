@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core.catalog import IMPUTERS
-from phosphonorm._core.containers import as_working_copy, copy_anndata, unpack
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.numerics import nanmean, nanvar, rms
+from phosphonorm._core.data.containers import as_working_copy, copy_anndata, unpack
+from phosphonorm._core.declarations.catalog import IMPUTERS
+from phosphonorm._core.numerics.summaries import nanmean, nanvar, rms
+from phosphonorm._core.runtime.messages import check_number
 from phosphonorm.evaluation._candidates import Log2Output, check_candidates
 from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
 from phosphonorm.evaluation._folds import Split, make_splits, sample_units

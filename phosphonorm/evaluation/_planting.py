@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core.annotations import with_peptide_columns
-from phosphonorm._core.containers import copy_anndata
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import rms
-from phosphonorm._core.reference.attached import DEFAULT_KEY
-from phosphonorm._core.reference.matching import Rows, rows_by_key, what_to_match_on
+from phosphonorm._core.data.annotations import with_peptide_columns
+from phosphonorm._core.data.containers import copy_anndata
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
+from phosphonorm._core.estimators.reference.matching import Rows, rows_by_key, what_to_match_on
+from phosphonorm._core.numerics.summaries import rms
 from phosphonorm.batch import RUVCorrector
 from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer

@@ -8,10 +8,10 @@ import numpy as np
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.messages import check_choice
-from phosphonorm._core.reference.attached import attached_reference
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.estimators.reference.attached import attached_reference
+from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.evaluation._folds import (
     condition_codes,

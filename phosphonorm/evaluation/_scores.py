@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import (
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.run_level import RunLevel
+from phosphonorm._core.numerics.summaries import (
     MAD_TO_SD,
     divide,
     group_summary,
@@ -11,7 +12,6 @@ from phosphonorm._core.numerics import (
     nanmedian,
     rms,
 )
-from phosphonorm._core.reference.run_level import RunLevel
 
 ACCURACY = (
     "loading_error",

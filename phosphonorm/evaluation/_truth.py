@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.contrasts import choose_contrasts
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import listing
-from phosphonorm._core.numerics import nanmean, nanmedian, rms
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.numerics.summaries import nanmean, nanmedian, rms
+from phosphonorm._core.runtime.messages import listing
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 import numpy as np
 
-from phosphonorm._core.imputers import Filler, Imputer, observed_values
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.normalizers import require_samples, require_values
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.imputers import Filler, Imputer, observed_values
+from phosphonorm._core.estimators.normalizers import require_samples, require_values
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import check_number
 
 _SMALLEST_NOISE = 1e-6  # relative to the total variance
 _BLOCK_VALUES = 2**22

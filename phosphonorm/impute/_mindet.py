@@ -1,8 +1,8 @@
 import numpy as np
 
-from phosphonorm._core.imputers import GAPS_ARE_NOT_LOW, Filler, Imputer, observed_values
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.imputers import GAPS_ARE_NOT_LOW, Filler, Imputer, observed_values
+from phosphonorm._core.runtime.messages import check_number
 
 
 class MinDetImputer(Imputer):

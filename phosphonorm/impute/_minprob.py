@@ -3,11 +3,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.imputers import RandomImputer, observed_values
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.normalizers import require_samples
-from phosphonorm._core.numerics import feature_summary, nanmedian, nanvar
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.profiles import feature_summary
+from phosphonorm._core.estimators.imputers import RandomImputer, observed_values
+from phosphonorm._core.estimators.normalizers import require_samples
+from phosphonorm._core.numerics.summaries import nanmedian, nanvar
+from phosphonorm._core.runtime.messages import check_number
 
 
 class MinProbImputer(RandomImputer):

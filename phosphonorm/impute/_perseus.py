@@ -3,9 +3,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.imputers import RandomImputer, observed_values
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_choice, check_number
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.imputers import RandomImputer, observed_values
+from phosphonorm._core.runtime.messages import check_choice, check_number
 
 
 class PerseusImputer(RandomImputer):

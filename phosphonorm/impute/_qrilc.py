@@ -3,8 +3,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.imputers import RandomImputer, observed_values
-from phosphonorm._core.normalizers import SampleError
+from phosphonorm._core.estimators.imputers import RandomImputer, observed_values
+from phosphonorm._core.estimators.normalizers import SampleError
 
 _LOWEST, _HIGHEST, _N_QUANTILES = 0.001, 0.991, 100
 

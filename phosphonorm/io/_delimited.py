@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phosphonorm._core.threads import results_of
+from phosphonorm._core.runtime.threads import results_of
 from phosphonorm.io._text.cells import guard
 
 _CHUNK_CELLS = 2**16

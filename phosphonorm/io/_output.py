@@ -10,8 +10,8 @@ from typing import IO
 
 import pandas as pd
 
-from phosphonorm._core.cleanup import cleaning_up
-from phosphonorm._core.progress import progress
+from phosphonorm._core.runtime.cleanup import cleaning_up
+from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io._text.source import FilePath
 
 _GZIP_LEVEL = 4  # digits pack little better at higher levels, and far more slowly

@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 
 from anndata import AnnData
 
-from phosphonorm._core.messages import InputError, check_choice, listing
-from phosphonorm._core.progress import progress
-from phosphonorm._core.stand_ins import settle_values
+from phosphonorm._core.data.placeholders import settle_values
+from phosphonorm._core.runtime.messages import InputError, check_choice, listing
+from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io._build.bases import TO_LOG2
 from phosphonorm.io._build.design import Design, DesignLike
 from phosphonorm.io._build.reading import record_reading

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from anndata import AnnData
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.design import DesignLike
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats import perseus, progenesis, proteome_discoverer, rppa

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.containers import in_memory, unpack
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import in_memory, unpack
 from phosphonorm.io._build.features import FLAGS
 from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
 from phosphonorm.io._formats.plain.sheet import NAMES, SAMPLES

@@ -3,10 +3,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import as_names, check_choice, listing, warn
-from phosphonorm._core.normalizers import FactorNormalizer
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.normalizers import FactorNormalizer
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import as_names, check_choice, listing, warn
 from phosphonorm.normalize._median_polish import polished_profile
 
 

@@ -1,12 +1,16 @@
 import numpy as np
 
-from phosphonorm._core.base import Transformer
-from phosphonorm._core.controls import secondary_controls
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_choice, listing, warn
-from phosphonorm._core.normalizers import apply_factors, refusing_overflow, require_values
-from phosphonorm._core.numerics import nanmedian
-from phosphonorm._core.scale import to_linear, to_log2
+from phosphonorm._core.data.levels import secondary_controls
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.scale import to_linear, to_log2
+from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.estimators.normalizers import (
+    apply_factors,
+    refusing_overflow,
+    require_values,
+)
+from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm._core.runtime.messages import check_choice, listing, warn
 
 
 class LoadingControlNormalizer(Transformer):

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.normalizers import (
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.profiles import feature_means
+from phosphonorm._core.estimators.normalizers import (
     DISTORTS_RATIOS,
     CurveNormalizer,
     SampleError,
@@ -15,8 +15,9 @@ from phosphonorm._core.normalizers import (
     refusing_overflow,
     require_values,
 )
-from phosphonorm._core.progress import tracked
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.runtime.messages import check_number
+from phosphonorm._core.runtime.progress import tracked
+from phosphonorm._core.runtime.threads import for_each
 
 Corrector = Callable[[np.ndarray], np.ndarray]
 
@@ -84,8 +85,6 @@ class LoessNormalizer(CurveNormalizer):
 
     def _learn_profiles(self, data: Matrix) -> Matrix:
         """Returns the log2 values as they stand before the last round."""
-        from phosphonorm._core.moments import feature_means
-
         check_number("span", self.span, 0, 1, above=True)
         check_number("n_rounds", self.n_rounds, 1, integer=True)
         profiles = [feature_means(data)]
@@ -117,7 +116,7 @@ def _subtract_trend(
     sample: np.ndarray, *, order: np.ndarray, levels: np.ndarray, new: np.ndarray, span: float
 ) -> np.ndarray:
     """``order`` lists the features by their ``levels`` in the profile; ``new`` ones have none."""
-    from phosphonorm._core.lowess import lowess
+    from phosphonorm._core.numerics.lowess import lowess
 
     values = sample.take(order)
     shared = np.flatnonzero(~np.isnan(values))

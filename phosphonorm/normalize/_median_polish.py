@@ -1,8 +1,9 @@
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics import feature_summary, nanmedian, sample_effects
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.profiles import feature_summary, sample_effects
+from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
+from phosphonorm._core.numerics.summaries import nanmedian
 
 _MAX_SWEEPS = 10
 

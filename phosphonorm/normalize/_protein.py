@@ -1,14 +1,19 @@
 import numpy as np
 
-from phosphonorm._core.annotations import parent_proteins, protein_key, rows_by_accession
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_choice
-from phosphonorm._core.normalizers import refusing_overflow
-from phosphonorm._core.numerics import feature_summary, nanmean
-from phosphonorm._core.reference.attached import DEFAULT_KEY
-from phosphonorm._core.reference.by_condition import CONDITION, REPLICATES, spread_of_parents
-from phosphonorm._core.reference.estimator import ReferenceTransformer
-from phosphonorm._core.scale import to_log2
+from phosphonorm._core.data.annotations import parent_proteins, protein_key, rows_by_accession
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.profiles import feature_summary
+from phosphonorm._core.data.scale import to_log2
+from phosphonorm._core.estimators.normalizers import refusing_overflow
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
+from phosphonorm._core.estimators.reference.by_condition import (
+    CONDITION,
+    REPLICATES,
+    spread_of_parents,
+)
+from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import check_choice
 
 
 class ProteinCorrector(ReferenceTransformer):

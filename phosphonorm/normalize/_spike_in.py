@@ -4,12 +4,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import accessions, split_group, text_column
-from phosphonorm._core.contaminants import without_contaminant_tag
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import as_names, listing, nearest
-from phosphonorm._core.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics import sample_effects
+from phosphonorm._core.data.annotations import accessions, split_group, text_column
+from phosphonorm._core.data.contaminants import without_contaminant_tag
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.profiles import sample_effects
+from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
+from phosphonorm._core.runtime.messages import as_names, listing, nearest
 from phosphonorm.normalize._median_polish import polished_profile
 
 # Bovine alpha-S1- and alpha-S2-casein, sold together as alpha-casein.

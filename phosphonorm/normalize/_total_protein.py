@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import listing
-from phosphonorm._core.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.scale import to_log2
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.scale import to_log2
+from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
+from phosphonorm._core.runtime.messages import listing
 
 
 class TotalProteinNormalizer(FactorNormalizer):

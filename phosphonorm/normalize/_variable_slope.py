@@ -3,14 +3,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.normalizers import (
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.normalizers import (
     CurveNormalizer,
     SampleError,
     require_samples,
     require_values,
 )
-from phosphonorm._core.numerics import nanmedian
+from phosphonorm._core.numerics.summaries import nanmedian
 
 _ALPHA = 0.05
 _BLOCK_PAIRS = 2**20

@@ -9,16 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy import special
 
-from phosphonorm._core.annotations import (
+from phosphonorm._core.data.annotations import (
     accessions,
     number_column,
     parent_proteins,
     split_group,
     text_column,
 )
-from phosphonorm._core.contrasts import one_contrast
-from phosphonorm._core.messages import as_names, check_choice
-from phosphonorm._core.numerics import group_summary, nanmean
+from phosphonorm._core.experiment.contrasts import one_contrast
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
+from phosphonorm._core.runtime.messages import as_names, check_choice
 from phosphonorm.plotting import _style as style
 from phosphonorm.plotting._results import minus_log10
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
-from phosphonorm._core.messages import as_names, listing
+from phosphonorm._core.runtime.messages import as_names, listing
 from phosphonorm.evaluation import Comparison, fold_changes
 from phosphonorm.normalize import PairwiseNormalizer
 from phosphonorm.plotting import _style as style

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.marks import find_bridges
+from phosphonorm._core.data.yes_no import find_bridges
 
 BRIDGE = "bridge"
 MOST_NAMES = 40

@@ -4,9 +4,9 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import listing
-from phosphonorm._core.numerics import sorted_values
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.numerics.summaries import sorted_values
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.evaluation import feature_correlations, ma_values, sample_summary
 from phosphonorm.plotting import _style as style
 from phosphonorm.plotting._labels import MOST_NAMES

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
-from phosphonorm._core.containers import unpack
+from phosphonorm._core.data.containers import unpack
 from phosphonorm.evaluation import feature_variation, principal_components, sample_correlations
 from phosphonorm.plotting import _style as style
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox
 
-from phosphonorm._core.contrasts import one_contrast
-from phosphonorm._core.messages import as_names, check_choice, listing
+from phosphonorm._core.experiment.contrasts import one_contrast
+from phosphonorm._core.runtime.messages import as_names, check_choice, listing
 from phosphonorm.plotting import _style as style
 from phosphonorm.plotting._labels import branch_lines, spaced
 from phosphonorm.stats import Dendrogram, dendrogram

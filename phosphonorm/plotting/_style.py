@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm.plotting._labels import MOST_NAMES, elided, group_centres, sample_groups, shortened
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = PALETTE = (

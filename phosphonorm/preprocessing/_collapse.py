@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import check_choice
-from phosphonorm._core.numerics import group_summary, nanmean, nanmedian
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
+from phosphonorm._core.runtime.messages import check_choice
 
 
 def collapse_replicates(

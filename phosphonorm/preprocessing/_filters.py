@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import flag_column, number_column
-from phosphonorm._core.base import Transformer
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_choice, check_number
+from phosphonorm._core.data.annotations import flag_column, number_column
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.runtime.messages import check_choice, check_number
 
 
 class _FeatureFilter(Transformer):

@@ -1,5 +1,5 @@
-from phosphonorm._core.base import Transformer
-from phosphonorm._core.matrix import Matrix, Result
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.estimators.base import Transformer
 
 
 class Log2Transformer(Transformer):

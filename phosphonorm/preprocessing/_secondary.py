@@ -3,12 +3,12 @@ from collections.abc import Mapping
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.containers import pack, unpack
-from phosphonorm._core.controls import secondary_controls
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import InputError, listing, warn
-from phosphonorm._core.record import read_record
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.containers import pack, unpack
+from phosphonorm._core.data.levels import secondary_controls
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.record import read_record
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 
 _STEP = "subtract_secondary"
 

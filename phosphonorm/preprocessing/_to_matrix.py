@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.base import Transformer
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import listing
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.runtime.messages import listing
 
 
 class ToMatrix(Transformer):

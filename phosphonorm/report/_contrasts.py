@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import text_column
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm.report._samples import Groups
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phosphonorm._core.numerics import divide, nanmedian, sorted_values
+from phosphonorm._core.numerics.summaries import divide, nanmedian, sorted_values
 from phosphonorm.plotting import GREY, VERMILION, shortened
 from phosphonorm.report._contents import Anchors
 from phosphonorm.report._samples import Groups, Samples

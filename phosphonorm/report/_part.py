@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import parent_proteins
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.annotations import parent_proteins
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm.report._components import Components, explained_table
 from phosphonorm.report._contents import Contents, TableContents
 from phosphonorm.report._contrasts import Contrast, split_contrasts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.plotting import BLUE, ORANGE, smooth_density
 from phosphonorm.report._samples import Groups, Samples
 from phosphonorm.report._shapes import (

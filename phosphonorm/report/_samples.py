@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.evaluation import sample_correlations
 from phosphonorm.plotting import (
     BRIDGE,

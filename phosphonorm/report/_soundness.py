@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.numerics import nanmedian
+from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm.report._samples import Samples
 from phosphonorm.report._wording import named
 

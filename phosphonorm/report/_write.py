@@ -5,7 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._html.page import write_html
 from phosphonorm.report._part import build_part

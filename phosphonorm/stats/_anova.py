@@ -7,10 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from phosphonorm._core.contrasts import Contrast, choose_contrasts
-from phosphonorm._core.fdr import benjamini_hochberg
-from phosphonorm._core.messages import check_number, listing, warn
-from phosphonorm._core.numerics import divide, nanmean
+from phosphonorm._core.experiment.contrasts import Contrast, choose_contrasts
+from phosphonorm._core.numerics.fdr import benjamini_hochberg
+from phosphonorm._core.numerics.summaries import divide, nanmean
+from phosphonorm._core.runtime.messages import check_number, listing, warn
 from phosphonorm.stats._design import Design, require_estimable
 from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._linear import BLOCK_VALUES, fit_features, generalized_inverses

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.contrasts import choose_contrasts
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm.stats._design import build_design, require_estimable
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import check_choice, check_number, listing
-from phosphonorm._core.numerics import group_summary, nanmean
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
+from phosphonorm._core.runtime.messages import check_choice, check_number, listing
 
 # Ward's method holds all pairwise distances: 36 MB for this many rows, but 1.6 GB for 20,000.
 _MOST_LEAVES = 3000

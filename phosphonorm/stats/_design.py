@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import InputError, listing
-from phosphonorm._core.numerics import group_summary
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.summaries import group_summary
+from phosphonorm._core.runtime.messages import InputError, listing
 
 
 @dataclass(frozen=True)

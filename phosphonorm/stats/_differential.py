@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.contrasts import choose_contrasts
-from phosphonorm._core.messages import check_choice
+from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.stats._design import require_estimable
 from phosphonorm.stats._model import build_model
 from phosphonorm.stats._threshold import ThresholdTest

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 
 _ENOUGH_TESTS = 200
 _GRID = np.arange(0, 0.91, 0.05)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.stats._gaps import Bounds
 
 

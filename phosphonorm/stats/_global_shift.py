@@ -10,15 +10,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import group_summary, nanmean
-from phosphonorm._core.reference.run_level import RunLevel
-from phosphonorm._core.reference.shift_errors import (
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.run_level import RunLevel
+from phosphonorm._core.estimators.reference.shift_errors import (
     RUN_ERRORS,
     combination_errors,
     residual_scatter,
 )
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._estimates import Error
 

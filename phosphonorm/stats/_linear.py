@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.numerics.summaries import divide
 
 BLOCK_VALUES = 2**21
 _RANK_TOLERANCE = 1e-9

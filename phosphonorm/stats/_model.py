@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.controls import secondary_controls
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_choice, warn
-from phosphonorm._core.numerics import nanmedian
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.levels import secondary_controls
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm._core.runtime.messages import check_choice, warn
 from phosphonorm.stats._design import Design, build_design
 from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._global_shift import RunShifts

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import number_column, text_column
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import warn
-from phosphonorm._core.record import read_record
-from phosphonorm._core.reference import by_condition
+from phosphonorm._core.data.annotations import number_column, text_column
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.record import read_record
+from phosphonorm._core.estimators.reference import by_condition
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._estimates import Error
 from phosphonorm.stats._linear import Fit

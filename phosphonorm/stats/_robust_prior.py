@@ -18,7 +18,7 @@ def robust_prior(variances: np.ndarray, df: np.ndarray, covariate: np.ndarray | 
     if covariate is None:
         centre = np.full(len(logged), stats.trim_mean(logged, _UPPER_TAIL))
     else:
-        from phosphonorm._core.lowess import lowess
+        from phosphonorm._core.numerics.lowess import lowess
 
         order, centre = np.argsort(covariate, kind="stable"), np.empty(len(logged))
         centre[order] = lowess(covariate[order], logged[order], span=0.4)

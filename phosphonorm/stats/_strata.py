@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.numerics import divide, nanmean
+from phosphonorm._core.numerics.summaries import divide, nanmean
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._estimates import Error, Estimates
 from phosphonorm.stats._linear import (

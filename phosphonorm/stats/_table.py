@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.matrix import Matrix
+from phosphonorm._core.data.matrix import Matrix
 
 _CARRIED_COLUMNS = ("gene", "protein", "residue", "position", "sites")
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.fdr import benjamini_hochberg
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_choice, check_number
-from phosphonorm._core.numerics import divide
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.fdr import benjamini_hochberg
+from phosphonorm._core.numerics.summaries import divide
+from phosphonorm._core.runtime.messages import check_choice, check_number
+from phosphonorm._core.runtime.threads import for_each
 from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._table import tidy
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.numerics import group_summary, nanmean
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._gaps import Bounds, model_gaps

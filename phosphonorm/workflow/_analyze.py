@@ -3,8 +3,8 @@ from typing import Any
 
 import pandas as pd
 
-from phosphonorm._core.progress import progress as working
-from phosphonorm._core.threads import without_blas_threads
+from phosphonorm._core.runtime.progress import progress as working
+from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath
 from phosphonorm.workflow._analysis import Analysis
 from phosphonorm.workflow._folder import OutputFolder

@@ -5,8 +5,8 @@ import warnings
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.messages import PhosphonormWarning
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.runtime.messages import PhosphonormWarning
 from phosphonorm.batch import (
     BatchCenterer,
     BridgeNormalizer,

@@ -4,9 +4,9 @@ import numpy as np
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.catalog import method_of
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.evaluation import unmodelled_warning
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._batches import without_bridges

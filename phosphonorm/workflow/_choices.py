@@ -5,12 +5,12 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.design import find_replicate_key
-from phosphonorm._core.levels import is_panel, is_relative
-from phosphonorm._core.marks import find_bridges
-from phosphonorm._core.messages import warn
-from phosphonorm._core.options import ANALYSIS
-from phosphonorm._core.presets import PRESETS
+from phosphonorm._core.data.levels import is_panel, is_relative
+from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.declarations.options import ANALYSIS
+from phosphonorm._core.declarations.presets import PRESETS
+from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.workflow._settings import Settings
 
 _SWITCHED_OFF = {

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from phosphonorm._core.cleanup import cleaning_up
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.cleanup import cleaning_up
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io import FilePath
 from phosphonorm.workflow._tables import FILE_NAMES
 

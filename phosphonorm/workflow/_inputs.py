@@ -12,11 +12,11 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm import preprocessing
-from phosphonorm._core.containers import as_working_copy, in_memory, scale_on_record, unpack
-from phosphonorm._core.messages import InputError, listing
-from phosphonorm._core.record import read_parameters
-from phosphonorm._core.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
-from phosphonorm._core.stand_ins import settle_values
+from phosphonorm._core.data.containers import as_working_copy, in_memory, scale_on_record, unpack
+from phosphonorm._core.data.placeholders import settle_values
+from phosphonorm._core.data.record import read_parameters
+from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.enrichment import load_gene_sets, load_substrates, read_substrate_table
 from phosphonorm.io import (
     TO_LOG2,

@@ -6,9 +6,9 @@ from typing import Any
 
 from anndata import AnnData
 
-from phosphonorm._core.containers import as_working_copy
-from phosphonorm._core.levels import is_relative
-from phosphonorm._core.messages import PhosphonormWarning, listing
+from phosphonorm._core.data.containers import as_working_copy
+from phosphonorm._core.data.levels import is_relative
+from phosphonorm._core.runtime.messages import PhosphonormWarning, listing
 from phosphonorm.io import DesignLike, FilePath, describe, read
 from phosphonorm.preprocessing import QualityFilter
 

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from phosphonorm._core.messages import PhosphonormWarning
-from phosphonorm._core.progress import say
+from phosphonorm._core.runtime.messages import PhosphonormWarning
+from phosphonorm._core.runtime.progress import say
 
 Announce = Callable[[str], None]
 

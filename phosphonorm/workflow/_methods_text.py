@@ -4,8 +4,8 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-from phosphonorm._core.catalog import method_of
-from phosphonorm._core.options import ANALYSIS
+from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._version import __version__
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._plan import Job

@@ -5,9 +5,9 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.catalog import NORMALIZERS
-from phosphonorm._core.design import find_replicate_key
-from phosphonorm._core.reference.estimator import ReferenceTransformer
+from phosphonorm._core.declarations.catalog import NORMALIZERS
+from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm.io import FilePath, check_destination, output_separator, write
 from phosphonorm.workflow._inputs import load_second_table, load_table
 from phosphonorm.workflow._steps import check_total_protein, normalization_steps, prepared_reference

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.annotations import parent_proteins
-from phosphonorm._core.catalog import NORMALIZERS
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import InputError, warn
-from phosphonorm._core.reference.pairing import pair_runs
+from phosphonorm._core.data.annotations import parent_proteins
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.declarations.catalog import NORMALIZERS
+from phosphonorm._core.estimators.reference.pairing import pair_runs
+from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 from phosphonorm.stats import DesignSummary, check_design
 from phosphonorm.workflow._choices import settle

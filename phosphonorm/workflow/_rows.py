@@ -2,7 +2,7 @@
 
 from anndata import AnnData
 
-from phosphonorm._core.annotations import text_column
+from phosphonorm._core.data.annotations import text_column
 
 _MOST_REPEATED = 0.2
 

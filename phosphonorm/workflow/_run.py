@@ -7,7 +7,7 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import stats
-from phosphonorm._core.record import IMPUTED
+from phosphonorm._core.data.record import IMPUTED
 from phosphonorm.normalize import ProteinCorrector
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._batches import batch_corrected, components, without_bridges

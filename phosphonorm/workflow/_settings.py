@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any, Self
 
-from phosphonorm._core.options import ANALYSIS
+from phosphonorm._core.declarations.options import ANALYSIS
 
 
 class Settings(SimpleNamespace):
-    """One attribute for each option declared in ``_core.options.ANALYSIS``.
+    """One attribute for each option declared in ``_core.declarations.options.ANALYSIS``.
 
     As given, some are left to the preset and the data. ``_choices`` settles those for one table.
     """

@@ -7,11 +7,11 @@ from anndata import AnnData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.catalog import IMPUTERS, NORMALIZERS
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import InputError, listing
-from phosphonorm._core.reference.attached import attach_reference
-from phosphonorm._core.reference.estimator import ReferenceTransformer
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.estimators.reference.attached import attach_reference
+from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
 from phosphonorm.workflow._settings import Settings

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import accessions, text_column
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.progress import progress
+from phosphonorm._core.data.annotations import accessions, text_column
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io import write, write_text_table
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
 

@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 import phosphonorm as pn
-from phosphonorm._core.messages import InputError
-from phosphonorm._core.options import ANALYSIS, READING
+from phosphonorm._core.declarations.options import ANALYSIS, READING
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._form import FIELDS, read_form
 from phosphonorm.app._reproduce import command_line, python_script
 from phosphonorm.app._uploads import Uploads

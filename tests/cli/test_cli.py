@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phosphonorm as pn
-from phosphonorm._core.catalog import NORMALIZERS
+from phosphonorm._core.declarations.catalog import NORMALIZERS
 from tests.support import run
 
 

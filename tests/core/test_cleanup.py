@@ -7,13 +7,13 @@ import sys
 
 import pytest
 
-from phosphonorm._core.cleanup import cleaning_up
+from phosphonorm._core.runtime.cleanup import cleaning_up
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 SCRIPT = """
 from signal import *
-from phosphonorm._core.cleanup import cleaning_up
+from phosphonorm._core.runtime.cleanup import cleaning_up
 
 def clean():
     {in_cleanup}

@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import phosphonorm as pn
-from phosphonorm._core.imputers import Imputer
+from phosphonorm._core.estimators.imputers import Imputer
 from tests.estimators import ALL, NEEDS_ANNOTATIONS, build
 
 # The gaps of this table leave the batch corrections a few features to warn of; see tests/batch.

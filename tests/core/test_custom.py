@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phosphonorm as pn
-from phosphonorm._core.normalizers import FactorNormalizer
+from phosphonorm._core.estimators.normalizers import FactorNormalizer
 
 
 class MedianRatio(pn.BaseFactorNormalizer):

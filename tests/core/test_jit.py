@@ -10,7 +10,7 @@ from numba.core import caching
 import phosphonorm as pn
 
 SOURCE = """
-from phosphonorm._core.jit import kernel
+from phosphonorm._core.runtime.jit import kernel
 
 @kernel()
 def double(x):

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import phosphonorm as pn
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.levels import has_levels
-from phosphonorm._core.stand_ins import settle_values
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.levels import has_levels
+from phosphonorm._core.data.placeholders import settle_values
 
 
 def logged_table(seed=0, n_samples=6, n_features=200, noise=0.3):

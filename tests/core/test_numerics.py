@@ -11,10 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import phosphonorm as pn
-from phosphonorm._core.fdr import benjamini_hochberg
-from phosphonorm._core.numerics import nanmedian, nanvar
-from phosphonorm._core.scale import looks_logged
-from phosphonorm._core.selection import median_above
+from phosphonorm._core.data.scale import looks_logged
+from phosphonorm._core.numerics.fdr import benjamini_hochberg
+from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.summaries import nanmedian, nanvar
 
 RNG = np.random.default_rng(0)
 

@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from phosphonorm._core import progress as module
-from phosphonorm._core.progress import progress, say, tracked
+from phosphonorm._core.runtime import progress as module
+from phosphonorm._core.runtime.progress import progress, say, tracked
 
 
 class Terminal(io.StringIO):

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import estimator_checks
 
 import phosphonorm as pn
-from phosphonorm._core.base import Transformer
+from phosphonorm._core.estimators.base import Transformer
 from tests.estimators import ALL
 
 pytestmark = pytest.mark.filterwarnings("ignore::phosphonorm.PhosphonormWarning")

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from phosphonorm._core import threads
+from phosphonorm._core.runtime import threads
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import phosphonorm as pn
-from phosphonorm._core.options import READING
+from phosphonorm._core.declarations.options import READING
 from phosphonorm.io._formats.catalog import ALL_FORMATS, COMMON_OPTIONS
 from phosphonorm.io._read import ReadOptions
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import phosphonorm as pn
-from phosphonorm._core import threads
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.lowess import lowess
-from phosphonorm._core.moments import feature_means, feature_variances
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.profiles import feature_means, feature_variances
+from phosphonorm._core.numerics.lowess import lowess
+from phosphonorm._core.runtime import threads
 from phosphonorm.normalize._mode.stretch import shortest_interval
 from phosphonorm.normalize._vsn import likelihood
 

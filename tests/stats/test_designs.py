@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import phosphonorm as pn
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.stats import anova, check_design, differential_abundance
 from tests.stats import experiments
 from tests.stats.experiments import Draw

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phosphonorm as pn
-from phosphonorm._core.catalog import IMPUTERS
+from phosphonorm._core.declarations.catalog import IMPUTERS
 from phosphonorm.workflow import _run
 from tests.support import sites_and_proteins
 

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import phosphonorm as pn
-from phosphonorm._core.options import ANALYSIS, READING
+from phosphonorm._core.declarations.options import ANALYSIS, READING
 from phosphonorm.cli import main
 from tests.support import sites_and_proteins
 

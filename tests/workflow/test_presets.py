@@ -7,8 +7,8 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 import phosphonorm as pn
-from phosphonorm._core.options import ANALYSIS
-from phosphonorm._core.presets import PRESETS
+from phosphonorm._core.declarations.options import ANALYSIS
+from phosphonorm._core.declarations.presets import PRESETS
 from tests.support import sites_and_proteins
 
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from phosphonorm._core.memory import OUT_OF_MEMORY, is_out_of_memory
-from phosphonorm._core.messages import PhosphonormWarning
+from phosphonorm._core.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
+from phosphonorm._core.runtime.messages import PhosphonormWarning
 from phosphonorm.app._form import Call
 from phosphonorm.app._orders import Order
 from phosphonorm.app._work.example import write_example

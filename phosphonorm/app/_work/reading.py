@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.options import READING
+from phosphonorm._core.declarations.options import READING
 from phosphonorm.app._form import Call
 from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.enrichment import load_gene_sets, load_substrates

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from phosphonorm._core.annotations import number_column
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import InputError, listing
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.annotations import number_column
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.batch._design import blank_bridges, groups_with_bridges
 
 _PROBES = 256

@@ -2,8 +2,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.batch._balance import warn_if_unbalanced
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._combat import model

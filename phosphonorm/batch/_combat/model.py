@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.numerics.summaries import divide
 
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 200

@@ -1,9 +1,9 @@
 import numpy as np
 
-from phosphonorm._core.imputers import Filler, Imputer, observed_values
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.imputers import Filler, Imputer, observed_values
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import check_number
 
 
 class FeatureKNNImputer(Imputer):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from phosphonorm._core.jit import kernel
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.runtime.jit import kernel
+from phosphonorm._core.runtime.threads import for_each
 
 _TILE = 512
 _SHARES = 4

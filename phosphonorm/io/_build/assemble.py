@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.messages import InputError, listing, warn
-from phosphonorm._core.scale import looks_logged, resolve_scale
+from phosphonorm._core.data import record
+from phosphonorm._core.data.scale import looks_logged, resolve_scale
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.bases import converted, warn_of_base
 from phosphonorm.io._build.features import feature_names, unique_names
 from phosphonorm.io._build.modifications import is_count_only

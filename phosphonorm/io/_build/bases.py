@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.containers import unpack
-from phosphonorm._core.messages import InputError, warn
-from phosphonorm._core.numerics import nanmean
-from phosphonorm._core.scale import LARGEST_LOG2, NotLog2Error, surely_logged
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.scale import LARGEST_LOG2, NotLog2Error, surely_logged
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.io._build.oddities import some_features
 from phosphonorm.io._build.reading import record_reading
 

@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.messages import InputError, listing, warn
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.fragpipe_design import (
     TMT_COLUMNS,
     channel_samples,

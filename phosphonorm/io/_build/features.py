@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import accessions, flag_column, text_column
-from phosphonorm._core.contaminants import has_contaminant_tag
+from phosphonorm._core.data.annotations import accessions, flag_column, text_column
+from phosphonorm._core.data.contaminants import has_contaminant_tag
 from phosphonorm.io._build.modifications import short_form
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.numbers import is_missing

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm._core.messages import listing, warn
-from phosphonorm._core.numerics import nanmean, nanmedian
+from phosphonorm._core.numerics.summaries import nanmean, nanmedian
+from phosphonorm._core.runtime.messages import listing, warn
 
 _MOST_FEATURES, _FEWEST_VALUES = 1000, 20
 

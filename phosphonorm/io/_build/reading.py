@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.containers import scale_on_record, unpack
-from phosphonorm._core.scale import looks_logged
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import scale_on_record, unpack
+from phosphonorm._core.data.scale import looks_logged
 
 _NAMES_SHOWN = {"samples": 60, "left out": 20}
 

@@ -7,8 +7,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.marks import NO, YES
-from phosphonorm._core.messages import InputError, listing, warn
+from phosphonorm._core.data.yes_no import NO, YES
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._text.numbers import NumberError, is_missing, parse_numbers
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from phosphonorm._core.messages import InputError, listing, nearest
+from phosphonorm._core.runtime.messages import InputError, listing, nearest
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._build.offered import Column
 from phosphonorm.io._build.runs import run_name

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from phosphonorm._core.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.offered import Offered, Stated, reagent
 from phosphonorm.io._build.plexes import names_a_bridge
 from phosphonorm.io._build.runs import run_name

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import flag_column, text_column
-from phosphonorm._core.containers import unpack
+from phosphonorm._core.data.annotations import flag_column, text_column
+from phosphonorm._core.data.containers import unpack
 from phosphonorm.io._build.conditions import guess_conditions
 from phosphonorm.io._build.plexes import batches_from_gaps, names_a_bridge, split_batches
 from phosphonorm.io._text.cells import column_key

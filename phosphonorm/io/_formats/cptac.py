@@ -5,7 +5,7 @@ import re
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins, first, unique_names
 from phosphonorm.io._build.modifications import parse_modified_sequence

@@ -22,7 +22,7 @@ class Format:
     """A program's tables.
 
     ``load(table, kind, request, **options)`` reads one, and ``options`` names those of
-    ``_core.options.READING`` that it takes. ``refused`` maps each kind that is recognised but not
+    the ``READING`` options that it takes. ``refused`` maps each kind that is recognised but not
     read to what it is and what to do instead, completing "<file> is ...".
     """
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._build.samples import (
     Request,
     Sample,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.annotated import (

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import flag_column
-from phosphonorm._core.messages import InputError, listing, nearest
+from phosphonorm._core.data.annotations import flag_column
+from phosphonorm._core.runtime.messages import InputError, listing, nearest
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import FLAGS, NUMERIC
 from phosphonorm.io._build.runs import possible_run_names

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import base_advice
 from phosphonorm.io._build.features import complete_proteins, feature_names

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.modifications import located, modification_name

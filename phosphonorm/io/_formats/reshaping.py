@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.messages import InputError, listing, warn
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.assemble import pivot
 from phosphonorm.io._build.modifications import parse_modified_sequence
 from phosphonorm.io._build.samples import Request

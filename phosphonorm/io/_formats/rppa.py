@@ -5,9 +5,9 @@ import re
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.annotations import flag_column
-from phosphonorm._core.messages import InputError, listing, warn
+from phosphonorm._core.data import record
+from phosphonorm._core.data.annotations import flag_column
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.secondary import secondary_columns

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData, read_h5ad
 
-from phosphonorm._core import record
-from phosphonorm._core.containers import in_memory, unpack
-from phosphonorm._core.messages import listing
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import in_memory, unpack
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import convert_base
 from phosphonorm.io._build.samples import Request, Sample, select_samples

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import listing
-from phosphonorm._core.numerics import divide
+from phosphonorm._core.numerics.summaries import divide
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._build.secondary import secondary_columns

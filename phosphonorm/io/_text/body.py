@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._text.cells import clean
 from phosphonorm.io._text.layout import split_rows
 from phosphonorm.io._text.numbers import NumberError, parse_numbers

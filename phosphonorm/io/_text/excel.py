@@ -8,7 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._text.cells import as_cell
 from phosphonorm.io._text.numbers import is_number
 from phosphonorm.io._text.source import Source

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 
 MISSING = frozenset(
     {

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._text.code_pages import likely_code_pages
 
 FilePath = str | os.PathLike[str]

@@ -14,7 +14,7 @@ from typing import IO, Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.messages import check_choice, listing, nearest, warn
+from phosphonorm._core.runtime.messages import check_choice, listing, nearest, warn
 from phosphonorm.io._text.body import Block, BodyParser
 from phosphonorm.io._text.cells import clean, column_key
 from phosphonorm.io._text.columnar import Columns, Parquet, read_at_once

@@ -3,15 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_number, warn
-from phosphonorm._core.normalizers import (
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.profiles import feature_summary
+from phosphonorm._core.estimators.normalizers import (
     DISTORTS_RATIOS,
     CurveNormalizer,
     SampleError,
     require_samples,
 )
-from phosphonorm._core.numerics import feature_summary, nanmean
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import check_number, warn
 
 _PUBLISHED_SIZE = 100
 _TRIM = 0.25
@@ -108,7 +109,7 @@ class InvariantProteinNormalizer(CurveNormalizer):
         return replace(super()._transform(data), var={"is_invariant": marks})
 
     def _corrector(self, data: Matrix) -> Callable[[np.ndarray], np.ndarray]:
-        from phosphonorm._core.lowess import lowess
+        from phosphonorm._core.numerics.lowess import lowess
 
         reference = self._aligned(self.reference_, data)
         invariant = self._aligned(self.support_, data, fill=False)

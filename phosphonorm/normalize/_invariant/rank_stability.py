@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from phosphonorm._core.jit import kernel
+from phosphonorm._core.runtime.jit import kernel
 
 
 def most_stable(values: np.ndarray, size: int) -> np.ndarray:

@@ -1,12 +1,13 @@
 import numpy as np
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import check_number
-from phosphonorm._core.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics import nanmedian
-from phosphonorm._core.progress import tracked
-from phosphonorm._core.scale import to_log2
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.profiles import feature_means, feature_variances
+from phosphonorm._core.data.scale import to_log2
+from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
+from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm._core.runtime.messages import check_number
+from phosphonorm._core.runtime.progress import tracked
+from phosphonorm._core.runtime.threads import for_each
 
 _PROFILE_UPDATES = 6
 
@@ -55,8 +56,6 @@ class ModeCenterer(FactorNormalizer):
         self.layer = layer
 
     def _fit(self, data: Matrix) -> None:
-        from phosphonorm._core.moments import feature_means, feature_variances
-
         check_number("bandwidth", self.bandwidth, 0.05, 20)
         medians = data.log2_medians
         require_values(medians, self)

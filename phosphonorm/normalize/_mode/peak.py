@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from phosphonorm._core.jit import kernel
+from phosphonorm._core.runtime.jit import kernel
 from phosphonorm.normalize._mode.stretch import shortest_interval
 
 _CORE_SHARE = 0.4

@@ -5,7 +5,7 @@ Counts in narrow bins rule out nearly every start, so only the values near the t
 
 import numpy as np
 
-from phosphonorm._core.jit import kernel
+from phosphonorm._core.runtime.jit import kernel
 
 _BINS = 4096
 _PROBES = 256

@@ -7,17 +7,17 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import (
+from phosphonorm._core.data.annotations import (
     with_peptide_columns,
 )
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import listing
-from phosphonorm._core.reference.matching import (
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.matching import (
     can_match_on,
     row_keys,
     rows_by_key,
     what_to_match_on,
 )
+from phosphonorm._core.runtime.messages import listing
 
 
 class Members(NamedTuple):

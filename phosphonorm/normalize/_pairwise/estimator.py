@@ -7,14 +7,18 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.utils.validation import check_is_fitted
 
-from phosphonorm._core.contrasts import choose_contrasts, median_changes
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_choice, check_number, listing, warn
-from phosphonorm._core.normalizers import apply_factors
-from phosphonorm._core.reference.attached import DEFAULT_KEY
-from phosphonorm._core.reference.estimator import ReferenceTransformer
-from phosphonorm._core.reference.run_level import RunLevel
-from phosphonorm._core.reference.shift_errors import RUN_ERRORS, combination_errors, run_scatter
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.estimators.normalizers import apply_factors
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
+from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.estimators.reference.run_level import RunLevel
+from phosphonorm._core.estimators.reference.shift_errors import (
+    RUN_ERRORS,
+    combination_errors,
+    run_scatter,
+)
+from phosphonorm._core.experiment.contrasts import choose_contrasts, median_changes
+from phosphonorm._core.runtime.messages import check_choice, check_number, listing, warn
 from phosphonorm.normalize._pairwise.anchors import Anchors
 from phosphonorm.normalize._pairwise.fit import Factors
 from phosphonorm.normalize._pairwise.methods import METHODS

@@ -5,7 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from phosphonorm._core.numerics import MAD_TO_SD, divide, group_summary, nanmean, nanmedian
+from phosphonorm._core.numerics.summaries import (
+    MAD_TO_SD,
+    divide,
+    group_summary,
+    nanmean,
+    nanmedian,
+)
 
 _HUBER = 1.345  # 95% efficiency under normal noise
 _VARIANCE_CLIP = 3.0  # SDs beyond which a residual stops inflating its anchor's variance

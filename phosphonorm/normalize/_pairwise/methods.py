@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.messages import listing
-from phosphonorm._core.reference.run_level import RunLevel
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.run_level import RunLevel
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.normalize._pairwise import fit
 from phosphonorm.normalize._pairwise.anchors import Anchors
 from phosphonorm.normalize._pairwise.fit import Factors

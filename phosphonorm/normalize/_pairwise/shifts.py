@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phosphonorm._core.contrasts import Contrast
-from phosphonorm._core.numerics import divide, group_summary
-from phosphonorm._core.reference.shift_errors import combination_errors, run_scatter
+from phosphonorm._core.estimators.reference.shift_errors import combination_errors, run_scatter
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.numerics.summaries import divide, group_summary
 
 
 def shift_table(

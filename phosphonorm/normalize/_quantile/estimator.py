@@ -1,9 +1,9 @@
 import numpy as np
 
-from phosphonorm._core.controls import SparesControls
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.normalizers import DISTORTS_RATIOS, require_values
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.estimators.controls import SparesControls
+from phosphonorm._core.estimators.normalizers import DISTORTS_RATIOS, require_values
+from phosphonorm._core.runtime.threads import for_each
 
 
 class QuantileNormalizer(SparesControls):

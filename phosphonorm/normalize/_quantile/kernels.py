@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phosphonorm._core.jit import kernel
+from phosphonorm._core.runtime.jit import kernel
 
 _MOVES_PER_VALUE = 20
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from phosphonorm._core.controls import SparesControls
-from phosphonorm._core.matrix import Matrix, Result
-from phosphonorm._core.messages import check_choice, check_number, listing
-from phosphonorm._core.normalizers import DISTORTS_RATIOS, require_samples
-from phosphonorm._core.progress import tracked
-from phosphonorm._core.scale import to_linear
-from phosphonorm._core.threads import for_each, results_of, without_blas_threads
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.scale import to_linear
+from phosphonorm._core.estimators.controls import SparesControls
+from phosphonorm._core.estimators.normalizers import DISTORTS_RATIOS, require_samples
+from phosphonorm._core.runtime.messages import check_choice, check_number, listing
+from phosphonorm._core.runtime.progress import tracked
+from phosphonorm._core.runtime.threads import for_each, results_of, without_blas_threads
 
 _ROUNDS = 7
 _FEWEST_FOR_OFFSET = 20

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.jit import kernel
-from phosphonorm._core.threads import results_of
+from phosphonorm._core.runtime.jit import kernel
+from phosphonorm._core.runtime.threads import results_of
 
 _BLOCK_VALUES = 2**14  # stays in the processor's cache
 _BLOCKS_PER_PIECE = 16  # enough work to be worth a thread

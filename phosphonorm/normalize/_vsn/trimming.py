@@ -5,9 +5,9 @@
 
 import numpy as np
 
-from phosphonorm._core.jit import kernel
-from phosphonorm._core.numerics import divide
-from phosphonorm._core.threads import for_each
+from phosphonorm._core.numerics.summaries import divide
+from phosphonorm._core.runtime.jit import kernel
+from phosphonorm._core.runtime.threads import for_each
 
 _SLICES = 5
 _BLOCK_VALUES = 2**17

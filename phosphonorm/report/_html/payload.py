@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from phosphonorm._core.annotations import number_column, text_column
-from phosphonorm._core.marks import find_bridges
+from phosphonorm._core.data.annotations import number_column, text_column
+from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm.plotting import minus_log10, sample_groups
 from phosphonorm.report._contrasts import Contrast
 from phosphonorm.report._html.packing import levelled, packed

@@ -15,7 +15,7 @@ import matplotlib
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 
 REGULAR, BOLD = "phosphonorm-sans", "phosphonorm-sans-bold"
 _UNITS_PER_EM = 1000

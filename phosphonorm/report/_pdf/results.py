@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phosphonorm._core.annotations import text_column
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._contrasts import Contrast

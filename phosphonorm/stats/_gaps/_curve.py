@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from phosphonorm._core.threads import without_blas_threads
+from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.stats._gaps._layout import members
 
 STEP = 0.5

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.levels import has_levels
-from phosphonorm._core.matrix import Matrix
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.data.levels import has_levels
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm.stats._gaps._curve import Examples
 from phosphonorm.stats._gaps._layout import absent_from_block, group_counts, group_means
 from phosphonorm.stats._linear import gap_patterns

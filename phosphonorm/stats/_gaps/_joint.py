@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm.stats._gaps._curve import Curve
 from phosphonorm.stats._gaps._layout import Layout, members
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.numerics import nanmean
+from phosphonorm._core.numerics.summaries import nanmean
 
 
 class Layout(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.messages import warn
-from phosphonorm._core.numerics import nanmean
-from phosphonorm._core.threads import for_each, without_blas_threads
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.threads import for_each, without_blas_threads
 from phosphonorm.stats._gaps._absent import Absence, judge_absence
 from phosphonorm.stats._gaps._curve import Curve, fit_curve
 from phosphonorm.stats._gaps._examples import bulk_shifts, choose_examples, gaps_follow_intensity

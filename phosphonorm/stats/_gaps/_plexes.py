@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.cluster import hierarchy
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.stats._gaps._layout import Layout, absent_from_block, group_counts
 
 # A smaller block, such as a patient's pair, often lacks a feature by chance alone.

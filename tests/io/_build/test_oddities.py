@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import phosphonorm as pn
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from tests.io._formats.plain.layouts import read_noting
 
 SAMPLES = ["ctl_1", "ctl_2", "ctl_3", "drug_1", "drug_2", "drug_3"]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import phosphonorm as pn
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._text import table as table_module
 from tests.io.files import rows_of, save
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from anndata import AnnData
 
-from phosphonorm._core.annotations import text_column
-from phosphonorm._core.messages import listing, warn
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.modifications import parse_modified_sequence

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import text_column
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins, first, is_contaminant
 from phosphonorm.io._build.modifications import parse_modified_sequence

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import number_column
+from phosphonorm._core.data.annotations import number_column
 from phosphonorm.io._build.features import first
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.samples import Sample

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import check_choice
+from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.modifications import parse_modified_sequence

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.annotations import number_column, split_group, text_column
-from phosphonorm._core.messages import listing
+from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.features import Annotations, complete_proteins, first, whole_numbers

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._formats.plain.columns import (
     KNOWN_OF_SAMPLES,
     STATISTIC,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import (
     feature_names,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import unique_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples

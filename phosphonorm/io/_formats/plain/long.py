@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._formats.plain.columns import (
     DESCRIPTIVE,
     NAMES_GROUPS,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._formats.plain.columns import (
     KNOWN_OF_FEATURES,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from anndata import AnnData
 
-from phosphonorm._core.messages import InputError, check_choice, listing, nearest, warn
+from phosphonorm._core.runtime.messages import InputError, check_choice, listing, nearest, warn
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats.declaration import Format

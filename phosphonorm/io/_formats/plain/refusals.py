@@ -2,7 +2,7 @@
 
 import re
 
-from phosphonorm._core.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.sdrf import is_sdrf
 from phosphonorm.io._formats.plain.columns import (
     NAMES_GROUPS,

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._build.features import unique_names
 from phosphonorm.io._formats.plain.columns import NAMES_GROUPS, NAMES_SAMPLES, bare_key

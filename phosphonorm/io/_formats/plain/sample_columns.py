@@ -1,6 +1,6 @@
 """With samples in columns: which columns they are, by their headers and their values."""
 
-from phosphonorm._core.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._formats.plain.claims import (
     A_STATISTIC,
     A_SUMMARY,

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from anndata import AnnData
 
-from phosphonorm._core import record
-from phosphonorm._core.messages import listing
+from phosphonorm._core.data import record
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._formats.plain.header import Heading
 from phosphonorm.io._formats.plain.preview import Preview
 from phosphonorm.io._formats.plain.summaries import without_summaries

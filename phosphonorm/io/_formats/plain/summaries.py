@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from phosphonorm._core.messages import listing
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._formats.plain.verdict import Verdict
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.numbers import is_missing, is_number

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from phosphonorm._core.messages import warn
+from phosphonorm._core.runtime.messages import warn
 
 ANNOTATIONS = "annotations (--annotation)"  # the option, as messages name it
 GUESSED = "annotations, by a guess"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.scale import looks_logged
+from phosphonorm._core.data.scale import looks_logged
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.samples import Request, Sample, select_samples

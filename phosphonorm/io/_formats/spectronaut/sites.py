@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.annotations import number_column, split_group, text_column
-from phosphonorm._core.messages import InputError, listing
+from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.features import first
 from phosphonorm.io._build.modifications import (
     modification_name,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io import describe
 from tests.io._formats.plain.layouts import read_rows, wide
 

@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 import phosphonorm as pn
-from phosphonorm._core.messages import InputError
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io import describe
 from tests.io._formats.plain.layouts import ANTIBODIES, UNKNOWN, read_noting, read_rows, wide
 from tests.io.files import rows_of

@@ -1,0 +1,1 @@
+"""Containers, the Matrix, the record, the scale and the annotations of features."""

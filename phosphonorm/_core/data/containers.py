@@ -1,0 +1,247 @@
+"""AnnData, DataFrames and arrays into a Matrix, and a Result back into the same kind."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+from sklearn.utils import check_array
+
+from phosphonorm._core.data import record
+from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.scale import (
+    LOST_BY_CONCAT,
+    count_stand_ins,
+    looks_like_ratios,
+    looks_logged,
+    resolve_scale,
+    surely_logged,
+)
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+
+
+def unpack(
+    X: Any,
+    *,
+    scale: str = "auto",
+    layer: str | None = None,
+    any_scale: bool = False,
+    insist: bool = False,
+) -> Matrix:
+    """Validate a container.
+
+    ``any_scale`` is for steps that do not compute with the values. ``insist`` is for those whose
+    results get published: they refuse to take sure logarithms for linear values.
+    """
+    if isinstance(X, AnnData):
+        values, obs, var = _anndata_matrix(X, layer), X.obs, X.var
+        named = (True, True)
+    else:
+        if layer is not None:
+            raise ValueError(f"layer={layer!r} needs an AnnData; got {type(X).__name__}.")
+        values = _float_matrix(X)
+        if isinstance(X, pd.DataFrame):
+            rows, columns = X.index.to_flat_index(), X.columns.to_flat_index()
+        else:
+            rows, columns = pd.RangeIndex(values.shape[0]), pd.RangeIndex(values.shape[1])
+        obs, var = pd.DataFrame(index=rows), pd.DataFrame(index=columns)
+        named = (_has_labels(rows), _has_labels(columns))
+
+    largest = float(np.fmax.reduce(values, axis=None))
+    smallest = float(np.fmin.reduce(values, axis=None))
+    if np.isinf(largest) or np.isinf(smallest):
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise ValueError(
+            f"Sample {listing([obs.index[row]])} holds infinity at feature "
+            f"{listing([var.index[column]])}. Replace it with NaN; log2(0) is a common source."
+        )
+    recorded = scale_on_record(X, layer)
+    marks = X.layers.get(record.IMPUTED) if isinstance(X, AnnData) else None
+    imputed = np.asarray(_dense(marks)) if getattr(marks, "dtype", None) == np.bool_ else None
+    if any_scale:
+        return Matrix(values, recorded or "linear", obs, var, *named, imputed)
+    if scale == "auto" and recorded is not None:
+        _warn_if_record_is_stale(X, layer, values, recorded)
+    if insist and scale == "auto" and recorded is None and surely_logged(values):
+        raise InputError(
+            "The values look log-transformed, but no scale is recorded. Pass scale='log2', or "
+            f"scale='linear' if they are not. {LOST_BY_CONCAT}",
+            "scale",
+        )
+    scale = resolve_scale(values, largest, scale, recorded)
+    if scale == "log2" and smallest == 0 and imputed is None:
+        _warn_of_stand_in_zeros(values)
+    return Matrix(values, scale, obs, var, *named, imputed)
+
+
+def scale_on_record(X: Any, layer: str | None = None) -> str | None:
+    if isinstance(X, AnnData):
+        return record.recorded_scale(X, layer)
+    return X.attrs.get(record.KEY, {}).get("scale") if isinstance(X, pd.DataFrame) else None
+
+
+def pack(
+    X: Any, result: Result, *, layer: str | None, scale: str | None, step: str, params: dict
+) -> Any:
+    """Return ``result`` in the kind of container that ``X`` is. ``scale`` is that of the input."""
+    kept = slice(None) if result.kept_features is None else result.kept_features
+    new_scale = result.scale or scale
+    if isinstance(X, pd.DataFrame):
+        frame = pd.DataFrame(result.values, index=X.index, columns=X.columns[kept], copy=False)
+        frame.attrs = copy.deepcopy(X.attrs)
+        if new_scale == "log2" or (new_scale and record.KEY in frame.attrs):
+            frame.attrs[record.KEY] = {
+                "scale": new_scale,
+                "looked_logged": looks_logged(result.values),
+            }
+        return frame
+    if not isinstance(X, AnnData):
+        return result.values
+
+    source = in_memory(X)
+    out = copy_anndata(
+        source if result.kept_features is None else source[:, kept], result.values, layer
+    )
+    for name, column in result.obs.items():
+        out.obs[name] = column
+    for name, column in result.var.items():
+        out.var[name] = column
+    for name, matrix in result.layers.items():
+        out.layers[name] = matrix
+    if result.imputed is not None:
+        earlier = out.layers.get(record.IMPUTED)
+        if earlier is not None and earlier.dtype != bool:
+            raise ValueError(
+                f"layers[{record.IMPUTED!r}] holds values, but is needed for marks. Rename that "
+                "layer."
+            )
+        marks = result.imputed if earlier is None else result.imputed | _dense(earlier)
+        out.layers[record.IMPUTED] = marks
+    record.record_step(out, step, params)
+    if new_scale is not None:
+        record.record_scale(out, new_scale, layer, was=scale)
+    return out
+
+
+def refuse_shuffled_positions(index: pd.Index, what: str) -> None:
+    """Labels 0 to n - 1 in another order could mean their old positions, or their new ones."""
+    if index.dtype.kind in "iu" and _has_labels(index) and not _has_labels(index.sort_values()):
+        raise ValueError(
+            f"The {what} of one table are numbered {listing(index, 3)}, and those of the other "
+            f"have no names, so it is unclear how they match. Name the {what} of both."
+        )
+
+
+def in_memory(adata: AnnData) -> AnnData:
+    return adata.to_memory() if adata.isbacked else adata
+
+
+def as_working_copy(adata: AnnData, scale: str = "auto", layer: str | None = None) -> AnnData:
+    """A copy with the chosen matrix dense in X and its scale on record, so that no step need ask."""
+    data = unpack(adata, scale=scale, layer=layer)
+    out = copy_anndata(in_memory(adata), data.values.copy())
+    record.open_record(out)
+    record.record_scale(out, data.scale)
+    return out
+
+
+def copy_anndata(adata: AnnData, values: np.ndarray, layer: str | None = None) -> AnnData:
+    """Copy everything but the one matrix that ``values`` replaces."""
+
+    def copied(mapping: Any, skip: str | None = None) -> dict[str, Any]:
+        return {key: mapping[key].copy() for key in mapping if key not in (None, skip)}
+
+    layers = copied(adata.layers, skip=layer)
+    if layer is not None:
+        layers[layer] = values
+        values = None if adata.X is None else adata.X.copy()  # type: ignore[assignment]
+    out = AnnData(
+        X=values,
+        obs=adata.obs.copy(),
+        var=adata.var.copy(),
+        uns=copy.deepcopy(dict(adata.uns)),
+        layers=layers,
+        obsm=copied(adata.obsm),
+        varm=copied(adata.varm),
+        obsp=copied(adata.obsp),
+        varp=copied(adata.varp),
+    )
+    if adata.raw is not None:
+        out.raw = adata.raw.to_adata()
+    return out
+
+
+def _anndata_matrix(adata: AnnData, layer: str | None) -> np.ndarray:
+    layers = [name for name in adata.layers if name is not None]
+    if layer is not None and layer not in layers:
+        raise ValueError(f"layer={layer!r} is not in layers, which has: {listing(layers)}.")
+    adata = in_memory(adata)
+    matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None:
+        raise ValueError(f"The AnnData has no X. Pass layer=, one of: {listing(layers)}.")
+    return _float_matrix(matrix)
+
+
+def _float_matrix(matrix: Any) -> np.ndarray:
+    if isinstance(matrix, pd.DataFrame):
+        text = (
+            [name for name, column in matrix.items() if _is_text(column)]
+            if _has_objects(matrix)
+            else []
+        )
+        if text:
+            raise ValueError(
+                f"Columns {listing(text)} are not numeric. Rows must be samples and every column "
+                "a feature; phosphonorm.read builds that from a table."
+            )
+    elif isinstance(matrix, np.ma.MaskedArray):
+        matrix = np.ma.filled(matrix.astype(float), np.nan)
+    return check_array(_dense(matrix), dtype=[np.float64, np.float32], ensure_all_finite=False)
+
+
+def _has_objects(frame: pd.DataFrame) -> bool:
+    return any(dtype.kind == "O" for dtype in set(frame.dtypes))
+
+
+def _is_text(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and any(isinstance(value, str) for value in column)
+
+
+def _dense(matrix: Any) -> Any:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def _has_labels(index: pd.Index) -> bool:
+    return not index.equals(pd.RangeIndex(len(index)))
+
+
+def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
+    if count := count_stand_ins(values, "log2"):
+        warn(
+            f"{count:,} zero(s) lie far below all other log2 values, and are taken as measured. "
+            "If they stand for gaps, replace them with NaN."
+        )
+
+
+def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, recorded: str) -> None:
+    """Notice values that were logged, or exponentiated, by hand since their scale was recorded."""
+    entry = record.read_record(X) if isinstance(X, AnnData) else X.attrs[record.KEY]
+    if layer in entry.get("layer_scales", {}) or "looked_logged" not in entry:
+        return
+    if recorded == "linear":
+        stale = "log1p" in getattr(X, "uns", ()) or (
+            not entry["looked_logged"] and looks_logged(values)
+        )
+    else:
+        stale = entry["looked_logged"] and looks_like_ratios(values)
+    if stale:
+        change, other = (
+            ("log-transformed", "log2") if recorded == "linear" else ("exponentiated", "linear")
+        )
+        warn(
+            f"The data are recorded as {recorded}, and taken as that, but seem to have been "
+            f"{change} since. If so, set the scale in uns['phosphonorm'] (attrs for a DataFrame) "
+            f"to {other!r}."
+        )

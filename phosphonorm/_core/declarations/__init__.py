@@ -1,0 +1,1 @@
+"""The methods, options and presets, each declared once."""

@@ -1,0 +1,1 @@
+"""What each run is, and which conditions are compared."""

@@ -1,0 +1,1 @@
+"""Threads, compiling, progress, memory, clean-up and messages."""
