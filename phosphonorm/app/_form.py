@@ -136,8 +136,9 @@ def _value(option: Option, answer: Any) -> Any:
         return parse_parameters(filter(str.strip, _expect(answer, str).splitlines())) or None
     if not option.many:
         return _item(option, answer)
-    items = [_item(option, item) for item in _expect(answer, list) if item]
-    return [item for item in items if item is not None] or None
+    answers = [answer] if isinstance(answer, str) and not option.parts else _expect(answer, list)
+    items = [item for one in answers if one and (item := _item(option, one)) is not None]
+    return None if items in ([], [option.default]) else items
 
 
 def _item(option: Option, answer: Any) -> Any:

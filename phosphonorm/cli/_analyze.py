@@ -29,7 +29,9 @@ def analyze(paired: bool, **options: Any) -> None:
         click.echo(choice)
     for name, table in analysis.tables.items():
         noun = workflow.noun_for(name, table.original)
-        click.echo("\n  ".join([f"{noun.capitalize()}: {table!r}.", *table.notes]))
+        sizes = ", ".join(f"{condition} {n}" for condition, n in table.sample_sizes.items())
+        lines = [f"{noun.capitalize()}: {table!r}.", f"Samples in each condition: {sizes}."]
+        click.echo("\n  ".join([*lines, *table.notes]))
     click.echo(f"Open {Path(options['output'], 'report.html')}")
 
 

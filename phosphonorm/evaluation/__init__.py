@@ -3,13 +3,14 @@
 from phosphonorm.evaluation._associations import component_associations, unmodelled_warning
 from phosphonorm.evaluation._compare import compare_normalizers
 from phosphonorm.evaluation._comparison import Comparison
-from phosphonorm.evaluation._components import principal_components
+from phosphonorm.evaluation._components import N_FEATURES, principal_components
 from phosphonorm.evaluation._correlation import (
     correlation_balance,
     feature_correlations,
     replicate_correlation,
     sample_correlations,
 )
+from phosphonorm.evaluation._dependence import dependence_warnings
 from phosphonorm.evaluation._diagnostics import (
     feature_variation,
     fold_changes,
@@ -42,6 +43,8 @@ __all__ = [
 # For the other packages, and no part of the public interface.
 _SHARED = (
     ma_values,
+    N_FEATURES,
+    dependence_warnings,
     principal_components,
     sample_correlations,
     unmodelled_warning,

@@ -9,10 +9,10 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.numerics.summaries import divide, group_summary
 from phosphonorm._core.runtime.messages import check_number, listing
-from phosphonorm.evaluation._components import principal_components
+from phosphonorm.evaluation._components import N_FEATURES, principal_components
 from phosphonorm.evaluation._design_columns import (
     design_columns,
     indicators,
@@ -21,7 +21,7 @@ from phosphonorm.evaluation._design_columns import (
     unlinked_pair,
 )
 
-_N_FEATURES, _N_COMPONENTS = 500, 5
+_N_COMPONENTS = 5
 _FALSE_ALARMS = 0.01
 _SMALLEST_SHARE = 0.05
 
@@ -38,7 +38,7 @@ def component_associations(
     columns: str | Sequence[str] | None = None,
     *,
     n_components: int = _N_COMPONENTS,
-    n_features: int = _N_FEATURES,
+    n_features: int = N_FEATURES,
     scale: str = "auto",
     layer: str | None = None,
 ) -> pd.DataFrame:
@@ -106,7 +106,7 @@ def unmodelled_warning(
     """
     data = unpack(adata)
     modelled = _checked([condition, *modelled], data)
-    tested = data.obs[modelled].notna().all(axis=1).to_numpy() & ~find_bridges(data.obs)
+    tested = data.obs[modelled].notna().all(axis=1).to_numpy() & find_samples(data.obs)
     data = data if tested.all() else data.take_samples(np.flatnonzero(tested))
     obs = data.obs
     unmodelled = [name for name in design_columns(obs) if name not in modelled]
@@ -124,7 +124,7 @@ def unmodelled_warning(
     if not outside:
         return None
     try:
-        scores, shares = _leading(data, _N_FEATURES, _N_COMPONENTS)
+        scores, shares = _leading(data, N_FEATURES, _N_COMPONENTS)
     except ValueError:  # too little data for components, and so for a warning about them
         return None
 

@@ -6,10 +6,10 @@ from anndata import AnnData
 from phosphonorm._core.data.containers import as_working_copy, scale_on_record, unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm._core.declarations.catalog import NORMALIZERS
 from phosphonorm._core.estimators.reference.attached import attach_reference, attached_reference
 from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.experiment.roles import find_bridges
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number
 from phosphonorm.evaluation._batches import Batches
 from phosphonorm.evaluation._candidates import batch_steps, check_candidates

@@ -7,6 +7,7 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import check_number
 
+N_FEATURES = 500  # the most variable ones
 _FEWEST_FEATURES = 50
 
 

@@ -9,8 +9,8 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm._core.estimators.reference.attached import attached_reference
+from phosphonorm._core.experiment.roles import find_bridges
 from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.evaluation._folds import (

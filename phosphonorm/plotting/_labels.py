@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.experiment.roles import Role, stated_roles
 
 BRIDGE = "bridge"
 MOST_NAMES = 40
@@ -38,7 +38,7 @@ def shortened(names: Iterable[object], width: int = 26) -> list[str]:
 def sample_groups(obs: pd.DataFrame, column: str) -> tuple[np.ndarray, list[str]]:
     """Each sample's group number, and the names of the groups.
 
-    Bridges are no condition, so they come last, as do empty cells. A measurement such as age is
+    Empty cells, bridges and QC pools come last. A measurement such as age is
     cut at its quartiles.
     """
     values = obs[column]
@@ -47,13 +47,19 @@ def sample_groups(obs: pd.DataFrame, column: str) -> tuple[np.ndarray, list[str]
         codes, edges = pd.qcut(values, 4, labels=False, retbins=True, duplicates="drop")
         codes = codes.fillna(-1).to_numpy(dtype=int, copy=True)
         names = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)]
-        bridges = np.zeros(len(obs), dtype=bool)
+        roles = np.full(len(obs), Role.SAMPLE, dtype=object)
     else:
-        bridges = find_bridges(obs, "is_bridge" if column == "condition" else None)
-        named = values.astype(str).where(values.notna() & ~bridges)
+        roles = stated_roles(obs if column == "condition" else obs[[]])
+        named = values.astype(str).where(values.notna() & (roles == Role.SAMPLE))
         codes, found = pd.factorize(named.where(named != ""))
         names = list(found)
-    for name, members in (("not given", (codes < 0) & ~bridges), (BRIDGE, bridges)):
+        if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+            names = [name for name in map(str, values.cat.categories) if name in names]
+            codes = pd.Index(names).get_indexer(named)
+    others = {
+        BRIDGE if role == Role.BRIDGE else str(role): roles == role for role in list(Role)[1:]
+    }
+    for name, members in {"not given": (codes < 0) & (roles == Role.SAMPLE), **others}.items():
         if members.any():
             codes[members] = len(names)
             names.append(name)

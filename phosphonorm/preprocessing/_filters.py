@@ -7,8 +7,8 @@ from anndata import AnnData
 
 from phosphonorm._core.data.annotations import flag_column, number_column
 from phosphonorm._core.data.matrix import Matrix, Result
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.runtime.messages import check_choice, check_number
 
 
@@ -151,8 +151,8 @@ class ValidValueFilter(_FeatureFilter):
         self.layer = layer
 
     def _fit(self, data: Matrix) -> None:
-        if self.bridge_key is not None:
-            data = data.take_samples(np.flatnonzero(~find_bridges(data.obs, self.bridge_key)))
+        if not (is_sample := find_samples(data.obs, self.bridge_key)).all():
+            data = data.take_samples(np.flatnonzero(is_sample))
         codes = (
             np.zeros(data.n_samples, dtype=int)
             if self.groupby is None

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from phosphonorm.evaluation import principal_components
+from phosphonorm.evaluation import N_FEATURES, principal_components
 from phosphonorm.plotting import elided, sample_groups
 from phosphonorm.report._samples import Groups, Samples
 from phosphonorm.report._shapes import SYMBOLS, Axis, Figure, Panel, Points, Table, span
 from phosphonorm.report._wording import percent
 
-_N_FEATURES = 500
 _MOST_IN_A_LEGEND = 30
 _TITLE = "Principal components"
 
@@ -29,7 +28,7 @@ class Components:
         self._obstacle = ""
         for stage in stages:
             try:
-                scores, shares, _ = principal_components(stage.data, _N_FEATURES)
+                scores, shares, _ = principal_components(stage.data, N_FEATURES)
             except ValueError as error:  # too few samples or features
                 self._obstacle = str(error)
             else:
@@ -42,7 +41,7 @@ class Components:
     def coloured_by(self, column: str) -> Figure:
         caption = (
             f"Each point is a sample, coloured by {column}, and each stage has its own components, "
-            f"of its {_N_FEATURES} most variable {self._noun}s at most. Samples that lie together "
+            f"of its {N_FEATURES} most variable {self._noun}s at most. Samples that lie together "
             "are alike. In the last panel, they should group by condition and by nothing technical."
         )
         return self._figure([s for s in self._found if column in s.stage.data.obs], column, caption)

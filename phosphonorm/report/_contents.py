@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.experiment import Experiment
+
 
 @dataclass(frozen=True)
 class Anchors:
@@ -31,6 +34,10 @@ class TableContents:
     results: pd.DataFrame
     anova: pd.DataFrame | None
     clusters: pd.DataFrame
+    experiment: Experiment
+    contrasts: list[Contrast]
+    series: pd.DataFrame | None = None
+    lacks_a_term: bool = False  # whether a design column outside the model explains much
     batch_corrected: AnnData | None = None
     components: pd.DataFrame | None = None
     enrichment: pd.DataFrame | None = None
@@ -46,8 +53,8 @@ class Contents:
     """Everything that the reports show.
 
     ``tables`` holds "sites", "proteins" or "features"; with a proteome, "sites", "proteins" and
-    "corrected". ``inputs`` describes each input in (heading, text) rows, ``adjusted_for`` names the
-    design columns that the tests allow for, and ``files`` those that lie beside the reports.
+    "corrected". ``inputs`` describes each input in (heading, text) rows, and ``files`` names
+    those that lie beside the reports.
     """
 
     tables: dict[str, TableContents]
@@ -55,9 +62,6 @@ class Contents:
     alpha: float
     min_log2fc: float
     margin: float = 0.0
-    bridge_key: str | None = None
-    paired_by: str | None = None
-    adjusted_for: list[str] = field(default_factory=list)
     inputs: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,33 +1,55 @@
 """A table of results, cut into its contrasts."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.experiment.contrasts import formula
+from phosphonorm.plotting import elided
+from phosphonorm.report._contents import TableContents
 from phosphonorm.report._samples import Groups
+
+_LONGEST_LABEL = 64
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """``rows`` are in the order of the features, and ``label`` is short enough for a menu."""
+    """``rows`` are in the order of the features, and ``label`` is short enough for a menu.
+
+    ``treated`` and ``control`` are the conditions with the largest weight on each side.
+    """
 
     name: str
     treated: str
     control: str
+    title: str
     label: str
+    weights: dict[str, float]
+    sizes: dict[str, int]  # the samples in each of its conditions
     rows: pd.DataFrame
 
     def numbers(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy(dtype=float)
 
     @property
-    def title(self) -> str:
-        return f"{self.treated} vs {self.control}"
+    def is_pair(self) -> bool:
+        return sorted(self.weights.values()) == [-1, 1]
+
+    @property
+    def samples(self) -> str:
+        """Such as "3 vs 4", or "3+3 vs 3+4" where a side has several conditions."""
+        sides = (
+            [str(self.sizes[c]) for c, w in self.weights.items() if w * sign > 0]
+            for sign in (1, -1)
+        )
+        return " vs ".join(map("+".join, sides))
+
+    @property
+    def formula(self) -> str:
+        return formula(self.weights)
 
     @cached_property
     def bounds(self) -> np.ndarray:
@@ -54,16 +76,19 @@ class Contrast:
 
 
 def split_contrasts(
-    results: pd.DataFrame | None, conditions: Sequence[str], groups: Groups
+    results: pd.DataFrame | None, table: TableContents, groups: Groups
 ) -> list[Contrast]:
     if results is None:
         return []
-    # Conditions may hold "_vs_" themselves, so whole names are compared.
-    pairs = {f"{b}_vs_{a}": (b, a) for b, a in permutations(conditions, 2)}
-    found = []
-    for name, rows in results.groupby("contrast", sort=False, observed=True).indices.items():
-        treated, control = pairs[name]
-        label = f"{groups.labels[treated]} vs {groups.labels[control]}"
-        block = results.iloc[rows[0] : rows[-1] + 1]
-        found.append(Contrast(name, treated, control, label, block))
+    names, sizes = table.experiment.conditions.names, table.experiment.sizes
+    found, n_features = [], len(results) // len(table.contrasts)
+    for at, one in enumerate(table.contrasts):
+        treated, control = names[one.treated], names[one.control]
+        label = elided(one.title, 2 * _LONGEST_LABEL)
+        if one.title == f"{treated} vs {control}":
+            label = f"{groups.labels[treated]} vs {groups.labels[control]}"
+        weights = one.by_condition(names)
+        rows = results.iloc[at * n_features : (at + 1) * n_features]
+        own = {name: sizes[name] for name in weights}
+        found.append(Contrast(one.name, treated, control, one.title, label, weights, own, rows))
     return found

@@ -7,6 +7,8 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import parent_proteins
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.report._components import Components, explained_table
 from phosphonorm.report._contents import Contents, TableContents
 from phosphonorm.report._contrasts import Contrast, split_contrasts
@@ -36,6 +38,7 @@ class Part:
     title: str
     noun: str
     headline: str
+    experiment: Experiment
     notes: list[str]
     data: Matrix
     stage: str
@@ -63,8 +66,10 @@ def build_part(contents: Contents, key: str) -> Part:
     stages = _stages(contents, key)
     tested, shown = stages[1], stages[-1]
     groups = Groups([name for stage in stages[::-1] for name in stage.conditions])
-    contrasts = split_contrasts(table.results, tested.conditions, groups)
-    beyond_shift = split_contrasts(table.beyond_shift, tested.conditions, groups)
+    contrasts = split_contrasts(table.results, table, groups)
+    beyond_shift = split_contrasts(table.beyond_shift, table, groups)
+    experiment = table.experiment
+    adjusted_for = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
     components = Components(stages, groups, noun)
     associations = _associations(table.components, stages)
     columns = dict.fromkeys(
@@ -75,7 +80,8 @@ def build_part(contents: Contents, key: str) -> Part:
         key=key,
         title=title,
         noun=noun,
-        headline=_headline(contrasts, noun),
+        headline=_headline(table, contrasts, noun),
+        experiment=experiment,
         notes=table.notes,
         data=shown.data,
         stage=shown.title,
@@ -90,12 +96,17 @@ def build_part(contents: Contents, key: str) -> Part:
         else shifts_table(table.global_shifts, contrasts, noun),
         filters=filters_table(table.filters),
         findings=findings(
-            shown, associations.get(tested.title), contents.adjusted_for, noun, shown is not tested
+            shown,
+            associations.get(tested.title),
+            adjusted_for,
+            noun,
+            shown is not tested,
+            table.lacks_a_term,
         ),
         glance=components.last_stage(),
         components={column: components.coloured_by(column) for column in columns},
         explained=[
-            explained_table(own, stage, contents.adjusted_for, bool(tested.is_bridge.any()))
+            explained_table(own, stage, adjusted_for, not tested.is_sample.all())
             for stage, own in associations.items()
         ],
         quality=quality_figures(tested, shown, groups, noun),
@@ -117,7 +128,7 @@ def _stages(contents: Contents, key: str) -> list[Samples]:
     )
     stages = {first: table.original, second: table.data, "Batch removed": table.batch_corrected}
     return [
-        Samples(title, adata, _tested_features(table), contents.bridge_key)
+        Samples(title, adata, _tested_features(table), table.experiment.roles)
         for title, adata in stages.items()
         if adata is not None
     ]
@@ -148,11 +159,21 @@ def _associations(
     return {titles[kind]: rows for kind, rows in components.groupby("values", sort=False)}
 
 
-def _headline(contrasts: list[Contrast], noun: str) -> str:
+def _headline(table: TableContents, contrasts: list[Contrast], noun: str) -> str:
+    total = counted(len(contrasts[0].rows), noun)
+    if table.series is not None:
+        along = table.experiment.conditions.along
+        return f"{table.series['significant'].sum():,} of {total} changed along {along}"
+    counts = [contrast.hits.sum() for contrast in contrasts]
+    if len(counts) > MOST_TO_UNITE and any(counts):
+        return (
+            f"Hits in each of {len(counts)} contrasts: {min(counts):,} to {max(counts):,} of {total}, "
+            f"with a median of {np.median(counts):,.0f}"
+        )
     hits = np.any([contrast.hits for contrast in contrasts], axis=0)
     where = contrasts[0].label if len(contrasts) == 1 else f"{len(contrasts)} contrasts"
     if not hits.any():
-        return f"No hit among {counted(len(hits), noun)}, in {where}"
+        return f"No hit among {total}, in {where}"
     if len(contrasts) > 1:
         where = f"at least one of {where}"
-    return f"{hits.sum():,} of {counted(len(hits), noun)} changed in {where}"
+    return f"{hits.sum():,} of {total} changed in {where}"

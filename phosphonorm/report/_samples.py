@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.data.yes_no import find_bridges
+from phosphonorm._core.experiment.roles import ROLE, Role
 from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.evaluation import sample_correlations
 from phosphonorm.plotting import (
@@ -45,13 +45,10 @@ class Groups:
 
 
 class Samples:
-    def __init__(
-        self, title: str, adata: AnnData, features: pd.Index, bridge_key: str | None
-    ) -> None:
+    def __init__(self, title: str, adata: AnnData, features: pd.Index, roles: np.ndarray) -> None:
         data = unpack(adata)
-        obs = data.obs.copy()
-        self.is_bridge = find_bridges(obs, bridge_key)
-        obs["is_bridge"] = self.is_bridge
+        obs = data.obs.assign(**{ROLE: roles, "is_bridge": roles == Role.BRIDGE})
+        self.is_sample = roles == Role.SAMPLE
         self.title = title
         self.data = replace(_logged(data, features), obs=obs)
         self.names = [str(name) for name in obs.index]
@@ -64,7 +61,7 @@ class Samples:
         """Yield each condition with the numbers of its samples."""
         for code, name in enumerate(self.conditions):
             rows = np.flatnonzero(self.codes == code)
-            if bridges or not self.is_bridge[rows].all():
+            if bridges or self.is_sample[rows].any():
                 yield name, rows
 
     @cached_property

@@ -27,17 +27,18 @@ def findings(
     adjusted_for: list[str],
     noun: str,
     shows_batches_removed: bool = False,
+    lacks_a_term: bool = False,
 ) -> list[Finding]:
     """``shown`` is the last stage, and ``components`` describes the data that were tested."""
     found = [_depth(shown, noun)]
-    rows = np.flatnonzero(~shown.is_bridge)
+    rows = np.flatnonzero(shown.is_sample)
     if len(rows) >= 4:
         distances = 1 - shown.correlations[np.ix_(rows, rows)]
         np.fill_diagonal(distances, np.nan)
         names = np.array(shown.names, dtype=object)[rows]
         found += _outliers(distances, names) + _grouping(distances, names, shown.codes[rows])
     if components is not None:
-        found += _first_component(components, adjusted_for, shows_batches_removed)
+        found += _first_component(components, adjusted_for, shows_batches_removed, lacks_a_term)
     return found
 
 
@@ -105,7 +106,10 @@ def _grouping(distances: np.ndarray, names: np.ndarray, codes: np.ndarray) -> li
 
 
 def _first_component(
-    components: pd.DataFrame, adjusted_for: list[str], shows_batches_removed: bool
+    components: pd.DataFrame,
+    adjusted_for: list[str],
+    shows_batches_removed: bool,
+    lacks_a_term: bool,
 ) -> list[Finding]:
     first = components[components["component"] == "PC1"].dropna(subset="explained")
     if first.empty:
@@ -123,4 +127,5 @@ def _first_component(
     for column in adjusted_for:
         if explained.get(column, 0) >= _FOLLOWS:
             return [Finding("fine", f"{start} “{column}”, which the tests allow for.")]
-    return [Finding("doubt", f"{start} “{explained.idxmax()}”, which is not in the model.")]
+    text = f"{start} “{explained.idxmax()}”, which is not in the model."
+    return [Finding("doubt" if lacks_a_term else "note", text)]

@@ -19,13 +19,17 @@ def hit_rule(contents: Contents) -> str:
 
 
 def hits_table(contrasts: list[Contrast], beyond_shift: list[Contrast], rule: str) -> Table:
-    columns, rows = ["Contrast", "Tested", "Up", "Down", "Hits", "Share"], []
+    columns, rows = ["Contrast", "Samples", "Tested", "Up", "Down", "Hits", "Share"], []
     for contrast in contrasts:
         tested, hits = contrast.rows["p_value"].count(), contrast.hits.sum()
         counts = (tested, contrast.up.sum(), contrast.down.sum(), hits)
         share = percent(hits / tested, 1) if tested else ""
-        rows.append([contrast.label, *(f"{count:,}" for count in counts), share])
+        rows.append([contrast.label, contrast.samples, *(f"{count:,}" for count in counts), share])
     caption = f"{rule} Up means higher in the condition named first."
+    weighted = [f"{one.label} is {one.formula}" for one in contrasts if not one.is_pair]
+    if weighted:
+        more = ", and likewise the others" if len(weighted) > 3 else ""
+        caption += f" {'; '.join(weighted[:3])}{more}. Up means that this sum is positive."
     bounded = [np.count_nonzero(contrast.bounds[contrast.hits] != "") for contrast in contrasts]
     if any(bounded):
         columns.append("Bounds")

@@ -1,15 +1,18 @@
 """Checking a design before the long work, and saying what a test of it will count."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.contrasts import choose_contrasts
-from phosphonorm.stats._design import build_design, require_estimable
+from phosphonorm._core.experiment.conditions import GroupBy
+from phosphonorm._core.experiment.contrasts import Contrast, ContrastsLike
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.factorial import contrasts_of
+from phosphonorm.stats._curves import design_for
+from phosphonorm.stats._design import require_estimable
 
 
 class DesignSummary(NamedTuple):
@@ -26,32 +29,28 @@ class DesignSummary(NamedTuple):
 
 def check_design(
     adata: AnnData,
-    groupby: str = "condition",
+    groupby: GroupBy = "condition",
     *,
     control: str | None = None,
-    contrasts: Sequence[str | tuple[str, str]] | None = None,
-    paired_by: str | None = None,
-    covariates: Sequence[str] | None = None,
-    replicate_key: str | None = None,
-    batch_key: str | None = None,
-    bridge_key: str | None = None,
+    contrasts: ContrastsLike | None = None,
+    **terms: Any,
 ) -> DesignSummary:
     """Raise what ``differential_abundance`` would raise about this design. It reads only ``obs``."""
-    runs = Matrix(np.empty((adata.n_obs, 0)), "log2", adata.obs, pd.DataFrame())
-    design = build_design(
-        runs, groupby, paired_by, covariates, replicate_key, batch_key, bridge_key
-    )
-    pairs = choose_contrasts(design.conditions, control, contrasts)
-    require_estimable(design, pairs)
-    bridged = design.needs_bridges(pairs)
-    n_samples = len(set(design.samples[~design.is_bridge]))
+    experiment = Experiment.stated(adata.obs, groupby, **terms)
+    return summarize_design(experiment, contrasts_of(experiment.conditions, control, contrasts))
+
+
+def summarize_design(experiment: Experiment, contrasts: Sequence[Contrast]) -> DesignSummary:
+    design = design_for(experiment, as_curve=False)
+    require_estimable(design, contrasts)
+    names, n_samples = [one.name for one in contrasts], len(design.first_runs)
     merged = n_samples < np.count_nonzero(~design.is_bridge)
     return DesignSummary(
         conditions=design.conditions,
-        contrasts=[pair.name for pair in pairs],
+        contrasts=names,
         replicates="runs" if design.tests_runs else "samples" if merged else "none",
         n_samples=n_samples,
-        n_batches=design.n_batches,
+        n_batches=1 if experiment.batches is None else len(experiment.batches.levels or ()),
         n_bridges=int(design.is_bridge.sum()),
-        bridged=[pair.name for pair, needs in zip(pairs, bridged, strict=True) if needs],
+        bridged=list(compress(names, design.needs_bridges(contrasts))),
     )

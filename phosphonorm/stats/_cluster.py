@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.experiment.conditions import GroupBy, as_columns
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm._core.runtime.messages import check_choice, check_number, listing
 
 # Ward's method holds all pairwise distances: 36 MB for this many rows, but 1.6 GB for 20,000.
 _MOST_LEAVES = 3000
+_LEAST_FALL = 1.0  # log2
 
 
 class Dendrogram(NamedTuple):
@@ -32,13 +35,15 @@ def cluster_features(
     k: int = 6,
     *,
     method: str = "kmeans",
+    groupby: GroupBy = "condition",
     random_state: int = 0,
     scale: str = "auto",
     layer: str | None = None,
 ) -> pd.DataFrame:
     """Group the significant features by the shape of their profile.
 
-    Each feature's log2 values are centred on their mean, and a gap counts as that mean.
+    Each feature's log2 values are centred on their mean, and a missing value counts as that mean.
+    Where the results hold a bound, a condition that lacks the feature counts as low.
 
     Parameters
     ----------
@@ -52,6 +57,8 @@ def cluster_features(
     method : {"kmeans", "hierarchical"}, default="kmeans"
         "hierarchical" cuts Ward's tree of Euclidean distances into ``k`` branches. With more than
         3,000 features, the tree is built from a random 3,000 and the others join their nearest.
+    groupby : str or sequence of str, default="condition"
+        The ``obs`` columns that were tested.
     random_state : int, default=0
     scale, layer
         As for :func:`differential_abundance`.
@@ -86,9 +93,12 @@ def cluster_features(
             f"The results name {listing(hits[columns < 0])}, absent from the data. Pass the data "
             "that were tested."
         )
-    centred = data.log2(columns).T
-    centred -= nanmean(centred)[:, None]
-    table = pd.DataFrame(centred, index=hits, columns=data.samples)
+    values = data.log2(columns).T
+    centred = _with_absences(values, data.obs, as_columns(groupby), results, hits)
+    centred = centred - nanmean(centred)[:, None]
+    table = pd.DataFrame(
+        np.where(np.isnan(values), np.nan, centred), index=hits, columns=data.samples
+    )
     table.insert(0, "cluster", 1)
     if not len(hits):
         return table
@@ -120,6 +130,23 @@ def dendrogram(points: np.ndarray, groups: np.ndarray | None = None) -> Dendrogr
         )
         branches[first] = _joined(branches[first], branches.pop(second), height)
     return branches[0]
+
+
+def _with_absences(
+    values: np.ndarray, obs: pd.DataFrame, groupby: list[str], results: pd.DataFrame, hits: pd.Index
+) -> np.ndarray:
+    """Put a condition that lacks a feature below its lowest value, by as much as its bound."""
+    is_bound = text_column(results, "bound") != ""
+    if not is_bound.any():
+        return values
+    sizes = results["log2fc" if "log2fc" in results else "largest_log2fc"][is_bound].abs()
+    falls = sizes.groupby(results["feature"][is_bound].to_numpy()).max().reindex(hits).to_numpy()
+    absent = np.isnan(values)
+    if set(groupby) <= set(obs):
+        codes = obs.groupby(groupby, observed=True, dropna=False).ngroup().to_numpy()
+        absent = group_summary(absent.T, codes, np.all)[codes].T
+    lows = np.fmin.reduce(values, axis=1) - np.maximum(falls, _LEAST_FALL)
+    return np.where(absent, lows[:, None], values)
 
 
 def _distinct_rows(points: np.ndarray, enough: int) -> int:

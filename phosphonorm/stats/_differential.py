@@ -1,4 +1,4 @@
-"""The test between two conditions."""
+"""The test of contrasts between conditions."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -7,24 +7,28 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.experiment.contrasts import choose_contrasts
-from phosphonorm._core.runtime.messages import check_choice
+from phosphonorm._core.experiment.conditions import GroupBy
+from phosphonorm._core.experiment.contrasts import Contrast, ContrastsLike
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.factorial import contrasts_of
 from phosphonorm.stats._design import require_estimable
-from phosphonorm.stats._model import build_model
+from phosphonorm.stats._estimates import Account
+from phosphonorm.stats._model import Assumptions, Model, design_of
 from phosphonorm.stats._threshold import ThresholdTest
 
 
 def differential_abundance(
     adata: AnnData,
-    groupby: str = "condition",
+    groupby: GroupBy = "condition",
     control: str | None = None,
-    contrasts: Sequence[str | tuple[str, str]] | None = None,
+    contrasts: ContrastsLike | None = None,
     paired_by: str | None = None,
     covariates: Sequence[str] | None = None,
     trend: bool = False,
     robust: bool = False,
     fdr: str = "bh",
     *,
+    variances: str = "pooled",
     margin: float = 0.0,
     gaps: str = "ignore",
     replicate_key: str | None = None,
@@ -45,14 +49,20 @@ def differential_abundance(
     ----------
     adata : AnnData
         Normalized data. Each row is an independent sample unless ``replicate_key`` says otherwise.
-    groupby : str, default="condition"
-        The ``obs`` column of conditions.
+    groupby : str or sequence of str, default="condition"
+        The ``obs`` column of conditions, or several factors. Their levels are then joined, as in
+        "KO_stim", and the default contrasts are each factor within each level of the others, and
+        the interaction of each two.
     control : str, optional
-        Compare every other condition with this one.
-    contrasts : sequence of str or of (str, str), optional
-        ``"B_vs_A"`` or ``("B", "A")``. The default is all pairs, with A first in the design.
+        Compare every other condition with this one. With factors it may also be a level.
+    contrasts : sequence or mapping, optional
+        Each is ``"B_vs_A"``, ``("B", "A")``, a sum such as ``"(B+C)/2-A"``, or weights such as
+        ``{"B": 0.5, "C": 0.5, "A": -1}``, which must add up to 0. A mapping gives each a name. The
+        default is all pairs, with A first in the design.
     paired_by : str, optional
-        The ``obs`` column of pairs or blocks, such as a patient.
+        The ``obs`` column of subjects, pairs or blocks. Where subjects are nested in groups, a
+        contrast within subjects gets the variance within them, and one between groups also the
+        variance between them.
     covariates : sequence of str, optional
         ``obs`` columns to adjust for. A numeric column is a slope; others are categories.
     trend : bool, default=False
@@ -63,15 +73,20 @@ def differential_abundance(
         The correction within each contrast. "fdrtool" fits a normal null to the t statistics,
         and its q-values can fall below the raw p-value. With a margin, they are those of the
         threshold test under that null.
+    variances : {"pooled", "by-condition"}, default="pooled"
+        "pooled" gives a feature one variance, as limma does. With "by-condition", conditions that
+        are clearly noisier or quieter than the others, over all features, get their own.
     margin : float, default=0.0
         Test whether the log2 fold change exceeds this size, as ``limma::treat`` does, so that a
         small systematic difference is no hit however precisely it is measured. ``t`` then counts
         from the margin, and is 0 within it.
-    gaps : {"ignore", "model"}, default="ignore"
+    gaps : {"ignore", "model", "model-all"}, default="ignore"
         "model" learns how the chance of detection rises with intensity, and takes a gap as
         evidence of a low value. A feature that one condition lacks then gets a p-value, and a
-        bound on its fold change. Pass data that have not been imputed. It does not apply to
-        sites corrected for protein, nor to a contrast through bridges.
+        bound on its fold change; if two conditions of a contrast lack it, it gets no result. Pass
+        data that have not been imputed. It does not apply to sites corrected for protein, nor to a
+        contrast through bridges. Where groups of samples share their missing values as TMT plexes
+        do, only "model-all" takes absence from a whole group as evidence.
     replicate_key : str, optional
         The ``obs`` column that names the sample of each technical replicate. The runs of a sample
         are averaged and count once. The same name in another condition is another sample. If too
@@ -118,30 +133,35 @@ def differential_abundance(
     >>> results["contrast"][0], bool(panel.var.loc[hits, "is_regulated"].all())
     ('treated_vs_ctrl', True)
     """
-    check_choice("gaps", gaps, ("ignore", "model"))
+    assumptions = Assumptions(trend, robust, variances, margin, gaps, global_shift)
     test = ThresholdTest(margin, fdr, alpha, min_log2fc)
-    model = build_model(
-        adata,
+    experiment = Experiment.stated(
+        design_of(adata),
         groupby,
         paired_by=paired_by,
         covariates=covariates,
         replicate_key=replicate_key,
         batch_key=batch_key,
         bridge_key=bridge_key,
-        global_shift=global_shift,
-        trend=trend,
-        robust=robust,
-        scale=scale,
-        layer=layer,
     )
-    pairs = choose_contrasts(model.design.conditions, control, contrasts)
-    require_estimable(model.design, pairs)
-    bridged = model.design.needs_bridges(pairs)
-    tables = []
-    for chosen, fitting in ((~bridged, model.without_bridges()), (bridged, model)):
-        if some := list(compress(pairs, chosen)):
-            tables.append(test.results(model.data, some, fitting.estimate(some, gaps, margin)))
+    model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
+    return contrast_table(model, contrasts_of(experiment.conditions, control, contrasts), test)[0]
+
+
+def contrast_table(
+    model: Model, contrasts: Sequence[Contrast], test: ThresholdTest
+) -> tuple[pd.DataFrame, list[Account]]:
+    """Also say what the fit did: that without bridges first, if some contrasts need them."""
+    require_estimable(model.design, contrasts)
+    bridged = model.design.needs_bridges(contrasts)
+    tables, accounts = [], []
+    for chosen, fitting in ((~bridged, model.without_bridges), (bridged, model)):
+        if some := list(compress(contrasts, chosen)):
+            estimates = fitting.estimate(some)
+            tables.append(test.results(model.data, some, estimates))
+            accounts.append(estimates.account)
     if len(tables) == 1:
-        return tables[0]
+        return tables[0], accounts
     places = np.repeat(np.argsort(bridged, kind="stable"), model.data.n_features)
-    return pd.concat(tables).iloc[np.argsort(places, kind="stable")].reset_index(drop=True)
+    table = pd.concat(tables).iloc[np.argsort(places, kind="stable")]
+    return table.reset_index(drop=True), accounts

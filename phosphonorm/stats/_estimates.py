@@ -1,6 +1,6 @@
 """Fold changes with their errors: what every model hands to the tests."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,6 +16,17 @@ class Error(NamedTuple):
     df: np.ndarray
 
 
+class Account(NamedTuple):
+    """What a fit really did, for the methods text."""
+
+    # "ignored", "modelled", "none missing", "unrelated to intensity", "bridges" or "corrected"
+    gaps: str = "ignored"
+    # The conditions that share a variance, from the quietest up; empty if all do.
+    variance_classes: tuple[tuple[str, ...], ...] = ()
+    nested: bool = False  # whether subjects had a variance of their own
+    spline_df: int = 0  # 0 if each condition had a mean of its own
+
+
 @dataclass(frozen=True)
 class Estimates:
     """Contrasts x features. ``log2fc / sqrt(variances)`` follows Student's t on ``df``."""
@@ -24,6 +35,7 @@ class Estimates:
     variances: np.ndarray
     df: np.ndarray
     bounds: Bounds | None = None  # None if gaps were ignored
+    account: Account = field(default_factory=Account)
 
     def with_error(self, error: Error) -> Self:
         """Add an error. The degrees of freedom of the sum lie between those of its parts.
@@ -36,3 +48,9 @@ class Estimates:
             error.variances > 0, divide(error.variances, np.sqrt(error.df)), 0.0
         )
         return replace(self, variances=total, df=divide(total, doubt) ** 2)
+
+    def without(self, unknown: np.ndarray) -> Self:
+        log2fc, variances = (
+            np.where(unknown, np.nan, own) for own in (self.log2fc, self.variances)
+        )
+        return replace(self, log2fc=log2fc, variances=variances)

@@ -40,20 +40,30 @@ class RunShifts(NamedTuple):
         """Each run's level, less what its condition and the other terms account for."""
         known = ~np.isnan(self.levels)
         coefficients = design.solver(known) @ np.nan_to_num(self.levels)
-        return self.levels - design.matrix @ coefficients
+        return self.levels - design.fixed_matrix @ coefficients
 
-    def error(self, design: Design, pairs: Sequence[Contrast]) -> Error:
+    def errors_of(self, design: Design, contrasts: Sequence[Contrast]) -> list[Error]:
         """The error of each contrast's shift: anchor noise, and the scatter between samples."""
         known = ~np.isnan(self.levels)
         table = np.column_stack([self.levels + self.errors[:, 0], self.errors[:, 1:]])
         samples = np.unique(design.samples[known], return_inverse=True)[1]
-        means, matrix, is_bridge = (
+        means, matrix, subjects, is_bridge = (
             group_summary(part[known], samples, np.mean)
-            for part in (table, design.matrix, design.is_bridge)
+            for part in (table, design.matrix, design.subject_columns, design.is_bridge)
         )
         tested = is_bridge == 0
-        scatter = residual_scatter(means[tested, 0], means[tested, 1:], matrix[tested])
-        of_runs = (design.vectors(pairs) @ design.solver(known))[:, known]
+        within = np.hstack([matrix, subjects])[tested]
+        scatter = residual_scatter(means[tested, 0], means[tested, 1:], within)
+        of_runs = design.run_weights(contrasts, known)[:, known]
         weights = group_summary(of_runs.T, samples, np.sum).T
         se, df = combination_errors(weights, means[:, 1:], scatter)
-        return Error(se[:, None] ** 2, df[:, None])
+        errors = [Error(se[:, None] ** 2, df[:, None])]
+        if design.random:  # a contrast between subjects also has their scatter
+            sizes = subjects.sum(axis=0)
+            averaging = subjects.T[sizes > 0] / sizes[sizes > 0, None]
+            own = averaging @ means
+            between = residual_scatter(own[:, 0], own[:, 1:], averaging @ matrix)
+            excess = max(between.excess - scatter.excess * np.mean(1 / sizes[sizes > 0]), 0)
+            variances = excess * ((weights @ subjects) ** 2).sum(axis=1)
+            errors.append(Error(variances[:, None], np.array(max(between.df, 1))))
+        return errors

@@ -1,124 +1,192 @@
-"""From an AnnData to fold changes and their errors, for both tests."""
+"""From an AnnData and its experiment to fold changes and their errors, for every test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import nanmedian
-from phosphonorm._core.runtime.messages import check_choice, warn
-from phosphonorm.stats._design import Design, build_design
-from phosphonorm.stats._estimates import Estimates
+from phosphonorm._core.runtime.messages import check_choice, check_number, warn
+from phosphonorm.stats._curves import beyond_measured, design_for, spline_df
+from phosphonorm.stats._design import Design
+from phosphonorm.stats._estimates import Account, Estimates
+from phosphonorm.stats._fit import Fitted, fit_design
 from phosphonorm.stats._global_shift import RunShifts
 from phosphonorm.stats._protein_error import protein_correction, protein_error
-from phosphonorm.stats._strata import fit_design
+from phosphonorm.stats._strata import Level
 from phosphonorm.stats._with_gaps import no_bounds, with_gaps
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The options that every test shares; ``differential_abundance`` explains them."""
+
+    trend: bool = False
+    robust: bool = False
+    variances: str = "pooled"
+    margin: float = 0.0
+    gaps: str = "ignore"
+    global_shift: str = "known"
+
+    def __post_init__(self) -> None:
+        check_choice("trend", self.trend, (False, True))
+        check_choice("robust", self.robust, (False, True))
+        check_choice("variances", self.variances, ("pooled", "by-condition"))
+        check_number("margin", self.margin, 0)
+        check_choice("gaps", self.gaps, ("ignore", "model", "model-all"))
+        check_choice("global_shift", self.global_shift, ("known", "estimated", "removed"))
 
 
 @dataclass(frozen=True)
 class Model:
     """``values`` are log2, with one row for each run of the design."""
 
+    adata: AnnData
     data: Matrix
     values: np.ndarray
+    experiment: Experiment
     design: Design
-    trend: bool
-    robust: bool
-    global_shift: str
+    assumptions: Assumptions
     shifts: RunShifts | None  # None if the shift is "known"
     correction: str  # for protein: "none", "by sample" or "by condition"
+    _estimated: dict[bytes, Estimates] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def build(
+        cls,
+        adata: AnnData,
+        experiment: Experiment,
+        assumptions: Assumptions,
+        *,
+        as_curve: bool = False,
+        scale: str = "auto",
+        layer: str | None = None,
+    ) -> Self:
+        data = _without_controls(unpack(adata, scale=scale, layer=layer, insist=True))
+        design = design_for(experiment, as_curve=as_curve)
+        if design.tests_runs:
+            warn(
+                f"Merging the technical replicates in {experiment.options['replicate_key']!r} would "
+                "leave too few samples to estimate the variation between them, so the runs were "
+                "tested. A hit then says that these particular samples differ by more than "
+                "measurement error. It does not say that the conditions differ, nor that a repeat "
+                "of the experiment would find it."
+            )
+        values = np.asarray(data.values, float) if data.scale == "log2" else data.checked_log2()
+        if not np.array_equal(design.rows, np.arange(data.n_samples)):
+            values = values[design.rows]
+        is_known = assumptions.global_shift == "known"
+        shifts = None if is_known else RunShifts.measure(adata, data, design)
+        correction = protein_correction(adata, layer)
+        return cls(adata, data, values, experiment, design, assumptions, shifts, correction)
 
     @property
     def has_one_error(self) -> bool:
         """Whether the scatter of the values about the fit is all there is to know."""
-        return self.design.is_plain and self.shifts is None and self.correction != "by condition"
+        assumed = self.assumptions
+        return (
+            self.design.is_plain
+            and self.shifts is None
+            and self.correction != "by condition"
+            and (assumed.variances, assumed.margin, assumed.gaps) == ("pooled", 0, "ignore")
+        )
 
+    @cached_property
     def without_bridges(self) -> Self:
+        if not self.design.is_bridge.any():
+            return self
         design = self.design.without_bridges()
         kept = slice(len(design.rows))
         shifts = self.shifts and RunShifts(self.shifts.levels[kept], self.shifts.errors[kept])
         return replace(self, values=self.values[kept], design=design, shifts=shifts)
 
-    def estimate(
-        self, pairs: Sequence[Contrast], gaps: str = "ignore", margin: float = 0.0
-    ) -> Estimates:
-        values, design, errors = self.values, self.design, []
-        is_beyond = self.global_shift == "removed"
+    def suited_to(self, contrasts: Sequence[Contrast]) -> Self:
+        return self if self.design.needs_bridges(contrasts).any() else self.without_bridges
+
+    def estimate(self, contrasts: Sequence[Contrast]) -> Estimates:
+        key = weight_matrix(contrasts).tobytes()  # the overall test often asks for the same ones
+        if key not in self._estimated:
+            self._estimated[key] = self._estimate(contrasts)
+        return self._estimated[key]
+
+    def _estimate(self, contrasts: Sequence[Contrast]) -> Estimates:
+        values, design, assumed, errors = self.values, self.design, self.assumptions, []
+        is_beyond = assumed.global_shift == "removed"
         if self.shifts is not None:
             offsets = self.shifts.levels if is_beyond else self.shifts.unexplained(design)
             values = values - np.nan_to_num(offsets)[:, None]
             if not is_beyond:
-                errors.append(self.shifts.error(design, pairs))
+                errors += self.shifts.errors_of(design, contrasts)
         fitted = fit_design(
-            values, design, design.vectors(pairs), trend=self.trend, robust=self.robust
+            values,
+            design,
+            design.vectors(contrasts),
+            trend=assumed.trend,
+            robust=assumed.robust,
+            by_condition=assumed.variances == "by-condition",
         )
         estimates = fitted.estimates
         if self.correction == "by condition":
-            errors.append(protein_error(self.data, design, pairs, fitted.between))
+            errors.append(protein_error(self.adata, self.data, design, contrasts, fitted.between))
         # Absence from another batch says nothing of abundance, and a site that vanishes may only
         # have followed its protein.
-        if gaps == "model" and not design.is_bridge.any() and self.correction == "none":
+        if assumed.gaps != "ignore" and (design.is_bridge.any() or self.correction != "none"):
+            account = Account("bridges" if design.is_bridge.any() else "corrected")
+            estimates = replace(estimates, bounds=no_bounds(estimates.df.shape), account=account)
+        elif assumed.gaps != "ignore":
             added = sum((error.variances for error in errors), np.zeros(1))
             if is_beyond:  # bounds cannot be moved as below, so they allow for it
                 added = added + np.nan_to_num(nanmedian(estimates.log2fc))[:, None] ** 2
             estimates = with_gaps(
-                values, design, pairs, fitted, margin=margin, added_variances=added
+                values,
+                design,
+                contrasts,
+                fitted,
+                margin=assumed.margin,
+                added_variances=added,
+                seek_plexes=assumed.gaps == "model",
             )
-        elif gaps == "model":
-            estimates = replace(estimates, bounds=no_bounds(estimates.log2fc.shape))
+        if design.is_curve:
+            unknown = beyond_measured(values, design, self.experiment.conditions, contrasts)
+            estimates = estimates.without(unknown)
         if is_beyond:
             # Levelling the runs leaves the median change a little off where changes are lopsided.
             medians = nanmedian(estimates.log2fc)[:, None]
             estimates = replace(estimates, log2fc=estimates.log2fc - medians)
-        return reduce(Estimates.with_error, errors, estimates)
+        account = Account(
+            estimates.account.gaps,
+            _variance_classes(design, fitted),
+            design.random,
+            spline_df(self.experiment) if design.is_curve else 0,
+        )
+        return reduce(Estimates.with_error, errors, replace(estimates, account=account))
 
 
-def build_model(
-    adata: AnnData,
-    groupby: str = "condition",
-    *,
-    paired_by: str | None = None,
-    covariates: Sequence[str] | None = None,
-    replicate_key: str | None = None,
-    batch_key: str | None = None,
-    bridge_key: str | None = None,
-    global_shift: str = "known",
-    trend: bool = False,
-    robust: bool = False,
-    scale: str = "auto",
-    layer: str | None = None,
-) -> Model:
+def design_of(adata: AnnData) -> pd.DataFrame:
     if not isinstance(adata, AnnData):
         raise TypeError(
             f"The tests need an AnnData, whose obs holds the design; got {type(adata).__name__}."
         )
-    check_choice("trend", trend, (False, True))
-    check_choice("robust", robust, (False, True))
-    check_choice("global_shift", global_shift, ("known", "estimated", "removed"))
-    data = _without_controls(unpack(adata, scale=scale, layer=layer, insist=True))
-    design = build_design(
-        data, groupby, paired_by, covariates, replicate_key, batch_key, bridge_key
+    return adata.obs
+
+
+def _variance_classes(design: Design, fitted: Fitted) -> tuple[tuple[str, ...], ...]:
+    if (classes := fitted.precision.classes.get(Level.SAMPLES)) is None:
+        return ()
+    conditions = design.condition_of[design.first_runs]
+    return tuple(
+        tuple(design.conditions[code] for code in np.unique(conditions[classes.of_row == at]))
+        for at in range(len(classes.scales))
     )
-    if design.tests_runs:
-        warn(
-            f"Merging the technical replicates in {replicate_key!r} would leave too few samples to "
-            "estimate the variation between them, so the runs were tested. A hit then says that "
-            "these particular samples differ by more than measurement error. It does not say "
-            "that the conditions differ, nor that a repeat of the experiment would find it."
-        )
-    values = np.asarray(data.values, dtype=float) if data.scale == "log2" else data.checked_log2()
-    if not np.array_equal(design.rows, np.arange(data.n_samples)):
-        values = values[design.rows]
-    shifts = None if global_shift == "known" else RunShifts.measure(adata, data, design)
-    correction = protein_correction(adata, layer)
-    return Model(data, values, design, trend, robust, global_shift, shifts, correction)
 
 
 def _without_controls(data: Matrix) -> Matrix:

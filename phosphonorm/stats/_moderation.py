@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from phosphonorm.stats._linear import Fit
 from phosphonorm.stats._prior import moment_prior
@@ -14,7 +15,10 @@ class Moderated(NamedTuple):
     prior_df: np.ndarray
 
 
-def moderate(fit: Fit, *, trend: bool, robust: bool) -> Moderated:
+def moderate(
+    fit: Fit, *, trend: bool, robust: bool, most_df: np.ndarray | float = np.inf
+) -> Moderated:
+    """``most_df`` limits how many degrees of freedom the prior may count for."""
     usable = fit.df > 0
     variances, df = fit.variances[usable], fit.df[usable]
     if not (variances > 1e-20).any():
@@ -35,6 +39,7 @@ def moderate(fit: Fit, *, trend: bool, robust: bool) -> Moderated:
     # Features without replicates take the prior alone.
     prior_df = np.full(len(usable), np.max(prior.df))
     prior_df[usable] = prior.df
+    prior_df = np.minimum(prior_df, most_df)
     prior_variance = np.full(len(usable), np.mean(prior.variance))
     if covariate is not None and np.ndim(prior.variance):
         order = np.argsort(covariate)
@@ -47,3 +52,28 @@ def moderate(fit: Fit, *, trend: bool, robust: bool) -> Moderated:
         posterior = (squares + prior_df * prior_variance) / (fit.df + prior_df)
     posterior = np.where(np.isinf(prior_df), prior_variance, posterior)
     return Moderated(posterior, np.minimum(fit.df + prior_df, df.sum()), prior_df)
+
+
+def moderate_beside(fit: Fit, others: Fit, *, trend: bool, robust: bool) -> Moderated:
+    """Let the prior follow each feature's variance in the other runs, as far as the data bear out.
+
+    Where the two go hand in hand, this is as sure as pooling them. Where they are unrelated, as
+    the variances of samples and of QC pools may be, the other runs play no part.
+    """
+    usable = fit.variances > 1e-20
+    if not (others.variances > 1e-20).any() or not usable.any():
+        source = fit if usable.any() else others
+        return moderate(source, trend=trend, robust=robust)
+    beside = moderate(others, trend=trend, robust=robust)
+    x = np.log(np.maximum(beside.variances, 1e-20))
+    x -= x[usable].mean()
+    half = fit.df[usable] / 2
+    y = np.log(fit.variances[usable] * half) - special.digamma(half)
+    weights = 1 / special.polygamma(1, half)
+    spread = np.cov(x[usable], y, aweights=weights, ddof=0)
+    slope = np.clip(spread[0, 1] / spread[0, 0], 0, 1) if spread[0, 0] > 1e-12 else 0.0
+    scales = np.exp(slope * np.nan_to_num(x))
+    own = moderate(
+        fit._replace(squares=fit.squares / scales), trend=trend, robust=robust, most_df=beside.df
+    )
+    return own._replace(variances=own.variances * scales)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from phosphonorm._core.numerics.splines import natural_spline
+
 _FEATURES_FOR_EACH_KNOT = (0, 3, 6, 30)
 
 
@@ -22,7 +24,7 @@ def moment_prior(variances: np.ndarray, df: np.ndarray, covariate: np.ndarray | 
     floored = floor_variances(variances, 1e-5)
     levels, level_of = np.unique(df / 2, return_inverse=True)
     logged = np.log(floored) - (special.digamma(levels) - np.log(levels))[level_of]
-    basis = np.ones((len(df), 1)) if covariate is None else _natural_spline(covariate)
+    basis = np.ones((len(df), 1)) if covariate is None else _trend_basis(covariate)
     coefficients, _, rank, _ = np.linalg.lstsq(basis, logged, rcond=None)
     expected = basis @ coefficients
     excess = ((logged - expected) ** 2).sum() / (len(df) - rank) - special.polygamma(1, levels)[
@@ -52,13 +54,8 @@ def _inverse_trigamma(value: float) -> float:
     return float(root)
 
 
-def _natural_spline(x: np.ndarray) -> np.ndarray:
+def _trend_basis(x: np.ndarray) -> np.ndarray:
     """A natural cubic spline basis with up to four knots at even quantiles."""
     affordable = sum(len(x) >= fewest for fewest in _FEATURES_FOR_EACH_KNOT)
     size = min(affordable, len(np.unique(x)))
-    knots = np.unique(np.quantile(x, np.linspace(0, 1, size)))
-    if len(knots) < 2:
-        return np.ones((len(x), 1))
-    x, knots = ((points - knots[0]) / (knots[-1] - knots[0]) for points in (x, knots))
-    cubics = [np.maximum(x - knot, 0) ** 3 / (1 - knot) for knot in knots[:-1]]
-    return np.column_stack([np.ones(len(x)), x, *(cubic - cubics[-1] for cubic in cubics[:-1])])
+    return natural_spline(x, np.unique(np.quantile(x, np.linspace(0, 1, size))))

@@ -1,5 +1,6 @@
-"""The error that sites take on when they are corrected by their protein's median per condition."""
+"""The error that sites take on when they are corrected by their protein per condition."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,7 +29,8 @@ def protein_correction(adata: AnnData, layer: str | None) -> str:
         return "none"
     if by_condition.CONDITION not in adata.obs:
         return "by sample" if layers or "protein_corrected" in adata.layers else "none"
-    if set(by_condition.SPREAD_COLUMNS) <= set(adata.var):
+    is_fitted = by_condition.COVARIANCE in adata.varm and by_condition.DF in adata.var
+    if is_fitted or set(by_condition.SPREAD_COLUMNS) <= set(adata.var):
         return "by condition"
     warn(
         "These sites were corrected by their protein's median in each condition, but the var "
@@ -39,12 +41,20 @@ def protein_correction(adata: AnnData, layer: str | None) -> str:
 
 
 def protein_error(
-    data: Matrix, design: Design, pairs: Sequence[Contrast], of_sites: Moderated
+    adata: AnnData, data: Matrix, design: Design, contrasts: Sequence[Contrast], of_sites: Moderated
 ) -> Error:
-    """A median counts with the sum of the weights that the contrast gives to its samples."""
-    of_medians = by_condition.median_variances(data)
+    """A condition's protein value counts with the weight that the contrast gives to its samples."""
     conditions = data.obs[by_condition.CONDITION].to_numpy(dtype=int)[design.rows]
-    weights = design.vectors(pairs) @ design.solver() @ np.eye(len(of_medians))[conditions]
+    of_runs = design.run_weights(contrasts)
+    if by_condition.COVARIANCE in adata.varm:
+        flat = np.asarray(adata.varm[by_condition.COVARIANCE])
+        if len(flat) > data.n_features:
+            flat = flat[adata.var_names.get_indexer(data.features)]
+        weights = of_runs @ np.eye(math.isqrt(flat.shape[1]))[conditions]
+        products = (weights[:, :, None] * weights[:, None, :]).reshape(len(weights), -1)
+        return Error(np.maximum(products @ flat.T, 0), number_column(data.var, by_condition.DF))
+    of_medians = by_condition.median_variances(data)
+    weights = of_runs @ np.eye(len(of_medians))[conditions]
     spread = _between_replicates(data.var)
     if spread is None:
         warn(

@@ -1,236 +1,225 @@
-"""Least squares where runs differ in kind: samples, their technical replicates, and bridges.
+"""Splitting the runs of a design into strata with independent errors.
 
-The runs fall into three strata with independent errors: the mean of each sample, the deviations
-of runs from their sample's mean, and the bridges. All three inform the fold change, each by its
-typical precision. But each has a variance of its own, from its own residuals, so the close
-agreement of injections or of pools never passes for agreement between biological samples.
+They are the means of subjects, the samples (about their subject's mean, if they have one), the runs
+about their sample's mean, and the bridges. Each stratum is a weighted least-squares problem.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import sparse
 
-from phosphonorm._core.numerics.summaries import divide, nanmean
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.stats._design import Design
-from phosphonorm.stats._estimates import Error, Estimates
-from phosphonorm.stats._linear import (
-    BLOCK_VALUES,
-    Fit,
-    estimable_contrasts,
-    fit_features,
-    gap_patterns,
-    generalized_inverses,
-)
-from phosphonorm.stats._moderation import Moderated, moderate
-
-_SAMPLES, _RUNS, _BRIDGES = range(3)
-_ENOUGH_FEATURES = 2000  # to tell what is typical
-_LEAST_TECHNICAL_SHARE = 1e-3  # keeps the weights finite where runs are copies of each other
+from phosphonorm.stats._linear import BLOCK_VALUES, gap_patterns, generalized_inverses
 
 
-class _Stratum(NamedTuple):
-    # Patterns of gaps x rows x parameters; a gap is a row of zeros. None if all rows would be.
-    rows: np.ndarray | None
-    values: np.ndarray  # features x rows
-    size: np.ndarray  # the number of independent values in each pattern
+class Level(Enum):
+    SUBJECTS = "between subjects"
+    SAMPLES = "between samples"
+    RUNS = "between technical replicates"
+    BRIDGES = "between bridges"
 
 
-class _Block(NamedTuple):
-    strata: list[_Stratum]
-    pattern: np.ndarray  # each feature's pattern of gaps
-    means: np.ndarray
+class Classes(NamedTuple):
+    """The rows of a stratum that share a variance, and its typical size in each class."""
+
+    of_row: np.ndarray
+    scales: np.ndarray
 
 
-class _Equations(NamedTuple):
-    gram: np.ndarray  # for each pattern
-    scores: np.ndarray  # for each feature
-    inverse: np.ndarray
+@dataclass(frozen=True)
+class Precision:
+    """What is typical of the features, relative to the variance of a sample that is run once.
 
+    It sets the weights of the fit, and never an error.
+    """
 
-class Precision(NamedTuple):
-    """What is typical of the features, relative to the variance of a sample that is run once."""
-
-    technical_share: float
-    bridge_share: float
+    technical_share: float = 1.0
+    bridge_share: float = 1.0
+    subject_share: float = 0.0
+    classes: dict[Level, Classes] = field(default_factory=dict)
 
     def of_means(self, n_runs: np.ndarray) -> np.ndarray:
         """More runs average away the technical part of a sample's variance, and only that."""
         share = self.technical_share
         return np.where(n_runs > 0, 1 / (1 - share + share / np.maximum(n_runs, 1)), 0.0)
 
-
-class Fitted(NamedTuple):
-    estimates: Estimates
-    between: Moderated  # the variance between samples
-    precision: Precision
-    plain: Fit | None = None  # if every run is a sample
+    def classes_of(self, level: Level, n_rows: int) -> Classes:
+        shares = {Level.RUNS: self.technical_share, Level.BRIDGES: self.bridge_share}
+        one = Classes(np.zeros(n_rows, dtype=int), np.array([shares.get(level) or 1.0]))
+        return self.classes.get(level, one)
 
 
-def fit_design(
-    values: np.ndarray, design: Design, contrasts: np.ndarray, *, trend: bool, robust: bool
-) -> Fitted:
-    if not design.is_plain:
-        return _fit_strata(values, design, contrasts, trend=trend, robust=robust)
-    fit = fit_features(values, design.matrix, contrasts)
-    between = moderate(fit, trend=trend, robust=robust)
-    df = np.broadcast_to(between.df, fit.estimates.shape)
-    estimates = Estimates(fit.estimates, fit.unscaled_variances * between.variances, df)
-    return Fitted(estimates, between, Precision(1.0, 1.0), fit)
+@dataclass(frozen=True)
+class Stratum:
+    """A row's variance is that of its class, divided by its ``precision``."""
+
+    rows: np.ndarray  # rows x parameters, or a stack of these with one for each pattern of gaps
+    precision: np.ndarray  # patterns x rows; 0 where a value is missing
+    free: np.ndarray  # patterns x rows: the share of a degree of freedom that centring leaves
+    values: np.ndarray  # features x rows
+    classes: Classes
+    pattern: np.ndarray  # each feature's pattern of missing values
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return self.precision / self.classes.scales[self.classes.of_row]
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        return _grams(self.rows, self.weights)
+
+    @cached_property
+    def scores(self) -> np.ndarray:
+        """Features x parameters."""
+        weighted = self.values * self.weights[self.pattern]
+        if self.rows.ndim == 2:
+            return weighted @ self.rows
+        return (weighted[:, None, :] @ self._own_rows)[:, 0]
+
+    def spread(self, variances: np.ndarray) -> np.ndarray:
+        """Each feature's covariance of ``scores``, given classes x features of variances."""
+        relative = (variances / self.classes.scales[:, None]).T
+        if relative.shape[1] == 1:
+            return self.gram[self.pattern] * relative[:, :, None]
+        return _grams(self._own_rows, self.weights[self.pattern] * relative[:, self.classes.of_row])
+
+    def residuals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Classes x features: the squares and degrees of freedom that this stratum alone leaves."""
+        inverse, ranks = generalized_inverses(self.gram)
+        coefficients = inverse[self.pattern] @ self.scores[:, :, None]
+        if self.rows.ndim == 2:
+            fitted = coefficients[:, :, 0] @ self.rows.T
+        else:
+            fitted = (self._own_rows @ coefficients)[:, :, 0]
+        squares = (self.values - fitted) ** 2 * self.precision[self.pattern]
+        if len(self.classes.scales) == 1:
+            df = self.free.sum(axis=1).round() - ranks
+            return squares.sum(axis=1)[None], df[None, self.pattern]
+        if self.rows.ndim == 2:
+            leverage = inverse.reshape(len(inverse), -1) @ _outer(self.rows).T
+        else:
+            leverage = (self.rows @ inverse * self.rows).sum(axis=2)
+        in_class = np.eye(len(self.classes.scales))[self.classes.of_row]
+        df = (self.free - leverage * self.weights) @ in_class
+        return (squares @ in_class).T, np.where(df > 0.01, df, 0.0)[self.pattern].T
+
+    @cached_property
+    def _own_rows(self) -> np.ndarray:
+        return self.rows if self.rows.ndim == 2 else self.rows[self.pattern]
 
 
-def _fit_strata(
-    values: np.ndarray, design: Design, contrasts: np.ndarray, *, trend: bool, robust: bool
-) -> Fitted:
-    precision = typical_precision(values, design)
-    weights = 1 / np.array([1.0, precision.technical_share, precision.bridge_share])
-    parts = [_fit_block(block, contrasts, weights) for block in _blocks(values, design, precision)]
-    log2fc = np.concatenate([estimates for estimates, _ in parts], axis=-1)
-    fits = [_joined(stratum) for stratum in zip(*(fits for _, fits in parts), strict=True)]
+class Block(NamedTuple):
+    """Some features."""
 
-    # A technical stratum without replicates has no variance of its own. It cannot exceed that
-    # between samples, which therefore stands in for it.
-    measured = [index for index in (_RUNS, _BRIDGES) if _typical(fits[index]) > 0]
-    unscaled = sum(fit.unscaled_variances for i, fit in enumerate(fits) if i not in measured)
-    between = moderate(fits[_SAMPLES], trend=trend, robust=robust)
-    estimates = Estimates(
-        log2fc, unscaled * between.variances, np.broadcast_to(between.df, log2fc.shape)
-    )
-    for index in measured:
-        if (fits[index].unscaled_variances > 1e-12).any():
-            technical = moderate(fits[index], trend=trend, robust=robust)
-            estimates = estimates.with_error(
-                Error(fits[index].unscaled_variances * technical.variances, technical.df)
-            )
-    return Fitted(estimates, between, precision)
+    features: slice
+    strata: dict[Level, Stratum]
+    pattern: np.ndarray
+    means: np.ndarray
 
 
-def typical_precision(values: np.ndarray, design: Design) -> Precision:
-    """Compare the strata's variances in an unweighted fit. It sets weights, never an error."""
-    if values.shape[1] > _ENOUGH_FEATURES:
-        by_level = np.argsort(nanmean(values, axis=0), kind="stable")
-        values = values[:, by_level[:: values.shape[1] // _ENOUGH_FEATURES]]
-    unweighted = Precision(0.0, 1.0)
-    parts = [
-        [_fit_alone(stratum, block)[0] for stratum in block.strata]
-        for block in _blocks(values, design, unweighted)
-    ]
-    of_means, technical, of_bridges = (_typical(_joined(fits)) for fits in zip(*parts, strict=True))
-    n_runs = runs_per_sample(values, design)[~design.is_bridge[design.first_runs]]
-    averaged_away = 1 - np.mean(1 / n_runs[n_runs > 0]) if n_runs.any() else 0.0
-    single_run = of_means + technical * averaged_away
-
-    def share(variance: float) -> float:
-        if variance == 0 or single_run == 0:
-            return 1.0
-        return float(np.clip(variance / single_run, _LEAST_TECHNICAL_SHARE, 1.0))
-
-    # Runs that never differ are copies, and add nothing to their sample.
-    return Precision(share(technical) if technical else _LEAST_TECHNICAL_SHARE, share(of_bridges))
+def blocks(values: np.ndarray, design: Design, precision: Precision) -> Iterator[Block]:
+    n_runs, size = design.matrix.shape
+    sample_matrix = design.sample_matrix
+    runs_differ = not np.allclose(design.matrix, sample_matrix[design.samples], rtol=0, atol=1e-12)
+    rows_vary = runs_differ or design.subjects is not None
+    width = max(1, BLOCK_VALUES // 4 // max(size**2, n_runs * (size if rows_vary else 1)))
+    own, bridges = slice(len(design.first_runs)), slice(len(design.first_runs), None)
+    for start in range(0, values.shape[1], width):
+        features = slice(start, start + width)
+        seen = ~np.isnan(values[:, features])
+        firsts, pattern = gap_patterns(seen)
+        present, means = seen.T[firsts].astype(float), np.where(seen, values[:, features], 0.0).T
+        parts, counts, rows = {}, present, design.matrix
+        if design.has_replicates:
+            runs = _Units(design.samples, present, pattern)
+            counts, rows, each, means = runs.totals, sample_matrix, means, runs.means(means)
+            about_mean = np.zeros_like(design.matrix)
+            if runs_differ:  # as when one sample is run in two batches
+                rows = runs.mean_rows(design.matrix)
+                about_mean = design.matrix - rows[:, design.samples]
+            parts[Level.RUNS] = about_mean, present, runs.free, each - means[:, design.samples]
+        has = (counts > 0).astype(float)
+        levels = divide(means[:, own].sum(axis=1), has[:, own].sum(axis=1)[pattern])
+        means = means - np.nan_to_num(levels)[:, None]  # contrasts ignore the level
+        if design.is_bridge.any():
+            linked = has[:, bridges]
+            parts[Level.BRIDGES] = rows[..., bridges, :], linked, linked, means[:, bridges]
+        samples = rows[..., own, :], precision.of_means(counts[:, own]), has[:, own], means[:, own]
+        if design.subjects is None:
+            parts[Level.SAMPLES] = samples
+        else:
+            parts |= _by_subject(samples, design, precision, pattern)
+        strata = {
+            level: Stratum(*part, precision.classes_of(level, part[1].shape[1]), pattern)
+            for level, part in parts.items()
+        }
+        yield Block(features, strata, pattern, levels)
 
 
 def runs_per_sample(values: np.ndarray, design: Design) -> np.ndarray:
     """Samples x features: how many of a sample's runs have a value."""
-    return _members(design) @ ~np.isnan(values)
+    return _members(design.samples) @ (~np.isnan(values)).astype(float)
 
 
-def _members(design: Design) -> np.ndarray:
-    return np.eye(design.samples.max() + 1)[design.samples].T
+_Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the first fields of a Stratum
 
 
-def _blocks(values: np.ndarray, design: Design, precision: Precision) -> Iterator[_Block]:
-    members, is_bridge = _members(design), design.is_bridge[design.first_runs]
-    sample_matrix = design.sample_matrix
-    runs_differ = not np.allclose(design.matrix, sample_matrix[design.samples], rtol=0, atol=1e-12)
-    width = max(1, BLOCK_VALUES // design.matrix.size)
-    for start in range(0, values.shape[1], width):
-        block = values[:, start : start + width].T
-        seen = ~np.isnan(block)
-        firsts, pattern = gap_patterns(seen.T)
-        present = seen[firsts]
-        counts = present @ members.T
-        if runs_differ:  # as when one sample is run in two batches
-            rows = np.where(present[:, :, None], design.matrix, 0.0)
-            mean_rows = members @ rows / np.maximum(counts, 1)[:, :, None]
-            run_rows = np.where(present[:, :, None], rows - mean_rows[:, design.samples], 0.0)
-        else:
-            mean_rows, run_rows = np.where(counts[:, :, None] > 0, sample_matrix, 0.0), None
-        means = np.where(seen, block, 0.0) @ members.T / np.maximum(counts, 1)[pattern]
-
-        in_samples = (counts > 0) & ~is_bridge
-        in_bridges = (counts > 0) & is_bridge
-        levels = divide(
-            np.where(in_samples[pattern], means, 0.0).sum(axis=1), in_samples.sum(axis=1)[pattern]
+def _by_subject(
+    samples: _Part, design: Design, precision: Precision, pattern: np.ndarray
+) -> dict[Level, _Part]:
+    assert design.subjects is not None
+    rows, of_samples, _, values = samples
+    codes = design.subjects[design.first_runs]
+    classes = precision.classes_of(Level.SAMPLES, len(codes))
+    subjects = _Units(codes, of_samples / classes.scales[classes.of_row], pattern)
+    mean_rows, means = subjects.mean_rows(rows), subjects.means(values)
+    parts = {
+        Level.SAMPLES: (
+            rows - mean_rows[:, codes],
+            of_samples,
+            subjects.free,
+            values - means[:, codes],
         )
-        centred = means - np.nan_to_num(levels)[:, None]  # contrasts ignore the level
-        roots = np.where(in_samples, np.sqrt(precision.of_means(counts)), 0.0)
-        strata = [
-            _Stratum(
-                mean_rows * roots[:, :, None], centred * roots[pattern], in_samples.sum(axis=1)
-            ),
-            _Stratum(
-                run_rows,
-                np.where(seen, block - means[:, design.samples], 0.0),
-                present.sum(axis=1) - (counts > 0).sum(axis=1),
-            ),
-            _Stratum(
-                mean_rows[:, is_bridge] if is_bridge.any() else None,
-                np.where(in_bridges[pattern], centred, 0.0)[:, is_bridge],
-                in_bridges.sum(axis=1),
-            ),
-        ]
-        yield _Block(strata, pattern, levels)
+    }
+    if design.random:
+        of_means = subjects.totals / (1 + precision.subject_share * subjects.totals)
+        parts[Level.SUBJECTS] = mean_rows, of_means, (of_means > 0).astype(float), means
+    return parts
 
 
-def _fit_alone(stratum: _Stratum, block: _Block) -> tuple[Fit, _Equations | None]:
-    """Fit one stratum for its residual variance, and keep its equations for the joint fit."""
-    residuals, df, equations = stratum.values, stratum.size, None
-    if stratum.rows is not None:
-        rows = stratum.rows[block.pattern]
-        gram = stratum.rows.transpose(0, 2, 1) @ stratum.rows
-        scores = (stratum.values[:, None, :] @ rows).transpose(0, 2, 1)
-        inverse, ranks = generalized_inverses(gram)
-        residuals = residuals - (rows @ (inverse[block.pattern] @ scores))[:, :, 0]
-        df, equations = df - ranks, _Equations(gram, scores, inverse)
-    # A feature seen only in the bridges has no level, and so no place on the variance trend.
-    df = np.where(np.isnan(block.means), 0, df[block.pattern])
-    no_contrasts = np.empty((0, len(df)))
-    return Fit(no_contrasts, no_contrasts, (residuals**2).sum(axis=1), df, block.means), equations
+class _Units:
+    """Weighted means over the runs of each sample, or over the samples of each subject."""
+
+    def __init__(self, codes: np.ndarray, weights: np.ndarray, pattern: np.ndarray) -> None:
+        self._members, self._pattern = _members(codes), pattern
+        self.totals = (self._members @ weights.T).T
+        self._shares = np.nan_to_num(divide(weights, self.totals[:, codes]))
+        self.free = np.where(weights > 0, 1 - self._shares, 0.0)
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        return (self._members @ (values * self._shares[self._pattern]).T).T
+
+    def mean_rows(self, rows: np.ndarray) -> np.ndarray:
+        by_row = np.moveaxis(rows * self._shares[:, :, None], 1, 0)
+        sums = self._members @ by_row.reshape(len(by_row), -1)
+        return np.moveaxis(sums.reshape(-1, *by_row.shape[1:]), 0, 1)
 
 
-def _fit_block(
-    block: _Block, contrasts: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, list[Fit]]:
-    """Return the joint estimates, and each stratum's fit with its part of their variance."""
-    alone = [_fit_alone(stratum, block) for stratum in block.strata]
-    parts = {index: part for index, (_, part) in enumerate(alone) if part is not None}
-    gram, scores, inverse = parts[_SAMPLES]
-    if len(parts) > 1:
-        gram = np.sum([weights[index] * part.gram for index, part in parts.items()], axis=0)
-        scores = np.sum([weights[index] * part.scores for index, part in parts.items()], axis=0)
-        inverse = generalized_inverses(gram)[0]
-    solved = contrasts @ inverse
-    solved[~estimable_contrasts(solved, gram, contrasts)] = np.nan
-    estimates = (solved[block.pattern] @ scores)[:, :, 0].T
-    unscaled = np.zeros((len(alone), *estimates.shape))
-    for index, part in parts.items():
-        shares = np.maximum((solved @ part.gram * solved).sum(axis=2), 0)
-        unscaled[index] = weights[index] ** 2 * shares[block.pattern].T
-    return estimates, [
-        fit._replace(unscaled_variances=part)
-        for (fit, _), part in zip(alone, unscaled, strict=True)
-    ]
+def _members(codes: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
-def _joined(fits: tuple[Fit, ...]) -> Fit:
-    return Fit(*(np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)))
+def _outer(rows: np.ndarray) -> np.ndarray:
+    return (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
 
 
-def _typical(fit: Fit) -> float:
-    """The geometric mean of the true variances; 0 if no feature has a residual."""
-    usable = fit.variances > 1e-20
-    if not usable.any():
-        return 0.0
-    half = fit.df[usable] / 2
-    return float(np.exp(np.mean(np.log(fit.variances[usable] * half) - special.digamma(half))))
+def _grams(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if rows.ndim == 2:
+        return (weights @ _outer(rows)).reshape(-1, rows.shape[1], rows.shape[1])
+    return (rows * weights[:, :, None]).transpose(0, 2, 1) @ rows

@@ -6,7 +6,21 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
+from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE, Contrast
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.io import Reading
+from phosphonorm.stats import Account
+
+
+@dataclass
+class Tested:
+    """What the tests of one table really did."""
+
+    experiment: Experiment
+    contrasts: list[Contrast]
+    accounts: list[Account]  # of the contrasts' fits, and then of the series'
+    protein_source: str = ""
+    lacks_a_term: bool = False  # whether a column outside the model explains much
 
 
 @dataclass(repr=False)
@@ -37,6 +51,8 @@ class TableAnalysis:
         From ``component_associations``. Its column ``values`` is "normalized" or "batch-corrected".
     batch_corrected : AnnData or None
         With batches: ``data`` without their effects, for plots and clusters but not for tests.
+    series : pandas.DataFrame or None
+        With ``along``: from ``series_test``. Its hits are then the ones in ``clusters``.
     """
 
     original: AnnData
@@ -53,6 +69,19 @@ class TableAnalysis:
     beyond_shift: pd.DataFrame | None = None
     components: pd.DataFrame | None = None
     batch_corrected: AnnData | None = None
+    series: pd.DataFrame | None = None
+    _tested: Tested = field(default=None, kw_only=True)  # type: ignore[assignment]
+
+    @property
+    def contrasts(self) -> dict[str, dict[str, float]]:
+        """Each contrast's weights on the conditions."""
+        names = self._tested.experiment.conditions.names
+        return {one.name: one.by_condition(names) for one in self._tested.contrasts}
+
+    @property
+    def sample_sizes(self) -> dict[str, int]:
+        """The samples in each condition. Technical replicates that were merged count once."""
+        return self._tested.experiment.sizes
 
     @property
     def n_significant(self) -> int:
@@ -61,6 +90,17 @@ class TableAnalysis:
 
     def __repr__(self) -> str:
         total = self.data.n_vars
+        if self.series is not None:
+            along = self._tested.experiment.conditions.along
+            return (
+                f"{self.series['significant'].sum():,} of {total:,} features change along {along}"
+            )
+        hits = self.results.groupby("contrast", sort=False)["significant"].sum()
+        if len(hits) > MOST_TO_UNITE:
+            return (
+                f"{hits.min():,} to {hits.max():,} of {total:,} features significant in each of "
+                f"{len(hits)} contrasts, {hits.median():,.0f} in the median one"
+            )
         count = self.n_significant
         return f"{count:,} of {total:,} features ({count / total:.1%}) significant in any contrast"
 

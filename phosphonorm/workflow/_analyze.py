@@ -3,6 +3,7 @@ from typing import Any
 
 import pandas as pd
 
+from phosphonorm._core.experiment.contrasts import ContrastsLike
 from phosphonorm._core.runtime.progress import progress as working
 from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath
@@ -23,7 +24,8 @@ def analyze(
     design: DesignLike | None = None,
     *,
     preset: str = "phospho-analyst",
-    groupby: str = "condition",
+    groupby: str | Sequence[str] = "condition",
+    along: str | None = None,
     output: FilePath | None = None,
     proteins: TableLike | None = None,
     protein_design: DesignLike | None = None,
@@ -38,13 +40,14 @@ def analyze(
     keep_single_peptide: bool = False,
     replicate_key: str | None = None,
     control: str | None = None,
-    contrasts: Sequence[str | tuple[str, str]] | None = None,
+    contrasts: ContrastsLike | None = None,
     paired_by: str | None = None,
     batch_key: str | None = None,
     bridge_key: str | None = None,
     covariates: Sequence[str] | None = None,
     margin: float | None = None,
     gaps: str | None = None,
+    variances: str | None = None,
     trend: bool | None = None,
     fdr: str = "bh",
     alpha: float = 0.05,
@@ -75,8 +78,10 @@ def analyze(
     preset : {"phospho-analyst", "calibrated"}, default="phospho-analyst"
         "calibrated" gives the list with the fewest false hits. "phospho-analyst" gives that
         program's numbers.
-    groupby : str, default="condition"
-        The column of conditions, in the design or among the table's own.
+    groupby : str or sequence of str, default="condition"
+        The column of conditions, in the design or among the table's own, or several factors.
+    along : str, optional
+        A column of times or doses. Adds ``series_test``, and compares each point with the first.
     output : path, optional
         The folder for the reports and tables. A failed run leaves it as it was.
     proteins : path or AnnData, optional
@@ -101,15 +106,17 @@ def analyze(
     min_localization_prob, keep_single_peptide
         As for :class:`~phosphonorm.QualityFilter`.
     replicate_key : str, optional
-        The column that names the sample of each technical replicate; "sample" if the design has
-        it. Pairwise normalization uses it, and so do the tests of the calibrated preset.
+        The column that names the sample of each technical replicate, or "none". The default is
+        "sample" if the design has it. Pairwise normalization uses it, and so do the tests of the
+        calibrated preset, which also knows names such as "BioReplicate" and repeated replicate
+        numbers.
     batch_key : str, optional
         The column of batches, which the tests model, or "none". The calibrated preset takes
         "batch" if the design has it.
     bridge_key : str, optional
-        The column that marks bridge runs, or "none". With batches or the calibrated preset, the
-        default is "is_bridge" if the design has it.
-    control, contrasts, paired_by, covariates, margin, gaps, trend, fdr, alpha, min_log2fc
+        The column that marks bridge runs, or "none". The default is "is_bridge" if the design has
+        it.
+    control, contrasts, paired_by, covariates, margin, gaps, variances, trend, fdr, alpha, min_log2fc
         As for ``differential_abundance``. ``paired_by="replicate"`` is Phospho-Analyst's paired
         test.
     n_clusters, clustering

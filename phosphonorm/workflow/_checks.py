@@ -6,10 +6,11 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.numerics.modes import mode_of
 from phosphonorm._core.runtime.messages import listing, warn
-from phosphonorm.evaluation import unmodelled_warning
+from phosphonorm.evaluation import dependence_warnings, unmodelled_warning
 from phosphonorm.workflow._analysis import TableAnalysis
-from phosphonorm.workflow._batches import without_bridges
+from phosphonorm.workflow._batches import samples_of
 from phosphonorm.workflow._settings import Settings
 
 _FEWEST_TO_NORMALIZE = 5
@@ -35,12 +36,12 @@ def check_size(noun: str, pipeline: Pipeline, data: AnnData) -> None:
         )
 
 
-def check_model(data: AnnData, settings: Settings, *, is_proteome: bool) -> None:
-    modelled = [settings.paired_by, settings.batch_key, *settings.covariates]
-    message = unmodelled_warning(
-        without_bridges(data, settings), modelled=[column for column in modelled if column]
-    )
-    if message is not None:
+def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
+    experiment = table._tested.experiment
+    modelled = [term.column for term in experiment.terms]
+    unmodelled = unmodelled_warning(samples_of(table.data, experiment), modelled=modelled)
+    table._tested.lacks_a_term = unmodelled is not None
+    for message in filter(None, [unmodelled, *dependence_warnings(table.data, experiment)]):
         warn(f"In the proteome: {message}" if is_proteome else message)
 
 
@@ -80,14 +81,5 @@ def _offset(changes: np.ndarray) -> float:
     """Where the fold changes are densest; 0 if that is near zero, or too uncertain to tell."""
     if len(changes) < _FEWEST_FOR_CENTRE:
         return 0.0
-    ordered, half = np.sort(changes), len(changes) // 2
-    start = int(np.argmin(ordered[half:] - ordered[: len(ordered) - half]))
-    centre = ordered[start + half // 2]
-    spread = (ordered[start + half] - ordered[start]) / 1.349  # an SD, from the densest half
-    if spread > 0:
-        for _ in range(10):  # mean shift, which is far steadier than the densest half
-            weights = np.exp(-0.5 * ((changes - centre) / spread) ** 2)
-            centre = weights @ changes / weights.sum()
-    standard_error = 1.5 * spread / np.sqrt(len(changes))
-    is_clear = abs(centre) > max(_TOLERATED_OFFSET, _STANDARD_ERRORS * standard_error)
-    return float(centre) if is_clear else 0.0
+    centre, error = mode_of(changes)
+    return centre if abs(centre) > max(_TOLERATED_OFFSET, _STANDARD_ERRORS * error) else 0.0

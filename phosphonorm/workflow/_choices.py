@@ -1,15 +1,12 @@
-"""Settling the options that the user left open, from the preset, the design and the data."""
+"""Settling the options that the user left open, from the preset and the data."""
 
 from typing import Any
 
-import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.levels import is_panel, is_relative
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.declarations.presets import PRESETS
-from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.workflow._settings import Settings
 
@@ -24,7 +21,7 @@ def settle(settings: Settings, adata: AnnData, name: str) -> tuple[Settings, lis
     """Return settings with nothing left open, and a sentence for each choice that the data made."""
     preset = PRESETS[settings.preset]
     left_open = {option for option in preset if _is_open(settings, option)}
-    settings, choices = _settle_design(settings, adata.obs)
+    choices = []
     values = {option: preset[option] for option in left_open}
     for reason, wanted in _adaptations(settings, adata):
         changes = {
@@ -47,34 +44,6 @@ def settle(settings: Settings, adata: AnnData, name: str) -> tuple[Settings, lis
 def _is_open(settings: Settings, option: str) -> bool:
     value, default = getattr(settings, option), ANALYSIS[option].default
     return value is default or (isinstance(value, str) and value == default)
-
-
-def _settle_design(settings: Settings, obs: pd.DataFrame) -> tuple[Settings, list[str]]:
-    batch_key, bridge_key, choices = settings.batch_key, settings.bridge_key, []
-    is_calibrated = settings.preset == "calibrated"
-    is_free = "batch" not in (settings.paired_by, *settings.covariates)
-    n_batches = obs["batch"].nunique() if "batch" in obs else 1
-    if batch_key is None and is_calibrated and is_free and n_batches > 1:
-        batch_key = "batch"
-        choices.append(
-            f"The design's column 'batch' ({n_batches} batches) is in the model. To leave it out, "
-            "give the batch as 'none'."
-        )
-    batch_key = None if batch_key == "none" else batch_key
-    bridges = find_bridges(obs, None if bridge_key else "is_bridge")
-    if bridge_key is None and bridges.any():
-        unnamed = "condition" in obs and obs["condition"][bridges].isna().any()
-        if is_calibrated or batch_key is not None or unnamed:
-            bridge_key = "is_bridge"
-            choices.append(
-                f"Bridge runs ({bridges.sum()}, marked in 'is_bridge') are not compared."
-            )
-    settled = settings.but(
-        batch_key=batch_key,
-        bridge_key=None if bridge_key == "none" else bridge_key,
-        replicate_key=find_replicate_key(obs, settings.replicate_key),
-    )
-    return settled, choices
 
 
 def _adaptations(settings: Settings, adata: AnnData) -> list[tuple[str, dict[str, Any]]]:

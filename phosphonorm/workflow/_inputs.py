@@ -16,6 +16,7 @@ from phosphonorm._core.data.containers import as_working_copy, in_memory, scale_
 from phosphonorm._core.data.placeholders import settle_values
 from phosphonorm._core.data.record import read_parameters
 from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
+from phosphonorm._core.experiment.conditions import as_columns
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.enrichment import load_gene_sets, load_substrates, read_substrate_table
 from phosphonorm.io import (
@@ -93,7 +94,7 @@ def load_inputs(table: TableLike, settings: Settings, read_options: Mapping[str,
                 **read_options,
             )
         )
-    _name_conditions(main, settings.groupby)
+    _name_conditions(main, settings, settings.design)
     reference = proteome = None
     second = partial(load_second_table, read_options=read_options)
     if settings.reference is not None:
@@ -103,7 +104,7 @@ def load_inputs(table: TableLike, settings: Settings, read_options: Mapping[str,
         design = settings.design if settings.protein_design is None else settings.protein_design
         with blaming("proteins", design="protein_design"):
             proteome = scales.load(partial(second, settings.proteins, design))
-            _name_conditions(proteome, settings.groupby)
+            _name_conditions(proteome, settings, design)
     scales.check()
     with blaming("gene_sets"):
         gene_sets = _load_gene_sets(settings.gene_sets)
@@ -176,16 +177,26 @@ def no_conditions(adata: AnnData) -> InputError:
     return InputError(message, "design")
 
 
-def _name_conditions(adata: AnnData, groupby: str) -> None:
-    """Every later step finds the conditions in ``obs["condition"]``."""
+def is_one_column(settings: Settings) -> bool:
+    """Whether the conditions stand in one column, which then takes the name "condition"."""
+    return isinstance(settings.groupby, str) and settings.along is None
+
+
+def _name_conditions(adata: AnnData, settings: Settings, design: DesignLike | None) -> None:
+    """Every later step finds the conditions in ``obs["condition"]``, as the user wrote them."""
+    groupby = settings.groupby
     if groupby == "condition":
         return
-    if groupby not in adata.obs:
+    if absent := [name for name in as_columns(groupby) if name not in adata.obs]:
         raise InputError(
-            f"groupby={groupby!r} is no column of the design or the table, which have: "
+            f"groupby={absent[0]!r} is no column of the design or the table, which have: "
             f"{listing(adata.obs, 20)}.",
             "groupby",
         )
+    if not is_one_column(settings):
+        return
+    if design is not None and adata.obs[groupby].dtype.kind == "f":
+        adata.obs[groupby] = Design.load(design).as_written(adata.obs[groupby])
     names = {"condition": "condition_in_design", groupby: "condition"}
     adata.obs = adata.obs.rename(columns=names)
 

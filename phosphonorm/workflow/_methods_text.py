@@ -6,10 +6,28 @@ from typing import Any
 
 from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.declarations.options import ANALYSIS
+from phosphonorm._core.experiment.contrasts import formula
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.roles import Role
 from phosphonorm._version import __version__
-from phosphonorm.workflow._analysis import TableAnalysis
+from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._settings import Settings
+
+_MISSING_VALUES = {
+    "modelled": "Missing values{} entered the tests through a curve of the chance of detection "
+    "against intensity (Ahlmann-Eltze and Anders 2019; Li and Smyth 2023).",
+    "unrelated to intensity": "Missing values{} did not clearly follow intensity, so only the "
+    "measured values were tested.",
+    "bridges": "In contrasts through bridges, only the measured values{} were tested.",
+    "corrected": "Only the measured values{} were tested, since a site may vanish with its protein.",
+}
+_PROTEIN_SOURCES = {
+    "sample": "in the same sample",
+    "median": "as the median of its condition, whose uncertainty the tests include",
+    "model": "as the mean of its condition in the proteome's own model, whose uncertainty the "
+    "tests include",
+}
 
 
 def methods_paragraph(
@@ -26,14 +44,14 @@ def methods_paragraph(
     ]
     for name, table in tables.items():
         sentences += (
-            _correction(table, tables["proteins"])
+            _correction(table)
             if name == "corrected"
             else [
                 *_processing(jobs[name].noun, table, jobs[name].settings),
                 *_adaptations(jobs[name]),
             ]
         )
-    sentences += _testing(main)
+    sentences += _testing(main, list(tables.values()))
     results = tables.values()
     if any(table.anova is not None for table in results):
         sentences.append(
@@ -76,34 +94,35 @@ def _adaptations(job: Job) -> list[str]:
     return [choice for choice in job.choices if choice.startswith(f"The {job.noun} ")]
 
 
-def _testing(job: Job) -> list[str]:
-    settings, design = job.settings, job.design
-    if settings.contrasts:
-        compared = f"The contrasts {_joined(design.contrasts)} were tested"
-    elif settings.control is None:
-        compared = "All pairs of conditions were compared"
-    else:
-        compared = f"Each condition was compared with {settings.control}"
+def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
+    settings, design, tested = job.settings, job.design, tables[0]._tested
+    experiment, account = tested.experiment, tested.accounts[0]
     details = []
     if settings.trend:
         details.append("with a prior variance that depends on intensity")
     if settings.margin:
         details.append(f"against a log2 margin of {settings.margin:g} (McCarthy and Smyth 2009)")
-    if settings.paired_by is not None:
-        details.append(f"paired by {settings.paired_by}")
-    if design.n_batches > 1:
-        details.append(f"with {settings.batch_key} ({design.n_batches} batches) in the model")
-    if settings.covariates:
-        details.append(f"adjusted for {_joined(settings.covariates)}")
+    details += _terms(experiment)
     correction = (
         "the Benjamini-Hochberg method"
         if settings.fdr == "bh"
         else "tail-area q-values under a fitted null (Strimmer 2008)"
     )
     sentences = [
-        ", ".join([f"{compared} by moderated t-tests (Smyth 2004)", *details])
+        ", ".join([f"{_compared(job, tested)} by moderated t-tests (Smyth 2004)", *details])
         + f", and corrected within each contrast by {correction}."
     ]
+    if account.nested:
+        sentences.append(
+            "Subjects were nested in groups, so the variances within and between them were "
+            "estimated apart, and each contrast was tested against its own."
+        )
+    if account.variance_classes:
+        classes = "; ".join(map(", ".join, account.variance_classes))
+        sentences.append(
+            "The conditions differed in variance, so it was estimated apart for each of these sets, "
+            f"from the least variable up: {classes}."
+        )
     if design.replicates == "samples":
         sentences.append(f"Technical replicates were merged, leaving {design.n_samples} samples.")
     elif design.replicates == "runs":
@@ -116,13 +135,13 @@ def _testing(job: Job) -> list[str]:
             f"The contrasts {_joined(design.bridged)} rest on {design.n_bridges} bridge runs, whose "
             "error was counted."
         )
-    elif settings.bridge_key is not None:
-        sentences.append("Bridge runs were no condition.")
-    if settings.gaps == "model":
-        sentences.append(
-            "Any missing values entered the tests through a curve of the chance of detection "
-            "against intensity (Ahlmann-Eltze and Anders 2019; Li and Smyth 2023)."
-        )
+    elif len(experiment.bridges):
+        sentences.append("Bridge runs were not compared as a condition.")
+    if n_pools := (experiment.roles == Role.POOL).sum():
+        sentences.append(f"The {n_pools} runs of QC pools took no part in the tests.")
+    if experiment.conditions.along is not None:
+        sentences += _series(tested)
+    sentences += _missing_values(tables)
     if "pairwise" in job.pipeline.named_steps and settings.tests_samples:
         sentences.append("The tests included the uncertainty of the global shift.")
     size = (
@@ -135,6 +154,70 @@ def _testing(job: Job) -> list[str]:
         "significant."
     )
     return sentences
+
+
+def _compared(job: Job, tested: Tested) -> str:
+    conditions, control = tested.experiment.conditions, job.settings.control
+    if job.settings.contrasts:
+        named = [
+            one.name
+            if one.is_pair
+            else f"{one.name} ({formula(one.by_condition(conditions.names))})"
+            for one in tested.contrasts
+        ]
+        return f"The contrasts {_joined(named)} were tested"
+    if len(conditions.factors) > 1:
+        return (
+            f"The effects of {_joined(list(conditions.factors))}, each within each level of the "
+            "other factors, and their interactions were tested"
+        )
+    if control is None and conditions.along is None:
+        return "All pairs of conditions were compared"
+    return f"Each condition was compared with {conditions.names[tested.contrasts[0].control]}"
+
+
+def _terms(experiment: Experiment) -> list[str]:
+    phrases = []
+    if experiment.subjects is not None:
+        phrases.append(f"paired by {experiment.subjects.column}")
+    if (batches := experiment.batches) is not None:
+        phrases.append(f"with {batches.column} ({len(batches.levels or ())} batches) in the model")
+    if experiment.covariates:
+        kinds = [
+            f"{term.column} (as {'a slope' if term.is_slope else 'categories'})"
+            for term in experiment.covariates
+        ]
+        phrases.append(f"adjusted for {_joined(kinds)}")
+    return phrases
+
+
+def _series(tested: Tested) -> list[str]:
+    conditions = tested.experiment.conditions
+    sentences = [
+        f"Change along {conditions.along} was tested by a moderated F-test of a natural cubic spline "
+        f"over its ranks, with {tested.accounts[-1].spline_df} degrees of freedom, against a constant."
+    ]
+    if len(conditions.factors) > 1:
+        sentences.append("Each group had its own curve, and a second F-test compared their shapes.")
+    if tested.accounts[0].spline_df:
+        sentences.append(
+            "Since most points had no replicate, the contrasts were read from the curve."
+        )
+    return sentences
+
+
+def _missing_values(tables: list[TableAnalysis]) -> list[str]:
+    """With a proteome, the tables may differ in what became of them."""
+    nouns = ["sites", "proteins", "corrected sites"]
+    outcomes: dict[str, dict[str, None]] = {}
+    for noun, table in zip(nouns, tables, strict=False):
+        for account in table._tested.accounts:
+            outcomes.setdefault(account.gaps, {})[noun] = None
+    return [
+        _MISSING_VALUES[outcome].format(f" of the {_joined(list(own))}" if len(tables) > 1 else "")
+        for outcome, own in outcomes.items()
+        if outcome in _MISSING_VALUES
+    ]
 
 
 def _changed_options(settings: Settings) -> list[str]:
@@ -194,16 +277,13 @@ def _action(step: Any) -> str:
     return f"{text} [{', '.join(unstated)}]" if unstated else text
 
 
-def _correction(table: TableAnalysis, proteins: TableAnalysis) -> list[str]:
-    by_sample = table.data.obs_names.isin(proteins.data.obs_names).all()
-    source = (
-        "in the same sample"
-        if by_sample
-        else "as the median of its condition, whose uncertainty the tests include"
-    )
+def _correction(table: TableAnalysis) -> list[str]:
+    tested = table._tested
+    added = [t.column for t in tested.experiment.terms if t.column.startswith("proteome_")]
+    terms = f" The model of these sites also held {_joined(added)}." if added else ""
     return [
-        f"For the {table.data.n_vars:,} sites with a quantified protein, the protein's log2 "
-        f"value, {source}, was subtracted."
+        f"For the {table.data.n_vars:,} sites with a quantified protein, in {table.data.n_obs} runs, "
+        f"the protein's log2 value, {_PROTEIN_SOURCES[tested.protein_source]}, was subtracted.{terms}"
     ]
 
 

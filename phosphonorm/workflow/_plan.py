@@ -1,23 +1,33 @@
 """Deciding what to run, and finding the faults of the inputs before the long work starts."""
 
+import re
 from dataclasses import dataclass
 
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.data.annotations import parent_proteins
+from phosphonorm._core.data.annotations import parent_proteins, text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import NORMALIZERS
-from phosphonorm._core.estimators.reference.pairing import pair_runs
+from phosphonorm._core.estimators.reference.pairing import check_pairing
+from phosphonorm._core.experiment.conditions import as_columns
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.factorial import contrasts_of
+from phosphonorm._core.experiment.inference import infer_experiment
+from phosphonorm._core.experiment.slips import warn_of_slips
 from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
-from phosphonorm.stats import DesignSummary, check_design
+from phosphonorm.stats import DesignSummary, summarize_design
 from phosphonorm.workflow._choices import settle
-from phosphonorm.workflow._inputs import Inputs, no_conditions
+from phosphonorm.workflow._inputs import Inputs, is_one_column, no_conditions
 from phosphonorm.workflow._messages import blaming
 from phosphonorm.workflow._rows import noun_for, table_key
-from phosphonorm.workflow._settings import Settings
+from phosphonorm.workflow._settings import TERMS, Settings
 from phosphonorm.workflow._steps import build_pipeline, with_reference
+
+_MANY_CONTRASTS = 45  # all pairs of ten conditions
 
 
 @dataclass(frozen=True)
@@ -28,66 +38,120 @@ class Job:
     adata: AnnData
     pipeline: Pipeline
     settings: Settings
+    experiment: Experiment
     design: DesignSummary
     choices: list[str]
+
+    def contrasts_in(self, experiment: Experiment) -> list[Contrast]:
+        """Its contrasts, for an experiment that may have the conditions in another order."""
+        names = self.experiment.conditions.names
+        order = [names.index(name) for name in experiment.conditions.names]
+        return [
+            one._replace(weights=tuple(one.weights[at] for at in order))
+            for one in _contrasts(self.experiment, self.settings)
+        ]
 
 
 def plan_jobs(inputs: Inputs, settings: Settings) -> dict[str, Job]:
     name = table_key(inputs.main) if inputs.proteome is None else "sites"
-    main = _job(noun_for(name, inputs.main), inputs.main, settings, inputs.reference)
+    if is_one_column(settings):
+        settings = settings.but(groupby="condition")
+    own = _with_own_columns(settings, inputs.main, inputs.proteome)
+    main = _job(noun_for(name, inputs.main), inputs.main, own, inputs.reference)
     _check_annotations(inputs)
     if inputs.proteome is None:
         return {name: main}
     with blaming("proteins", design="protein_design"):
-        proteins = _job("proteins", inputs.proteome, _for_proteome(settings, main.settings), None)
-        pair_runs(unpack(main.adata), unpack(proteins.adata), None, or_by_condition=True)
+        own = _with_own_columns(
+            _for_proteome(settings, main.settings), inputs.proteome, inputs.main
+        )
+        proteins = _job("proteins", inputs.proteome, own, None)
+        check_pairing(unpack(main.adata), unpack(proteins.adata))
         parent_proteins(main.adata.var, proteins.adata.var)
     return {name: main, "proteins": proteins}
 
 
 def _job(noun: str, adata: AnnData, given: Settings, reference: AnnData | None) -> Job:
-    settings, choices = settle(given, adata, noun)
     with blaming("design"):
-        design = _check_design(adata, settings, batch_was_asked=given.batch_key is not None)
+        _check_names(adata, given)
+        experiment, kept, choices = infer_experiment(
+            unpack(adata), given.model, thorough=given.tests_samples, wanted=_named(given, adata)
+        )
+        adata = adata if kept.all() else adata[kept].copy()
+        adata.obs = experiment.obs.copy()
+        settings = given.but(**experiment.options)
+        if not given.tests_samples and given.replicate_key != "none":  # only to normalize by
+            settings = settings.but(
+                replicate_key=find_replicate_key(adata.obs, given.replicate_key)
+            )
+        settings, adaptations = settle(settings, adata, noun)
+        design = _check_design(experiment, settings)
     if reference is not None:
         with blaming("reference"):
             adata = with_reference(adata, reference, settings)
     with blaming("normalization"):
         pipeline = build_pipeline(adata, settings, has_reference=reference is not None)
-    return Job(noun, adata, pipeline, settings, design, choices)
+    return Job(noun, adata, pipeline, settings, experiment, design, choices + adaptations)
 
 
-def _check_design(adata: AnnData, settings: Settings, *, batch_was_asked: bool) -> DesignSummary:
-    if "condition" not in adata.obs:
+def _check_names(adata: AnnData, settings: Settings) -> None:
+    if "condition" not in adata.obs and settings.groupby == "condition" and not settings.along:
         raise no_conditions(adata)
     if not (adata.obs_names.is_unique and adata.var_names.is_unique):
         raise ValueError(
             "Sample and feature names must be unique. Use obs_names_make_unique and "
             "var_names_make_unique."
         )
+
+
+def _named(settings: Settings, adata: AnnData) -> list[str]:
+    """The conditions that the control or the contrasts mention."""
+    said = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
+    levels = {
+        cell for name in as_columns(settings.groupby) for cell in text_column(adata.obs, name)
+    }
+    return [name for name in levels if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said)]
+
+
+def _contrasts(experiment: Experiment, settings: Settings) -> list[Contrast]:
+    return contrasts_of(experiment.conditions, settings.control, settings.contrasts or None)
+
+
+def _check_design(experiment: Experiment, settings: Settings) -> DesignSummary:
+    warn_of_slips(experiment)
+    contrasts = _contrasts(experiment, settings)
     try:
-        design = check_design(adata, **settings.comparisons, **settings.model)
+        design = summarize_design(experiment, contrasts)
     except InputError as error:
-        if error.option != "batch_key" or batch_was_asked:
+        if error.option != "batch_key" or "batch_key" not in experiment.reasons:
             raise
         raise InputError(
             f"{error} The preset took the design's column 'batch' unasked; if it does not hold "
             "batches, pass batch_key='none' (--batch none).",
             "batch_key",
         ) from None
-    key = settings.replicate_key
-    if (
-        not settings.tests_samples
-        and key in adata.obs
-        and key != settings.paired_by
-        and adata.obs.duplicated([key, "condition"]).any()
-    ):
+    is_unasked = not (settings.contrasts or settings.control is not None or settings.along)
+    if is_unasked and len(contrasts) > _MANY_CONTRASTS:
         warn(
-            f"Runs that share obs[{key!r}] are technical replicates, but the tests count them as "
-            "independent, so the p-values describe these samples only. preset='calibrated' "
-            "(--preset calibrated) counts each sample once."
+            f"The {len(design.conditions)} conditions give {len(contrasts)} contrasts, and each is "
+            "corrected for multiple testing on its own. To ask fewer questions, name a control "
+            "(--control), the contrasts (--contrast), the columns of factors (--groupby, repeated), "
+            "or a column of times or doses (--along)."
         )
     return design
+
+
+def _with_own_columns(settings: Settings, adata: AnnData, other: AnnData | None) -> Settings:
+    """An option that names a column of only one of two tables applies to that table."""
+
+    def applies(column: str) -> bool:
+        return other is None or column in adata.obs or column not in other.obs
+
+    keys = {name: getattr(settings, name) for name in TERMS if name != "covariates"}
+    return settings.but(
+        covariates=list(filter(applies, settings.covariates)),
+        **{name: column if applies(column) else None for name, column in keys.items()},
+    )
 
 
 def _check_annotations(inputs: Inputs) -> None:

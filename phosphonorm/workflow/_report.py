@@ -40,6 +40,10 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             results=table.results,
             anova=table.anova,
             clusters=table.clusters,
+            experiment=table._tested.experiment,
+            contrasts=table._tested.contrasts,
+            series=table.series,
+            lacks_a_term=table._tested.lacks_a_term,
             batch_corrected=table.batch_corrected,
             components=table.components,
             enrichment=table.enrichment,
@@ -57,11 +61,6 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
         analysis.alpha,
         analysis.min_log2fc,
         analysis.margin,
-        bridge_key=analysis.bridge_key,
-        paired_by=analysis.paired_by,
-        adjusted_for=list(
-            filter(None, [analysis.batch_key, analysis.paired_by, *analysis.covariates])
-        ),
         inputs={
             _INPUT_TITLES.get(name, name): reading.rows()
             for name, reading in analysis.inputs.items()

@@ -1,21 +1,21 @@
 """Running each table through its Pipeline and the tests."""
 
-from functools import partial
+from dataclasses import replace
 
 import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import stats
-from phosphonorm._core.data.record import IMPUTED
-from phosphonorm.normalize import ProteinCorrector
-from phosphonorm.workflow._analysis import TableAnalysis
-from phosphonorm.workflow._batches import batch_corrected, components, without_bridges
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.workflow._analysis import TableAnalysis, Tested
+from phosphonorm.workflow._batches import batch_corrected, components, samples_of
 from phosphonorm.workflow._checks import check_centre, check_depth, check_model, check_size
 from phosphonorm.workflow._enrich import enrich
 from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import Announce
 from phosphonorm.workflow._plan import Job
+from phosphonorm.workflow._proteome import correct_sites
 
 
 def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[str, TableAnalysis]:
@@ -23,10 +23,10 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
     for name, job in jobs.items():
         announce(f"Filtering, normalizing and testing the {job.noun}")
         tables[name] = _run_table(job)
-        check_model(tables[name].data, job.settings, is_proteome=job is not main)
+        check_model(tables[name], is_proteome=job is not main)
     if inputs.proteome is not None:
         announce("Correcting the sites for protein")
-        tables["corrected"] = _run_corrected(tables["sites"].data, tables["proteins"].data, main)
+        tables["corrected"] = _run_corrected(tables, main, jobs["proteins"])
     if inputs.gene_sets or inputs.substrates is not None:
         for name, table in tables.items():
             announce(f"Enrichment of the {name}")
@@ -42,50 +42,62 @@ def _run_table(job: Job) -> TableAnalysis:
     check_size(job.noun, pipeline, data)
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
     lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
-    table = _test(job.adata, pipeline, data, lost, job)
+    table = _test(job.adata, pipeline, data, lost, job, job.experiment)
     if "pairwise" in pipeline.named_steps:
-        table.global_shifts = pipeline["pairwise"].global_shifts(results=table.results)
+        table.global_shifts = pipeline["pairwise"].global_shifts(
+            contrasts=table.contrasts, results=table.results
+        )
     check_centre(job.noun, table, job.settings)
     return table
 
 
-def _run_corrected(sites: AnnData, proteins: AnnData, job: Job) -> TableAnalysis:
-    """Test the sites that have a protein. A value is imputed if the site's or the protein's is."""
-    pipeline = Pipeline([("protein", ProteinCorrector(uncorrectable="nan"))])
-    data = pipeline.fit_transform(sites, protein__reference=proteins)
-    data = data[:, data.var["protein_matched"]].copy()
-    if IMPUTED in data.layers and data.obs_names.isin(proteins.obs_names).all():
-        marks = proteins.to_df(IMPUTED).loc[data.obs_names, data.var["parent_protein"]]
-        data.layers[IMPUTED] = data.layers[IMPUTED] | marks.to_numpy()
-    return _test(sites, pipeline, data, {"no quantified protein": sites.n_vars - data.n_vars}, job)
+def _run_corrected(tables: dict[str, TableAnalysis], job: Job, of_proteins: Job) -> TableAnalysis:
+    found = correct_sites(tables["sites"].data, tables["proteins"].data, job, of_proteins)
+    lost = {"no quantified protein": found.sites.n_vars - found.data.n_vars}
+    table = _test(found.sites, found.pipeline, found.data, lost, job, found.experiment)
+    table._tested.protein_source = found.source
+    return table
 
 
 def _test(
-    original: AnnData, pipeline: Pipeline, data: AnnData, lost: dict[str, int], job: Job
+    original: AnnData,
+    pipeline: Pipeline,
+    data: AnnData,
+    lost: dict[str, int],
+    job: Job,
+    experiment: Experiment,
 ) -> TableAnalysis:
-    settings = job.settings
+    settings, contrasts = job.settings, job.contrasts_in(experiment)
     filters = pd.DataFrame({"step": ["input", *lost], "lost": [0, *lost.values()]})
     filters["left"] = original.n_vars - filters["lost"].cumsum()
     has_shift = "pairwise" in job.pipeline.named_steps
-    shared = {**settings.model, "trend": settings.trend, "alpha": settings.alpha}
-    if has_shift and settings.tests_samples:
-        shared["global_shift"] = "estimated"
-    test = partial(
-        stats.differential_abundance,
-        data,
-        **settings.comparisons,
-        **shared,
+    assumed = stats.Assumptions(
+        trend=settings.trend,
+        variances=settings.variances,
         margin=settings.margin,
         gaps=settings.gaps,
-        fdr=settings.fdr,
-        min_log2fc=settings.min_log2fc,
+        global_shift="estimated" if has_shift and settings.tests_samples else "known",
     )
-    results = test()
+    test = stats.ThresholdTest(settings.margin, settings.fdr, settings.alpha, settings.min_log2fc)
+    model = stats.Model.build(data, experiment, assumed)
+    results, accounts = stats.contrast_table(model, contrasts, test)
+    anova = series = beyond_shift = None
+    if len(experiment.conditions.names) > 2 and not model.design.is_curve:
+        anova = stats.anova_table(model, settings.alpha)
+    if experiment.conditions.along is not None:
+        if not model.design.is_curve:
+            model = stats.Model.build(data, experiment, assumed, as_curve=True)
+        series, account = stats.series_table(model, settings.alpha)
+        accounts.append(account)
+    if has_shift:
+        model = stats.Model.build(data, experiment, replace(assumed, global_shift="removed"))
+        beyond_shift = stats.contrast_table(model, contrasts, test)[0]
+
     notes: list[str] = []
-    corrected = batch_corrected(data, job, notes)
+    corrected = batch_corrected(data, experiment, notes)
     clusters = stats.cluster_features(
-        without_bridges(data if corrected is None else corrected, settings),
-        results,
+        samples_of(data if corrected is None else corrected, experiment),
+        results if series is None else _changing(series),
         settings.n_clusters,
         method=settings.clustering,
         random_state=settings.random_state,
@@ -96,10 +108,16 @@ def _test(
         data,
         filters,
         results,
-        stats.anova(data, **shared) if len(job.design.conditions) > 2 else None,
+        anova,
         clusters,
         notes=notes,
-        beyond_shift=test(global_shift="removed") if has_shift else None,
-        components=components(data, corrected, settings),
+        beyond_shift=beyond_shift,
+        components=components(data, corrected, experiment),
         batch_corrected=corrected,
+        series=series,
+        _tested=Tested(experiment, contrasts, accounts),
     )
+
+
+def _changing(series: pd.DataFrame) -> pd.DataFrame:
+    return series.assign(significant=series.filter(like="significant").any(axis=1))

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from phosphonorm._core.declarations.options import ANALYSIS
 
+TERMS = ("paired_by", "covariates", "replicate_key", "batch_key", "bridge_key")
+
 
 class Settings(SimpleNamespace):
     """One attribute for each option declared in ``_core.declarations.options.ANALYSIS``.
@@ -25,7 +27,8 @@ class Settings(SimpleNamespace):
             if option.kind == "parameters":
                 value = dict(value or {})
             values[name] = value
-        return cls(**values)
+        columns = list(dict.fromkeys(values["groupby"])) or ["condition"]
+        return cls(**values | {"groupby": columns if len(columns) > 1 else columns[0]})
 
     def but(self, **changes: Any) -> Self:
         return type(self)(**{**vars(self), **changes})
@@ -43,29 +46,19 @@ class Settings(SimpleNamespace):
 
     @property
     def model(self) -> dict[str, Any]:
-        """The arguments that describe the design to the tests."""
-        return {
-            "paired_by": self.paired_by,
-            "covariates": self.covariates or None,
-            "replicate_key": self.replicate_key if self.tests_samples else None,
-            "batch_key": self.batch_key,
-            "bridge_key": self.bridge_key,
-        }
-
-    @property
-    def comparisons(self) -> dict[str, Any]:
-        return {"control": self.control, "contrasts": self.contrasts or None}
+        """The options that describe the experiment."""
+        return {name: getattr(self, name) for name in ("groupby", "along", *TERMS)}
 
 
 def _as_list(value: Any, n_parts: int) -> list[Any]:
     """One value may stand for a list of one, also where a value is a tuple of names."""
     if value is None:
         return []
-    if isinstance(value, str | os.PathLike):
+    if isinstance(value, str | os.PathLike | Mapping):
         return [value]
     is_one = (
         isinstance(value, tuple)
         and len(value) == n_parts > 0
-        and all(isinstance(part, str) and "_vs_" not in part for part in value)
+        and all(isinstance(part, str | float | int) and "_vs_" not in str(part) for part in value)
     )
     return [value] if is_one else list(value)

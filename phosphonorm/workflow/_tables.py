@@ -15,6 +15,7 @@ from phosphonorm.workflow._analysis import Analysis, TableAnalysis
 _TABLES = (
     "results", "full_results", "original_matrix", "imputed_matrix", "clusters", "enrichment", "kinases",
     "global_shifts", "beyond_shift", "components", "batch_corrected_matrix", "phosphomatics",
+    "series",
 )  # fmt: skip
 _ANNOTATIONS = (
     "id",
@@ -48,6 +49,7 @@ def write_tables(analysis: Analysis, folder: Path) -> None:
             "original_matrix": _matrix(table.original[:, table.data.var_names]),
             "imputed_matrix": _matrix(table.data),
             "clusters": table.clusters.reset_index(allow_duplicates=True),
+            "series": table.series,
             "enrichment": table.enrichment,
             "kinases": table.kinases,
             "global_shifts": table.global_shifts,
@@ -81,6 +83,9 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
         columns |= {
             f"anova_{name}": table.anova[name].to_numpy() for name in ("p_value", "p_adjusted")
         }
+    if table.series is not None:
+        own = table.series.columns.difference(["feature", *data.var], sort=False)
+        columns |= {f"series_{name}": table.series[name].to_numpy() for name in own}
     columns["significant"] = (
         table.results["significant"].to_numpy().reshape(-1, data.n_features).any(axis=0)
     )

@@ -8,6 +8,12 @@ import pandas as pd
 
 from phosphonorm._core.runtime.messages import listing
 
+# With the words that spreadsheets in other languages have for true and false.
+YES = {
+    "true", "t", "yes", "y", "1", "1.0", "1,0", "+", "x", "bridge", "wahr", "vrai", "verdadero",
+    "vero", "waar",
+}  # fmt: skip
+NO = {"false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "onwaar"}
 _UNIPROT_HEADER = re.compile(r"^(?:\w*(?:sp|tr))\|([^|]+)\|")
 # UniProt's form of accession, so that a name such as NKX2-1 is not taken for an isoform.
 _ISOFORM = re.compile(r"([OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})-\d+")
@@ -26,7 +32,7 @@ def flag_column(var: pd.DataFrame, name: str) -> np.ndarray:
     if name in var and var[name].dtype == bool:
         return var[name].to_numpy()
     marks = [mark.strip().casefold() for mark in text_column(var, name)]
-    return np.isin(marks, ("+", "true", "1", "1.0", "yes"))
+    return np.isin(marks, [*YES])
 
 
 def number_column(var: pd.DataFrame, name: str) -> np.ndarray:

@@ -3,15 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.annotations import NO, YES, flag_column, text_column
 from phosphonorm._core.runtime.messages import InputError, listing
 
-# With the words that spreadsheets in other languages have for true and false.
-YES = {
-    "true", "t", "yes", "y", "1", "1.0", "1,0", "+", "x", "bridge", "wahr", "vrai", "verdadero",
-    "vero", "waar",
-}  # fmt: skip
-NO = {"false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "onwaar"}
 _EMPTY = {"-", "", "na", "nan"}
 
 
@@ -30,11 +24,4 @@ def marked(frame: pd.DataFrame, name: str, parameter: str) -> np.ndarray:
             f"{parameter}={name!r} must be a column of True and False; it holds {listing(unclear)}.",
             option=parameter,
         )
-    return np.isin(words, [*YES])
-
-
-def find_bridges(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
-    """Which samples are bridges. The default column may be absent; one that was named may not."""
-    if bridge_key is None or (bridge_key == "is_bridge" and bridge_key not in obs):
-        return np.zeros(len(obs), dtype=bool)
-    return marked(obs, bridge_key, "bridge_key")
+    return flag_column(frame, name)

@@ -118,7 +118,10 @@ READING = _by_name(
 ANALYSIS = _by_name(
     Option("design", "file", None, "Design", "Gives each sample's condition."),
     Option("groupby", "column", "condition", "Conditions",
-           "The column of conditions, in the design or among the table's own."),
+           "The column of conditions, in the design or among the table's own. Several columns are "
+           "factors, such as genotype and treatment.", many=True),
+    Option("along", "column", None, "Time or dose",
+           "A design column of numbers. Tests whether each feature changes along it."),
     Option("output", "folder", None, "Output", "The folder for the reports and tables."),
     Option("preset", "choice", "phospho-analyst", "Preset",
            "'calibrated' gives the hit list with the fewest false hits; 'phospho-analyst' gives "
@@ -146,15 +149,16 @@ ANALYSIS = _by_name(
     Option("keep_single_peptide", "switch", False, "Keep proteins with one peptide",
            "Keep proteins with one razor + unique peptide."),
     Option("replicate_key", "column", None, "Technical replicates",
-           "The design column that names the sample of each technical replicate; 'sample' if "
-           "there is one."),
+           "The design column that names the sample of each technical replicate, or 'none'; "
+           "'sample' or the like if there is one."),
     Option("control", "condition", None, "Control",
            "Compare only with this condition, in place of all pairs."),
     Option("contrasts", "condition", None, "Contrasts",
-           "Compare condition B with A, in place of all pairs.", many=True, parts=("B", "A"),
-           flag="--contrast"),
+           "Compare B with A, in place of all pairs. Each is a condition or a sum of them, such as "
+           "'ko_drug-ko_ctrl' or '(a+b)/2'. Or B is a name, and A the whole contrast.",
+           many=True, parts=("B", "A"), flag="--contrast"),
     Option("paired_by", "column", None, "Pair by",
-           "The design column of pairs or blocks, such as a patient."),
+           "The design column of subjects, pairs or blocks, such as a patient."),
     Option("batch_key", "column", None, "Batch",
            "The design column of batches, such as TMT plexes, or 'none'. The calibrated preset "
            "takes 'batch' if there is one.", flag="--batch"),
@@ -165,9 +169,13 @@ ANALYSIS = _by_name(
            "A design column to adjust for, such as sex or age.", many=True, flag="--covariate"),
     Option("margin", "number", None, "Margin",
            "Test whether the log2 fold change exceeds this size.", low=0),
-    Option("gaps", "choice", None, "Gaps",
-           "'model' takes a gap as evidence of a low value; 'ignore' tests the values that are "
-           "there.", ("ignore", "model")),
+    Option("gaps", "choice", None, "Missing values",
+           "'model' takes a missing value as evidence of a low one, unless a whole plex seems to "
+           "lack it; 'model-all' does so even then; 'ignore' tests the values that are there.",
+           ("ignore", "model", "model-all")),
+    Option("variances", "choice", None, "Variances",
+           "'by-condition' gives a clearly noisier or quieter condition its own variance; 'pooled' "
+           "gives all the same, as limma does.", ("pooled", "by-condition")),
     Option("trend", "switch", None, "Variance depends on intensity",
            "Let the prior variance depend on intensity.", off_flag="--no-trend"),
     Option("fdr", "choice", "bh", "Correction", "The correction for multiple tests.",

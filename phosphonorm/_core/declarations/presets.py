@@ -7,6 +7,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "imputation": "perseus",
         "normalization": "vsn",
         "trend": False,
+        "variances": "pooled",
         "margin": 0.0,
         "gaps": "ignore",
         "min_log2fc": 1.0,
@@ -17,6 +18,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "imputation": "none",
         "normalization": "mode",
         "trend": True,
+        "variances": "by-condition",
         "margin": 0.17,  # a change of an eighth
         "gaps": "model",
         "min_log2fc": 0.0,

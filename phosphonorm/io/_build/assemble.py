@@ -9,13 +9,13 @@ from anndata import AnnData
 
 from phosphonorm._core.data import record
 from phosphonorm._core.data.scale import looks_logged, resolve_scale
+from phosphonorm._core.experiment.slips import warn_of_lookalikes
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.bases import converted, warn_of_base
 from phosphonorm.io._build.features import feature_names, unique_names
 from phosphonorm.io._build.modifications import is_count_only
 from phosphonorm.io._build.oddities import warn_of_oddities
 from phosphonorm.io._build.reading import record_reading
-from phosphonorm.io._build.sample_columns import warn_of_lookalikes
 from phosphonorm.io._build.samples import Request, Sample, Selection
 from phosphonorm.io._text.table import Table
 
@@ -92,7 +92,7 @@ def assemble(
             "anchors of pairwise normalization match on sequence and count only."
         )
     if request.design is None and "condition" in selection.obs:
-        warn_of_lookalikes(selection.obs["condition"])
+        warn_of_lookalikes(selection.obs["condition"].dropna().astype(str))
     var = var.set_axis(unique_names(feature_names(var) if names is None else names))
     adata = AnnData(values, _storable(selection.obs), _storable(var))
     record.record_step(

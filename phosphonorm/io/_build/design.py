@@ -8,6 +8,8 @@ from typing import Self, TypeAlias
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.roles import find_samples
+from phosphonorm._core.experiment.slips import warn_of_lookalikes
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.fragpipe_design import (
     TMT_COLUMNS,
@@ -21,7 +23,6 @@ from phosphonorm.io._build.sample_columns import (
     as_text,
     non_flags,
     sample_column,
-    warn_of_lookalikes,
 )
 from phosphonorm.io._build.sample_columns import typed as typed
 from phosphonorm.io._build.sdrf import is_sdrf, sdrf_columns, sdrf_samples
@@ -122,6 +123,14 @@ class Design:
                 obs["replicate"] = obs.groupby("condition").cumcount() + 1
         return obs
 
+    def as_written(self, numbers: pd.Series) -> pd.Series:
+        """A column that was read as numbers, as the text of its cells: 0 beside 0.5 is not 0.0."""
+        if numbers.name not in self.cells:
+            return numbers
+        cells = self.cells[numbers.name]
+        written = dict(zip(typed(cells), as_text(cells), strict=True))
+        return numbers.map(lambda number: written.get(number, str(number)), na_action="ignore")
+
     def _own_rows(self, offered: Offered) -> pd.DataFrame:
         label = self._label_column(offered)
         if column_key(label) not in _LABEL and offered.find(label):
@@ -187,7 +196,7 @@ class Design:
         return rows
 
     def _check_conditions(self, obs: pd.DataFrame) -> None:
-        lacking = (obs["condition"] == "") & ~obs.get("is_bridge", np.False_)
+        lacking = (obs["condition"] == "") & find_samples(obs)
         if lacking.any():
             raise _fault(
                 f"{self.name} gives no condition for {listing(obs.index[lacking])}. Fill it in, or "
@@ -241,7 +250,10 @@ def _with_roles(cells: pd.DataFrame) -> pd.DataFrame:
     for role, spellings in _ROLES.items():
         found = next((name for key in spellings for name in cells if column_key(name) == key), None)
         if found is not None and role not in cells:
-            cells = cells.rename(columns={found: role})
+            # A name with a meaning of its own stays too, since a caller may ask for it.
+            is_variant = role.startswith(column_key(found).removesuffix("s"))
+            own = {} if is_variant else {found: cells[found]}
+            cells = cells.rename(columns={found: role}).assign(**own)
     # These two are copied, since a caller may ask for the column by the name that it was given.
     for name in list(cells):
         if column_key(name) == "batch" and "batch" not in cells and all(as_text(cells[name])):

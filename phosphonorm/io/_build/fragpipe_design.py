@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from phosphonorm._core.experiment.roles import mentions_a_bridge, names_a_bridge
 from phosphonorm.io._build.conditions import guess_conditions
 from phosphonorm.io._build.offered import Offered, Stated, reagent
-from phosphonorm.io._build.plexes import names_a_bridge
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._text.table import Table
 
@@ -69,7 +69,7 @@ def channel_samples(cells: pd.DataFrame, offered: Offered) -> Stated:
     if plexes.nunique() > 1:
         design = design.rename(columns={} if "batch" in design else {"plex": "batch"})
         bridges = design["condition"].map(lambda text: not text or names_a_bridge(text))
-        bridges &= design["sample"].map(names_a_bridge)
+        bridges &= design["sample"].map(mentions_a_bridge)
         if "is_bridge" not in design and bridges.any():
             design = design.assign(is_bridge=bridges)
     # FragPipe writes replicate 1 wherever a sample's name does not end in a number.

@@ -9,16 +9,7 @@ import numpy as np
 _SEPARATORS = " _.|:,-"
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"  # as \b, but an underscore ends a word too
 _BATCH_WORDS = ("plex", "batch", "tmt", "set", "mixture", "mix", "plate", "experiment", "exp")
-_BRIDGE = re.compile(
-    _START + r"(pool(ed)?|ref(erence)?|bridge|bridging|linker|irs|gis|norm|(master|super)?mix"
-    r"|mixed.lysate|(internal.)?standard)(pool|channel|sample)?\d*" + _END,
-    re.IGNORECASE,
-)
 _SMALLEST_PLEX, _FEATURES_COMPARED = 4, 4000
-
-
-def names_a_bridge(name: str) -> bool:
-    return _BRIDGE.search(name) is not None
 
 
 def split_batches(

@@ -1,14 +1,12 @@
 """The types of the columns that describe samples, in a design or in a table."""
 
 import re
-import unicodedata
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.yes_no import NO, YES
-from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.data.annotations import NO, YES
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._text.numbers import NumberError, is_missing, parse_numbers
 
 
@@ -25,20 +23,6 @@ def sample_column(source: str, name: str, column: pd.Series) -> pd.Series:
             option="design",
         )
     return pd.Series([cell.casefold() in YES for cell in as_text(column)], index=column.index)
-
-
-def warn_of_lookalikes(conditions: pd.Series) -> None:
-    """A slip of the keyboard splits a group in two."""
-    folded = {
-        name: " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-        for name in as_text(conditions)
-    }
-    counts = Counter(folded.values())
-    if alike := sorted(name for name, key in folded.items() if counts[key] > 1):
-        warn(
-            f"Conditions {listing(alike)} differ only in letter case, spacing or the like, and "
-            "count as different."
-        )
 
 
 def non_flags(column: pd.Series) -> list[str]:

@@ -5,9 +5,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from phosphonorm._core.experiment.roles import (
+    ROLE,
+    Role,
+    mentions_a_bridge,
+    named_role,
+    names_a_bridge,
+)
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.offered import Offered, Stated, reagent
-from phosphonorm.io._build.plexes import names_a_bridge
 from phosphonorm.io._build.runs import run_name
 
 _PROPERTY = re.compile(r"(characteristics|comment|factor ?value) ?\[(.+)\]", re.IGNORECASE)
@@ -64,12 +70,13 @@ def sdrf_samples(name: str, cells: pd.DataFrame, offered: Offered) -> Stated:
     first = samples.head(1)
     runs = [list(dict.fromkeys(group["run"])) for _, group in samples]
 
-    design = _annotations(cells.loc[first.index], first)
+    roles = first.apply(_role, axis=1)
+    design = _annotations(cells.loc[first.index], first, roles == Role.SAMPLE)
     if is_labelled:
         design["channel"] = first["tag"].map(lambda tag: reagent(tag) or tag)
         if first["plex"].nunique() > 1:
             design["batch"] = first["plex"]
-            if (bridges := first.apply(_is_bridge, axis=1)).any():
+            if (bridges := roles == Role.BRIDGE).any():
                 design["is_bridge"] = bridges
         spellings = _channel_spellings(first, design["channel"], runs, offered)
     else:
@@ -77,6 +84,11 @@ def sdrf_samples(name: str, cells: pd.DataFrame, offered: Offered) -> Stated:
     is_used = ~(
         first["source"].str.casefold().eq("empty") | first["type"].str.casefold().eq("empty")
     )
+    if not roles[is_used].isin([Role.SAMPLE, Role.BRIDGE]).all():
+        # Within one plex or without plexes, a pool links nothing.
+        design[ROLE] = roles.map(str).mask(
+            (roles == Role.BRIDGE) & ("is_bridge" not in design), Role.POOL.value
+        )
     return Stated(
         design[is_used],
         [names for names, used in zip(spellings, is_used, strict=True) if used],
@@ -110,7 +122,7 @@ def _plexes(rows: pd.DataFrame) -> pd.Series:
     return rows["run"].map(lambda run: f"plex{numbers[contents[run]]}")
 
 
-def _annotations(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+def _annotations(cells: pd.DataFrame, rows: pd.DataFrame, is_sample: pd.Series) -> pd.DataFrame:
     design = pd.DataFrame(index=rows.index)
     is_repeated = rows.duplicated(["source", "condition"])
     if rows["condition"].ne("").any():
@@ -120,7 +132,7 @@ def _annotations(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
         ):
             design["replicate"] = rows["biological"]
     # The same bridge in each plex makes no technical replicates of the other samples.
-    if (is_repeated & ~rows.apply(_is_bridge, axis=1)).any():
+    if (is_repeated & is_sample).any():
         is_split = rows.groupby("source")["condition"].transform("nunique") > 1
         design["sample"] = rows["source"].where(~is_split, rows["source"] + "_" + rows["condition"])
     for header, column in cells.items():
@@ -139,15 +151,22 @@ def _annotations(cells: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return design
 
 
-def _is_bridge(row: pd.Series) -> bool:
+def _role(row: pd.Series) -> Role:
     """Pooling alone makes no bridge: the samples of a study may be pools of animals."""
+    kind, has_condition = row["type"].casefold(), row["condition"].casefold() not in _NO_VALUE
+    if mentions_a_bridge(kind) and not (has_condition and kind.startswith("pool")):
+        return Role.BRIDGE
+    if (role := named_role(kind)) != Role.SAMPLE:
+        return role
+    if has_condition:
+        is_bridge = kind in (*_NO_VALUE, "pooled", "pool") and names_a_bridge(row["condition"])
+        return Role.BRIDGE if is_bridge else Role.SAMPLE
+    if kind == "negative control":  # with a condition, it is an untreated sample
+        return Role.EMPTY
     is_pool = row["pooled"].casefold() not in (*_NO_VALUE, "not pooled")
-    return (
-        names_a_bridge(row["type"])
-        or row["biological"].casefold() == "pooled"
-        or names_a_bridge(row["condition"])
-        or ((is_pool or names_a_bridge(row["source"])) and row["condition"].casefold() in _NO_VALUE)
-    )
+    if is_pool or row["biological"].casefold() == "pooled" or mentions_a_bridge(row["source"]):
+        return Role.BRIDGE
+    return named_role(row["source"])
 
 
 def _run_spellings(

@@ -10,8 +10,9 @@ from anndata import AnnData
 
 from phosphonorm._core.data.annotations import flag_column, text_column
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.experiment.roles import mentions_a_bridge
 from phosphonorm.io._build.conditions import guess_conditions
-from phosphonorm.io._build.plexes import batches_from_gaps, names_a_bridge, split_batches
+from phosphonorm.io._build.plexes import batches_from_gaps, split_batches
 from phosphonorm.io._text.cells import column_key
 
 _CONDITION_KEYS = (
@@ -110,7 +111,7 @@ def _bridges(labels: list[str], conditions: list[str], batches: list[str]) -> np
     """The samples that are named like a reference, if every batch has one."""
     named = np.array(
         [
-            names_a_bridge(label) or names_a_bridge(condition)
+            mentions_a_bridge(label) or mentions_a_bridge(condition)
             for label, condition in zip(labels, conditions, strict=True)
         ]
     )

@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +16,10 @@ from phosphonorm._core.estimators.reference.shift_errors import (
     combination_errors,
     run_scatter,
 )
-from phosphonorm._core.experiment.contrasts import choose_contrasts, median_changes
+from phosphonorm._core.experiment.conditions import GroupBy, find_conditions
+from phosphonorm._core.experiment.contrasts import ContrastsLike, median_changes
+from phosphonorm._core.experiment.factorial import contrasts_of
+from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.runtime.messages import check_choice, check_number, listing, warn
 from phosphonorm.normalize._pairwise.anchors import Anchors
 from phosphonorm.normalize._pairwise.fit import Factors
@@ -133,10 +135,10 @@ class PairwiseNormalizer(ReferenceTransformer):
 
     def global_shifts(
         self,
-        groupby: str = "condition",
+        groupby: GroupBy = "condition",
         *,
         control: str | None = None,
-        contrasts: Sequence[str | tuple[str, str]] | None = None,
+        contrasts: ContrastsLike | None = None,
         confidence: float = 0.95,
         results: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
@@ -149,14 +151,12 @@ class PairwiseNormalizer(ReferenceTransformer):
 
         Parameters
         ----------
-        groupby : str, default="condition"
-            The ``obs`` column of conditions.
-        control, contrasts : optional
+        groupby, control, contrasts : optional
             As for :func:`phosphonorm.stats.differential_abundance`; the default is all pairs.
         confidence : float, default=0.95
         results : pandas.DataFrame, optional
             From ``differential_abundance`` on the normalized data. It adds ``median_log2fc``,
-            and its contrasts are the default.
+            and its contrasts are the default. Give ``contrasts`` again if you named them.
 
         Returns
         -------
@@ -168,15 +168,18 @@ class PairwiseNormalizer(ReferenceTransformer):
         """
         check_is_fitted(self)
         check_number("confidence", confidence, 0, 1, above=True)
-        usable = np.flatnonzero(~np.isnan(self._shifts.log2))
+        usable = np.flatnonzero(~np.isnan(self._shifts.log2) & find_samples(self._runs.obs, None))
         runs = self._runs.take_samples(usable)
         shifts, influence = (part[usable] for part in self._shifts)
-        conditions, names = runs.groups(groupby, "groupby")
+        conditions, codes = find_conditions(runs, groupby)
         medians = None if results is None else median_changes(results)
         if medians is not None and control is None and contrasts is None:
-            contrasts = list(medians.index)
-        pairs = choose_contrasts(names, control, contrasts)
-        table = shift_table(shifts, influence, conditions, self._samples(runs), pairs, confidence)
+            usual = {
+                one.name: one.by_condition(conditions.names) for one in contrasts_of(conditions)
+            }
+            contrasts = [{name: usual[name]} if name in usual else name for name in medians.index]
+        pairs = contrasts_of(conditions, control, contrasts)
+        table = shift_table(shifts, influence, codes, self._samples(runs), pairs, confidence)
         if medians is not None:
             table["median_log2fc"] = medians.reindex(table["contrast"]).to_numpy()
         return table

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from phosphonorm._core.estimators.reference.shift_errors import combination_errors, run_scatter
-from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
 from phosphonorm._core.numerics.summaries import divide, group_summary
 
 
@@ -25,7 +25,7 @@ def shift_table(
         shifts, influence = (group_summary(part, samples, np.mean) for part in (shifts, influence))
         conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
     averaging = _averaging(conditions)
-    weights = np.array([averaging[pair.treated] - averaging[pair.control] for pair in chosen])
+    weights = weight_matrix(chosen) @ averaging
     scatter = run_scatter(shifts, influence, conditions)
     errors = combination_errors(weights, influence, scatter)
     estimates, margin = weights @ shifts, errors.margin(confidence)

@@ -55,7 +55,7 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         payloads=(
             (
                 part.key,
-                table_payload(part, contents.paired_by, spare * part.data.values.size / size),
+                table_payload(part, spare * part.data.values.size / size),
             )
             for part in parts
         ),

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from phosphonorm._core.data.annotations import number_column, text_column
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm.plotting import minus_log10, sample_groups
 from phosphonorm.report._contrasts import Contrast
 from phosphonorm.report._html.packing import levelled, packed
@@ -19,13 +18,13 @@ _BYTES_PER_CHARACTER = 0.75  # of base64
 _NO_LIMIT = -(2**15)
 
 
-def table_payload(part: Part, paired_by: str | None, room: float) -> dict[str, Any]:
+def table_payload(part: Part, room: float) -> dict[str, Any]:
     """The results are always whole. The samples' values get what is left of ``room`` characters."""
     data = part.data
-    if (bridges := find_bridges(data.obs)).any():
-        data = data.take_samples(np.flatnonzero(~bridges))
+    if not part.experiment.is_sample.all():
+        data = data.take_samples(part.experiment.rows)
     codes, conditions = sample_groups(data.obs, "condition")
-    joined_by = paired_by or "replicate"
+    joined_by = part.experiment.options["paired_by"] or "replicate"
     clusters = np.zeros(data.n_features)
     for cluster in part.clusters:
         clusters[data.features.get_indexer_for(cluster.features)] = cluster.number

@@ -5,6 +5,7 @@ import pandas as pd
 
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.modes import mode_of
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm.stats._gaps._curve import Examples
 from phosphonorm.stats._gaps._layout import absent_from_block, group_counts, group_means
@@ -49,15 +50,8 @@ def bulk_shifts(values: np.ndarray, conditions: np.ndarray) -> np.ndarray:
         if shared.sum() >= _FEWEST_FOR_BULK:
             # The abundant half is the part that the detection limit has not thinned.
             levels = (mean + means[best])[shared]
-            shifts[code] = _densest_half((mean - means[best])[shared][levels >= np.median(levels)])
+            shifts[code] = mode_of((mean - means[best])[shared][levels >= np.median(levels)]).centre
     return shifts - shifts.mean()
-
-
-def _densest_half(differences: np.ndarray) -> float:
-    """The median of the shortest interval with half of the values. A minority does not move it."""
-    ordered, half = np.sort(differences), len(differences) // 2
-    start = int((ordered[half:] - ordered[:-half]).argmin())
-    return float(np.median(ordered[start : start + half + 1]))
 
 
 def choose_examples(

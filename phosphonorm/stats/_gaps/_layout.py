@@ -9,23 +9,36 @@ from phosphonorm._core.numerics.summaries import nanmean
 
 
 class Layout(NamedTuple):
-    """The design, and for each sample its condition and its level of each blocking term."""
+    """The design, and for each sample its condition, its level of each block, and its subject."""
 
-    design: np.ndarray
+    design: np.ndarray  # of full rank: the columns of ``cells``, and then the centred terms
+    cells: np.ndarray
     conditions: np.ndarray
     blocks: Sequence[np.ndarray]
+    subjects: np.ndarray | None = None
+    random: bool = False
 
     @property
-    def n_conditions(self) -> int:
-        return int(self.conditions.max()) + 1
+    def fixed_groups(self) -> list[np.ndarray]:
+        """The groups of samples that have a level of their own, whatever the condition."""
+        return [*self.blocks, *([] if self.subjects is None or self.random else [self.subjects])]
 
 
-def lay_out(design: np.ndarray, blocks: Sequence[np.ndarray]) -> Layout:
-    """The conditions are the first columns of the design, up to the one that covers every sample."""
-    count = int(np.argmax(design.cumsum(axis=1).min(axis=0) >= 1)) + 1
-    centred = np.hstack([design[:, :count], design[:, count:] - design[:, count:].mean(axis=0)])
-    codes = [np.unique(block, return_inverse=True)[1] for block in blocks]
-    return Layout(centred, design[:, :count].argmax(axis=1), codes)
+class Noise(NamedTuple):
+    """Each feature's variance between samples, and how it differs from that by sample."""
+
+    variances: np.ndarray
+    df: np.ndarray
+    weights: np.ndarray  # samples x features, relative to ``variances``
+    of_conditions: np.ndarray  # conditions x features
+    of_subjects: np.ndarray | None  # subjects x features, where they are random
+
+    def take(self, features: np.ndarray) -> "Noise":
+        return Noise(*(part if part is None else part[..., features] for part in self))  # type: ignore[arg-type]
+
+    @property
+    def totals(self) -> np.ndarray:
+        return self.variances + (0 if self.of_subjects is None else self.of_subjects.mean(axis=0))
 
 
 def members(codes: np.ndarray) -> np.ndarray:

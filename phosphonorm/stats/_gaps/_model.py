@@ -1,8 +1,7 @@
 """From the plain fit to one that uses the gaps."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,16 +12,16 @@ from phosphonorm._core.runtime.threads import for_each, without_blas_threads
 from phosphonorm.stats._gaps._absent import Absence, judge_absence
 from phosphonorm.stats._gaps._curve import Curve, fit_curve
 from phosphonorm.stats._gaps._examples import bulk_shifts, choose_examples, gaps_follow_intensity
-from phosphonorm.stats._gaps._joint import JointFit, estimate_contrast, fit_jointly
-from phosphonorm.stats._gaps._layout import Layout, absent_from_block, group_counts, lay_out
+from phosphonorm.stats._gaps._joint import ConditionMeans, JointFit, fit_jointly
+from phosphonorm.stats._gaps._layout import Layout, Noise, absent_from_block, group_counts, members
 from phosphonorm.stats._gaps._plexes import silent_gaps
-from phosphonorm.stats._linear import Fit
-from phosphonorm.stats._moderation import Moderated
 
 _BLOCK_VALUES = 2**18
 # The curve fits any one feature only roughly, and bounds use up part of the test's 5%. So a fold
 # change gets this further SD (log2), times the difference between the conditions' shares of gaps.
 _ALLOWANCE = 0.15
+
+Outcome = Literal["modelled", "none missing", "unrelated to intensity"]
 
 
 class Bounds(NamedTuple):
@@ -36,73 +35,84 @@ class Bounds(NamedTuple):
     p_value: np.ndarray
 
 
+class Revision(NamedTuple):
+    """Contrasts x features; NaN where missing values have no bearing."""
+
+    log2fc: np.ndarray
+    variances: np.ndarray
+    bounds: Bounds
+    outcome: Outcome
+
+
 def model_gaps(
     values: np.ndarray,
-    design: np.ndarray,
+    layout: Layout,
     contrasts: np.ndarray,
-    fit: Fit,
-    moderated: Moderated,
+    noise: Noise,
     *,
-    blocks: Sequence[np.ndarray] = (),
     margin: float = 0.0,
     added_variances: np.ndarray | float = 0.0,
-    weights: np.ndarray | None = None,
-) -> tuple[Fit, Bounds]:
-    """Revise the plain fit of samples x features by their gaps, and bound what it cannot estimate.
+    seek_plexes: bool = True,
+) -> Revision:
+    """Estimate contrasts of conditions from samples x features and their gaps, or bound them.
 
-    ``blocks`` holds the codes of each categorical term of the design. ``added_variances`` is any
-    further error of the contrasts; only the bounds take it in. ``weights`` are those of the fit.
+    ``added_variances`` is any further error of the contrasts; only the bounds take it in.
     """
-    shape = fit.estimates.shape
-    directions, limits, p_values = np.zeros(shape), np.full(shape, np.nan), np.full(shape, np.nan)
-    layout, seen = lay_out(design, blocks), ~np.isnan(values)
+    shape = len(contrasts), values.shape[1]
+    estimates, variances, limits, p_values = np.full((4, *shape), np.nan)
+    directions, seen = np.zeros(shape), ~np.isnan(values)
+
+    def revision(outcome: Outcome) -> Revision:
+        return Revision(
+            estimates, variances, _bounds(directions, limits, p_values, noise.df), outcome
+        )
+
     if seen.all():
-        return fit, _bounds(directions, limits, p_values, moderated.df)
+        return revision("none missing")
     shifts = bulk_shifts(values, layout.conditions)
     values = values - shifts[layout.conditions, None]
-    telling = ~silent_gaps(seen, nanmean(values, axis=0), layout)
-    curve = _learn_curve(values, telling, moderated.variances, layout.conditions)
+    telling = ~silent_gaps(values, layout, seek_plexes=seek_plexes)
+    curve = _learn_curve(values, telling, noise.totals, layout.conditions)
     if curve is None:
         _warn_of_untested(seen, telling, layout, contrasts)
-        return fit, _bounds(directions, limits, p_values, moderated.df)
+        return revision("unrelated to intensity")
 
-    estimates, unscaled = fit.estimates.copy(), fit.unscaled_variances.copy()
     added = np.broadcast_to(added_variances, shape)
-    weights = np.broadcast_to(1.0 if weights is None else weights, values.shape)
-    with_gaps = np.flatnonzero((telling & ~seen).any(axis=0) & (fit.df + moderated.df > 0))
-    with_gaps = with_gaps[seen.any(axis=0)[with_gaps] & (moderated.variances[with_gaps] > 0)]
-    width = max(64, _BLOCK_VALUES // max(len(design), design.shape[1] ** 2))
+    with_gaps = np.flatnonzero((telling & ~seen).any(axis=0) & (noise.df > 0))
+    with_gaps = with_gaps[seen.any(axis=0)[with_gaps] & (noise.variances[with_gaps] > 0)]
+    width = max(64, _BLOCK_VALUES // max(len(values), layout.design.shape[1] ** 2))
+    depths = layout.cells @ np.linalg.lstsq(layout.design, curve.depths)[0][: layout.cells.shape[1]]
 
     def revise(piece: int) -> None:
         features = with_gaps[piece * width : (piece + 1) * width]
-        block = _Block(values[:, features], telling[:, features], layout)
-        joint = fit_jointly(
-            block.values.T,
-            weights[:, features].T,
-            (block.telling & ~absent_from_block(block.seen, layout.conditions)).T,
-            moderated.variances[features],
-            layout,
-            curve,
-        )
-        for row, contrast in enumerate(contrasts):
-            treated, control = int(contrast.argmax()), int(contrast.argmin())
-            estimate, variance = estimate_contrast(joint, contrast, layout, curve)
-            estimate += shifts[treated] - shifts[control]
-            variance += (_ALLOWANCE * block.imbalance(treated, control)) ** 2
-            revised = block.has_gaps(treated, control) & ~np.isnan(estimates[row, features])
-            estimates[row, features[revised]] = estimate[revised]
-            unscaled[row, features[revised]] = (variance / joint.variances)[revised]
-            for direction, home, other in ((1, treated, control), (-1, control, treated)):
-                chosen, absence = block.absence(home, other, joint, added[row, features])
-                absence = absence._replace(offsets=absence.offsets + shifts[home] - shifts[other])
+        block = _Block(values[:, features], telling[:, features], noise.take(features), layout)
+        counted = block.telling & ~absent_from_block(block.seen, layout.conditions)
+        joint = fit_jointly(block.values.T, counted.T, block.noise, layout, curve)
+        means = ConditionMeans(joint, block.noise, layout, depths)
+        for row, weights in enumerate(contrasts):
+            estimate, variance = means.contrast(weights)
+            variance += (_ALLOWANCE * (weights @ block.gap_shares)) ** 2
+            revised = (weights != 0) @ block.gap_counts > 0
+            estimates[row, features[revised]] = (estimate + weights @ shifts)[revised]
+            variances[row, features[revised]] = variance[revised]
+            for absent in np.flatnonzero(weights).tolist():
+                # Were the contrast 0, the absent condition would lie at this sum of the others.
+                expected, size = -weights / weights[absent], abs(weights[absent])
+                expected[absent] = 0
+                chosen, absence = block.absence(absent, expected, joint)
+                if not len(chosen):
+                    continue
                 at = row, features[chosen]
-                directions[at] = direction
-                p_values[at], limits[at] = judge_absence(absence, curve, margin)
+                absence = absence._replace(
+                    offsets=absence.offsets + expected @ shifts - shifts[absent],
+                    offset_variances=absence.offset_variances + added[at] / size**2,
+                )
+                p_values[at], fall = judge_absence(absence, curve, margin / size)
+                directions[at], limits[at] = -np.sign(weights[absent]), fall * size
 
     with without_blas_threads():
-        for_each(revise, math.ceil(len(with_gaps) / width), width * len(design))
-    revised_fit = fit._replace(estimates=estimates, unscaled_variances=unscaled)
-    return revised_fit, _bounds(directions, limits, p_values, moderated.df)
+        for_each(revise, math.ceil(len(with_gaps) / width), width * len(values))
+    return revision("modelled")
 
 
 def _learn_curve(
@@ -117,9 +127,11 @@ def _learn_curve(
 def _warn_of_untested(
     seen: np.ndarray, telling: np.ndarray, layout: Layout, contrasts: np.ndarray
 ) -> None:
+    if layout.cells.shape[0] != layout.cells.shape[1]:  # a curve passes over a missing point
+        return
     present = group_counts(seen, layout.conditions) > 0
     lacking = ~present & (group_counts(telling, layout.conditions) > 0)
-    compared = np.abs(contrasts[:, : layout.n_conditions])
+    compared = np.abs(contrasts)
     if untested := int(((compared @ present > 0) & (compared @ lacking > 0)).any(axis=0).sum()):
         warn(
             "These data do not show that low values go missing more often, so the gaps were "
@@ -130,47 +142,51 @@ def _warn_of_untested(
 class _Block:
     """Samples x some features."""
 
-    def __init__(self, values: np.ndarray, telling: np.ndarray, layout: Layout) -> None:
-        self.values, self.telling, self.layout = values, telling, layout
+    def __init__(
+        self, values: np.ndarray, telling: np.ndarray, noise: Noise, layout: Layout
+    ) -> None:
+        self.values, self.telling, self.noise, self.layout = values, telling, noise, layout
         self.seen = ~np.isnan(values)
         self.counts = group_counts(self.seen, layout.conditions)
         self.gap_counts = group_counts(telling & ~self.seen, layout.conditions)
+        self.gap_shares = self.gap_counts / np.maximum(self.gap_counts + self.counts, 1)
         # A pair that shows the feature nowhere may lack it whatever the condition.
         self.placed = telling.copy()
-        for codes in layout.blocks:
+        for codes in layout.fixed_groups:
             self.placed &= ~absent_from_block(self.seen, codes)
         self.placed_counts = group_counts(self.placed, layout.conditions)
 
-    def has_gaps(self, treated: int, control: int) -> np.ndarray:
-        return self.gap_counts[treated] + self.gap_counts[control] > 0
-
-    def imbalance(self, treated: int, control: int) -> np.ndarray:
-        """The difference between the two conditions' shares of gaps."""
-        pair = [treated, control]
-        shares = self.gap_counts[pair] / np.maximum(self.gap_counts[pair] + self.counts[pair], 1)
-        return shares[0] - shares[1]
-
     def absence(
-        self, home: int, other: int, joint: JointFit, added_variances: np.ndarray
+        self, absent: int, expected: np.ndarray, joint: JointFit
     ) -> tuple[np.ndarray, Absence]:
-        """The features that ``home`` has and ``other`` lacks, and what is known of them."""
+        """The features that only ``absent`` lacks, and what the other conditions say of them."""
         chosen = np.flatnonzero(
-            (self.counts[home] > 0) & (self.counts[other] == 0) & (self.placed_counts[other] > 0)
+            (self.counts[expected != 0] > 0).all(axis=0)
+            & (self.counts[absent] == 0)
+            & (self.placed_counts[absent] > 0)
         )
-        conditions, count = self.layout.conditions, self.layout.n_conditions
-        seen = self.seen[:, chosen].T & (conditions == home)
-        lacking = self.placed[:, chosen].T & (conditions == other)
-        terms = self.layout.design[:, count:]
-        apart = (lacking / lacking.sum(axis=1)[:, None] - seen / seen.sum(axis=1)[:, None]) @ terms
-        covariances = joint.covariances[chosen, count:-1, count:-1]
+        layout, home = self.layout, int(expected.argmax())
+        at_home, count = layout.conditions == home, layout.cells.shape[1]
+        seen = self.seen[:, chosen].T & at_home
+        lacking = self.placed[:, chosen].T & (layout.conditions == absent)
+        samples_apart = lacking / lacking.sum(axis=1)[:, None] - seen / seen.sum(axis=1)[:, None]
+        apart = samples_apart @ layout.design
+        apart[:, :count] = expected @ layout.cells - layout.cells[home]
+        offsets = np.einsum("ij,ij->i", apart, joint.coefficients[chosen, :-1])
+        variances = np.einsum("ij,ijk,ik->i", apart, joint.covariances[chosen, :-1, :-1], apart)
+        if layout.subjects is not None and not layout.random:
+            subjects_apart = samples_apart @ members(layout.subjects).T
+            offsets += (subjects_apart * joint.subject_effects[chosen]).sum(axis=1)
+            variances += (subjects_apart**2 * joint.subject_variances[chosen]).sum(axis=1)
+        own = self.noise.totals - self.noise.variances + self.noise.of_conditions[home]
         return chosen, Absence(
-            nanmean(self.values[conditions == home][:, chosen], axis=0),
-            joint.variances[chosen] / self.counts[home, chosen],
+            nanmean(self.values[at_home][:, chosen], axis=0),
+            own[chosen] / self.counts[home, chosen],
             seen,
-            self.telling[:, chosen].T & (conditions == home) & ~seen,
+            self.telling[:, chosen].T & at_home & ~seen,
             lacking,
-            np.einsum("ij,ij->i", apart, joint.coefficients[chosen, count:-1]),
-            np.einsum("ij,ijk,ik->i", apart, covariances, apart).clip(0) + added_variances[chosen],
+            offsets,
+            variances.clip(0),
         )
 
 

@@ -1,10 +1,13 @@
 """Gaps that span a plex or batch, and so are no sign of low abundance."""
 
 import numpy as np
+from scipy import special
 from scipy.cluster import hierarchy
 
+from phosphonorm._core.experiment.experiment import lies_within
+from phosphonorm._core.numerics.summaries import divide, nanmean
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm.stats._gaps._layout import Layout, absent_from_block, group_counts
+from phosphonorm.stats._gaps._layout import Layout, absent_from_block, group_counts, group_means
 
 # A smaller block, such as a patient's pair, often lacks a feature by chance alone.
 _SMALLEST_BATCH = 6
@@ -14,28 +17,38 @@ _SMALLEST_BATCH = 6
 _MIXED_PLEX_RATIO, _ALIGNED_PLEX_RATIO = 0.5, 0.15
 _FEWEST_DIFFERENCES = 10
 _MOST_LOPSIDED = 5.0  # the features that one plex lacks, over those that another lacks
-_LEAST_ABUNDANT_LACKING = 0.05
+_LEAST_LACKING, _LEAST_ABUNDANT_LACKING = 0.1, 0.05
 
 
-def silent_gaps(seen: np.ndarray, levels: np.ndarray, layout: Layout) -> np.ndarray:
+def silent_gaps(values: np.ndarray, layout: Layout, *, seek_plexes: bool) -> np.ndarray:
     """Mark the gaps that span a whole batch, or a plex that the design does not name."""
+    seen = ~np.isnan(values)
     silent = np.zeros_like(seen)
-    for codes in layout.blocks:
-        is_batch = np.bincount(codes)[codes] >= _SMALLEST_BATCH
-        silent |= absent_from_block(seen, codes) & is_batch[:, None]
-    plexes = find_plexes(seen, levels, layout.conditions)
+    for codes in layout.fixed_groups:
+        if (is_batch := np.bincount(codes)[codes] >= _SMALLEST_BATCH).any():
+            silent |= absent_from_block(seen, codes) & is_batch[:, None]
+    if not seek_plexes:
+        return silent
+    plexes = find_plexes(seen, nanmean(values, axis=0), layout.conditions, values)
     if plexes is None:
         return silent
-    if not any(_lies_within(codes, plexes) for codes in layout.blocks):
+    absent = absent_from_block(seen, plexes)
+    named = [*layout.blocks, *([] if layout.subjects is None else [layout.subjects])]
+    if not any(lies_within(codes, plexes) for codes in named):
+        lost = (group_counts(~absent, layout.conditions) == 0).any(axis=0) & seen.any(axis=0)
+        cost = f" That leaves {lost.sum():,} features without a result." if lost.any() else ""
         warn(
             f"The samples fall into {plexes.max() + 1} groups that have their gaps in common, as "
             "TMT plexes do, so a feature's absence from a whole group was not taken for low "
-            "abundance. If they are plexes or batches, name that column as batch_key."
+            f"abundance.{cost} If they are plexes or batches, name that column as batch_key. If "
+            "they were measured together, pass gaps='model-all' (--gaps model-all)."
         )
-    return silent | absent_from_block(seen, plexes)
+    return silent | absent
 
 
-def find_plexes(seen: np.ndarray, levels: np.ndarray, conditions: np.ndarray) -> np.ndarray | None:
+def find_plexes(
+    seen: np.ndarray, levels: np.ndarray, conditions: np.ndarray, values: np.ndarray | None = None
+) -> np.ndarray | None:
     """Number the groups of samples that have their gaps in common, if there are such groups.
 
     A plex measures a peptide in all of its channels or in none. Among abundant features that
@@ -47,19 +60,32 @@ def find_plexes(seen: np.ndarray, levels: np.ndarray, conditions: np.ndarray) ->
         if found is None:
             continue
         groups, ratio = found
-        if not _lies_within(conditions, groups):
+        if not lies_within(conditions, groups):
             return groups
         # Every plex misses what others saw. Where only one group does, the treatment is the cause.
-        lacking = (group_counts(chosen[:, chosen.any(axis=0)], groups) == 0).mean(axis=1)
+        lacking = _shares_lacking(chosen, groups)
         is_mutual = lacking.min() >= max(least_lacking, lacking.max() / _MOST_LOPSIDED)
-        if is_mutual and ratio <= _ALIGNED_PLEX_RATIO:
+        if is_mutual and ratio <= _ALIGNED_PLEX_RATIO and _exceeds_biology(seen, values, groups):
             return groups
     return None
 
 
-def _lies_within(codes: np.ndarray, groups: np.ndarray) -> bool:
-    """Whether each level of a term lies within one group."""
-    return len(np.unique(np.c_[codes, groups], axis=0)) == codes.max() + 1
+def _shares_lacking(seen: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    return (group_counts(seen[:, seen.any(axis=0)], groups) == 0).mean(axis=1)
+
+
+def _exceeds_biology(seen: np.ndarray, values: np.ndarray | None, groups: np.ndarray) -> bool:
+    """A treatment switches a few sites on and off and leaves most others, and a plex does not."""
+    if _shares_lacking(seen, groups).min() >= _LEAST_LACKING:
+        return True
+    if values is None or seen.all(axis=0).sum() < _FEWEST_DIFFERENCES:
+        return False
+    shared = values[:, seen.all(axis=0)]
+    shared = shared - shared.mean(axis=0)
+    means = group_means(shared, groups)[groups]
+    df = groups.max(), len(groups) - groups.max() - 1
+    f = divide((means**2).sum(axis=0) / df[0], ((shared - means) ** 2).sum(axis=0) / df[1])
+    return bool((special.fdtrc(*df, f) < 0.05).mean() > 0.5)
 
 
 def _clearest_groups(seen: np.ndarray) -> tuple[np.ndarray, float] | None:

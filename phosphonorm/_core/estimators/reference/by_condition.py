@@ -16,6 +16,8 @@ CONDITION = "protein_condition"  # in obs: the number of the proteome's conditio
 VARIANCE, DF = "protein_variance", "protein_df"  # in var: between the proteome's replicates
 REPLICATES = "protein_replicates"  # in var: the number of values in each condition, as "3;2;3"
 SPREAD_COLUMNS = (VARIANCE, DF, REPLICATES)
+# In varm, where the proteome's own model gave the means: conditions x conditions, flattened.
+COVARIANCE = "protein_covariance"
 
 
 def replicate_spread(

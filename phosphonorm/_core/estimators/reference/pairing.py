@@ -5,13 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import (
     refuse_shuffled_positions,
 )
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.by_condition import CONDITION, replicate_spread
+from phosphonorm._core.experiment.experiment import lies_within
+from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.numerics.summaries import group_summary, nanmedian
-from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+
+_LEAST_PAIRED = 0.75
 
 
 def pair_runs(
@@ -33,6 +38,20 @@ def pair_runs(
     unpaired = ~ours.isin(theirs)
     if or_by_condition and pairs_by_condition(data, reference, sample_key):
         return _condition_medians(data, reference)
+    if or_by_condition:
+        _require_same_conditions(data, reference, sample_key)
+    may_lack_runs = (
+        or_by_condition
+        and sample_key is None
+        and "condition" in data.obs
+        and "condition" in reference.obs
+    )
+    if unpaired.any() and may_lack_runs:
+        warn(f"The proteome lacks {listing(ours[unpaired])}, so those runs cannot be corrected.")
+        empty = np.full((unpaired.sum(), reference.n_features), np.nan)
+        theirs, unpaired = theirs.append(ours[unpaired]), np.zeros_like(unpaired)
+        values = np.vstack([reference.values, empty])
+        reference = replace(reference, values=values, obs=pd.DataFrame(index=theirs), imputed=None)
     compared = "name" if sample_key is None else f"obs[{sample_key!r}]"
     if unpaired.any():
         raise ValueError(
@@ -53,9 +72,52 @@ def pair_runs(
 
 
 def pairs_by_condition(data: Matrix, reference: Matrix, sample_key: str | None) -> bool:
-    """Whether a proteome must pair by condition. A ``sample_key`` insists on single runs."""
-    has_conditions = "condition" in data.obs and "condition" in reference.obs
-    return has_conditions and sample_key is None and not data.samples.isin(reference.samples).all()
+    """Whether a proteome must pair by condition. A ``sample_key`` insists on single runs.
+
+    A few lost runs are no reason, while every condition keeps a replicate.
+    """
+    if "condition" not in data.obs or "condition" not in reference.obs or sample_key is not None:
+        return False
+    is_sample = find_samples(data.obs)
+    paired = pd.Series(data.samples.isin(reference.samples))[is_sample]
+    counts = paired.groupby(text_column(data.obs, "condition")[is_sample]).agg(["sum", "size"])
+    keeps_replicates = (counts["sum"] >= counts["size"].clip(upper=2)).all()
+    return not (paired.mean() >= _LEAST_PAIRED and keeps_replicates)
+
+
+def check_pairing(data: Matrix, proteome: Matrix) -> None:
+    """Raise what pairing a proteome would raise about the conditions."""
+    if pairs_by_condition(data, proteome, None):
+        _condition_rows(data, proteome)
+    else:
+        _require_same_conditions(data, proteome, None)
+
+
+def _require_same_conditions(data: Matrix, reference: Matrix, sample_key: str | None) -> None:
+    """Two designs may name the conditions differently, but they must sort the runs alike."""
+    ours, theirs = (
+        pd.Series(text_column(table.obs, "condition"), _pairing_labels(table, sample_key))[
+            find_samples(table.obs)
+        ]
+        for table in (data, reference)
+    )
+    theirs = theirs[~theirs.index.duplicated()].reindex(ours.index, fill_value="")
+    known = ((ours != "") & (theirs != "")).to_numpy()
+    if not known.any():
+        return
+    ours, theirs = ours[known], theirs[known]
+    differs = ours.to_numpy() != theirs.to_numpy()
+    wrong = differs & (ours.isin(theirs).to_numpy() | theirs.isin(ours).to_numpy())
+    first, second = pd.factorize(ours)[0], pd.factorize(theirs)[0]
+    if not wrong.any() and (lies_within(first, second) or lies_within(second, first)):
+        return
+    at = np.flatnonzero(wrong if wrong.any() else differs)
+    raise InputError(
+        f"The runs {listing(ours.index[at])} have other conditions in the proteome than in the sites: "
+        f"{ours.index[at[0]]!r} is {theirs.iloc[at[0]]!r} there and {ours.iloc[at[0]]!r} here. Correct "
+        "the design that is wrong. If they are different samples, give them different labels.",
+        "design",
+    )
 
 
 def _pairing_labels(table: Matrix, sample_key: str | None) -> pd.Index:
@@ -65,27 +127,34 @@ def _pairing_labels(table: Matrix, sample_key: str | None) -> pd.Index:
     return table.samples.map(str)
 
 
-def _condition_medians(data: Matrix, reference: Matrix) -> Matrix:
-    codes, conditions = reference.groups("condition", "condition")
-    ours = data.obs_column("condition", "condition").astype(str)
+def _condition_rows(data: Matrix, reference: Matrix) -> tuple[np.ndarray, np.ndarray]:
+    """Number the conditions of the reference's runs, and of the data's."""
+    codes, conditions = pd.factorize(text_column(reference.obs, "condition"))
+    ours = pd.Series(text_column(data.obs, "condition"))
     rows = pd.Index(conditions).get_indexer(ours)
-    if (rows < 0).any():
+    if (lacking := (rows < 0) & find_samples(data.obs)).any():
         raise ValueError(
             f"The reference has other sample labels, so it pairs by condition, but it lacks "
-            f"{listing(ours[rows < 0].unique())}; it has {listing(conditions)}. Name the "
+            f"{listing(ours[lacking].unique())}; it has {listing(conditions)}. Name the "
             "conditions alike in both designs."
         )
+    return codes, rows
+
+
+def _condition_medians(data: Matrix, reference: Matrix) -> Matrix:
+    codes, rows = _condition_rows(data, reference)
     warn(
         f"The reference lacks {listing(data.samples[~data.samples.isin(reference.samples)], 3)}, "
         "so every sample is paired with the median of its condition. The result must not feed a "
         "classifier of those conditions."
     )
     log2 = reference.log2()
+    medians = group_summary(log2, codes, nanmedian)
     return replace(
         reference,
-        values=group_summary(log2, codes, nanmedian)[rows],
+        values=np.vstack([medians, nanmedian(medians, axis=0)])[rows],  # the last is for bridges
         scale="log2",
-        obs=data.obs.assign(**{CONDITION: rows}),
+        obs=data.obs.assign(**{CONDITION: np.maximum(rows, 0)}),
         var=reference.var.assign(**replicate_spread(log2, reference.obs, codes)),
         imputed=None,
     )

@@ -1,0 +1,137 @@
+"""What each run is: a sample, or a run that serves the measurement and is not compared."""
+
+import re
+from collections.abc import Collection
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import flag_column, text_column
+from phosphonorm._core.data.levels import has_levels
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import marked
+from phosphonorm._core.numerics.summaries import nanmedian
+
+ROLE = "role"  # the column of the design that may state them
+
+
+class Role(StrEnum):
+    SAMPLE = "sample"
+    BRIDGE = "bridge"
+    POOL = "QC pool"
+    CARRIER = "carrier"
+    EMPTY = "empty"
+
+
+_SPELLINGS = {role.casefold(): role for role in Role} | {"": Role.SAMPLE, "qc": Role.POOL}
+_START, _END = r"(?<![^\W_])", r"(?![^\W_])"  # as \b, but an underscore ends a word too
+# IRS1 and IRS2 are genes, and a standard or a norm is a bridge only where no noun follows it.
+_BRIDGE = re.compile(
+    _START + r"((pool(ed)?|ref(erence)?|bridge|bridging|linker|gis|(master|super)?mix|mixed.lysate"
+    r"|internal.standard|(norm|standard)(?![ _-][a-z]{3}))(pool|channel|sample)?\d*|irs(?![ _-]?[12]"
+    r"(?!\d)))" + _END,
+    re.IGNORECASE,
+)
+_FILLER = r"([\W_\d]|sample|channel|lysate|internal|global|common|plex|batch|tmt|set|run|inj)*"
+_NAMES = {
+    role: re.compile(f"{_FILLER}({words}){_FILLER}", re.IGNORECASE)
+    for role, words in {
+        Role.POOL: r"(pool(ed)?[\W_]*)?(qc|quality[\W_]*control)s?([\W_]*pool(ed|s)?)?",
+        Role.CARRIER: r"carrier|boost(er)?",
+        Role.EMPTY: r"empty|blank|unused|not[\W_]*used|buffer|none|n/?a",
+    }.items()
+}
+# In log2, against the typical run. A name needs less support from the values than no name does.
+_WEAK, _VERY_WEAK, _STRONG = -2.0, -5.0, 2.0
+_UNRELATED = 0.3  # a correlation with the typical run
+_ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
+
+
+def states_roles(obs: pd.DataFrame) -> bool:
+    """A column of that name with any other word in it is the user's own."""
+    words = {cell.strip().casefold() for cell in text_column(obs, ROLE)}
+    return ROLE in obs and words <= set(_SPELLINGS)
+
+
+def stated_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+    """Each run's role by the design. The default bridge column may be absent; another may not."""
+    roles = np.full(len(obs), Role.SAMPLE, dtype=object)
+    if states_roles(obs):
+        roles[:] = [_SPELLINGS[cell.strip().casefold()] for cell in text_column(obs, ROLE)]
+    is_blank = text_column(obs, "condition") == ""
+    if bridge_key is None and "condition" in obs and is_blank.any():
+        # A bridge can only count as a sample if it has a condition.
+        roles[is_blank & flag_column(obs, "is_bridge")] = Role.BRIDGE
+    if bridge_key is not None and (bridge_key != "is_bridge" or bridge_key in obs):
+        roles[marked(obs, bridge_key, "bridge_key")] = Role.BRIDGE
+    return roles
+
+
+def find_bridges(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+    return stated_roles(obs, bridge_key) == Role.BRIDGE
+
+
+def find_samples(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+    """The runs that belong to a condition."""
+    return stated_roles(obs, bridge_key) == Role.SAMPLE
+
+
+def mentions_a_bridge(name: str) -> bool:
+    """For the name of a run, which may hold much else."""
+    return _BRIDGE.search(name) is not None
+
+
+def names_a_bridge(name: str) -> bool:
+    """For a condition, where any further word may be what the experiment is about."""
+    rest, count = _BRIDGE.subn("", name)
+    return count > 0 and re.fullmatch(_FILLER, rest, re.IGNORECASE) is not None
+
+
+def named_role(name: str) -> Role:
+    return next((role for role, words in _NAMES.items() if words.fullmatch(name)), Role.SAMPLE)
+
+
+def inferred_roles(data: Matrix, factors: list[np.ndarray], wanted: Collection[str]) -> np.ndarray:
+    """The roles that the runs' names and values suggest. ``wanted`` conditions are samples.
+
+    A name alone makes no channel empty, since "empty" may be an empty vector.
+    """
+    names = np.array(
+        [
+            next((role for role in map(named_role, own) if role != Role.SAMPLE), Role.SAMPLE)
+            for own in zip(*factors, map(str, data.samples), strict=True)
+        ],
+        dtype=object,
+    )
+    roles = np.full(len(names), Role.SAMPLE, dtype=object)
+    if not (names == Role.SAMPLE).any():
+        return roles
+    roles[names == Role.POOL] = Role.POOL
+    strength, coverage, likeness = _signals(data, names == Role.SAMPLE)
+    is_faint = (strength < _WEAK) | (coverage < 0.1) | (likeness < _UNRELATED)
+    roles[(names == Role.EMPTY) & is_faint] = Role.EMPTY
+    roles[(strength < _VERY_WEAK) & (likeness < _UNRELATED)] = Role.EMPTY
+    roles[(names == Role.CARRIER) & (strength > _STRONG)] = Role.CARRIER
+    roles[np.isin(factors, list(wanted)).any(axis=0)] = Role.SAMPLE
+    return roles
+
+
+def _signals(data: Matrix, is_plain: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each run against the typical one: its log2 level, its share of values, its correlation."""
+    values = data.log2(slice(None, None, max(1, data.n_features // _ENOUGH_FEATURES)))
+    typical = nanmedian(values[is_plain], axis=0)
+    counts = (~np.isnan(values)).sum(axis=1)
+    likeness = np.full(len(values), np.nan)
+    if has_levels(Matrix(values[is_plain], "log2", pd.DataFrame(), pd.DataFrame())):
+        likeness = np.array([_correlation(run, typical) for run in values])
+    return nanmedian(values - typical), counts / max(np.median(counts[is_plain]), 1), likeness
+
+
+def _correlation(run: np.ndarray, typical: np.ndarray) -> float:
+    shared = ~np.isnan(run + typical)
+    if shared.sum() < _FEWEST_TO_CORRELATE:
+        return np.nan
+    if np.ptp(run[shared]) == 0 or np.ptp(typical[shared]) == 0:
+        return 0.0
+    return float(np.corrcoef(run[shared], typical[shared])[0, 1])

@@ -1,0 +1,74 @@
+"""The spline through the conditions of a series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.experiment.conditions import Conditions
+from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.numerics.splines import natural_spline
+from phosphonorm._core.numerics.summaries import group_summary
+from phosphonorm.stats._design import Design, build_design
+
+_MOST_DF = 5
+
+
+def design_for(experiment: Experiment, *, as_curve: bool) -> Design:
+    """A series is a curve for its own test, and for its contrasts if most points are single."""
+    if experiment.conditions.along is None:
+        return build_design(experiment)
+    if not as_curve and np.median(list(experiment.sizes.values())) >= 2:
+        return build_design(experiment)
+    return build_design(experiment, curve_cells(experiment.conditions, spline_df(experiment)))
+
+
+def spline_df(experiment: Experiment) -> int:
+    """As many as the points allow, while half of each course's samples go to the variance."""
+    conditions = experiment.conditions
+    n_points = len(np.unique(conditions.positions))  # type: ignore[arg-type]
+    groups = np.array(conditions.groups, dtype=object)
+    n_courses = len(set(groups[conditions.baselines != np.arange(len(groups))]))
+    per_course = sum(experiment.sizes.values()) // max(n_courses, 1)
+    return int(max(1, min(_MOST_DF, n_points - 1, (per_course - 1) // 2)))
+
+
+def common_curve(conditions: Conditions, df: int) -> np.ndarray:
+    """Conditions x ``df``: a natural spline that is 0 at the start of each course.
+
+    It runs over the ranks of the times or doses, since these are often spaced by factors and
+    include 0. Its knots are evenly spaced.
+    """
+    ranks = np.unique(conditions.positions, return_inverse=True)[1].astype(float)  # type: ignore[call-overload]
+    basis = natural_spline(ranks, np.linspace(0, ranks.max(), df + 1))[:, 1:]
+    basis = np.linalg.qr(basis - basis.mean(axis=0))[0] * np.sqrt(len(basis))  # for precision
+    return basis - basis[conditions.baselines]
+
+
+def starts(conditions: Conditions) -> np.ndarray:
+    """Conditions x starts: 1 where the condition's course begins there."""
+    codes = pd.factorize(conditions.baselines)[0]
+    return np.eye(codes.max() + 1)[codes]
+
+
+def curve_cells(conditions: Conditions, df: int) -> np.ndarray:
+    """A level for each start, and a spline for each course."""
+    groups, curve = np.array(conditions.groups, dtype=object), common_curve(conditions, df)
+    own = [np.where((groups == group)[:, None], curve, 0.0) for group in dict.fromkeys(groups)]
+    return np.hstack([starts(conditions), *(part for part in own if np.abs(part).max() > 1e-9)])
+
+
+def beyond_measured(
+    values: np.ndarray, design: Design, conditions: Conditions, contrasts: Sequence[Contrast]
+) -> np.ndarray:
+    """Contrasts x features: a curve may pass over a missing point, but not beyond the last one."""
+    present = group_summary(~np.isnan(values[~design.is_bridge]), design.condition_of, np.any)
+    groups, inside = np.array(conditions.groups, dtype=object), present.copy()
+    for group in dict.fromkeys(groups):
+        course = np.flatnonzero(groups == group)
+        course = np.r_[conditions.baselines[course[0]], course]
+        after_first = np.logical_or.accumulate(present[course])
+        before_last = np.logical_or.accumulate(present[course[::-1]])[::-1]
+        inside[course] |= after_first & before_last
+    return np.abs(weight_matrix(contrasts)) @ ~inside > 0

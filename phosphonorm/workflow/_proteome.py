@@ -1,0 +1,122 @@
+"""Correcting the sites for protein, as the proteome's own design allows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from sklearn.pipeline import Pipeline
+
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.record import IMPUTED
+from phosphonorm._core.estimators.reference import by_condition
+from phosphonorm._core.estimators.reference.pairing import pairs_by_condition
+from phosphonorm._core.experiment.experiment import Experiment, lies_within
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm.normalize import ProteinCorrector
+from phosphonorm.stats import Assumptions, Model, fitted_means, summarize_design
+from phosphonorm.workflow._plan import Job
+
+
+class Corrected(NamedTuple):
+    sites: AnnData  # the runs that could be corrected, before that
+    pipeline: Pipeline
+    data: AnnData  # the sites that have a protein
+    experiment: Experiment
+    source: str  # of the protein's value: "sample", "model" or "median"
+
+
+def correct_sites(sites: AnnData, proteins: AnnData, of_sites: Job, of_proteins: Job) -> Corrected:
+    pipeline = Pipeline([("protein", ProteinCorrector(uncorrectable="nan"))])
+    experiment = None
+    if not pairs_by_condition(unpack(sites), unpack(proteins), None):
+        experiment = _by_sample(of_sites, of_proteins.experiment)
+    if experiment is not None:
+        if len(lost := sites.obs_names.difference(experiment.obs.index, sort=False)):
+            warn(
+                f"The proteome lacks {listing(lost)}, so the protein-corrected sites were tested "
+                "without those runs."
+            )
+            sites = sites[experiment.obs.index].copy()
+        data = _matched(pipeline.fit_transform(sites, protein__reference=proteins))
+        added = experiment.obs.columns.difference(of_sites.experiment.obs.columns)
+        data.obs[added] = experiment.obs[added]
+        if (
+            IMPUTED in data.layers and IMPUTED in proteins.layers
+        ):  # the site's value or the protein's
+            marks = proteins.to_df(IMPUTED).loc[data.obs_names, data.var["parent_protein"]]
+            data.layers[IMPUTED] = data.layers[IMPUTED] | marks.to_numpy()
+        return Corrected(sites, pipeline, data, experiment, "sample")
+
+    theirs = of_proteins.experiment
+    if not (of_proteins.settings.tests_samples or theirs.terms or theirs.conditions.along):
+        data = _matched(pipeline.fit_transform(sites, protein__reference=proteins))
+        return Corrected(sites, pipeline, data, of_sites.experiment, "median")
+    data = _by_model(pipeline, sites, proteins, of_sites.experiment, of_proteins)
+    return Corrected(sites, pipeline, data, of_sites.experiment, "model")
+
+
+def _matched(data: AnnData) -> AnnData:
+    return data[:, data.var["protein_matched"]].copy()
+
+
+def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
+    """The sites' experiment in the runs that both have, with the terms that the proteome brings.
+
+    None if that leaves a contrast that cannot be estimated.
+    """
+    obs = job.experiment.obs[job.experiment.obs.index.isin(proteome.obs.index)].copy()
+    try:
+        experiment = job.experiment.restated(obs)
+        for term in proteome.terms:
+            theirs = proteome.obs[term.column].reindex(obs.index)
+            codes = pd.factorize(theirs[experiment.is_sample])[0]
+            is_covered = any(
+                np.array_equal(own.values, theirs[experiment.is_sample]) if term.is_slope
+                else not own.is_slope and lies_within(own.values, codes)
+                for own in experiment.terms
+            )  # fmt: skip
+            if is_covered:
+                continue
+            if job.design.bridged:  # the bridges would carry the term's effect unseen
+                return None
+            column = f"proteome_{term.column}"
+            obs[column] = theirs if term.is_slope else theirs.astype(str)
+            options = experiment.options
+            if term.column == proteome.options["paired_by"] and options["paired_by"] is None:
+                experiment = experiment.restated(obs, paired_by=column)
+            else:
+                experiment = experiment.restated(obs, covariates=[*options["covariates"], column])
+        summarize_design(experiment, job.contrasts_in(experiment))
+    except InputError:
+        return None
+    return experiment
+
+
+def _by_model(
+    pipeline: Pipeline, sites: AnnData, proteins: AnnData, ours: Experiment, job: Job
+) -> AnnData:
+    """Subtract each condition's fitted protein value, and leave its error for the tests."""
+    warn(
+        "The proteome's runs cannot be paired with those of the sites, so every sample is corrected "
+        "by the protein's mean in its condition. The result must not feed a classifier of those "
+        "conditions."
+    )
+    assumed = Assumptions(trend=job.settings.trend, variances=job.settings.variances)
+    model = Model.build(proteins, job.experiment, assumed)
+    means, covariances, df = fitted_means(model)
+    means += (nanmean(model.values, axis=0) - nanmean(means))[:, None]
+    conditions = np.full(sites.n_obs, -1)
+    places = pd.Index(job.experiment.conditions.names).get_indexer(ours.conditions.names)
+    conditions[ours.rows] = places[ours.condition_of]
+    # A bridge has no condition. It gets the protein's overall level, in every batch alike.
+    values = np.c_[means, nanmean(means)][:, conditions].T
+    reference = AnnData(values, pd.DataFrame(index=sites.obs_names), model.data.var)
+    reference.uns["phosphonorm"] = {"scale": "log2"}
+    data = _matched(pipeline.fit_transform(sites, protein__reference=reference))
+    parents = model.data.features.get_indexer(data.var["parent_protein"])
+    data.obs[by_condition.CONDITION] = np.maximum(conditions, 0)
+    data.var[by_condition.DF] = df[parents]
+    data.varm[by_condition.COVARIANCE] = covariances.reshape(len(df), -1)[parents]
+    return data
