@@ -1,12 +1,12 @@
 """Readers and writers. docs/formats.md describes each format."""
 
-from phosphonorm.io._build.bases import TO_LOG2, convert_base
+from phosphonorm.io._build.bases import TO_LOG2
 from phosphonorm.io._build.design import Design, DesignLike, read_design
 from phosphonorm.io._build.reading import Reading, describe
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._build.template import design_template, table_design
 from phosphonorm.io._download import download
-from phosphonorm.io._formats.stored import apply_design
+from phosphonorm.io._formats.stored import adopt, apply_design
 from phosphonorm.io._output import check_destination, replacing, write_text_table
 from phosphonorm.io._read import read
 from phosphonorm.io._readers import (
@@ -53,10 +53,10 @@ _SHARED = (
     Source,
     TO_LOG2,
     Table,
+    adopt,
     apply_design,
     check_destination,
     column_key,
-    convert_base,
     describe,
     download,
     output_separator,

@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 from anndata import AnnData
 
 from phosphonorm._core.data.placeholders import settle_values
-from phosphonorm._core.runtime.messages import InputError, check_choice, listing
+from phosphonorm._core.runtime.messages import InputError, check_choice, listing, warn
 from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io._build.bases import TO_LOG2
 from phosphonorm.io._build.design import Design, DesignLike
@@ -59,7 +59,7 @@ def read(
     intensity : str, optional
         The intensity type, such as "LFQ intensity" or "Intensity", where there are several.
     sheet : str or int, optional
-        The Excel sheet. The default is the first that holds a table.
+        The Excel sheet. The default is the first that holds measurements.
     encoding : str, optional
         The code page of text that is not Unicode. By default it is guessed, with a warning.
     decimal : {".", ","}, optional
@@ -97,11 +97,45 @@ def read(
     if isinstance(opened, AnnData):
         _check_options("a stored object", (), own)
         adata = opened
-    elif "long" in own:
-        adata = load(long_table.FORMAT, opened, "table", request, own)
     else:
-        adata = load(*recognise(opened), request, own)
+        try:
+            adata = _load_any(opened, request, own)
+        except InputError as refusal:
+            adata = _from_later_sheet(path, opened, request, options, own, refusal)
     return rppa.with_total_protein(adata, total_protein, encoding)
+
+
+def _load_any(table: Table, request: Request, own: Mapping[str, Any]) -> AnnData:
+    if "long" in own:
+        return load(long_table.FORMAT, table, "table", request, own)
+    return load(*recognise(table), request, own)
+
+
+def _from_later_sheet(
+    path: FilePath,
+    refused: Table,
+    request: Request,
+    options: ReadOptions,
+    own: Mapping[str, Any],
+    refusal: InputError,
+) -> AnnData:
+    """A sheet that is another kind of table, or lacks the design's samples, gives way to the next."""
+    if refusal.option not in ("table", "design", "long"):
+        raise refusal
+    for title in refused.other_sheets:
+        try:
+            table = Table.open(path, sheet=title, decimal=options.get("decimal"))
+            adata = _load_any(table, replace(request, choices=()), own)
+        except ValueError:
+            continue
+        sentence = (
+            f"{table.name} was read; sheet (--sheet) chooses another, or confirms this one. The "
+            f"sheet {refused.sheet!r} was tried first: {refusal}"
+        )
+        warn(sentence)
+        record_reading(adata, {}, [sentence])
+        return adata
+    raise refusal
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.containers import in_memory, unpack
+from phosphonorm._core.data.containers import anndata_matrix, in_memory, unpack
 from phosphonorm.io._build.features import FLAGS
 from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
 from phosphonorm.io._formats.plain.sheet import NAMES, SAMPLES
@@ -66,9 +66,8 @@ def output_separator(path: FilePath) -> str | None:
 
 
 def _as_table(adata: AnnData, layer: str | None) -> pd.DataFrame:
-    matrix = pd.DataFrame(
-        unpack(adata, layer=layer, any_scale=True).values, adata.obs_names, adata.var_names
-    )
+    unpack(adata, layer=layer, any_scale=True)  # refuses infinity
+    matrix = pd.DataFrame(anndata_matrix(adata, layer), adata.obs_names, adata.var_names)
     layout = record.read_record(adata).get("layout")
     if layout is None:
         described = [name for name in adata.var if name in STANDARD_COLUMNS or name == "sites"]

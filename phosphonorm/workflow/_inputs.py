@@ -13,8 +13,6 @@ from anndata import AnnData
 
 from phosphonorm import preprocessing
 from phosphonorm._core.data.containers import as_working_copy, in_memory, scale_on_record, unpack
-from phosphonorm._core.data.placeholders import settle_values
-from phosphonorm._core.data.record import read_parameters
 from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.enrichment import load_gene_sets, load_substrates, read_substrate_table
@@ -25,8 +23,8 @@ from phosphonorm.io import (
     FilePath,
     Reading,
     Request,
+    adopt,
     apply_design,
-    convert_base,
     describe,
     read,
 )
@@ -131,14 +129,10 @@ def load_table(
             "total_protein",
         )
     elif design is None:
-        adata = table
+        adata = adopt("the AnnData", in_memory(table).copy(), scale)
     else:
-        adata = apply_design("the AnnData", table, Request(Design.load(design)))
-    if scale in TO_LOG2:
-        if isinstance(table, AnnData):
-            adata = in_memory(adata).copy()
-            convert_base("the AnnData", adata, scale)
-        scale = "log2"
+        chosen = apply_design("the AnnData", table, Request(Design.load(design)))
+        adata = adopt("the AnnData", chosen, scale)
     if (
         scale is None
         and scale_on_record(adata) is None
@@ -151,11 +145,8 @@ def load_table(
             "scale",
         )
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* far below")  # they become gaps next
-        adata = as_working_copy(adata, scale or "auto")
-    # What was read with its scale known has been through this already.
-    if isinstance(table, AnnData) and not (read_parameters(table) and scale_on_record(table)):
-        settle_values(adata)
+        warnings.filterwarnings("ignore", ".* far below|scanpy's scale")  # said in reading
+        adata = as_working_copy(adata, "log2" if scale in TO_LOG2 else scale or "auto")
     return preprocessing.subtract_secondary(adata) if subtract_secondary else adata
 
 

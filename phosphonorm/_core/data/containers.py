@@ -1,6 +1,7 @@
 """AnnData, DataFrames and arrays into a Matrix, and a Result back into the same kind."""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from anndata import AnnData
 from scipy import sparse
 from sklearn.utils import check_array
 
-from phosphonorm._core.data import record
+from phosphonorm._core.data import record, scanpy_steps
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import (
     LOST_BY_CONCAT,
+    Z_SCORES,
     count_stand_ins,
     looks_like_ratios,
     looks_logged,
@@ -36,7 +38,12 @@ def unpack(
     results get published: they refuse to take sure logarithms for linear values.
     """
     if isinstance(X, AnnData):
-        values, obs, var = _anndata_matrix(X, layer), X.obs, X.var
+        values, obs, var = anndata_matrix(X, layer), X.obs, X.var
+        is_scaled = not any_scale and warn_if_scaled(X, values)
+        if (any_scale or scale != "linear") and (base := scanpy_steps.log1p_base(X, layer)):
+            values = scanpy_steps.log1p_to_log2(values, base)
+            if scale == "log2" and not any_scale:
+                warn_of_other_base(base, "log2")
         named = (True, True)
     else:
         if layer is not None:
@@ -47,7 +54,7 @@ def unpack(
         else:
             rows, columns = pd.RangeIndex(values.shape[0]), pd.RangeIndex(values.shape[1])
         obs, var = pd.DataFrame(index=rows), pd.DataFrame(index=columns)
-        named = (_has_labels(rows), _has_labels(columns))
+        named, is_scaled = (_has_labels(rows), _has_labels(columns)), False
 
     largest = float(np.fmax.reduce(values, axis=None))
     smallest = float(np.fmin.reduce(values, axis=None))
@@ -58,11 +65,13 @@ def unpack(
             f"{listing([var.index[column]])}. Replace it with NaN; log2(0) is a common source."
         )
     recorded = scale_on_record(X, layer)
+    if scale == "linear" and not any_scale and scanpy_steps.log1p_base(X, layer):
+        recorded = None  # the user's word goes before scanpy's note
     marks = X.layers.get(record.IMPUTED) if isinstance(X, AnnData) else None
     imputed = np.asarray(_dense(marks)) if getattr(marks, "dtype", None) == np.bool_ else None
     if any_scale:
         return Matrix(values, recorded or "linear", obs, var, *named, imputed)
-    if scale == "auto" and recorded is not None:
+    if scale == "auto" and recorded is not None and not is_scaled:
         _warn_if_record_is_stale(X, layer, values, recorded)
     if insist and scale == "auto" and recorded is None and surely_logged(values):
         raise InputError(
@@ -77,8 +86,9 @@ def unpack(
 
 
 def scale_on_record(X: Any, layer: str | None = None) -> str | None:
+    """The scale that :func:`unpack` will find. It turns scanpy's logarithms into log2."""
     if isinstance(X, AnnData):
-        return record.recorded_scale(X, layer)
+        return "log2" if scanpy_steps.log1p_base(X, layer) else record.recorded_scale(X, layer)
     return X.attrs.get(record.KEY, {}).get("scale") if isinstance(X, pd.DataFrame) else None
 
 
@@ -100,7 +110,7 @@ def pack(
     if not isinstance(X, AnnData):
         return result.values
 
-    source = in_memory(X)
+    source = in_memory(X) if scale == "linear" else without_log1p(X, layer)
     out = copy_anndata(
         source if result.kept_features is None else source[:, kept], result.values, layer
     )
@@ -138,10 +148,35 @@ def in_memory(adata: AnnData) -> AnnData:
     return adata.to_memory() if adata.isbacked else adata
 
 
+def without_log1p(adata: AnnData, layer: str | None = None) -> AnnData:
+    """A copy in log2 if scanpy has logged the matrix, and otherwise the same object."""
+    adata = in_memory(adata)
+    if base := scanpy_steps.log1p_base(adata, layer):
+        adata = adata.copy()
+        scanpy_steps.undo_log1p(adata, layer, base)
+    return adata
+
+
+def warn_of_other_base(base: float, stated: str) -> None:
+    noted = {2: "log2", 10: "log10", math.e: "ln"}.get(base, f"base {base:g}")
+    if noted != stated:
+        warn(
+            f"scale={stated!r} was given, but scanpy's log1p has noted {noted} in uns['log1p'], and "
+            "the values are taken as that. If you have converted them since, delete that note."
+        )
+
+
+def warn_if_scaled(adata: AnnData, values: np.ndarray) -> bool:
+    if is_scaled := scanpy_steps.is_scaled(adata, values):
+        warn(f"scanpy's scale has given each feature the SD 1. {Z_SCORES}")
+    return is_scaled
+
+
 def as_working_copy(adata: AnnData, scale: str = "auto", layer: str | None = None) -> AnnData:
     """A copy with the chosen matrix dense in X and its scale on record, so that no step need ask."""
     data = unpack(adata, scale=scale, layer=layer)
-    out = copy_anndata(in_memory(adata), data.values.copy())
+    source = in_memory(adata) if data.scale == "linear" else without_log1p(adata, layer)
+    out = copy_anndata(source, data.values.copy())
     record.open_record(out)
     record.record_scale(out, data.scale)
     return out
@@ -173,7 +208,8 @@ def copy_anndata(adata: AnnData, values: np.ndarray, layer: str | None = None) -
     return out
 
 
-def _anndata_matrix(adata: AnnData, layer: str | None) -> np.ndarray:
+def anndata_matrix(adata: AnnData, layer: str | None = None) -> np.ndarray:
+    """The values as they are stored, dense and as floats."""
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and layer not in layers:
         raise ValueError(f"layer={layer!r} is not in layers, which has: {listing(layers)}.")
@@ -228,12 +264,25 @@ def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
 def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, recorded: str) -> None:
     """Notice values that were logged, or exponentiated, by hand since their scale was recorded."""
     entry = record.read_record(X) if isinstance(X, AnnData) else X.attrs[record.KEY]
+    if scanpy_steps.log1p_base(X, layer):
+        return
+    is_noted = record.LOG1P in getattr(X, "uns", ()) and layer is None
+    if (
+        is_noted
+        and recorded == "log2"
+        and "saw_log1p" not in entry
+        and scanpy_steps.noted_base(X) != 2
+    ):
+        warn(
+            "The data are recorded as log2, but scanpy's log1p has been run on them too. If they "
+            "were logged twice, every fold change is wrong: leave log1p out. If not, delete "
+            "uns['log1p']."
+        )
+        return
     if layer in entry.get("layer_scales", {}) or "looked_logged" not in entry:
         return
     if recorded == "linear":
-        stale = "log1p" in getattr(X, "uns", ()) or (
-            not entry["looked_logged"] and looks_logged(values)
-        )
+        stale = not entry["looked_logged"] and looks_logged(values)
     else:
         stale = entry["looked_logged"] and looks_like_ratios(values)
     if stale:
@@ -244,4 +293,5 @@ def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, reco
             f"The data are recorded as {recorded}, and taken as that, but seem to have been "
             f"{change} since. If so, set the scale in uns['phosphonorm'] (attrs for a DataFrame) "
             f"to {other!r}."
+            + (" Multiply ln by 1.443 first, and log10 by 3.322." if other == "log2" else "")
         )

@@ -12,6 +12,7 @@ from phosphonorm._core.data.scale import looks_logged
 KEY = "phosphonorm"
 FORMAT = 1
 IMPUTED = "imputed"
+LOG1P = "log1p"  # scanpy's note in uns
 
 
 def read_record(adata: AnnData) -> Mapping[str, Any]:
@@ -62,6 +63,10 @@ def record_scale(
             if name not in (None, IMPUTED):
                 record.setdefault("layer_scales", {}).setdefault(name, was)
     record["scale"] = scale
+    if LOG1P in adata.uns:
+        record["saw_log1p"] = True
+        if scale == "log2":
+            adata.uns[LOG1P] = {"base": 2}  # scanpy's fold changes go by it
     # Lets a later step notice that someone logged X by hand and left the record behind.
     record["looked_logged"] = (
         looks_logged(adata.X) if isinstance(adata.X, np.ndarray) else scale == "log2"

@@ -6,8 +6,12 @@ from phosphonorm._core.runtime.messages import InputError, check_choice, warn
 
 # No intensity or ratio comes near 2**200, so larger values are not logarithms.
 LARGEST_LOG2 = 200.0
-_LARGEST_USUAL_LOG2 = 64.0
+LARGEST_USUAL_LOG2 = 64.0
 LOST_BY_CONCAT = 'anndata.concat drops the recorded scale, unless it gets uns_merge="same".'
+Z_SCORES = (
+    "Differences of such z-scores are no fold changes, and the tests lose the variances that they "
+    "need. Use the values from before that scaling."
+)
 
 
 class NotLog2Error(InputError):
@@ -60,7 +64,7 @@ def _small_values(values: np.ndarray) -> np.ndarray:
     """A sample of the non-zero values; empty if some are too large for logarithms."""
     sample = values[:: _step(values), :: max(1, values.shape[1] // 500)]
     sample = sample[np.isfinite(sample) & (sample != 0)]
-    return sample[:0] if sample.size and sample.max() > _LARGEST_USUAL_LOG2 else sample
+    return sample[:0] if sample.size and sample.max() > LARGEST_USUAL_LOG2 else sample
 
 
 def _step(values: np.ndarray) -> int:

@@ -11,7 +11,7 @@ from phosphonorm._core.data import record
 from phosphonorm._core.data.scale import looks_logged, resolve_scale
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.bases import converted, warn_of_base
-from phosphonorm.io._build.features import feature_names, unique_names
+from phosphonorm.io._build.features import derived_columns, feature_names, unique_names
 from phosphonorm.io._build.modifications import is_count_only
 from phosphonorm.io._build.oddities import warn_of_oddities
 from phosphonorm.io._build.reading import record_reading
@@ -36,12 +36,14 @@ def assemble(
     names: Iterable[str] | None = None,
     choices: Iterable[str] = (),
     left_out: Mapping[str, Sequence[str]] | None = None,
+    is_var_complete: bool = False,
 ) -> AnnData:
     """Build the AnnData. ``values`` is samples x features, and may be changed.
 
     ``source`` is the table if the samples are its columns, so that the other columns can be
     recorded; otherwise it is the file's name. ``choices`` are sentences for the user, and
-    ``left_out`` maps further reasons to the columns that they concern.
+    ``left_out`` maps further reasons to the columns that they concern. ``is_var_complete`` says
+    that the reader has added the ``derived_columns`` itself.
     """
     name = source if isinstance(source, str) else source.name
     choices = [*request.choices, *_quantity_chosen(selection), *choices]
@@ -93,7 +95,10 @@ def assemble(
         )
     if request.design is None and "condition" in selection.obs:
         warn_of_lookalikes(selection.obs["condition"])
-    var = var.set_axis(unique_names(feature_names(var) if names is None else names))
+    names = list(feature_names(var) if names is None else names)
+    if not is_var_complete:
+        var = var.assign(**derived_columns(var, names, is_panel=format.startswith("RPPA")))
+    var = var.set_axis(unique_names(names))
     adata = AnnData(values, _storable(selection.obs), _storable(var))
     record.record_step(
         adata, "read", {"file": name, "format": format, "intensity": selection.intensity}

@@ -8,8 +8,8 @@ import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.data.scale import LARGEST_LOG2, NotLog2Error, surely_logged
+from phosphonorm._core.data.containers import anndata_matrix
+from phosphonorm._core.data.scale import LARGEST_LOG2, NotLog2Error, looks_logged, surely_logged
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.io._build.oddities import some_features
@@ -45,15 +45,17 @@ def converted(name: str, values: np.ndarray, scale: str, choices: list[str]) -> 
 
 def convert_base(name: str, adata: AnnData, scale: str) -> None:
     """Turn the values of an AnnData that we own into log2."""
-    if (recorded := record.recorded_scale(adata)) is not None:
+    recorded, values = record.recorded_scale(adata), anndata_matrix(adata)
+    was_linear = recorded == "linear" and not record.read_record(adata).get("looked_logged")
+    if recorded is not None and not (was_linear and looks_logged(values)):  # logged by hand since
         raise InputError(
             f"scale={scale!r} was given, but {name} is recorded as {recorded}. Leave scale out.",
             option="scale",
         )
     choices: list[str] = []
-    adata.X = converted(name, unpack(adata, any_scale=True).values, scale, choices)
+    adata.X = converted(name, values, scale, choices)
     record_reading(adata, {}, choices)
-    record.record_scale(adata, "log2")
+    record.record_scale(adata, "log2", was=recorded)
 
 
 def refuse_summing_logs(name: str, values: np.ndarray, scale: str | None, option: str) -> None:

@@ -9,8 +9,10 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, flag_column, text_column
 from phosphonorm._core.data.contaminants import has_contaminant_tag
+from phosphonorm._core.data.sites import site_annotations
 from phosphonorm.io._build.modifications import short_form
 from phosphonorm.io._text.body import Block
+from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.numbers import is_missing
 from phosphonorm.io._text.table import Table
 
@@ -25,6 +27,10 @@ NUMERIC = (
 FLAGS = ("is_reverse", "is_contaminant", "only_identified_by_site")
 # Not "None" or "Nan": these may be genes.
 _PLACEHOLDERS = {"NA", "NaN", "nan", "#N/A", "N/A", "NoGeneNameAvailable", "NoProteinNameAvailable"}
+_RETENTION_TIME = re.compile(
+    r"(average|avg|mean|median|best|calibrated|top|peptide)?(apex)?(rt|retentiontimes?)(apex|mean)?"
+    r"(in)?(min(utes)?|s|sec(onds)?)?(bysearchengine.*|sequestht|mascot)?"
+)
 _GROUPED = re.compile(r"([1-9]\d{0,2}(?:[,.'\u2019\s]\d{3})+)(?:[.,]0+)?")
 
 
@@ -59,6 +65,8 @@ class Annotations:
         for name, position in self.positions.items():
             if name == "position":
                 var[name] = self._positions_in(block.text[position], position)
+            elif name == "retention_time":
+                var[name] = times_in(block.text[position])
             elif name in NUMERIC:
                 var[name] = block.numbers[self.numbers.index(position)]
             else:
@@ -97,6 +105,33 @@ def _whole_number(text: str) -> float:
         number = float(text.replace(",", "."))
         return number if number.is_integer() else np.nan
     return np.nan
+
+
+def derived_columns(
+    var: pd.DataFrame, names: Sequence[str], *, is_panel: bool = False
+) -> dict[str, np.ndarray]:
+    """The standard columns that other columns and the names show, in whatever notation."""
+    found = site_annotations(var, names, is_panel=is_panel)
+    for header in sorted(var.columns, key=lambda header: header != "retention_time"):
+        if names_retention_time(str(header)):
+            if header == "retention_time" and var[header].dtype.kind == "f":
+                break
+            times = times_in(text_column(var, header))
+            if not np.isnan(times).all():
+                return found | {"retention_time": times}
+    return found
+
+
+def names_retention_time(header: str) -> bool:
+    return _RETENTION_TIME.fullmatch(column_key(header)) is not None
+
+
+def times_in(cells: np.ndarray) -> np.ndarray:
+    """The first of each cell's times. No table is refused for them, since few steps use them."""
+    firsts = (
+        pd.Series(cells, dtype=object).str.replace(r"[|;].*", "", regex=True).str.replace(",", ".")
+    )
+    return pd.to_numeric(firsts, errors="coerce").to_numpy(dtype=float)
 
 
 def is_contaminant(group: str) -> bool:

@@ -51,6 +51,21 @@ def parse_modified_sequence(text: str) -> tuple[str, str]:
     return sequence, "|".join(changes)
 
 
+def parse_assigned(text: str) -> str:
+    """FragPipe's ``5S(79.9663), N-term(42.0106)``."""
+    found = re.findall(r"(?:(\d+)([A-Z])|N-term|n)\(([^()]+)\)", text)
+    changes = (
+        (int(place or 0), modification_name(mass), residue) for place, residue, mass in found
+    )
+    return "|".join(located(*change) for change in sorted(changes))
+
+
+def phosphosites(modification: str, start: float) -> str:
+    """The sites in the protein, ``S12;T15``, of a peptide that starts at this position."""
+    found = re.findall(r"\[(\d+)\] Phospho \(([A-Z])\)", modification) if start > 0 else []
+    return ";".join(f"{residue}{start + int(place) - 1:.0f}" for place, residue in found)
+
+
 def site_modification(
     name: str, residue: str, in_peptide: float, in_protein: float, multiplicity: float
 ) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phosphonorm._core.data.scale import Z_SCORES
 from phosphonorm._core.numerics.summaries import nanmean, nanmedian
 from phosphonorm._core.runtime.messages import listing, warn
 
@@ -27,11 +28,7 @@ def warn_of_oddities(name: str, values: np.ndarray, labels: Sequence[str]) -> No
             "one scale, or leave these out of the design."
         )
     if _are_z_scores(some):
-        warn(
-            f"Each feature of {name} has the mean 0 and the SD 1. Differences of such z-scores "
-            "are no fold changes, and the tests lose the variances that they need. Use the "
-            "values from before that scaling."
-        )
+        warn(f"Each feature of {name} has the mean 0 and the SD 1. {Z_SCORES}")
 
 
 def some_features(values: np.ndarray) -> np.ndarray:

@@ -1,11 +1,12 @@
 """Annotations that a file gives under names of its author's choice, and lists of sites."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.annotations import split_group
+from phosphonorm._core.data.sites import sites_in
 from phosphonorm.io._build.design import typed
 from phosphonorm.io._build.features import NUMERIC, Annotations, first
 from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
@@ -79,17 +80,17 @@ def feature_annotations(table: Table, columns: Iterable[int]) -> Annotations:
 
 def with_sites(var: pd.DataFrame, listed: Iterable[str]) -> pd.DataFrame:
     """Add ``sites`` from texts like ``S12S15``. Only a lone site has a residue and a position."""
-    found = [re.findall(r"([A-Z])(\d+)", text) for text in listed]
+    found = [split_group(sites_in(text)) for text in listed]
     return var.assign(
-        sites=[";".join(map("".join, sites)) for sites in found],
+        sites=[";".join(sites) for sites in found],
         residue=[sites[0][0] if len(sites) == 1 else "" for sites in found],
-        position=[float(sites[0][1]) if len(sites) == 1 else np.nan for sites in found],
+        position=[float(sites[0][1:]) if len(sites) == 1 else np.nan for sites in found],
     )
 
 
-def site_names(var: pd.DataFrame) -> list[str]:
+def site_names(owners: Iterable[str], sites: Iterable[str]) -> list[str]:
     """``GENE_S12_S15``."""
     return [
-        "_".join(filter(None, [first(gene), *sites.split(";")]))
-        for gene, sites in zip(var["gene"], var["sites"], strict=True)
+        "_".join(filter(None, [first(owner), *listed.split(";")]))
+        for owner, listed in zip(owners, sites, strict=True)
     ]

@@ -99,7 +99,7 @@ def _describe(var: pd.DataFrame, kind: str) -> tuple[pd.DataFrame, list[str] | N
         if "peptide" in var:
             var["sequence"] = [first(peptides).upper() for peptides in var.pop("peptide")]
         var = with_sites(complete_proteins(var), map(str.upper, listed))
-        return var, site_names(var)
+        return var, site_names(var["gene"], var["sites"])
     if kind == "peptides":
         marked = (re.sub("[sty]", r"\g<0>(PH)", first(text)).upper() for text in var.pop("peptide"))
         var["sequence"], var["modification"] = zip(

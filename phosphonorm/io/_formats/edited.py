@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.io._build.samples import (
     Request,
     Sample,
@@ -13,6 +13,7 @@ from phosphonorm.io._build.samples import (
 )
 from phosphonorm.io._formats.plain.columns import KNOWN_OF_FEATURES, bare_key, is_derived, numbered
 from phosphonorm.io._formats.plain.preview import Preview
+from phosphonorm.io._formats.plain.quantities import quantities_of, several_quantities
 from phosphonorm.io._formats.plain.sample_columns import find_sample_columns
 from phosphonorm.io._formats.plain.sheet import Sheet
 from phosphonorm.io._formats.plain.verdict import Verdict
@@ -39,6 +40,8 @@ def choose_samples(
         kind: [sample for sample in samples if barred.isdisjoint(sample.columns.values())]
         for kind, samples in offered.items()
     }
+    if request.design is None:
+        kept = _without_repeats(table, kept, request)
     try:
         return select_samples(table.name, kept, request)
     except ValueError as error:
@@ -50,6 +53,27 @@ def choose_samples(
         except ValueError:
             raise error from None
         return Selection(named.intensity, named.samples, named.obs)
+
+
+def _without_repeats(
+    table: Table, offered: dict[str, list[Sample]], request: Request
+) -> dict[str, list[Sample]]:
+    """People add normalized copies of the samples, under headers that pass for the program's."""
+    kind = next((kind for kind, samples in offered.items() if samples), None)
+    if kind is None:
+        return offered
+    by_column = {min(sample.columns.values()): sample for sample in offered[kind]}
+    kinds = quantities_of(table, list(by_column))
+    if not kinds:
+        return offered
+    if request.intensity is None:
+        warn(several_quantities(table, kinds))
+    parts = {name: [by_column[at] for at in columns] for name, columns in kinds.items()}
+    return (
+        offered
+        | {kind: next(iter(parts.values()))}
+        | {name: parts[name] for name in list(parts)[1:]}
+    )
 
 
 def renamed_samples(table: Table, own: str, annotations: Sequence[str]) -> list[Sample]:

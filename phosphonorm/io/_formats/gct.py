@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.sites import has_unplaced
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.samples import Request, Sample, select_samples
@@ -21,10 +22,8 @@ from phosphonorm.io._formats.declaration import Format
 from phosphonorm.io._text.table import Table
 
 _NO_ANNOTATION = ("na", "NA", "NaN", "-666", "-666.0")
-# Spectrum Mill: the protein, its sites, the number of modifications and how many are placed.
-_SITE_ID = re.compile(
-    r"(?P<protein>.+?)_(?P<sites>(?:[A-Z]\d+[a-z] ?)+)(?:_(?P<count>\d+)_(?P<placed>\d+)_\d+_\d+)?"
-)
+# Spectrum Mill: the protein and its sites, then counts that say whether all are placed.
+_SITE_ID = re.compile(r"(?P<protein>.+?)_(?P<sites>(?:[A-Z]\d+[a-z] ?)+)(?P<counts>(?:_\d+){4})?")
 
 
 def find(table: Table) -> tuple[Table, str] | None:
@@ -116,7 +115,7 @@ def _with_spectrum_mill_sites(var: pd.DataFrame, names: list[str]) -> pd.DataFra
     var = with_sites(var, (match["sites"] if match else "" for match in matches))
     if "protein" not in var:
         var["protein"] = [match["protein"] if match else "" for match in matches]
-    unplaced = [bool(match and match["count"] != match["placed"]) for match in matches]
+    unplaced = [bool(match and has_unplaced(match["counts"] or "")) for match in matches]
     if any(unplaced) and "localization_prob" not in var:
         var["localization_prob"] = np.where(unplaced, 0.0, np.nan)
     return var

@@ -41,7 +41,7 @@ _PSI_MOD = dict.fromkeys(["MOD:00046", "MOD:00047", "MOD:00048", "MOD:00696"], "
     "MOD:00719": "Oxidation",
     "MOD:00425": "Oxidation",
 }
-_PLACE = r"\d+(?:\[[^\]]*\])?"
+_PLACE = r"(\d+|\([\d|]+\))(?:\[([^\]]*)\])?"
 _MODIFICATION = re.compile(
     rf"(?:(?P<places>{_PLACE}(?:\|{_PLACE})*)-)?(?P<name>(?:UNIMOD|CHEMMOD|MOD):[^,|\s]+)", re.I
 )
@@ -77,7 +77,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     if unit := _name(metadata.get(f"{level}-quantification_unit", "")):
         choices.append(f"The file gives its unit as {unit!r}.")
     if quantity.endswith("assay"):
-        samples = _assays(metadata, columns[quantity], choices)
+        samples = _assays(table.name, metadata, columns[quantity], choices)
     else:
         samples = _study_variables(table.name, metadata, columns[quantity])
     selection = select_samples(table.name, dict.fromkeys([quantity, *present], samples), request)
@@ -85,7 +85,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         f"the {level} section of {table.name}", sections[level], table.decimal
     )
     section = section.with_layout(header_row=0)
-    own = _PEPTIDE_COLUMNS if level == "peptide" else {}
+    own = _PEPTIDE_COLUMNS | {"retention_time": ["retention_time"]} if level == "peptide" else {}
     var, values = Annotations(section, _COLUMNS | own).read(selection.columns)
     var = var.mask(var.isin(["null"]), "")
     # OpenMS lists each member of a protein group again.
@@ -139,7 +139,9 @@ def _abundance_columns(rows: list[list[str]], quantity: str) -> dict[str, int]:
     return found if has_values else {}
 
 
-def _assays(metadata: dict[str, str], columns: dict[str, int], choices: list[str]) -> list[Sample]:
+def _assays(
+    name: str, metadata: dict[str, str], columns: dict[str, int], choices: list[str]
+) -> list[Sample]:
     runs = [_run(metadata, assay) for assay in columns]
     reagents = [_name(metadata.get(f"{assay}-quantification_reagent", "")) for assay in columns]
     is_multiplexed = len(set(runs)) < len(runs) and len(set(reagents)) > 1
@@ -148,7 +150,7 @@ def _assays(metadata: dict[str, str], columns: dict[str, int], choices: list[str
     if is_multiplexed:
         described["channel"] = [re.sub(r"^\D+(?=1[1-3]\d)", "", reagent) for reagent in reagents]
         labels = [
-            f"{name} {run}".strip() for name, run in zip(described["channel"], runs, strict=True)
+            f"{tag} {run}".strip() for tag, run in zip(described["channel"], runs, strict=True)
         ]
         if len(set(runs)) > 1:
             described["batch"] = runs
@@ -167,10 +169,42 @@ def _assays(metadata: dict[str, str], columns: dict[str, int], choices: list[str
     obs = sample_annotations(described, choices)
     if is_multiplexed:
         obs["channel"] = described["channel"]  # stays text, like 127N
+    if sources := _source_samples(name, metadata, dict(zip(columns, labels, strict=True)), groups):
+        obs["sample"] = sources
+        choices.append("Assays that refer to one sample are its technical replicates.")
     return [
         Sample(label, {0: at}, (assay,), of_sample(obs, row))
         for row, (label, (assay, at)) in enumerate(zip(labels, columns.items(), strict=True))
     ]
+
+
+def _source_samples(
+    name: str, metadata: dict[str, str], labels: dict[str, str], groups: dict[str, str]
+) -> list[str]:
+    """The sample behind each assay; empty if the file names none. Without one, it is its own."""
+    references = {
+        assay: reference
+        for assay in labels
+        if not is_missing(reference := metadata.get(f"{assay}-sample_ref", ""))
+    }
+    if not references:
+        return []
+    placed = {
+        (reference, groups[assay]) for assay, reference in references.items() if assay in groups
+    }
+    spread = Counter(reference for reference, _ in placed)
+    # With an assay in each study variable, the variables name runs and say nothing of the design.
+    if len(set(groups.values())) < len(groups) and max(spread.values(), default=0) > 1:
+        warn(
+            f"In {name}, assays of different study variables refer to {spread.most_common(1)[0][0]}, "
+            "so the references are not taken to mark technical replicates. A column 'sample' in "
+            "the design marks them."
+        )
+        return []
+    titles = {key: _description(metadata, key) for key in references.values()}
+    if len({*titles.values(), *labels.values()}) < len(titles) + len(labels):
+        titles = {key: key for key in titles}
+    return [titles[references[assay]] if assay in references else labels[assay] for assay in labels]
 
 
 def _study_variables(name: str, metadata: dict[str, str], columns: dict[str, int]) -> list[Sample]:
@@ -223,16 +257,22 @@ def _modifications(sequence: str, text: str) -> tuple[str, float]:
     """Return the modifications, and the probability of the least certain phosphosite.
 
     ``3[MS, MS:1001876, modification probability, 0.8]|4[...]-UNIMOD:21`` is placed at its likeliest
-    position. Without probabilities to choose by, it is unplaced and has the probability 0.
+    position. Without a probability for each position, as in ``3|4`` or ``(3|4)[...]|7[...]``, it is
+    unplaced and has the probability 0.
     """
-    placed, unplaced, probabilities = [], Counter[str](), []
+    placed: list[tuple[int, str, str]] = []
+    unplaced, probabilities = Counter[str](), []
     for match in _MODIFICATION.finditer(text):
         accession = match["name"].upper()
         name = _PSI_MOD.get(accession) or modification_name(accession.removeprefix("CHEMMOD:"))
-        places = re.findall(r"(\d+)(?:\[([^\]]*)\])?", match["places"] or "")
-        scored = [(_probability(note), int(place)) for place, note in places]
+        scored = [
+            (np.nan if "|" in places else _probability(note), int(place))
+            for places, note in re.findall(_PLACE, match["places"] or "")
+            for place in re.findall(r"\d+", places)
+        ]
         if len(scored) == 1 or (scored and not np.isnan([score for score, _ in scored]).any()):
-            probability, place = max(scored)
+            taken = {place for place, other, _ in placed if other == name}
+            probability, place = max([pair for pair in scored if pair[1] not in taken] or scored)
             placed.append((place, name, sequence[place - 1 : place] or "C-term"))
         else:
             probability = 0.0

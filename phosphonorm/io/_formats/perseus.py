@@ -32,6 +32,7 @@ from phosphonorm.io._text.table import Table
 # A matrix that keeps one of these programs' headers is read as its table.
 _PROGRAMS = (spectronaut, fragpipe, maxquant, diann, proteome_discoverer)
 _MARK = re.compile(r"#!\{([^}]*)\}(.*)")
+_WITH_MATRICES = re.compile(r"([^;]*);(true|false);[^;]*", re.IGNORECASE)
 # Some exports put the type in the header, "N: Peptides", in place of a row of types.
 _TYPE_IN_HEADER = re.compile(r"[CNTM](?:: |\.\.)(?=\w)")
 
@@ -43,6 +44,8 @@ def find(table: Table) -> tuple[Table, str] | None:
 
 
 def load(table: Table, kind: str, request: Request, *, multiplicity: str = "expand") -> AnnData:
+    choices = ["The samples are the columns that Perseus marks as main."]
+    table = _with_bare_values(table, choices)
     marked = dict(_marked_rows(table))
     types = marked.pop("Type", None)
     marked.pop("Description", None)
@@ -60,7 +63,6 @@ def load(table: Table, kind: str, request: Request, *, multiplicity: str = "expa
             f"{table.name} is a Perseus matrix without main columns. In Perseus, change the type "
             "of the sample columns to Main and export it again."
         )
-    choices = ["The samples are the columns that Perseus marks as main."]
     groupings = [name[2:] for name in marked if name.startswith("C:")]
     obs = sample_annotations(
         {
@@ -98,6 +100,22 @@ def load(table: Table, kind: str, request: Request, *, multiplicity: str = "expa
         names=_names(var, texts),
         choices=choices,
     )
+
+
+def _with_bare_values(table: Table, choices: list[str]) -> Table:
+    """With its additional matrices, Perseus writes each value as ``value;IsImputed;Quality``."""
+    if not any(_WITH_MATRICES.fullmatch(cell) for row in table.head[:20] for cell in row):
+        return table
+    rows, imputed = [row for _, row in table.rows()], 0
+    for row in rows:
+        for at, found in enumerate(map(_WITH_MATRICES.fullmatch, row)):
+            if found and found[2].casefold() == "true":
+                row[at], imputed = "NaN", imputed + 1
+            elif found:
+                row[at] = found[1]
+    if imputed:
+        choices.append(f"Values that Perseus imputed are missing ({imputed:,}).")
+    return Table.from_rows(table.name, rows, table.decimal)
 
 
 def _marked_rows(table: Table) -> Iterator[tuple[str, list[str]]]:

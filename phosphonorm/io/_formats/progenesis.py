@@ -25,6 +25,7 @@ _COLUMNS = {
     "protein": ["Accession", "Protein"],
     "fasta_header": ["Description"],
     "charge": ["Charge"],
+    "retention_time": ["Retention time (min)"],
 }
 _PROTEIN_COLUMNS = {
     "protein": ["Accession"],

@@ -10,7 +10,7 @@ from anndata import AnnData
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import Annotations, complete_proteins
+from phosphonorm.io._build.features import Annotations, complete_proteins, names_retention_time
 from phosphonorm.io._build.modifications import located, modification_name
 from phosphonorm.io._build.samples import (
     Request,
@@ -121,7 +121,8 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
     selection = choose_samples(table, on_offer, request, annotations)
     if kind == "proteins":
         return _read_proteins(table, selection, request)
-    var, values = Annotations(table, _COLUMNS).read(selection.columns)
+    times = {"retention_time": list(filter(names_retention_time, table.columns))}
+    var, values = Annotations(table, _COLUMNS | times).read(selection.columns)
     var["sequence"] = [
         re.sub(r"^\[[^\]]*\]\.|\.\[[^\]]*\]$", "", text).upper() for text in var["sequence"]
     ]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.sites import phosphosites_of_first_protein
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.assemble import pivot
 from phosphonorm.io._build.modifications import parse_modified_sequence
@@ -93,14 +94,16 @@ def warn_of_clashes(name: str, quantity: str, clashes: np.ndarray) -> None:
         )
 
 
-def confident(rows: pd.DataFrame, limits: Mapping[str, float], choices: list[str]) -> np.ndarray:
+def confident(
+    rows: pd.DataFrame, limits: Mapping[str, float], choices: list[str], noun: str = "Entries"
+) -> np.ndarray:
     """Mark the rows within the limit of each q-value column present, and say so in ``choices``."""
     kept = np.ones(len(rows), dtype=bool)
     for name, limit in limits.items():
         if name in rows:
             # Single precision stores 0.01 and 0.05 a little off.
             fails = rows[name].to_numpy() > limit * (1 + 1e-6)
-            choices.append(f"Entries with {name} above {limit:g} are left out ({fails.sum():,}).")
+            choices.append(f"{noun} with {name} above {limit:g} are left out ({fails.sum():,}).")
             kept &= ~fails
     return kept
 
@@ -120,7 +123,10 @@ def is_true(column: pd.Series) -> np.ndarray:
 
 
 def with_peptides(var: pd.DataFrame) -> pd.DataFrame:
-    """Turn the column ``modified`` into ``sequence`` and ``modification``."""
+    """Turn ``modified`` into ``sequence`` and ``modification``, and ``places`` into ``site``."""
+    if "places" in var:
+        sites = list(map(phosphosites_of_first_protein, var["places"]))
+        var = var.drop(columns="places").assign(**({"site": sites} if any(sites) else {}))
     parsed = {text: parse_modified_sequence(text) for text in set(var["modified"])}
     sequences, changes = zip(*map(parsed.__getitem__, var["modified"]), strict=True)
     return var.drop(columns="modified").assign(sequence=sequences, modification=changes)
@@ -132,6 +138,16 @@ def with_localization(var: pd.DataFrame, rows: pd.DataFrame, features: np.ndarra
         return var
     best = rows["confidence"].groupby(features).max()
     return var.assign(localization_prob=best.where(var["modification"].str.contains("Phospho")))
+
+
+def with_retention_time(
+    var: pd.DataFrame, rows: pd.DataFrame, features: np.ndarray
+) -> pd.DataFrame:
+    """Give each feature its median ``retention_time`` over the runs."""
+    if "retention_time" not in rows:
+        return var
+    times = rows["retention_time"]
+    return var.assign(retention_time=times.where(times > 0).groupby(features).median())
 
 
 def warn_if_enriched(name: str, peptides: pd.Series, used: str, finer: str) -> None:

@@ -8,10 +8,21 @@ import pandas as pd
 from anndata import AnnData, read_h5ad
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.containers import in_memory, unpack
+from phosphonorm._core.data.containers import (
+    anndata_matrix,
+    in_memory,
+    unpack,
+    warn_if_scaled,
+    warn_of_other_base,
+)
+from phosphonorm._core.data.placeholders import settle_values
+from phosphonorm._core.data.scanpy_steps import log1p_base, undo_log1p
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.bases import convert_base
+from phosphonorm.io._build.bases import TO_LOG2, convert_base, warn_of_base
+from phosphonorm.io._build.features import derived_columns
+from phosphonorm.io._build.oddities import warn_of_oddities
+from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.declaration import StoredFormat
 from phosphonorm.io._text.source import Source
@@ -26,13 +37,57 @@ def load_h5ad(source: Source, request: Request) -> AnnData:
     record.read_record(adata)
     if request.design is not None:
         adata = apply_design(source.name, adata, request)
-    if request.converted_from is not None:
-        convert_base(source.name, adata, request.converted_from)
-    if request.scale is not None:
-        scale = unpack(adata, scale=request.scale).scale
+    return adopt(source.name, adata, request.converted_from or request.scale)
+
+
+def adopt(name: str, adata: AnnData, scale: str | None) -> AnnData:
+    """Give an AnnData that we own the scale, checks and annotations that a table gets.
+
+    What a reader of ours has seen with its scale known stays as it is.
+    """
+    if adata.X is None or not adata.X.size:
+        return adata
+    is_read, was = bool(record.read_parameters(adata)), record.recorded_scale(adata)
+    base = None if scale == "linear" else log1p_base(adata)
+    is_checked = is_read and was is not None and base is None and scale not in TO_LOG2
+    if not is_checked and isinstance(adata.X, np.ndarray) and adata.X.dtype.kind == "f":
+        adata.X[np.isneginf(adata.X)] = np.nan  # the logarithm of a zero
+    is_scaled = warn_if_scaled(adata, anndata_matrix(adata))
+    if base is not None:
+        if scale is not None:
+            warn_of_other_base(base, scale)
+        undo_log1p(adata, None, base)
+        record_reading(adata, {}, [f"scanpy's log1p of base {base:.3g} was converted to log2."])
+    elif scale in TO_LOG2:
+        convert_base(name, adata, scale)
+    elif scale is not None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* far below|scanpy's scale")  # dealt with here
+            unpack(adata, scale=scale)
         record.open_record(adata)
         record.record_scale(adata, scale)
+    if not is_read:
+        names = list(map(str, adata.var_names))
+        for column, cells in derived_columns(adata.var, names).items():
+            if column not in adata.var:
+                adata.var[column] = cells
+    if not is_checked and not is_scaled:
+        _check_values(
+            name, adata, is_base_open=was is None and base is None and scale not in TO_LOG2
+        )
     return adata
+
+
+def _check_values(name: str, adata: AnnData, *, is_base_open: bool) -> None:
+    stored, labels = adata.X, list(map(str, adata.obs_names))
+    adata.X = values = anndata_matrix(adata)
+    if is_base_open and record.recorded_scale(adata) == "log2":
+        warn_of_base(name, values, labels, "")
+    warn_of_oddities(name, values, labels)
+    if changes := settle_values(adata):
+        record_reading(adata, {}, changes)
+    else:
+        adata.X = stored
 
 
 def apply_design(name: str, adata: AnnData, request: Request) -> AnnData:

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._text.cells import clean
 from phosphonorm.io._text.layout import split_rows
-from phosphonorm.io._text.numbers import NumberError, parse_numbers
+from phosphonorm.io._text.numbers import NumberError, is_starred, parse_numbers
 
 # The spellings that Arrow takes itself. Any other sends its chunk down the careful path.
 COMMON_GAPS = ["", "NA", "NaN", "#N/A", "Filtered", "null"]
@@ -57,7 +57,7 @@ class BodyParser:
         self._named_width = max(
             (index + 1 for index, title in enumerate(columns) if title), default=1
         )
-        self._trims_rows = False
+        self._trims_rows = self._has_stars = False
 
     def parse(self, chunk: str, *, is_last: bool) -> Block:
         newlines = chunk.count("\n")
@@ -115,6 +115,10 @@ class BodyParser:
             )
             row += [""] * (len(self.columns) - len(row))
         cells = [row[column] for _, row in numbered for column in self.numbers]
+        if starred := [at for at, cell in enumerate(cells) if is_starred(cell.lstrip())]:
+            self._warn_of_stars(cells[starred[0]], starred)
+            for at in starred:
+                cells[at] = ""
         try:
             values, self.decimal = parse_numbers(
                 cells, self.decimal, hint="," if self.delimiter == ";" else None
@@ -128,6 +132,16 @@ class BodyParser:
             ) from None
         text = {column: _cells([row[column] for _, row in numbered]) for column in self.text}
         return Block(text, values.reshape(len(numbered), len(self.numbers)).T)
+
+    def _warn_of_stars(self, example: str, places: list[int]) -> None:
+        if not self._has_stars:
+            self._has_stars = True
+            columns = dict.fromkeys(self.numbers[at % len(self.numbers)] for at in places)
+            warn(
+                f"Values of {self.name} with an asterisk, such as {example!r}, are taken as missing, "
+                f"in {listing(self.columns[at] for at in columns)}. Skyline marks so a quantity with "
+                "missing or truncated transitions. To use them, remove the asterisks."
+            )
 
     def _check_width(self, row: list[str], line: int, is_last: bool, ends_line: bool) -> None:
         counts = f"has {len(row)} fields where the header has {self._named_width}"

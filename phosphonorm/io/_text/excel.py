@@ -1,6 +1,7 @@
 """An Excel sheet as rows of text."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,13 @@ from phosphonorm.io._text.numbers import is_number
 from phosphonorm.io._text.source import Source
 
 _FEWEST_ROWS = 5  # notes and legends hold a number or two
+_PIVOT = re.compile(r"(Average|Sum|Count|StdDev|Max|Min) of |(Row|Column) Labels$|Grand Total$")
+_P_VALUE = re.compile(r"\b([pq][\W_]?val(ue)?|fdr|padj)\b", re.IGNORECASE)
+_ASIDE = re.compile(
+    r"(.*[\W_])?(read ?me|legend|notes?|settings|parameters|info(rmation)?s?|meta ?data|design"
+    r"|contents|qc|statistics|pivot\w*|sample (list|key|map))([\W_].*)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,8 @@ def has_number(row: list[str]) -> bool:
 
 def sheet_rows(
     source: Source, sheet: str | int | None, wanted: Callable[[list[str]], object]
-) -> tuple[str, list[list[str]], list[str]]:
-    """Return a name for messages, the rows, and the sheets that might as well have been chosen."""
+) -> tuple[str, str, list[list[str]], list[str]]:
+    """Return a name for messages, the title, the rows, and other sheets that hold a table."""
     with source.open_bytes() as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         try:
@@ -54,7 +62,7 @@ def sheet_rows(
         raise ValueError(f"{source.name} has no sheet {sheet!r}; it has {titles}.")
     width = max(map(len, rows), default=0)
     name = f"{source.name} (sheet {chosen.title!r})" if len(sheets) > 1 else source.name
-    return name, [row + [""] * (width - len(row)) for row in rows], rivals
+    return name, chosen.title, [row + [""] * (width - len(row)) for row in rows], rivals
 
 
 def _holds_table(sheet: _Sheet, wanted: Callable[[list[str]], object]) -> bool:
@@ -101,11 +109,46 @@ def _choose(
         return sheets[sheet] if 0 <= sheet < len(sheets) else None
     if sheet is not None:
         return next((found for found in sheets if found.title == sheet), None)
+    if wanted is has_number and len(sheets) > 1 and (found := _with_measurements(sheets)):
+        return found
     for test in (wanted, bool):
         for found in sheets:
             if found.is_visible and any(test(_trimmed(row)) for row in islice(found.rows(), 100)):
                 return found
     return sheets[0]
+
+
+def _with_measurements(sheets: list[_Sheet]) -> _Sheet | None:
+    """The first sheet that is no page of settings, list of results or pivot table."""
+    heads = {
+        found: [_trimmed(row) for row in islice(found.rows(), 100)]
+        for found in sheets
+        if found.is_visible
+    }
+    numbers = {
+        found: [sum(map(is_number, row)) for row in rows if has_number(row)]
+        for found, rows in heads.items()
+    }
+    counts = {found: sum(per_row) for found, per_row in numbers.items()}
+    most = max(counts.values(), default=0)
+
+    def gives_way(found: _Sheet) -> bool:
+        if counts[found] * (5 if len(numbers[found]) < _FEWEST_ROWS else 50) <= most:
+            return True
+        is_outdone = any(counts[other] >= counts[found] for other in heads if not is_aside(other))
+        return is_aside(found) and is_outdone
+
+    def is_aside(found: _Sheet) -> bool:
+        is_tested = any(_P_VALUE.search(cell) for row in heads[found][:6] for cell in row)
+        is_results = is_tested and max(numbers[found], default=0) <= 3
+        return is_results or bool(_ASIDE.fullmatch(found.title)) or _is_pivot(heads[found])
+
+    return next((found for found in heads if not gives_way(found)), None)
+
+
+def _is_pivot(rows: list[list[str]]) -> bool:
+    marks = sum(bool(_PIVOT.match(cell)) for row in rows for cell in row)
+    return marks > 1 and any(_PIVOT.match(cell) for row in rows[:6] for cell in row)
 
 
 def _trimmed(row: Sequence[Any]) -> list[str]:

@@ -45,7 +45,12 @@ class NumberError(ValueError):
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in MISSING or is_starred(cell)
+
+
+def is_starred(cell: str) -> bool:
+    """Skyline puts an asterisk before a quantity that lacks some of its transitions."""
+    return cell.startswith("*") and is_number(cell[1:].lstrip())
 
 
 def is_number(cell: str) -> bool:

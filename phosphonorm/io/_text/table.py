@@ -33,6 +33,7 @@ class Table:
     """A delimited table whose first rows are known, and whose body is read on demand."""
 
     trims_summary_rows = True
+    sheet = ""  # its title, in a workbook
     other_sheets: Sequence[str] = ()  # those with a table, if none was asked for
     _parquet: Parquet | None = None
     _large: Source | None = None  # a large file that Arrow may read in one pass
@@ -80,9 +81,9 @@ class Table:
         """Without ``sheet``, a workbook gives its first sheet with a row that is ``wanted``."""
         source = file if isinstance(file, Source) else Source(file)
         if source.kind in ("excel", "xls"):
-            name, rows, other_sheets = sheet_rows(source, sheet, wanted)
+            name, title, rows, other_sheets = sheet_rows(source, sheet, wanted)
             table = cls.from_rows(name, rows, decimal)
-            table.other_sheets = other_sheets
+            table.sheet, table.other_sheets = title, other_sheets
             return table
         if source.kind == "parquet":
             parquet = Parquet(source)

@@ -105,7 +105,8 @@ def test_maxquant_sites(tmp_path):
     path = save_variant(tmp_path / "sites.txt", SITES, None)
     var = pn.read(path).var
     assert var.iloc[1].to_dict() == {
-        "protein": "P1;P2", "residue": "S", "localization_prob": 0.99, "gene": "ABC;ABD", "fasta_header": "",
+        "protein": "P1;P2", "residue": "S", "localization_prob": 0.99, "gene": "ABC;ABD",
+        "site": "S12", "fasta_header": "",
         "is_reverse": False, "is_contaminant": False, "id": 0, "position": 12, "sequence": "AASTK",
         "multiplicity": 2, "modification": "[3] Phospho (S)|1 more Phospho",
     }  # fmt: skip

@@ -33,7 +33,13 @@ _LIMITS = {
     "genes": _PRECURSOR_LIMITS
     | {"Global.PG.Q.Value": 0.01, "Lib.PG.Q.Value": 0.01, "GG.Q.Value": 0.05},
 }
-_PEPTIDOFORM = "Peptidoform.Q.Value"
+# For phosphopeptides. Version 1.8 has only the last.
+_PEPTIDOFORM_LIMITS = {
+    "Peptidoform.Q.Value": 0.05,
+    "Global.Peptidoform.Q.Value": 0.01,
+    "Lib.Peptidoform.Q.Value": 0.01,
+    "PTM.Q.Value": 0.01,
+}
 _IDENTITY = {"proteins": ["protein"], "genes": ["gene"], "precursors": ["id", "modified", "charge"]}
 
 
@@ -89,12 +95,12 @@ def _read_rows(table: Table, quantity: str) -> pd.DataFrame:
     numbers = {name: [name] for name in (*_LIMITS[level], "Channel.Q.Value", "Decoy")}
     if level == "precursors":
         table.require(*text["modified"])
-        text |= {"id": ["Precursor.Id"]}
+        text |= {"id": ["Precursor.Id"], "places": ["Protein.Sites"]}
         numbers |= {
             "charge": ["Precursor.Charge"],
             "confidence": ["PTM.Site.Confidence"],
-            _PEPTIDOFORM: [_PEPTIDOFORM],
-        }
+            "retention_time": ["RT"],
+        } | {name: [name] for name in _PEPTIDOFORM_LIMITS}
     else:
         table.require(*_PROTEIN[_IDENTITY[level][0]])
     return table.frame(
@@ -128,20 +134,24 @@ def _usable(rows: pd.DataFrame, level: str, choices: list[str]) -> np.ndarray:
         kept &= rows["Decoy"].to_numpy() != 1
     if level != "precursors":
         return kept & (rows[_IDENTITY[level][0]] != "").to_numpy()
-    # Without peptidoform scoring the column holds one value throughout.
-    if _PEPTIDOFORM in rows and rows[_PEPTIDOFORM].min() < rows[_PEPTIDOFORM].max():
-        peptides = rows["modified"].cat
-        is_phospho = np.asarray(peptides.categories.str.contains("(UniMod:21)", regex=False))
-        fails = is_phospho[peptides.codes] & (rows[_PEPTIDOFORM].to_numpy() > 0.05)
-        choices.append(
-            f"Phosphopeptides with {_PEPTIDOFORM} above 0.05 are left out ({fails.sum():,})."
-        )
-        kept &= ~fails
+    # Without peptidoform scoring a column holds one value throughout.
+    scored = {
+        name: limit
+        for name, limit in _PEPTIDOFORM_LIMITS.items()
+        if name in rows and rows[name].min() < rows[name].max()
+    }
+    peptides = rows["modified"].cat
+    is_phospho = np.asarray(peptides.categories.str.contains("(UniMod:21)", regex=False))
+    phospho = np.flatnonzero(is_phospho[peptides.codes])
+    kept[phospho] &= reshaping.confident(
+        rows[list(scored)].iloc[phospho], scored, choices, "Phosphopeptides"
+    )
     return kept
 
 
 def _precursors(rows: pd.DataFrame, features: np.ndarray, first_rows: np.ndarray) -> pd.DataFrame:
     var = reshaping.with_peptides(
-        reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified"])
+        reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified", "places"])
     )
+    var = reshaping.with_retention_time(var, rows, features)
     return reshaping.with_localization(var, rows, features)

@@ -8,9 +8,20 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import Annotations, complete_proteins, first, is_contaminant
-from phosphonorm.io._build.modifications import parse_modified_sequence
+from phosphonorm.io._build.features import (
+    Annotations,
+    complete_proteins,
+    first,
+    is_contaminant,
+    whole_numbers,
+)
+from phosphonorm.io._build.modifications import (
+    parse_assigned,
+    parse_modified_sequence,
+    phosphosites,
+)
 from phosphonorm.io._build.samples import Request, Sample, samples_matching
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.edited import choose_samples
@@ -26,6 +37,13 @@ _COLUMNS = {
     "others": ["Indistinguishable Proteins"],
     "localization_prob": ["Best Localization Probability", "Best Localization"],
 }
+_SITE_COLUMNS = {
+    "peptide": ["Peptide"],
+    "assigned": ["Assigned Modification", "Assigned Modifications"],
+    "flanked": ["SequenceWindow"],
+    "start": ["Start"],
+}
+_APEX = re.compile(r".Apex.Retention.Time$", re.IGNORECASE)
 _SITE = re.compile(r".+_([A-Z])(\d+)")
 _SHARES = "(?<!MaxLFQ)(?<! Unique)(?<! Total)(?<! Razor)"
 # Older protein tables give the razor intensity that name.
@@ -74,12 +92,17 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         "peptides": {
             "modified": ["Modified Sequence", "Peptide Sequence", "Sequence"],
             "charge": ["Charge"],
+            "start": ["Start"],
         },
         "proteins": {
             "razor_unique_peptides": ["Combined Total Peptides", "Unique Stripped Peptides"]
         },
-    }.get(kind, {"peptide": ["Peptide"]})
-    var, values = Annotations(table, _COLUMNS | own).read(selection.columns)
+    }.get(kind, _SITE_COLUMNS)
+    times = [at for at, header in enumerate(table.columns) if _APEX.search(header)]
+    var, values = Annotations(table, _COLUMNS | own).read([*selection.columns, *times])
+    values, apexes = np.split(values, [len(selection.columns)])
+    if times:
+        var["retention_time"] = nanmedian(np.where(apexes > 0, apexes, np.nan), axis=0)
     if is_indexed and "peptide" not in var:
         var = tmt_integrator.with_index_named(var)
     # Only the full entry shows a decoy's or a contaminant's prefix.
@@ -97,6 +120,12 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         var["sequence"], var["modification"] = zip(
             *map(parse_modified_sequence, var["modified"]), strict=True
         )
+        _add_peptide_sites(var)
+    elif "assigned" in var and "peptide" in var:
+        var["sequence"] = [first(peptides).upper() for peptides in var["peptide"]]
+        var["modification"] = [parse_assigned(first(listed)) for listed in var["assigned"]]
+        _add_peptide_sites(var)
+        names = list(var["id"]) if var["id"].is_unique else None
     elif is_indexed and tmt_integrator.is_multi_site(var):
         var, names = tmt_integrator.describe_multi_sites(var)
     elif "peptide" in var and any(map(_SITE.fullmatch, var["id"])):
@@ -105,19 +134,27 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         names = list(var["id"])
         if "peptide" in var:
             var["sequence"] = [first(peptides).upper() for peptides in var["peptide"]]
+    if "flanked" in var and {"site", "sites", "position"} & set(var):
+        var["window"] = tmt_integrator.windows(var)
     choices: list[str] = []
     is_unstated = is_indexed and request.scale is None
     return assemble(
         table,
         values,
         selection,
-        var.drop(columns=["entry", "others", "modified", "peptide"], errors="ignore"),
+        var.drop(columns=["entry", "others", "modified", *_SITE_COLUMNS], errors="ignore"),
         request,
         format=f"FragPipe {kind}",
         format_scale=tmt_integrator.scale(values, choices) if is_unstated else "linear",
         names=names,
         choices=choices,
     )
+
+
+def _add_peptide_sites(var: pd.DataFrame) -> None:
+    starts = whole_numbers(list(text_column(var, "start")))
+    if any(sites := list(map(phosphosites, var["modification"], starts))):
+        var["site"] = sites
 
 
 def _add_sites(var: pd.DataFrame) -> None:

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import number_column
-from phosphonorm.io._build.features import first
+from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.data.sites import row_sites, window_around
+from phosphonorm.io._build.features import first, whole_numbers
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.samples import Sample
 from phosphonorm.io._formats.annotated import site_names, with_sites
@@ -19,8 +20,8 @@ _ANNOTATIONS = {
     "description", "organism", "indistinguishableproteins", "mappedgenes", "mappedproteins",
     "peptide", "sequencewindow", "start", "end", "proteinstart", "proteinend", "numberpsm",
     "spectrumnumber", "maxpepprob", "referenceintensity", "modifiedpeptide",
-    "assignedmodifications", "multiplicity", "bestlocalization", "bestscanforlocalization",
-    "bestprecursorforquant",
+    "assignedmodification", "assignedmodifications", "multiplicity", "bestlocalization",
+    "bestscanforlocalization", "bestprecursorforquant",
 }  # fmt: skip
 # The reference channel of each plex, which an option adds.
 _REFERENCE = re.compile(r"RefD?Int[_.]", re.IGNORECASE)
@@ -85,9 +86,29 @@ def describe_multi_sites(var: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     var["localization_prob"] = np.where(unplaced > 0, 0.0, number_column(var, "localization_prob"))
     names = [
         f"{name}_{count}unplaced_{start}-{end}" if count else name
-        for name, count, start, end in zip(site_names(var), unplaced, starts, ends, strict=True)
+        for name, count, start, end in zip(
+            site_names(var["gene"], var["sites"]), unplaced, starts, ends, strict=True
+        )
     ]
     return var, names
+
+
+def windows(var: pd.DataFrame) -> list[str]:
+    """A single site has its window. Other rows have ``BEFORE.PEPTIDE.AFTER``, to cut them from."""
+
+    def of_row(flanked: str, start: float, sites: str) -> str:
+        if "." not in flanked:
+            return flanked
+        if not start > 0:
+            return ""
+        sequence, offset = flanked.replace(".", "").upper(), flanked.index(".") - int(start)
+        places = [(offset + int(site[1:]), site[0]) for site in split_group(sites)]
+        if not all(at >= 0 and sequence[at : at + 1] == residue for at, residue in places):
+            return ""
+        return ";".join(window_around(sequence, at) for at, _ in places)
+
+    starts = whole_numbers(list(text_column(var, "start")))
+    return list(map(of_row, map(first, var["flanked"]), starts, row_sites(var)))
 
 
 def with_index_named(var: pd.DataFrame) -> pd.DataFrame:

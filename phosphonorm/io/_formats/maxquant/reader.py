@@ -16,7 +16,10 @@ from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.maxquant.columns import choose_columns, offered_samples
 from phosphonorm.io._formats.maxquant.sites import COMMON_COLUMNS, PROBABILITY, read_sites
+from phosphonorm.io._formats.reshaping import with_retention_time
 from phosphonorm.io._text.table import Table
+
+_RETENTION_TIME = {"retention_time": ["Calibrated retention time", "Retention time"]}
 
 
 def recognise(keys: set[str]) -> str | None:
@@ -64,6 +67,7 @@ def load(
         }
     else:
         own = {"sequence": ["Sequence"], "modification": ["Modifications"], "protein": ["Proteins"]}
+        own |= _RETENTION_TIME
     var, values = Annotations(table, own | COMMON_COLUMNS).read(selection.columns)
     if "modification" in var:
         var["modification"] = [
@@ -87,7 +91,7 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
         "modified": ["Modified sequence"],
         "protein": ["Proteins", "Leading proteins"],
         "probabilities": ["Phospho (STY) Probabilities"],
-    }
+    } | _RETENTION_TIME
     annotations = Annotations(
         table, own | {name: found for name, found in COMMON_COLUMNS.items() if name != "id"}
     )
@@ -123,7 +127,7 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
         ]
     )
     probabilities = ions.pop("probabilities") if "probabilities" in ions else None
-    var = ions.groupby(codes).first()
+    var = with_retention_time(ions.groupby(codes).first(), ions, codes)
     var["sequence"], var["modification"] = zip(*map(parse_modified_sequence, peptides), strict=True)
     if probabilities is not None:
         counts = np.array([text.count("Phospho") for text in var["modification"]])[codes]

@@ -42,6 +42,7 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
         "residue": ["Amino acid", "Residue"],
         "stated_multiplicity": ["Multiplicity"],
         "localization_prob": ["Localization prob"],
+        "window": ["Sequence window"],
         "peptide_position": ["Position in peptide"],
         "probabilities": [title[0]] if title else [],
     }

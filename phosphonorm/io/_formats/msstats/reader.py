@@ -62,7 +62,8 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     is_tmt = table.find("Channel") is not None
     # In OpenMS's label-free tables Run is a number, and Reference names the file.
     text = _TEXT if is_tmt else _TEXT | {"file": ["Reference"]}
-    numbers = {"charge": ["PrecursorCharge", "Charge"]} | {name: [name] for name in _LIMITS}
+    numbers = {"charge": ["PrecursorCharge", "Charge"], "retention_time": ["RetentionTime"]}
+    numbers |= {name: [name] for name in _LIMITS}
     run_at = table.require(*_TEXT["run"])
     rows = table.frame(
         reshaping.positions(table, text), reshaping.positions(table, numbers) | {"value": value_at}
@@ -99,7 +100,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         table.name,
         matrix[selection.columns],
         selection,
-        var,
+        reshaping.with_retention_time(var, rows, features),
         request,
         format=f"{'MSstatsTMT' if is_tmt else 'MSstats'} {kind}",
         format_scale="log2" if kind == "summary" else "linear",
@@ -214,7 +215,7 @@ def _describe(var: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if has_sites:
         listed = with_sites(var, (match[2] if match else "" for match in matches))
         if "sequence" not in var:
-            return listed, site_names(listed)
+            return listed, site_names(listed["gene"], listed["sites"])
         var["sites"] = listed["sites"]
     return var, names
 

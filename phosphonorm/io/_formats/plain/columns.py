@@ -52,7 +52,7 @@ SUMMARY = _any_word(
 AMBIGUOUS = _any_word(r"rt|start|end|pep|fc|sites?|index|order|row|ratios?|no|n|se|var|min|max")
 DESCRIPTIVE = _any_word(
     r"#|(?<!\d )%|ids?|\w*(gene|protein|group|tax|ag)id|entrez\w*|gi|idx|rank|cluster|number|num|nr"
-    r"|counts?|\w*scores?|\w*probability|prob|localization|confidence|expect|evalue|xcorr|ppm|error"
+    r"|counts?|\w*scores?|\w*probability|prob|locali[sz]ation|confidence|expect|evalue|xcorr|ppm|error"
     r"|delta|mass|mw|kda|da|\w*weight|mol wt|m z|mz|mh|p i|charge|retention|\w*length|aas|\w*coverage"
     r"|percent\w*|\w*peptides?|peps|psms?|spectra|spectral|scans?|ms ?ms|unique|razor|redundancy"
     r"|missed|missing|nas|valid|\w*positions?|pos|location|\w*multiplicity|chr|chromosome|cat|lot"
@@ -80,6 +80,7 @@ OF_SAMPLES = _any_word(
     r"|sex|gender|stage|grade|bmi|weight|height|size|volume|survival|os|pfs|dfs|rfs|dss|status|event"
     r"|censor\w*|response|viability|purity|cellularity|score|category|class|cluster|subtype|cohort"
     r"|dilution|conc|concentration|[uµμn] ?m|[uµμnm]g|%|#|temperature|channel|fraction|tag|run"
+    r"|duration|exposure|gy|moi"
     r"|experiment|patient|subject|donor|animal|sample|qc|unnamed|^set$|^mouse$|^cf \d( \d)?$"
 )
 KNOWN_OF_SAMPLES = re.compile(

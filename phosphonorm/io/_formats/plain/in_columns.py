@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.sites import sites_of_cell
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import (
+    derived_columns,
     feature_names,
     first,
     is_contaminant,
@@ -24,11 +26,12 @@ from phosphonorm.io._formats.annotated import (
     feature_annotations,
     of_sample,
     sample_annotations,
+    site_names,
 )
 from phosphonorm.io._formats.plain.columns import NAMES_ANTIBODIES, STANDARD_COLUMNS
 from phosphonorm.io._formats.plain.names import has_antibody_suffixes
 from phosphonorm.io._formats.plain.preview import Preview
-from phosphonorm.io._formats.plain.quantities import quantity_kinds
+from phosphonorm.io._formats.plain.quantities import quantities_of, several_quantities
 from phosphonorm.io._formats.plain.refusals import refuse_lost_header
 from phosphonorm.io._formats.plain.sample_columns import find_sample_columns
 from phosphonorm.io._formats.plain.sheet import NAMES, SAMPLES, Sheet
@@ -59,13 +62,23 @@ def read_columns(sheet: Sheet, request: Request, *, rppa: bool) -> AnnData:
     identifier = _identifier(preview, var, sources)
     var = _with_parsed_peptides(var)
     names = _names(var, identifier)
+    rppa = rppa or _names_antibodies(preview) or has_antibody_suffixes(names)
+    derived = derived_columns(var, names, is_panel=rppa)
+    if "site" in derived and identifier is not None and not rppa and _names_owners(names):
+        names, identifier = site_names(names, derived["site"]), None
     if identifier and identifier not in STANDARD_COLUMNS and list(unique_names(names)) == names:
         var = var.drop(columns=identifier)
         sources = {at: NAMES if name == identifier else name for at, name in sources.items()}
+    for name, column in derived.items():
+        if name in sources.values() and not np.array_equal(var[name], column):
+            var[f"{name}_as_written"] = var[name]  # for the writer
+            sources = {
+                at: f"{own}_as_written" if own == name else own for at, own in sources.items()
+            }
+        var[name] = column
     verdict.leave_out("annotations", (titles[at] for at in others if not preview.headers[at]))
     verdict.choices += _tagged_rows(var, names)
 
-    rppa = rppa or _names_antibodies(preview) or has_antibody_suffixes(names)
     is_ms = not rppa and ("sequence" in var or np.fmax.reduce(values, axis=None) > INTENSITY_SIZE)
     adata = assemble(
         preview.table,
@@ -79,6 +92,7 @@ def read_columns(sheet: Sheet, request: Request, *, rppa: bool) -> AnnData:
         names=names,
         choices=verdict.choices,
         left_out=verdict.left_out,
+        is_var_complete=True,
     )
     sheet.remember_layout(adata, sources | {measured[0]: SAMPLES}, "columns")
     return adata
@@ -114,9 +128,9 @@ def _asked_for(sheet: Sheet, request: Request) -> set[int]:
 def _offered(
     sheet: Sheet, measured: list[int], request: Request, *, is_settled: bool
 ) -> dict[str, list[Sample]]:
-    headers, verdict = sheet.preview.headers, sheet.verdict
+    table, headers, verdict = sheet.preview.table, sheet.preview.headers, sheet.verdict
     described = sheet.heading_cells(measured, "samples")
-    kinds = {} if is_settled and request.intensity is None else quantity_kinds(headers, measured)
+    kinds = {} if is_settled and request.intensity is None else quantities_of(table, measured)
     group = None if kinds else _group_row(described)
     obs = sample_annotations(described, verdict.choices, group=group)
     samples = {
@@ -129,11 +143,7 @@ def _offered(
         for at, sample_name in columns.items():
             samples[at].aliases += (sample_name,)
     if request.intensity is None:
-        verdict.doubt(
-            f"{sheet.preview.table.name} seems to hold several quantities for each sample: "
-            f"{listing(kinds)}. The first is read. Choose with intensity (--intensity), or list "
-            "the samples' columns in a design."
-        )
+        verdict.doubt(several_quantities(table, kinds))
     return {kind: [samples[at] for at in columns] for kind, columns in kinds.items()}
 
 
@@ -194,6 +204,14 @@ def _identifier(preview: Preview, var: pd.DataFrame, sources: dict[int, str]) ->
         return None
     describes_finer = name in ("protein", "gene") and {"sequence", "position"} & set(var)
     return None if describes_finer else name
+
+
+def _names_owners(names: list[str]) -> bool:
+    """Whether the names are only those of genes or proteins, which several sites share."""
+    is_repeated = len(set(names)) < len(names)
+    return (
+        is_repeated and sum(bool(sites_of_cell(name)) for name in names[:20]) < len(names[:20]) / 2
+    )
 
 
 def _with_parsed_peptides(var: pd.DataFrame) -> pd.DataFrame:

@@ -97,8 +97,8 @@ def _format(table: Table, values: np.ndarray) -> tuple[str, str | None]:
         return "RPPA TCPA", "log2" if (values < 0).mean() > 0.05 else None
     if table.find("Category_1") is not None and table.find("Sample description") is not None:
         # The core's workbook has a sheet for each scale.
-        stated = re.search(r"\(sheet '.*(log_?2|linear)", table.name, re.IGNORECASE)
-        return "RPPA MD Anderson", stated and stated[1].lower().replace("_", "")
+        stated = re.search(r"(log[_ ]?2|linear)", table.sheet, re.IGNORECASE)
+        return "RPPA MD Anderson", stated and re.sub("[_ ]", "", stated[1].lower())
     return "RPPA matrix", None
 
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 
@@ -143,6 +143,20 @@ def is_computed(preview: Preview, at: int, columns: list[int]) -> bool:
         for summary in (group.sum(axis=0), group.mean(axis=0), np.median(group, axis=0)):
             if np.allclose(own[rows], summary, rtol=tolerance, atol=slack):
                 return True
+    return False
+
+
+def is_rounded_mean(preview: Preview, at: int, columns: list[int]) -> bool:
+    """Whether a column gives, to three digits, the mean of a few neighbouring columns or of one."""
+    own = preview.numbers[at]
+    if not _has_three_digits(preview.values(at)):
+        return False
+    exact = [k for k in columns if not _has_three_digits(preview.values(k))]
+    for start, size in product(range(len(exact)), range(1, 7)):
+        group = preview.numbers[exact[start : start + size]]
+        rows = (group > 0).all(axis=0) & (own > 0)
+        if rows.sum() > 5 and np.allclose(own[rows], group[:, rows].mean(axis=0), _THREE_DIGITS):
+            return True
     return False
 
 

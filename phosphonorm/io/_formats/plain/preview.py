@@ -1,14 +1,20 @@
 """The first rows of a table, by which its columns are judged."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from phosphonorm.io._formats.plain.columns import stem
+from phosphonorm.io._formats.plain.names import is_feature, is_sample
 from phosphonorm.io._formats.plain.summaries import is_summary_label
 from phosphonorm.io._text.numbers import NumberError, is_missing, is_number, parse_numbers
 from phosphonorm.io._text.table import Table
 
 INTENSITY_SIZE = 1e4  # typical values above this are mass-spectrometry intensities
 _ROWS = 200
+# Such as "<0.05", "12.5*" or "(1200)".
+_MARKED_NUMBER = re.compile(r"[^\w\s]{0,2} ?\d[\d.,]*(e[+-]?\d+)? ?([^\w\s%]{0,3}|\(\w+\))", re.I)
 
 
 class Preview:
@@ -21,8 +27,7 @@ class Preview:
         rows = [row for row in rows if not any(map(is_summary_label, row[:8]))] or rows
         self.n_rows = len(rows)
         self.cells = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
-        is_value = np.array([list(map(is_number, cells)) for cells in self.cells], dtype=bool)
-        self.numbers = _numbers(self.cells, is_value.reshape(width, len(rows)))
+        self.numbers = numbers_in(self.cells)
         filled = [[cell for cell in cells if not is_missing(cell)] for cells in self.cells]
         if empty := [at for at in range(width) if self.headers[at] and not filled[at]]:
             # Sorted tables start with long runs of gaps.
@@ -52,22 +57,40 @@ class Preview:
         if not sound:
             return []
         stems, taken = {stem(self.headers[at]) for at in sound}, set(sound)
-        first, last = max(min(sound) - 3, 1), max(sound) + 3
+        shapes = Counter(_shape(self.headers[at]) for at in sound)
+        are_numbered = sum(count for count in shapes.values() if count > 1) > len(sound) / 2
+        first, last = min(sound), max(sound)
 
         def is_damaged(at: int) -> bool:
             header, words = self.headers[at], self.words[at]
-            is_sibling = stem(header) in stems and stem(header) != header
+            is_sibling = (stem(header) in stems and stem(header) != header) or _shape(
+                header
+            ) in shapes
+            if self.is_numeric(at) or not at or not (is_sibling or first - 3 <= at <= last + 3):
+                return False
+            if not self.n_filled[at]:  # a run that failed, or an annotation that nobody filled in
+                is_named = is_sibling or is_sample(header) or is_feature(header)
+                return is_named or (any(map(str.isdigit, header)) if are_numbered else at > first)
+            has_numbers = len(words) < self.n_filled[at]
+            is_marked = sum(bool(_MARKED_NUMBER.fullmatch(word)) for word in words) > len(words) / 2
+            if len(set(words)) <= 2:
+                return has_numbers or is_sibling
             return (
-                first <= at <= last
-                and not self.is_numeric(at)
-                and len(set(words)) <= 2
-                and (len(words) < self.n_filled[at] or is_sibling or not words)
+                (is_marked or has_numbers)
+                if is_sibling
+                else is_marked and (has_numbers or first < at < last)
             )
 
         return sorted(taken | {at for at in candidates if self.headers[at] and is_damaged(at)})
 
 
-def _numbers(cells: list[list[str]], is_value: np.ndarray) -> np.ndarray:
+def _shape(header: str) -> str:
+    return re.sub(r"\d+", "0", header)
+
+
+def numbers_in(cells: list[list[str]]) -> np.ndarray:
+    """The numbers of columns of cells, and NaN for any text."""
+    is_value = np.array([list(map(is_number, column)) for column in cells], dtype=bool)
     numbers = np.full(is_value.shape, np.nan)
     text = np.array(cells, dtype=object).reshape(is_value.shape)
     try:

@@ -4,8 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from phosphonorm.io._formats.plain.columns import QUANTITY, spaced
+import numpy as np
 
+from phosphonorm._core.runtime.messages import listing
+from phosphonorm.io._formats.plain.columns import QUANTITY, numbered, spaced
+from phosphonorm.io._formats.plain.preview import numbers_in
+from phosphonorm.io._text.table import Table
+
+_ROWS, _FEWEST, _ORDER_SUFFICES = 200, 12, 40
 _PROCESSED = re.compile(r"norm|scaled|imputed|corrected|cent|score|ratio|unshared|background|baq")
 _OF_WHAT = re.compile(
     r"\b(protein|peptide|site|precursor|peak|total|mean|max|relative|reference)\b"
@@ -35,3 +41,82 @@ def quantity_kinds(headers: Sequence[str], columns: list[int]) -> dict[str, dict
         return {}
     order = sorted(kinds, key=lambda kind: (-len(kinds[kind]), bool(_PROCESSED.search(kind))))
     return {kind: kinds[kind] for kind in order}
+
+
+def quantities_of(table: Table, columns: list[int]) -> dict[str, dict[int, str]]:
+    """Like :func:`quantity_kinds`, but the values decide where the headers do not."""
+    if kinds := quantity_kinds(table.columns, columns):
+        return kinds
+    blocks = enumerate(_repeated_blocks(table, columns), 1)
+    return {f"block {number}": {at: table.columns[at] for at in block} for number, block in blocks}
+
+
+def _repeated_blocks(table: Table, columns: Sequence[int]) -> list[list[int]]:
+    """Sets of columns that hold the same samples, whatever their headers; empty if there are none.
+
+    Scaling, logging and quantile normalization keep the order of a sample's values. Replicates
+    never agree that well.
+    """
+    if len(columns) < 4:
+        return []
+    rows = table.head[table.header_row + 1 :][:_ROWS]
+    values = numbers_in([[row[at] if at < len(row) else "" for row in rows] for at in columns])
+    values[values == 0] = np.nan
+    free = [at for at, own in enumerate(values) if len(np.unique(own[~np.isnan(own)])) >= _FEWEST]
+    sets: list[list[int]] = []
+    alone = 0
+    while free and alone <= max(2, len(sets)):
+        first, *free = free
+        twins = [at for at in free if _are_one_sample(values[first], values[at])]
+        free = [at for at in free if at not in twins]
+        if twins:
+            sets.append([columns[at] for at in (first, *twins)])
+        else:
+            alone += 1
+    headers = [[table.columns[at] for at in found] for found in sets]
+    if (
+        len(sets) < 2
+        or len(set(map(len, sets))) > 1
+        or len(sets) * len(sets[0]) < 0.7 * len(columns)
+        or any(numbered(names) for names in headers)  # replicates, in a table without noise
+    ):
+        return []
+    seen = {at for found in sets for at in found}
+    blocks = [list(block) for block in zip(*sets, strict=True)]
+    blocks.sort(key=lambda block: _is_processed(table.columns[block[0]]))
+    # A sample that has no second column still is one.
+    blocks[0] = sorted(
+        [*blocks[0], *(at for at in columns if at not in seen and _is_among(at, blocks))]
+    )
+    return blocks
+
+
+def _is_among(at: int, blocks: list[list[int]]) -> bool:
+    """Whether a column stands no nearer to another block than to the first."""
+    distances = [min(abs(at - other) for other in block) for block in blocks]
+    return distances[0] == min(distances)
+
+
+def _is_processed(header: str) -> bool:
+    return any(_PROCESSED.search(found[0]) for found in QUANTITY.finditer(spaced(header)))
+
+
+def _are_one_sample(one: np.ndarray, other: np.ndarray) -> bool:
+    both = ~np.isnan(one + other)
+    one, other = one[both], other[both]
+    if len(one) < _FEWEST or (np.diff(other[np.lexsort((other, one))]) < 0).any():
+        return False
+    if len(np.unique(other)) < _FEWEST:
+        return False
+    # Among few values, the order may agree by chance.
+    is_scaled = np.ptp(other / one) < 0.011 * abs(np.median(other / one))
+    return bool(len(one) >= _ORDER_SUFFICES or is_scaled or np.ptp(other - one) < 0.011)
+
+
+def several_quantities(table: Table, kinds: dict[str, dict[int, str]]) -> str:
+    first = (table.columns[at] for at in next(iter(kinds.values())))
+    return (
+        f"{table.name} seems to hold several quantities for each sample: {listing(kinds)}. The first "
+        f"is read, from {listing(first, 2)}. Choose with intensity (--intensity), or list the "
+        "samples' columns in a design."
+    )

@@ -34,8 +34,6 @@ def load(
     rppa = kind == "RPPA"
     check_choice("samples_in", samples_in, (None, "columns", "rows"))
     verdict = Verdict()
-    for sentence in request.choices:  # no program's marks show that the right sheet was read
-        warn(sentence)
     table, headings = split_header(without_scribbles(table, verdict))
     table.trims_summary_rows = False  # they are found wherever they stand
     preview = Preview(table)
@@ -49,6 +47,8 @@ def load(
         else find_orientation(preview, headings, request.design, must_know=rppa)
     )
     adata = (read_rows if orientation.in_rows else read_columns)(sheet, request, rppa=rppa)
+    for sentence in request.choices:  # no program's marks show that the right sheet was read
+        warn(sentence)
     where = "rows" if orientation.in_rows else "columns"
     sentence = f"The samples are the {where}."
     if not orientation.is_sure:

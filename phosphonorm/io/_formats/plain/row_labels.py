@@ -9,13 +9,18 @@ import pandas as pd
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._build.features import unique_names
-from phosphonorm.io._formats.plain.columns import NAMES_GROUPS, NAMES_SAMPLES, bare_key
+from phosphonorm.io._formats.plain.columns import NAMES_GROUPS, NAMES_SAMPLES, bare_key, spaced
 from phosphonorm.io._formats.plain.orientation import labels_found
 from phosphonorm.io._formats.plain.sheet import Sheet
 
 _NAMES_ONE_LYSATE = re.compile(r"(sample|lysate|specimen).*")
 _NO_FACTOR = re.compile(
     r"(bio|tech)?rep.*|batch|plex|plate|slide.*|well|spot|date|notes?|comments?"
+)
+_MOLAR = re.compile(r"\b[uµμnmp] ?m(ol( l)?)?$")
+_TREATMENT = re.compile(
+    r"\b(conc|concentrations?|dos(e|es|age|ing)|dilution|time\w*|duration|exposure|temp(erature)?"
+    r"|h|hrs?|hours?|min|minutes|sec|days?|weeks?|gy|moi|[uµμnm]g|oxygen|passage)\b"
 )
 _TECHNICAL = " Rows of one name count as technical replicates."
 
@@ -121,11 +126,21 @@ def _with_factors(sheet: Sheet, text: dict[int, np.ndarray], names: pd.Series) -
             at in sheet.preview.text
             or NAMES_GROUPS.fullmatch(key)
             or key.startswith(("dose", "time"))
+            or _is_dose_or_time(sheet.preview.headers[at], cells)
         )
         if is_factor and all(cells) and not _NO_FACTOR.fullmatch(key):
             finer = groups + "_" + cells
             groups = finer if finer.nunique() > groups.nunique() else groups
     return groups
+
+
+def _is_dose_or_time(header: str, cells: np.ndarray) -> bool:
+    """A lysate's own protein concentration is none: its values do not come as a few levels."""
+    words = spaced(header)
+    has_levels = len(set(cells)) <= len(cells) / 2
+    if re.search("protein|lysate", words):
+        return False
+    return bool(_MOLAR.search(words) or (has_levels and _TREATMENT.search(words)))
 
 
 def _for_each_row(stated: pd.DataFrame, names: pd.Series, labels: list[str]) -> Design:

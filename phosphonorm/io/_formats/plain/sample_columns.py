@@ -20,7 +20,7 @@ from phosphonorm.io._formats.plain.columns import (
     spaced,
     stem,
 )
-from phosphonorm.io._formats.plain.likeness import Likeness, is_computed
+from phosphonorm.io._formats.plain.likeness import Likeness, is_computed, is_rounded_mean
 from phosphonorm.io._formats.plain.names import is_sample
 from phosphonorm.io._formats.plain.preview import INTENSITY_SIZE, Preview
 from phosphonorm.io._formats.plain.sheet import Sheet
@@ -28,7 +28,7 @@ from phosphonorm.io._formats.plain.verdict import ANNOTATIONS, GUESSED
 from phosphonorm.io._text.cells import column_key
 
 _SAMPLE, _ODD_SAMPLE = "sample", "odd sample"
-_MOST_SEARCHED = 30  # columns among which summaries are sought by value
+_MOST_SEARCHED, _MOST_ROUNDED = 30, 100  # columns among which summaries are sought by value
 
 
 def find_sample_columns(sheet: Sheet, asked: set[int]) -> list[int]:
@@ -90,6 +90,8 @@ def _roles(
         doubts = likeness.doubts(at)
         searched = alone if at in alone else unclaimed
         if len(searched) <= _MOST_SEARCHED and is_computed(preview, at, unclaimed):
+            return A_SUMMARY
+        if len(unclaimed) <= _MOST_ROUNDED and is_rounded_mean(preview, at, unclaimed):
             return A_SUMMARY
         if at not in alone:
             doubts = max(doubts - 1, 0)

@@ -48,6 +48,7 @@ def without_scribbles(table: Table, verdict: Verdict) -> Table:
         f"The last rows of {table.name}, {listing(named)}, are taken as notes and left out."
     )
     kept = Table.from_rows(table.name, table.head[: -len(dropped)], table.decimal)
+    kept.sheet = table.sheet
     return kept.with_layout(header_row=table.header_row, columns=table.columns)
 
 

@@ -46,12 +46,21 @@ _TEXT = {
     "sites": sites.TEXT,
     "proteins": _PROTEIN | {"modified": _MODIFIED},
     "precursors": _PROTEIN
-    | {"modified": _MODIFIED, "id": ["EG.PrecursorId"], "imputed": ["EG.IsImputed"]},
+    | {
+        "modified": _MODIFIED,
+        "id": ["EG.PrecursorId"],
+        "imputed": ["EG.IsImputed"],
+        "places": ["EG.ProteinPTMLocations"],
+    },
     "peptides": _PROTEIN | {"modified": ["PEP.GroupingKey", "PEP.StrippedSequence"]},
 }
 _NUMBERS = {
     "sites": sites.NUMBERS,
-    "precursors": {"charge": ["FG.Charge"], "confidence": ["EG.PTMAssayProbability"]},
+    "precursors": {
+        "charge": ["FG.Charge"],
+        "confidence": ["EG.PTMAssayProbability"],
+        "retention_time": ["EG.ApexRT", "EG.MeanApexRT", "EG.RTEmpirical"],
+    },
 }
 _IDENTITY = {
     "sites": sites.IDENTITY,
@@ -219,7 +228,8 @@ def _describe(
         return sites.describe_sites(rows, features, first_rows)
     if level == "proteins":
         return reshaping.features_at(rows, first_rows, _PROTEIN)
-    var = reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified"])
+    var = reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified", "places"])
+    var = reshaping.with_retention_time(var, rows, features)
     if "id" in var and "charge" not in var:
         var["charge"] = var["id"].str.extract(r"\.(\d+)$")[0].astype(float)
     return reshaping.with_localization(reshaping.with_peptides(var), rows, features)

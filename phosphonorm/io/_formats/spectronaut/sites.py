@@ -23,6 +23,7 @@ TEXT = {
     "title": ["PTM.ModificationTitle"],
     "group": ["PTM.Group"],
     "id": ["PTM.CollapseKey"],
+    "window": ["PTM.FlankingRegion"],
 }
 NUMBERS = {
     "position": ["PTM.SiteLocation"],
@@ -79,7 +80,7 @@ def with_modification(
 
 
 def describe_sites(rows: pd.DataFrame, sites: np.ndarray, first_rows: np.ndarray) -> pd.DataFrame:
-    var = reshaping.features_at(rows, first_rows, [*_ORDER, "members", "group", "title"])
+    var = reshaping.features_at(rows, first_rows, [*_ORDER, "window", "members", "group", "title"])
     if "localization_prob" in var:
         var["localization_prob"] = rows["localization_prob"].groupby(sites).max()
     if "gene" in var and "members" in var:

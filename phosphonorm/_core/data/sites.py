@@ -1,0 +1,404 @@
+"""Site notation, in columns and in identifiers, as tables of supplements and CPTAC write it.
+
+A row's sites read ``S12;T15``, and its windows are joined in the same order.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import split_group, text_column
+from phosphonorm._core.runtime.messages import InputError, listing
+
+_CELLS_JUDGED = 200
+
+# Headers, in lower case and without punctuation.
+_GENE_HEADER = re.compile(
+    r"(pg|official|primary|leading|hugo|hgnc|mgi|associated|external)?"
+    r"(genes?(names?|symbols?|ids?)?|symbols?)(primary)?|gn|hugo"
+)
+_SITE_HEADER = re.compile(
+    r"(protein|gene)?(phospho(rylat(ion|ed))?|p|ptm|mod(ified|ification)?|variable|sty)?"
+    r"(sites?|residues?|rsd|aminoacids?|aa|positions?)"
+    r"(both|ids?|names?|positions?|(with)?in(master)?proteins?)?|modificationsinmasterproteins?"
+)
+_POSITION_HEADER = re.compile(
+    r"(protein)?(phospho|p|ptm|mod)?(site|residue|aa|aminoacid)?"
+    r"(sites?|pos|positions?|location|number)((with)?in(master)?proteins?)?"
+)
+_RESIDUE_HEADER = re.compile(
+    r"(phospho|ptm|mod(ified)?)?(site)?(residues?(type)?|aminoacids?|aa|sty)"
+)
+_WINDOW_HEADER = re.compile(r".*(window|flank|motif|seq|context|surround|\dmer|\daa).*")
+_LOCALIZATION_HEADER = re.compile(
+    r"(best|max|min)?(phospho|ptm)?(site)?(locali[sz]ation|(locali[sz]ation|loc)?prob(ability|s)?)"
+    r"|(ptm|phospho)rs(best)?(site)?probabilit(y|ies)"
+)
+_IDENTIFIER_HEADER = re.compile(
+    r"(unique|feature|row)?(ids?|idx|index|names?|identifier|key|label)|(ptm)?collapsekey|feature"
+    r"|(antibody|ab)(name)?|peptidetarget"
+)
+
+_LETTERS = {"ser": "S", "thr": "T", "tyr": "Y", "lys": "K"}
+_RESIDUE = r"(?:(?i:ser|thr|tyr|lys)|[STYKsty])"
+# Spectrum Mill repeats the residue in lower case, and PhosphoSitePlus appends -p.
+_ONE = rf"(?:p-?)?{_RESIDUE}[ _.|;-]?[1-9]\d{{0,4}}(?:[styk](?!\d))?(?:-p)?(?:\([\d.]+\))?"
+# In S12/15 both are sites. In S12;15 the second is the place in another protein of the group.
+_SEVERAL = rf"{_ONE}(?:[ _.,;:|/+&-]{{0,2}}{_ONE}|[/;][1-9]\d{{0,4}})*"
+_NUMBER_FIRST = r"[1-9]\d{0,4}[STY]"
+_ONLY_SITES = re.compile(rf"[(\[]?({_SEVERAL}|{_NUMBER_FIRST})[)\]]?(?:_M\d|_{{1,3}}\d|[ ;])?")
+_AFTER_OWNER = re.compile(rf"(?<=[\W_])(?:{_SEVERAL}|{_NUMBER_FIRST})(?![^\W_])")
+_BEFORE_OWNER = re.compile(rf"(?=p){_SEVERAL}(?=[ _-])")
+_BARE_POSITION = re.compile(r"(?<=[;|~])([1-9]\d{0,4})(?=[;|~][A-Z_]{7})")
+_EACH = re.compile(r"((?i:ser|thr|tyr|lys)|[A-Zsty]|/)[ _.|;-]?(\d+)(?:[styk](?!\d))?")
+_SAYS_PHOSPHO = re.compile(r"[\W_](p[STY]|Ser|Thr|Tyr) ?[1-9]|^(?i:p|phospho)[\w-]+[\W_]+[STY]\d\d")
+_ACCESSION = re.compile(
+    r"(?<![^\W_])(?:[A-Z\d]+_(?:HUMAN|MOUSE|RAT|YEAST)|[NXYW]P_\d+|ENS[A-Z]*[GPT]\d{6,}|IPI\d+"
+    r"|[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})(?:[.-]\d+)?(?![^\W_])"
+)
+_SYMBOL = re.compile(r"(?<![^\W_])(?!(?:sp|tr|p|M\d|NA)(?![^\W_]))\d*[A-Za-z](?:[.-]?[^\W_])*")
+_GENES_BEFORE_BAR = re.compile(r"([A-Z][A-Za-z\d.-]*(?:[ ,;]+[A-Z][A-Za-z\d.-]*)*)\|[^|]+")
+_LETTER_RUN = re.compile(r"(?<=[\W_])[A-Za-z_]{7,}(?![^\W_])")
+_MARKS_IN_WINDOW = re.compile(r"\(ph\)|-p$|(?<=[A-Z_])p(?=[STY])|[*#()\[\]\s]")
+
+
+class Identifier(NamedTuple):
+    """What stands before the sites of an identifier, the sites, and what follows them."""
+
+    before: str = ""
+    sites: str = ""
+    after: str = ""
+
+
+def has_unplaced(ending: str) -> bool:
+    """Spectrum Mill ends with the number of modifications, how many are placed, and their range."""
+    counts = re.fullmatch(r" ?_([1-9])_(\d)_\d+_\d+", ending)
+    return counts is not None and counts[1] != counts[2]
+
+
+def sites_in(text: str) -> str:
+    """``s12t15``, ``pSer12, pThr15`` and ``S12s T15t`` give ``S12;T15``. ``S12/15`` has two S."""
+    sites: list[str] = []
+    for residue, position in _EACH.findall(re.sub(r"^(\d+)([STY])$", r"\2\1", text)):
+        if residue != "/":
+            sites.append(_letter(residue) + position)
+        elif sites:
+            sites.append(sites[-1][0] + position)
+    return ";".join(dict.fromkeys(sites))
+
+
+def phosphosites_of_first_protein(text: str) -> str:
+    """From a list for each protein, as in ``[P1:C9,S12];[P2:S40]`` or ``(C9,S12);(S40)``."""
+    listed = re.split(r"[;\])]", text, maxsplit=1)[0].rpartition(":")[2]
+    return ";".join(site for site in split_group(sites_in(listed)) if site[0] in "STY")
+
+
+def parse_identifier(text: str) -> Identifier:
+    """Find the sites in ``AKT1_S473_M1``, ``NP_005154.2:s473``, ``Akt (Ser473)`` and the like."""
+    found = _AFTER_OWNER.search(text) or _BEFORE_OWNER.match(text)
+    if found is not None:
+        before, sites = text[: found.start()], sites_in(found[0])
+        if _count_in_peptide(sites, re.split(r"[\W_]", before)[0]):
+            return Identifier()
+        return Identifier(before[:-1], sites, text[found.end() :])
+    if found := _BARE_POSITION.search(text):  # PhosR: the window shows the residue
+        window = _window_in(text[found.end() :])
+        if (residue := _centre(window)) in ("S", "T", "Y"):
+            return Identifier(text[: found.start() - 1], residue + found[1], text[found.end() :])
+    return Identifier()
+
+
+def window_around(sequence: str, index: int, flank: int = 7) -> str:
+    """The residues around ``sequence[index]``, with ``_`` beyond its ends."""
+    return ("_" * flank + sequence.upper() + "_" * flank)[index : index + 2 * flank + 1]
+
+
+def row_sites(frame: pd.DataFrame) -> np.ndarray:
+    """Each row's sites, such as ``"S12;T15"`` or ``""``, from the columns of any table."""
+    sites = _sites_of_columns(frame)
+    return text_column(frame, "").copy() if sites is None else sites
+
+
+def site_annotations(
+    var: pd.DataFrame, names: Sequence[str], *, is_panel: bool = False
+) -> dict[str, np.ndarray]:
+    """``gene``, ``site``, ``window`` and ``localization_prob``, where the table shows them.
+
+    Columns go before identifiers, and a ``gene`` or ``localization_prob`` that ``var`` has stays.
+    ``is_panel`` says that the names are antibodies', and so are no gene symbols.
+    """
+    sites, windows = _sites_of_columns(var), None
+    genes = None if "gene" in var else _genes_of_columns(var, names)
+    probabilities = None if "localization_prob" in var else _localization(var)
+    lacks_genes = genes is None and "gene" not in var
+    if (sites is None or lacks_genes) and not is_panel and (parsed := _identifiers(var, names)):
+        if sites is None:
+            sites = np.array([row.sites for row in parsed], dtype=object)
+        if lacks_genes:
+            genes = _genes_of_identifiers(parsed)
+        if np.mean((inside := _each(_window_in, [row.after for row in parsed])) != "") > 0.5:
+            windows = _windows(inside, sites)
+        unplaced = [has_unplaced(row.after) for row in parsed]
+        if any(unplaced) and probabilities is None and "localization_prob" not in var:
+            probabilities = np.where(unplaced, 0.0, np.nan)
+    elif sites is None and any(map(_SAYS_PHOSPHO.search, names[:: 1 + len(names) // 2000])):
+        sites = _each(_antibody_sites, names)  # most antibodies of a panel have no site
+    sites = sites if sites is not None and sites.any() else None
+    in_column = next(_windows_of_columns(var, sites), None)
+    found = {
+        "gene": genes,
+        "site": sites,
+        "window": windows if in_column is None else in_column,
+        "localization_prob": probabilities,
+    }
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def no_genes_error(columns: Sequence[str], option: str | None = None) -> InputError:
+    """The error for a table with these annotation columns, in which no genes were found."""
+    return InputError(
+        "Gene sets and kinases need gene names, and none were found. Give them in a column headed "
+        "'Gene', 'Gene names' or 'Gene symbol', or in identifiers such as 'AKT1_S473' or "
+        f"'AKT1|Akt_pS473'. The table's annotations are: {listing(columns, 12)}.",
+        option,
+    )
+
+
+def no_sites_error(columns: Sequence[str], option: str | None = None) -> InputError:
+    """The error for a table with these annotation columns, in which no sites were found."""
+    return InputError(
+        "Kinase scores need each site's residue and position in its protein, and none were found. "
+        "Give them in a column headed 'Site' (S473, or S473;T479), in the columns 'Amino acid' (S) "
+        "and 'Position' (473), or in identifiers such as 'AKT1_S473'. Peptide tables often lack "
+        f"them; read a site table. The table's annotations are: {listing(columns, 12)}.",
+        option,
+    )
+
+
+def _each(function: Callable[..., str], *columns: Sequence[str] | np.ndarray) -> np.ndarray:
+    rows = list(zip(*columns, strict=True))
+    results = {row: function(*row) for row in set(rows)}
+    return np.array([results[row] for row in rows], dtype=object)
+
+
+def _mostly(test: Callable[[str], object], cells: Sequence[str] | np.ndarray) -> bool:
+    filled = [cell for cell in cells if cell and cell != "NA"]
+    judged = filled[:: 1 + len(filled) // _CELLS_JUDGED]
+    return sum(bool(test(cell)) for cell in judged) > len(judged) / 2
+
+
+def _key(header: object) -> str:
+    return re.sub(r"[\W_]+", "", str(header).casefold())
+
+
+def _columns(var: pd.DataFrame, header: re.Pattern[str], ours: str = "") -> Iterator[np.ndarray]:
+    """The cells of each column with such a header; first those under our own name."""
+    for name in sorted(var.columns.unique(), key=lambda name: name != ours):
+        if header.fullmatch(_key(name)):
+            yield text_column(var, name)
+
+
+def _letter(residue: str) -> str:
+    bare = residue.removeprefix("p").casefold()
+    return bare.upper() if len(bare) == 1 and bare.isalpha() else _LETTERS.get(bare[:3], "")
+
+
+def _count_in_peptide(sites: str, peptide: str) -> bool:
+    """Whether the sites are places in this peptide, as in ``AASPEK_pS3``, and not in a protein."""
+    if len(peptide) < 5 or not peptide.isalpha() or not sites:
+        return False
+    return all(peptide[int(site[1:]) - 1 :][:1].upper() == site[0] for site in sites.split(";"))
+
+
+def sites_of_cell(cell: str) -> str:
+    """The sites of a cell that holds them alone, or in an identifier."""
+    if only := _ONLY_SITES.fullmatch(cell):
+        return sites_in(only[1])
+    return "" if " or " in cell else parse_identifier(cell).sites
+
+
+def _antibody_sites(name: str) -> str:
+    return parse_identifier(name).sites if _SAYS_PHOSPHO.search(name) else ""
+
+
+def _sites_of_columns(var: pd.DataFrame) -> np.ndarray | None:
+    if "sites" in var and "site" not in var and _mostly(_is_standard, text_column(var, "sites")):
+        return _each(sites_in, text_column(var, "sites"))  # a reader's, on any residue
+    if "site" in var and all(map(_is_standard, set(text_column(var, "site")) - {""})):
+        sites = _of_first_protein(text_column(var, "site"), var)
+        if sites.any():
+            return sites
+    for sites in _site_candidates(var):
+        pairs = list(zip(sites, text_column(var, "sequence"), strict=True))
+        judged = [pair for pair in pairs[:: 1 + len(pairs) // _CELLS_JUDGED] if pair[0]]
+        in_peptides = len(judged) > 4 and all(_count_in_peptide(*pair) for pair in judged)
+        if sites.any() and not in_peptides:
+            return sites
+    return None
+
+
+def _is_standard(cell: str) -> bool:
+    return re.fullmatch(r"[A-Z]\d+(;[A-Z]\d+)*", cell) is not None
+
+
+def _site_candidates(var: pd.DataFrame) -> Iterator[np.ndarray]:
+    def is_position(cell: str) -> object:
+        return re.fullmatch(r"\d+(\.0)?([;,|/ ]+\d*)*", cell)
+
+    def is_residue(cell: str) -> bool:
+        return all(map(_letter, re.findall(r"\w+", cell)))
+
+    positions = _first(_columns(var, _POSITION_HEADER, "position"), is_position)
+    residues = _first(_columns(var, _RESIDUE_HEADER, "residue"), is_residue)
+    if positions is not None and residues is not None:
+        yield _of_first_protein(_each(_paired, residues, positions), var)
+    for cells in _columns(var, _SITE_HEADER, "site"):
+        if _mostly(sites_of_cell, cells):
+            yield _of_first_protein(_each(sites_of_cell, cells), var)
+    if positions is not None and (windows := next(_windows_of_columns(var), None)) is not None:
+        yield _each(_paired, _each(_centre, windows), positions)
+
+
+def _first(columns: Iterator[np.ndarray], test: Callable[[str], object]) -> np.ndarray | None:
+    return next((cells for cells in columns if _mostly(test, cells)), None)
+
+
+def _paired(residues: str, positions: str) -> str:
+    """One residue with several positions is one site, placed in each protein of a group."""
+    letters = map(_letter, re.findall(r"\w+", residues))
+    pairs = zip(letters, re.findall(r"(?<![\d.])\d+", positions), strict=False)
+    return ";".join(letter + place for letter, place in pairs if letter and int(place))
+
+
+def _of_first_protein(sites: np.ndarray, var: pd.DataFrame) -> np.ndarray:
+    """Where every row lists as many sites as proteins, it gives one site in each of them."""
+    several = [row for row, listed in enumerate(sites) if ";" in listed]
+    proteins = text_column(var, "protein")
+    if len(several) > 2 and all(sites[at].count(";") <= proteins[at].count(";") for at in several):
+        return _each(lambda listed: listed.partition(";")[0], sites)
+    return sites
+
+
+def _identifiers(var: pd.DataFrame, names: Sequence[str]) -> list[Identifier]:
+    """The rows of the first list of identifiers in which most have a site."""
+    columns = (*_columns(var, _IDENTIFIER_HEADER), *_columns(var, _SITE_HEADER))
+    for cells in map(list, [names, *columns]):
+        if _mostly(lambda cell: not _ONLY_SITES.fullmatch(cell) and sites_of_cell(cell), cells):
+            return list(map(parse_identifier, cells))
+    return []
+
+
+def _genes_of_columns(var: pd.DataFrame, names: Sequence[str]) -> np.ndarray | None:
+    def has_symbol(cell: str) -> object:
+        return _SYMBOL.search(_ACCESSION.sub("", cell))
+
+    if (cells := _first(_columns(var, _GENE_HEADER), has_symbol)) is not None:
+        return _each(_gene_group, cells)
+
+    def before_bar(name: str) -> str:
+        found = _GENES_BEFORE_BAR.fullmatch(name)
+        return _gene_group(found[1]) if found else ""
+
+    if _mostly(lambda name: has_symbol(before_bar(name)), names):
+        return _each(before_bar, names)
+    return None
+
+
+def _gene_group(cell: str) -> str:
+    """``AKT1, AKT2``, ``AKT1 AKT2`` and ``AKT1/2`` give ``AKT1;AKT2``."""
+    genes: list[str] = []
+    for word in re.findall(r"[^\s,;/|]+", "" if cell in ("NA", "#N/A", "N/A", "NaN") else cell):
+        if genes and (word.isdigit() or (len(word) == 1 and "/" in cell)):
+            word = re.sub(r"\d+$" if word.isdigit() else r".$", "", genes[-1]) + word
+        genes.append(word)
+    return ";".join(dict.fromkeys(genes))
+
+
+def _genes_of_identifiers(parsed: list[Identifier]) -> np.ndarray | None:
+    def symbol(before: str, after: str) -> str:
+        rest = _LETTER_RUN.sub("", after)
+        found = _SYMBOL.search(_ACCESSION.sub(" ", f"{before.removeprefix('p-')} {rest}"))
+        return found[0].removesuffix("-p") if found else ""
+
+    genes = _each(symbol, [row.before for row in parsed], [row.after for row in parsed])
+    if np.mean(genes != "") <= 0.5:
+        return None
+    for at in np.flatnonzero(genes == ""):  # symbols such as P2RY12 have the form of an accession
+        genes[at] = ["", *_ACCESSION.findall(parsed[at].before)][-1]
+    return genes
+
+
+def _window_in(text: str) -> str:
+    found = _LETTER_RUN.search(text)
+    return found[0] if found else ""
+
+
+def _centre(window: str) -> str:
+    return window[len(window) // 2].upper() if len(window) % 2 else ""
+
+
+def _windows_of_columns(var: pd.DataFrame, sites: np.ndarray | None = None) -> Iterator[np.ndarray]:
+    for cells in _columns(var, _WINDOW_HEADER, "window"):
+        if (windows := _windows(cells, sites)) is not None:
+            yield windows
+
+
+def _windows(cells: np.ndarray, sites: np.ndarray | None) -> np.ndarray | None:
+    """Windows have one width and the site at their centre, which tells them from peptides."""
+    listed = np.full(len(cells), "", dtype=object) if sites is None else sites
+    filled = np.flatnonzero(cells != "")
+    judged = filled[:: 1 + len(filled) // _CELLS_JUDGED]
+    widths = Counter(len(_MARKS_IN_WINDOW.sub("", cells[at].split(";")[0])) for at in judged)
+    width, count = widths.most_common(1)[0] if widths else (0, 0)
+    if width < 7 or width % 2 == 0 or count < 0.7 * len(judged):
+        return None
+
+    def centred(cell: str, sites: str) -> str:
+        residues = [site[0] for site in split_group(sites)] or ["STY"]
+        # Beyond one for each site, they are those of a group's other proteins.
+        windows = [_window(part, width) for part in cell.split(";")[: len(residues)]]
+        fits = len(windows) == len(residues) and all(
+            window and _centre(window) in residue
+            for window, residue in zip(windows, residues, strict=True)
+        )
+        return ";".join(windows) if fits else ""
+
+    if sum(bool(centred(cells[at], listed[at])) for at in judged) < 0.6 * len(judged):
+        return None
+    return _each(centred, cells, listed)
+
+
+def _window(text: str, width: int) -> str:
+    if len(text) == width and text.isalpha() and "X" not in text.upper():
+        return text.upper()
+    bare = _MARKS_IN_WINDOW.sub("", text)
+    marked = [found.start() for found in re.finditer("[sty]", bare)]
+    if len(bare) < width and len(marked) == 1:  # cut short at an end of the protein
+        bare = window_around(bare, marked[0], width // 2)
+    padded = re.sub(r"^[X.-]+|[X.-]+$", lambda end: "_" * len(end[0]), bare.upper())
+    return padded if len(padded) == width and re.fullmatch("[A-Z_]+", padded) else ""
+
+
+def _localization(var: pd.DataFrame) -> np.ndarray | None:
+    """The probability of each row's least certain site. Scores, such as Ascore, are none."""
+
+    def least(cell: str) -> float:
+        numbers = re.findall(r"(?<![\w.,])\d+(?:[.,]\d+)?(?:[eE]-\d+)?(?![\w.,])", cell)
+        return min((float(number.replace(",", ".")) for number in numbers), default=np.nan)
+
+    for name in var.columns.unique():
+        key = _key(name)
+        # A bare "Probability" may as well be that of the identification.
+        if not _LOCALIZATION_HEADER.fullmatch(key) or not re.search("loc|site|ptm|phospho", key):
+            continue
+        values = np.array(list(map(least, text_column(var, name))), dtype=float)
+        seen = values[~np.isnan(values)]
+        if len(seen) > len(values) / 4 and seen.max() <= 1:
+            return values
+        if len(seen) > len(values) / 4 and "prob" in key and seen.max() <= 100:
+            return values / 100
+    return None

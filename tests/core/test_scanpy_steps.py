@@ -1,0 +1,141 @@
+"""scanpy's steps before ours. The truth is the same data without them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from anndata import AnnData
+from scipy import sparse
+
+import phosphonorm as pn
+from phosphonorm.workflow._inputs import load_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+
+@pytest.fixture
+def pp():
+    import scanpy
+
+    return scanpy.pp
+
+
+@pytest.fixture(params=["read", "foreign", "small"])
+def data(request, tmp_path):
+    rng = np.random.default_rng(0)
+    level = 0 if request.param == "small" else 20
+    values = np.exp2(rng.normal(level, 1.5, 100) + rng.normal(0, 0.2, (6, 100)))
+    values[3:, :10] *= 4
+    frame = pd.DataFrame(
+        values, [f"{c}_{n}" for c in "ab" for n in "123"], [f"P{n}" for n in range(100)]
+    )
+    adata = AnnData(frame)
+    if request.param != "foreign":
+        frame.T.rename_axis("Protein").to_csv(tmp_path / "table.csv")
+        adata = pn.read(tmp_path / "table.csv", scale="linear")
+    adata.obs["condition"] = list("aaabbb")
+    return adata
+
+
+@pytest.mark.parametrize("base", [None, 2, 10])
+def test_log1p_is_undone_on_every_route(pp, data, base, tmp_path):
+    truth, centred = np.log2(data.X), np.log2(pn.MedianCenterer().fit_transform(data).X)
+    data.layers["counts"] = data.X.copy()
+    pp.log1p(data, base=base)
+    data.raw = data.copy()
+    given = data.X.copy()
+    pn.write(data, tmp_path / "logged.h5ad")
+    stated = {None: "ln", 2: "log2", 10: "log10"}[base]
+    for scale in (None, stated):
+        np.testing.assert_allclose(load_table(data, None, scale).X, truth, atol=1e-9)
+        np.testing.assert_allclose(
+            load_table(tmp_path / "logged.h5ad", None, scale).X, truth, atol=1e-9
+        )
+    out = pn.MedianCenterer().fit_transform(pn.QualityFilter().fit_transform(data))
+    np.testing.assert_allclose(out.X, centred, atol=0.01)  # medians differ a little by scale
+    np.testing.assert_allclose(load_table(out.raw.to_adata(), None, None).X, truth, atol=1e-9)
+    assert out.uns["log1p"] == {"base": 2}
+    np.testing.assert_allclose(
+        np.log2(pn.MedianCenterer(layer="counts").fit_transform(out).layers["counts"]), centred
+    )
+    np.testing.assert_array_equal(data.X, given)
+
+
+def test_the_fold_changes_are_whole(pp, data):
+    pp.log1p(data)
+    results = pn.stats.differential_abundance(data)
+    assert results.set_index("feature")["log2fc"][
+        data.var_names[:10]
+    ].abs().mean() == pytest.approx(2, abs=0.15)
+
+
+def test_another_stated_base_is_overruled_aloud(pp, data):
+    truth = np.log2(data.X)
+    pp.log1p(data)
+    with pytest.warns(pn.PhosphonormWarning, match="has noted ln"):
+        np.testing.assert_allclose(load_table(data, None, "log2").X, truth, atol=1e-9)
+
+
+def test_log1p_of_a_layer_leaves_x_linear(pp, data):
+    truth = data.X.copy()
+    data.layers["logged"] = data.X.copy()
+    pp.log1p(data, layer="logged")
+    np.testing.assert_array_equal(load_table(data, None, None).X, truth)
+    out = pn.MedianCenterer(layer="logged").fit_transform(data)
+    np.testing.assert_allclose(
+        np.exp2(out.layers["logged"]), pn.MedianCenterer().fit_transform(data).X, rtol=0.01
+    )
+    np.testing.assert_array_equal(out.X, truth)
+
+
+def test_normalize_total_and_sparse_zeros(pp, data):
+    data.X[0, 5] = 0
+    data.X = sparse.csr_matrix(data.X)
+    pp.normalize_total(data, target_sum=100)
+    truth = data.X.toarray()
+    truth[0, 5] = np.nan
+    pp.log1p(data)
+    np.testing.assert_allclose(np.exp2(load_table(data, None, None).X), truth)
+
+
+@pytest.mark.parametrize("centre", [True, False])
+def test_scale_is_named(pp, data, centre):
+    pp.log1p(data)
+    pp.scale(data, zero_center=centre, max_value=10 if centre else None)
+    for step in (
+        lambda: load_table(data, None, None),
+        lambda: pn.stats.differential_abundance(data),
+    ):
+        with pytest.warns(pn.PhosphonormWarning) as caught:
+            step()
+        assert sum("z-scores" in str(warning.message) for warning in caught) == 1
+
+
+def test_logging_twice_is_named(pp):
+    data = pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa())
+    data.X = np.abs(data.X)
+    pp.log1p(data)
+    with pytest.warns(pn.PhosphonormWarning, match="logged twice"):
+        load_table(data, None, None)
+
+
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+def test_a_logarithm_taken_by_hand_can_be_stated(data):
+    truth, data.X = np.log2(data.X), np.log(data.X)
+    np.testing.assert_allclose(load_table(data, None, "ln").X, truth)
+
+
+@pytest.mark.parametrize("data", ["foreign"], indirect=True)
+def test_an_h5ad_gets_the_checks_of_a_table(data, tmp_path):
+    def read(values):
+        AnnData(values, data.obs, pd.DataFrame(index=data.var_names + "_S5")).write_h5ad(
+            tmp_path / "a.h5ad"
+        )
+        return pn.read(tmp_path / "a.h5ad", scale="log2")
+
+    logged = np.log2(data.X)
+    with pytest.warns(pn.PhosphonormWarning, match="z-scores"):
+        read((logged - logged.mean(axis=0)) / logged.std(axis=0))
+    logged[0, :7], logged[1, 0] = 0, -np.inf
+    with pytest.warns(pn.PhosphonormWarning, match="7 zero.* taken as missing"):
+        adata = read(logged)
+    assert (np.isnan(adata.X).sum(), adata.var["site"].iloc[0]) == (8, "S5")

@@ -1,0 +1,175 @@
+"""Site notation. The forms are those of CPTAC, cBioPortal, LinkedOmics, PhosR and supplements."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from phosphonorm._core.data.sites import (
+    no_genes_error,
+    no_sites_error,
+    phosphosites_of_first_protein,
+    row_sites,
+    site_annotations,
+)
+
+WINDOW, OTHER = "RPHFPQFSYSASGTA", "QFSYSASTTAEEDLK"
+
+
+def found(columns=None, names=None, **options):
+    var = pd.DataFrame(columns or {}, index=None if columns else range(len(names)))
+    names = names or [f"row{at}" for at in range(len(var))]
+    return {name: list(cells) for name, cells in site_annotations(var, names, **options).items()}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "AKT1_S473", "AKT1-S473", "AKT1 S473", "AKT1.S473", "AKT1:s473", "AKT1(S473)", "AKT1|S473",
+        "AKT1_pS473", "AKT1-p-S473", "AKT1 (Ser473)", "AKT1_Ser-473", "AKT1_S473s", "AKT1_S_473",
+        "AKT1_473S", "AKT1;S473;", "AKT1_S473_M2", "AKT1_S473___1", "AKT1_S473__2", "AKT1_S473-p",
+        "AKT1_S473:NP_005154.2", "AKT1:NP_005154.2:s473", "AKT1_S473.1", "P31749_AKT1_S473",
+        "P31749-2;AKT1;S473", "P31749_S473_AKT1", "AKT1_466_480_1_1_S473", "pS473-AKT1",
+        "p-AKT1 (S473)", "AKT1_S473;475",
+    ],
+)  # fmt: skip
+def test_identifiers(name):
+    assert found(names=[name]) == {"gene": ["AKT1"], "site": ["S473"]}
+
+
+@pytest.mark.parametrize(
+    "listed", ["S12_T15", "S12T15", "s12t15", "S12s T15t", "pS12, pT15", "S12+T15", "Ser12/Thr15"]
+)
+def test_several_sites(listed):
+    assert found(names=[f"NKX2-1_{listed}"]) == {"gene": ["NKX2-1"], "site": ["S12;T15"]}
+    assert found({"Phosphosite": [listed]}) == {"site": ["S12;T15"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "gene"),
+    [
+        (f"P31749;AKT1;S473;{WINDOW}", {"gene": ["AKT1"]}),
+        (f"AKT1;473;{WINDOW}", {"gene": ["AKT1"]}),
+        (f"AKT1~S473~{WINDOW}", {"gene": ["AKT1"]}),
+        (f"AKT1_S473_{WINDOW}", {"gene": ["AKT1"]}),
+        (f"ENSG00000142208.16|ENSP00000451828.1|S473|{WINDOW}|1", {}),
+    ],
+)
+def test_identifiers_with_windows(name, gene):
+    assert found(names=[name]) == {"site": ["S473"], "window": [WINDOW]} | gene
+
+
+@pytest.mark.parametrize(
+    "name", ["P31749_S473", "NP_005154.2:s473", "sp|P31749|AKT1_HUMAN_S473", "P31749;S473-p"]
+)
+def test_an_accession_is_no_gene(name):
+    assert found(names=[name]) == {"site": ["S473"]}
+
+
+def test_genes_that_look_like_sites_or_accessions():
+    assert found(names=["S100A4_S20", "S6_pS235_S236", "P2RY12_T9"]) == {
+        "gene": ["S100A4", "S6", "P2RY12"],
+        "site": ["S20", "S235;S236", "T9"],
+    }
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "RPS6",
+        "S100A4",
+        "RRSPSPYYSR_pS3_pS5",
+        "Zm00001d_T001",
+        "sp|P31749|AKT1_HUMAN",
+        "P31749|AKT1",
+    ],
+)
+def test_names_without_a_site_in_a_protein(name):
+    assert found(names=[name]) == {}
+
+
+def test_an_unplaced_site_of_spectrum_mill():
+    result = found(names=["NP_1.1_S12s _1_0_10_14", "NP_1.1_S20s _1_1_20_20"])
+    np.testing.assert_equal(result, {"site": ["S12", "S20"], "localization_prob": [0, np.nan]})
+
+
+@pytest.mark.parametrize(
+    ("columns", "sites"),
+    [
+        ({"Amino Acid": ["S", "T"], "Positions Within Proteins": ["10;40", "7"]}, ["S10", "T7"]),
+        ({"AA": ["Ser", "pY"], "Site": ["10", "7.0"]}, ["S10", "Y7"]),
+        ({"Residues": ["S;T", "K"], "Site position": ["10;12", "7"]}, ["S10;T12", "K7"]),
+        ({"Residue.Both": ["S10;S12", "NA"]}, ["S10;S12", ""]),
+        ({"Position": ["S217/221", "T7"]}, ["S217;S221", "T7"]),
+        ({"MOD_RSD": ["S10-p", "T7-p", "S1 or S2"]}, ["S10", "T7", ""]),
+        ({"Site": ["P31749_S473", "P1_T7"]}, ["S473", "T7"]),
+        ({"Position": ["473"], "Sequence window": [WINDOW]}, ["S473"]),
+        ({"site": ["S1;S9", "T2;T8", "S3;S7"], "protein": ["A;B"] * 3}, ["S1", "T2", "S3"]),
+        ({"Site": ["S3"] * 5, "sequence": ["AASPEK"] * 5}, [""] * 5),
+        ({"Site": ["liver"], "Position": ["12"]}, [""]),
+        ({"sites": ["", "N5;S9"], "residue": ["", ""], "position": [np.nan] * 2}, ["", "N5;S9"]),
+    ],
+)
+def test_columns(columns, sites):
+    assert list(row_sites(pd.DataFrame(columns))) == sites
+
+
+def test_windows_follow_the_sites():
+    cells = [
+        f"{WINDOW};{OTHER}",
+        f"{WINDOW};{OTHER}",
+        "RPHFPQFpSYSASGTA",
+        "RPHFPQFS*YSASGTA",
+        "xxxxxMAsPEKLLDE",
+        "MAsPEKLLDE",
+        OTHER,
+    ]
+    sites = ["S473;T480", "S473", "S473", "S473", "S3", "S3", "Y9"]
+    assert found({"Site": sites, "Motif": cells})["window"] == [
+        f"{WINDOW};{OTHER}", WINDOW, WINDOW, WINDOW, "_____MASPEKLLDE", "_____MASPEKLLDE", "",
+    ]  # fmt: skip
+
+
+def test_peptides_are_no_windows():
+    peptides = ["AAASPEK", "LLDESPEEDK", "GGGGSPEEDEELR"]
+    assert "window" not in found({"Site": ["S40", "S50", "S60"], "Sequence": peptides})
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "probabilities"),
+    [
+        ("Localisation", ["0,9", "1"], [0.9, 1]),
+        ("Site Probability (%)", ["90", "100"], [0.9, 1]),
+        ("ptmRS: Best Site Probabilities", ["S7(Phospho): 100; T9(Phospho): 50"], [0.5]),
+        ("Localization", ["nucleus", "cytosol"], None),
+        ("Localization score", ["13", "45"], None),
+        ("Probability", ["0.9", "1"], None),
+    ],
+)
+def test_localization(header, cells, probabilities):
+    assert found({header: cells}).get("localization_prob") == probabilities
+
+
+def test_antibodies():
+    names = ["AKT1 AKT2|Akt_pS473", "AKT1 AKT2|Akt", "RPS6|Ribosomal S6"]
+    assert found(names=names, is_panel=True) == {
+        "gene": ["AKT1;AKT2", "AKT1;AKT2", "RPS6"],
+        "site": ["S473", "", ""],
+    }
+    assert found(names=["Akt_pS473"], is_panel=True) == {"site": ["S473"]}
+    groups = found({"Gene Name": ["MAPK1/3", "GSK3A/B", "AKT1, AKT2"]})["gene"]
+    assert groups == ["MAPK1;MAPK3", "GSK3A;GSK3B", "AKT1;AKT2"]
+
+
+@pytest.mark.parametrize("text", ["[P12345:C9,S12,T15];[Q2:S40]", "(C9,S12,T15);(S40)"])
+def test_lists_for_each_protein(text):
+    assert phosphosites_of_first_protein(text) == "S12;T15"
+
+
+def test_the_headers_that_the_errors_name_would_do():
+    assert all(
+        f"'{header}'" in str(no_sites_error([])) for header in ("Site", "Amino acid", "Position")
+    )
+    assert found({"Amino acid": ["S"], "Position": ["473"]}) == found({"Site": ["S473"]}) != {}
+    for header in ("Gene", "Gene names", "Gene symbol"):
+        assert f"'{header}'" in str(no_genes_error([]))
+        assert found({header: ["AKT1"]}) == {"gene": ["AKT1"]}
