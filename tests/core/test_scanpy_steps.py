@@ -110,6 +110,18 @@ def test_scale_is_named(pp, data, centre):
         assert sum("z-scores" in str(warning.message) for warning in caught) == 1
 
 
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+@pytest.mark.filterwarnings("ignore:Some cells")
+def test_steps_that_spoil_the_values_are_named(pp, data):
+    twice = pp.log1p(pp.log1p(data, copy=True), copy=True)
+    with pytest.warns(pn.PhosphonormWarning, match="logged twice"):
+        load_table(twice, None, None)
+    data.X[:, 0] = np.nan
+    pp.normalize_total(data, target_sum=100)
+    with pytest.raises(ValueError, match="normalize_total empties"):
+        load_table(data, None, None)
+
+
 def test_logging_twice_is_named(pp):
     data = pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa())
     data.X = np.abs(data.X)

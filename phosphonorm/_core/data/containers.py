@@ -42,8 +42,8 @@ def unpack(
         is_scaled = not any_scale and warn_if_scaled(X, values)
         if (any_scale or scale != "linear") and (base := scanpy_steps.log1p_base(X, layer)):
             values = scanpy_steps.log1p_to_log2(values, base)
-            if scale == "log2" and not any_scale:
-                warn_of_other_base(base, "log2")
+            if not any_scale:
+                warn_of_log1p(values, base, None if scale == "auto" else scale)
         named = (True, True)
     else:
         if layer is not None:
@@ -157,9 +157,15 @@ def without_log1p(adata: AnnData, layer: str | None = None) -> AnnData:
     return adata
 
 
-def warn_of_other_base(base: float, stated: str) -> None:
+def warn_of_log1p(log2: np.ndarray, base: float, stated: str | None) -> None:
+    """For values that were converted from scanpy's logarithms; ``stated`` is the user's scale."""
+    if surely_logged(np.exp2(log2[:20])):
+        warn(
+            "The values look as if they were logarithms before scanpy's log1p. If they were logged "
+            "twice, every fold change is wrong: leave log1p out."
+        )
     noted = {2: "log2", 10: "log10", math.e: "ln"}.get(base, f"base {base:g}")
-    if noted != stated:
+    if stated not in (None, noted):
         warn(
             f"scale={stated!r} was given, but scanpy's log1p has noted {noted} in uns['log1p'], and "
             "the values are taken as that. If you have converted them since, delete that note."

@@ -186,7 +186,8 @@ def _each(function: Callable[..., str], *columns: Sequence[str] | np.ndarray) ->
 
 
 def _mostly(test: Callable[[str], object], cells: Sequence[str] | np.ndarray) -> bool:
-    filled = [cell for cell in cells if cell and cell != "NA"]
+    given = np.asarray(cells, dtype=object)
+    filled = given[(given != "") & (given != "NA")]
     judged = filled[:: 1 + len(filled) // _CELLS_JUDGED]
     return sum(bool(test(cell)) for cell in judged) > len(judged) / 2
 
@@ -233,8 +234,9 @@ def _sites_of_columns(var: pd.DataFrame) -> np.ndarray | None:
         if sites.any():
             return sites
     for sites in _site_candidates(var):
-        pairs = list(zip(sites, text_column(var, "sequence"), strict=True))
-        judged = [pair for pair in pairs[:: 1 + len(pairs) // _CELLS_JUDGED] if pair[0]]
+        some = slice(None, None, 1 + len(sites) // _CELLS_JUDGED)
+        pairs = zip(sites[some], text_column(var.iloc[some], "sequence"), strict=True)
+        judged = [pair for pair in pairs if pair[0]]
         in_peptides = len(judged) > 4 and all(_count_in_peptide(*pair) for pair in judged)
         if sites.any() and not in_peptides:
             return sites
@@ -269,6 +271,8 @@ def _first(columns: Iterator[np.ndarray], test: Callable[[str], object]) -> np.n
 
 def _paired(residues: str, positions: str) -> str:
     """One residue with several positions is one site, placed in each protein of a group."""
+    if residues in ("S", "T", "Y") and positions.isdecimal() and positions[0] != "0":
+        return residues + positions  # nearly every row
     letters = map(_letter, re.findall(r"\w+", residues))
     pairs = zip(letters, re.findall(r"(?<![\d.])\d+", positions), strict=False)
     return ";".join(letter + place for letter, place in pairs if letter and int(place))
@@ -277,8 +281,10 @@ def _paired(residues: str, positions: str) -> str:
 def _of_first_protein(sites: np.ndarray, var: pd.DataFrame) -> np.ndarray:
     """Where every row lists as many sites as proteins, it gives one site in each of them."""
     several = [row for row, listed in enumerate(sites) if ";" in listed]
+    if len(several) <= 2:
+        return sites
     proteins = text_column(var, "protein")
-    if len(several) > 2 and all(sites[at].count(";") <= proteins[at].count(";") for at in several):
+    if all(sites[at].count(";") <= proteins[at].count(";") for at in several):
         return _each(lambda listed: listed.partition(";")[0], sites)
     return sites
 

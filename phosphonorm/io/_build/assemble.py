@@ -13,10 +13,10 @@ from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.bases import converted, warn_of_base
 from phosphonorm.io._build.features import derived_columns, feature_names, unique_names
 from phosphonorm.io._build.modifications import is_count_only
-from phosphonorm.io._build.oddities import warn_of_oddities
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.sample_columns import warn_of_lookalikes
 from phosphonorm.io._build.samples import Request, Sample, Selection
+from phosphonorm.io._build.value_checks import warn_of_suspect_values
 from phosphonorm.io._text.table import Table
 
 _MOST_VALUES = 2 * 10**9
@@ -78,7 +78,7 @@ def assemble(
     is_base_open = is_logged and request.converted_from is None and format_scale != "log2"
     if is_base_open and not format.startswith("RPPA"):
         warn_of_base(name, values, labels, selection.intensity)
-    warn_of_oddities(name, values, labels)
+    warn_of_suspect_values(name, values, labels)
     if empty := [
         label
         for label, sample in zip(selection.obs.index, values, strict=True)

@@ -12,8 +12,8 @@ from phosphonorm._core.data.containers import anndata_matrix
 from phosphonorm._core.data.scale import LARGEST_LOG2, NotLog2Error, looks_logged, surely_logged
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, warn
-from phosphonorm.io._build.oddities import some_features
 from phosphonorm.io._build.reading import record_reading
+from phosphonorm.io._build.value_checks import some_features
 
 TO_LOG2 = {"log10": math.log2(10), "ln": math.log2(math.e)}
 _LARGEST_CONVERTED = 64

@@ -13,17 +13,17 @@ from phosphonorm._core.data.containers import (
     in_memory,
     unpack,
     warn_if_scaled,
-    warn_of_other_base,
+    warn_of_log1p,
 )
 from phosphonorm._core.data.placeholders import settle_values
 from phosphonorm._core.data.scanpy_steps import log1p_base, undo_log1p
-from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import TO_LOG2, convert_base, warn_of_base
 from phosphonorm.io._build.features import derived_columns
-from phosphonorm.io._build.oddities import warn_of_oddities
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request, Sample, select_samples
+from phosphonorm.io._build.value_checks import warn_of_suspect_values
 from phosphonorm.io._formats.declaration import StoredFormat
 from phosphonorm.io._text.source import Source
 from phosphonorm.io._text.table import Table
@@ -52,11 +52,17 @@ def adopt(name: str, adata: AnnData, scale: str | None) -> AnnData:
     is_checked = is_read and was is not None and base is None and scale not in TO_LOG2
     if not is_checked and isinstance(adata.X, np.ndarray) and adata.X.dtype.kind == "f":
         adata.X[np.isneginf(adata.X)] = np.nan  # the logarithm of a zero
-    is_scaled = warn_if_scaled(adata, anndata_matrix(adata))
+    values = anndata_matrix(adata)
+    if np.isnan(values).all():
+        raise InputError(
+            f"{name} has no values. scanpy's normalize_total empties each sample that has a "
+            "missing value, and its scale each such feature. Leave those steps out.",
+            option="table",
+        )
+    is_scaled = warn_if_scaled(adata, values)
     if base is not None:
-        if scale is not None:
-            warn_of_other_base(base, scale)
         undo_log1p(adata, None, base)
+        warn_of_log1p(adata.X, base, scale)
         record_reading(adata, {}, [f"scanpy's log1p of base {base:.3g} was converted to log2."])
     elif scale in TO_LOG2:
         convert_base(name, adata, scale)
@@ -83,7 +89,7 @@ def _check_values(name: str, adata: AnnData, *, is_base_open: bool) -> None:
     adata.X = values = anndata_matrix(adata)
     if is_base_open and record.recorded_scale(adata) == "log2":
         warn_of_base(name, values, labels, "")
-    warn_of_oddities(name, values, labels)
+    warn_of_suspect_values(name, values, labels)
     if changes := settle_values(adata):
         record_reading(adata, {}, changes)
     else:

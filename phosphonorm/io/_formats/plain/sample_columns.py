@@ -1,13 +1,7 @@
 """With samples in columns: which columns they are, by their headers and their values."""
 
 from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm.io._formats.plain.claims import (
-    A_STATISTIC,
-    A_SUMMARY,
-    AN_ANNOTATION,
-    claim_of,
-    find_claims,
-)
+from phosphonorm.io._formats.plain.column_similarity import Likeness, is_computed, is_rounded_mean
 from phosphonorm.io._formats.plain.columns import (
     AMBIGUOUS,
     AVERAGE,
@@ -20,8 +14,14 @@ from phosphonorm.io._formats.plain.columns import (
     spaced,
     stem,
 )
-from phosphonorm.io._formats.plain.likeness import Likeness, is_computed, is_rounded_mean
 from phosphonorm.io._formats.plain.names import is_sample
+from phosphonorm.io._formats.plain.non_sample_headers import (
+    A_STATISTIC,
+    A_SUMMARY,
+    AN_ANNOTATION,
+    claim_of,
+    find_claims,
+)
 from phosphonorm.io._formats.plain.preview import INTENSITY_SIZE, Preview
 from phosphonorm.io._formats.plain.sheet import Sheet
 from phosphonorm.io._formats.plain.verdict import ANNOTATIONS, GUESSED

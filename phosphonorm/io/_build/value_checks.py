@@ -11,7 +11,7 @@ from phosphonorm._core.runtime.messages import listing, warn
 _MOST_FEATURES, _FEWEST_VALUES = 1000, 20
 
 
-def warn_of_oddities(name: str, values: np.ndarray, labels: Sequence[str]) -> None:
+def warn_of_suspect_values(name: str, values: np.ndarray, labels: Sequence[str]) -> None:
     some = some_features(values)
     if some.shape[1] < _FEWEST_VALUES:
         return
