@@ -60,6 +60,20 @@ def test_a_second_block_in_an_export(tmp_path, header):
     np.testing.assert_array_equal(adata.X, SECOND["scaled"].T)
 
 
+@pytest.mark.parametrize(
+    ("header", "n_samples", "words"),
+    [("IRS_{}", 6, "several quantities"), ("{}.1", 12, "second column")],
+)
+def test_a_second_block_in_another_order(tmp_path, header, n_samples, words):
+    corrected = RAW * np.random.default_rng(0).uniform(0.5, 2, (60, 1))
+    adata, said = read_frame(
+        tmp_path, pd.concat([RAW, corrected.rename(columns=header.format)], axis=1)
+    )
+    np.testing.assert_array_equal(adata.X[:6], RAW.T)
+    assert adata.n_obs == n_samples
+    assert words in said
+
+
 def test_close_replicates_stay_samples(tmp_path):
     again = (RAW * np.random.default_rng(0).normal(1, 0.03, RAW.shape)).add_suffix(" again")
     adata, said = read_frame(tmp_path, pd.concat([RAW, again], axis=1))

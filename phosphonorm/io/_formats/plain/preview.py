@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -90,6 +91,9 @@ def _shape(header: str) -> str:
 
 def numbers_in(cells: list[list[str]]) -> np.ndarray:
     """The numbers of columns of cells, and NaN for any text."""
+    with suppress(NumberError):  # nothing but numbers, which is quick
+        flat = [cell for column in cells for cell in column]
+        return parse_numbers(flat, None, hint=",")[0].reshape(len(cells), len(flat) // len(cells))
     is_value = np.array([list(map(is_number, column)) for column in cells], dtype=bool)
     numbers = np.full(is_value.shape, np.nan)
     text = np.array(cells, dtype=object).reshape(is_value.shape)

@@ -6,13 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._formats.plain.columns import QUANTITY, numbered, spaced
 from phosphonorm.io._formats.plain.preview import numbers_in
 from phosphonorm.io._text.table import Table
 
 _ROWS, _FEWEST, _ORDER_SUFFICES = 200, 12, 40
-_PROCESSED = re.compile(r"norm|scaled|imputed|corrected|cent|score|ratio|unshared|background|baq")
+_METHOD = r"irs(?! \d+ [a-z])|loess|lowess|vsn|combat|tmm|quantile|adjusted"
+_KIND = re.compile(rf"{QUANTITY.pattern}|\b(?:{_METHOD})\b")
+_PROCESSED = re.compile(
+    rf"norm|scaled|imputed|corrected|cent|score|ratio|unshared|background|baq|{_METHOD}"
+)
 _OF_WHAT = re.compile(
     r"\b(protein|peptide|site|precursor|peak|total|mean|max|relative|reference)\b"
 )
@@ -34,8 +38,8 @@ def quantity_kinds(headers: Sequence[str], columns: list[int]) -> dict[str, dict
     kinds: dict[str, dict[int, str]] = {}
     for at in columns:
         words = spaced(headers[at])
-        kind = " ".join(found[0].replace(" ", "") for found in QUANTITY.finditer(words))
-        kinds.setdefault(kind or "values", {})[at] = "_".join(QUANTITY.sub("", words).split())
+        kind = " ".join(found[0].replace(" ", "") for found in _KIND.finditer(words))
+        kinds.setdefault(kind or "values", {})[at] = "_".join(_KIND.sub("", words).split())
     seen = Counter(sample for found in kinds.values() for sample in set(found.values()))
     if sum(count for count in seen.values() if count > 1) < max(0.7 * len(columns), 1):
         return {}
@@ -47,8 +51,13 @@ def quantities_of(table: Table, columns: list[int]) -> dict[str, dict[int, str]]
     """Like :func:`quantity_kinds`, but the values decide where the headers do not."""
     if kinds := quantity_kinds(table.columns, columns):
         return kinds
-    blocks = enumerate(_repeated_blocks(table, columns), 1)
-    return {f"block {number}": {at: table.columns[at] for at in block} for number, block in blocks}
+    blocks = _repeated_blocks(table, columns)
+    if not blocks:
+        _warn_of_second_headers(table, columns)
+    return {
+        f"block {number}": {at: table.columns[at] for at in block}
+        for number, block in enumerate(blocks, 1)
+    }
 
 
 def _repeated_blocks(table: Table, columns: Sequence[int]) -> list[list[int]]:
@@ -98,7 +107,7 @@ def _is_among(at: int, blocks: list[list[int]]) -> bool:
 
 
 def _is_processed(header: str) -> bool:
-    return any(_PROCESSED.search(found[0]) for found in QUANTITY.finditer(spaced(header)))
+    return any(_PROCESSED.search(found[0]) for found in _KIND.finditer(spaced(header)))
 
 
 def _are_one_sample(one: np.ndarray, other: np.ndarray) -> bool:
@@ -111,6 +120,18 @@ def _are_one_sample(one: np.ndarray, other: np.ndarray) -> bool:
     # Among few values, the order may agree by chance.
     is_scaled = np.ptp(other / one) < 0.011 * abs(np.median(other / one))
     return bool(len(one) >= _ORDER_SUFFICES or is_scaled or np.ptp(other - one) < 0.011)
+
+
+def _warn_of_second_headers(table: Table, columns: list[int]) -> None:
+    """R and pandas add ".1" to a repeated header. That may be an injection or a quantity."""
+    headers = {table.columns[at] for at in columns}
+    firsts = sorted(header for header in numbered(headers) if f"{header}.1" in headers)
+    if firsts and 2 * len(firsts) == len(headers):
+        warn(
+            f"Each sample of {table.name} has a second column, such as {firsts[0] + '.1'!r}, and "
+            "both are taken as samples. If it holds the same run normalized, it makes false hits: "
+            "list one of the two in a design."
+        )
 
 
 def several_quantities(table: Table, kinds: dict[str, dict[int, str]]) -> str:
