@@ -18,7 +18,7 @@ from phosphonorm.io._build.fragpipe_design import (
     is_tmt_annotation,
     manifest_samples,
 )
-from phosphonorm.io._build.offered import Column, Offered, Stated
+from phosphonorm.io._build.sample_aliases import Column, Offered, Stated
 from phosphonorm.io._build.sample_columns import (
     as_text,
     non_flags,

@@ -4,8 +4,8 @@ import pandas as pd
 
 from phosphonorm._core.experiment.roles import mentions_a_bridge, names_a_bridge
 from phosphonorm.io._build.conditions import guess_conditions
-from phosphonorm.io._build.offered import Offered, Stated, reagent
 from phosphonorm.io._build.runs import run_name
+from phosphonorm.io._build.sample_aliases import Offered, Stated, reagent
 from phosphonorm.io._text.table import Table
 
 TMT_COLUMNS = {"plex", "channel", "sample", "sample_name", "condition", "replicate"}

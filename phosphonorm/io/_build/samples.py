@@ -9,8 +9,8 @@ import pandas as pd
 
 from phosphonorm._core.runtime.messages import InputError, listing, nearest
 from phosphonorm.io._build.design import Design
-from phosphonorm.io._build.offered import Column
 from phosphonorm.io._build.runs import run_name
+from phosphonorm.io._build.sample_aliases import Column
 from phosphonorm.io._text.cells import column_key, label_key
 
 

@@ -13,8 +13,8 @@ from phosphonorm._core.experiment.roles import (
     names_a_bridge,
 )
 from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm.io._build.offered import Offered, Stated, reagent
 from phosphonorm.io._build.runs import run_name
+from phosphonorm.io._build.sample_aliases import Offered, Stated, reagent
 
 _PROPERTY = re.compile(r"(characteristics|comment|factor ?value) ?\[(.+)\]", re.IGNORECASE)
 _FRACTION = re.compile(r"[ _.-]*(?:f|fr|frac|fraction)?[ _.-]?\d+$", re.IGNORECASE)
