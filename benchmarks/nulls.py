@@ -1,6 +1,6 @@
 """Reproduce the null rates of docs/statistics.md: how often unchanged features get p < 0.05.
 
-Usage: python benchmarks/nulls.py [designs] [reference]
+Usage: python benchmarks/nulls.py [designs] [reference] [studies] [combinations] [levels]
 """
 
 import sys
@@ -9,13 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from common import run_sections, show
 
 import phosphonorm as pn
 
 sys.path.append(str(Path(__file__).parent.parent))
-from tests.stats import experiments
+from tests.stats import experiments, studies
 
 Make = Callable[[int, int], experiments.Experiment]
 
@@ -84,6 +85,111 @@ def reference() -> None:
     simulate(REFERENCES, n_draws=300, n_features=300)
 
 
+def without_margin(experiment: experiments.Experiment) -> pn.workflow.Analysis:
+    return pn.analyze(
+        experiment.data,
+        preset="calibrated",
+        proteins=experiment.proteins,
+        margin=0,
+        **experiment.design,
+    )
+
+
+def calibration(results: pd.DataFrame, prefix: str = "") -> dict:
+    p_values = results[f"{prefix}p_value"].dropna()
+    found = {"% p < 0.05": 100 * (p_values < 0.05).mean()}
+    if "ci_low" in results:
+        tested = results.loc[p_values.index]
+        found["% covered"] = 100 * ((tested["ci_low"] <= 0) & (tested["ci_high"] >= 0)).mean()
+    return found | {"false hits": (results[f"{prefix}p_adjusted"] <= 0.05).sum()}
+
+
+def b_against_a(name: str, experiment: experiments.Experiment) -> dict:
+    analysis = without_margin(experiment)
+    results = list(analysis.tables.values())[-1].results
+    own = results[results["contrast"].isin(["b_vs_a", "a_vs_b"])]
+    warned = " | ".join(text[:60] for text in analysis.warnings)
+    return {"design": name, **calibration(own), "warning": warned}
+
+
+def summarize(title: str, rows: list[dict]) -> None:
+    groups = pd.DataFrame(rows).groupby("design", sort=False)
+    table = groups.mean(numeric_only=True).round(1)
+    if "warning" in rows[0]:
+        table["warning"] = groups["warning"].max()
+    show(title, table.reset_index().to_dict("records"))
+
+
+def ordinary_studies() -> None:
+    makers = {kind: partial(studies.two_groups, kind=kind) for kind in studies.KINDS}
+    makers |= {
+        f"proteome: {kind}": partial(studies.with_own_proteome, kind=kind)
+        for kind in studies.PROTEOMES
+    }
+    rows = [
+        b_against_a(name, make(seed, 3000)) for name, make in makers.items() for seed in range(5)
+    ]
+    summarize("5 experiments of 3,000 features, no margin", rows)
+
+
+def combinations() -> None:
+    """Each kind of study three times, with complications drawn at random."""
+    rng, rows = np.random.default_rng(0), []
+    for kind in np.repeat(studies.KINDS, 3):
+        added = [name for name in studies.COMPLICATIONS if rng.random() < 0.5]
+        name = " + ".join([kind, *added])
+        for seed in rng.integers(1000, size=3):
+            rows.append(b_against_a(name, studies.two_groups(seed, 3000, kind, added)))
+    summarize("3 or more experiments of 3,000 features, no margin", rows)
+
+
+def levels() -> None:
+    """Contrasts within and between subjects, interactions, and series."""
+    nested, series, rows = studies.arms_and_visits, studies.series, []
+    makers = {
+        "2 visits": nested,
+        "2 visits, 20% missing": partial(nested, missing=0.2),
+        "2 visits, 15% lost, 20% missing": partial(nested, lost=0.15, missing=0.2),
+        "2 visits, unlinked variances, 15% lost": partial(nested, lost=0.15, linked=False),
+        "4 visits, 8 and 3 subjects, 15% lost, 20% missing": partial(
+            nested, times=(0, 1, 4, 24), n_subjects=(8, 3), lost=0.15, missing=0.2
+        ),
+        "10 single doses": series,
+        "10 single doses, 20% missing": partial(series, missing=0.2),
+        "2 groups x 6 doses x 3, 20% missing": partial(
+            series, n_points=6, n_replicates=3, groups=("wt", "ko"), missing=0.2
+        ),
+    }
+    for name, make in makers.items():
+        for seed in range(5):
+            experiment = make(seed, 3000)
+            if name.startswith("4 visits"):
+                experiment.design.update(groupby="arm", along="time")
+            table = next(iter(without_margin(experiment).tables.values()))
+            if "paired_by" in experiment.design:
+                kinds = {
+                    "interaction": "interaction",
+                    "between": "drug_vs|placebo_vs",
+                    "within": "\\d",
+                }
+                for kind, start in kinds.items():
+                    own = table.results[table.results["contrast"].str.match(start)]
+                    rows.append({"design": f"{name}: {kind}", **calibration(own)})
+                rows.append({"design": f"{name}: ANOVA", **calibration(table.anova)})
+            for prefix, test in (("", "change"), ("difference_", "difference")):
+                if table.series is not None and f"{prefix}p_value" in table.series:
+                    rows.append({"design": f"{name}: {test}", **calibration(table.series, prefix)})
+    summarize("5 experiments of 3,000 features, no margin", rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.PhosphonormWarning)
-    run_sections({"designs": designs, "reference": reference})
+    run_sections(
+        {
+            "designs": designs,
+            "reference": reference,
+            "studies": ordinary_studies,
+            "combinations": combinations,
+            "levels": levels,
+        }
+    )

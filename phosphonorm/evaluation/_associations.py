@@ -9,6 +9,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.numerics.summaries import divide, group_summary
 from phosphonorm._core.runtime.messages import check_number, listing
@@ -95,7 +96,10 @@ def component_associations(
 
 
 def unmodelled_warning(
-    adata: AnnData, condition: str = "condition", modelled: Iterable[str] = ()
+    adata: AnnData,
+    condition: str = "condition",
+    modelled: Iterable[str] = (),
+    replicate_key: str | None = None,
 ) -> str | None:
     """What to tell the user if a column outside the model explains more than the condition.
 
@@ -133,7 +137,13 @@ def unmodelled_warning(
     found = {}
     for name in outside:
         alone = _best_fit(scores, shares, obs[name])
-        added = _best_fit(scores, shares, obs[name], model, _independent_units(obs, name))
+        added = _best_fit(
+            scores,
+            shares,
+            obs[name],
+            model,
+            _independent_units(obs, name, condition, replicate_key),
+        )
         chances = len(outside) * len(shares) * len(readings(obs[name].dropna()))
         if (
             _total(alone, shares) > of_condition
@@ -177,11 +187,15 @@ def _total(fit: _Fit, shares: np.ndarray) -> float:
     return float(np.nansum(np.clip(fit.explained, 0, 1) * shares))
 
 
-def _independent_units(obs: pd.DataFrame, name: str) -> np.ndarray | None:
+def _independent_units(
+    obs: pd.DataFrame, name: str, condition: str, replicate_key: str | None
+) -> np.ndarray | None:
     """The samples of technical replicates, if the column describes samples and not runs."""
-    if "sample" not in obs or obs["sample"].isna().any() or not is_nested(obs["sample"], obs[name]):
+    key = find_replicate_key(obs, replicate_key)
+    if key is None or obs[key].isna().any():
         return None
-    return pd.factorize(obs["sample"])[0]
+    samples = obs[key].astype(str) + "\t" + obs[condition].astype(str)
+    return pd.factorize(samples)[0] if is_nested(samples, obs[name]) else None
 
 
 def _best_fit(

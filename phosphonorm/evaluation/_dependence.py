@@ -32,7 +32,8 @@ def dependence_warnings(adata: AnnData, experiment: Experiment) -> Iterator[str]
                 f"text, such as '{term.column}1'."
             )
     found = {name: samples.likeness(name) for name in design_columns(samples.obs)}
-    if any(found.values()):
+    # Technical replicates that count as samples have a warning already.
+    if any(found.values()) and not found.get(experiment.unmerged or ""):
         name = max(found, key=found.__getitem__)
         yield (
             f"Runs of one condition with the same {name!r} are alike (correlation {found[name]:.2f}), "

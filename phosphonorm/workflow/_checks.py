@@ -39,7 +39,11 @@ def check_size(noun: str, pipeline: Pipeline, data: AnnData) -> None:
 def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
     experiment = table._tested.experiment
     modelled = [term.column for term in experiment.terms]
-    unmodelled = unmodelled_warning(samples_of(table.data, experiment), modelled=modelled)
+    unmodelled = unmodelled_warning(
+        samples_of(table.data, experiment),
+        modelled=modelled,
+        replicate_key=experiment.options["replicate_key"] or experiment.unmerged,
+    )
     table._tested.lacks_a_term = unmodelled is not None
     for message in filter(None, [unmodelled, *dependence_warnings(table.data, experiment)]):
         warn(f"In the proteome: {message}" if is_proteome else message)

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.annotations import parent_proteins, text_column
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
 from phosphonorm._core.declarations.catalog import NORMALIZERS
 from phosphonorm._core.estimators.reference.pairing import check_pairing
 from phosphonorm._core.experiment.conditions import as_columns
@@ -155,19 +156,11 @@ def _with_own_columns(settings: Settings, adata: AnnData, other: AnnData | None)
 
 
 def _check_annotations(inputs: Inputs) -> None:
-    columns = set(inputs.main.var)
-    if (inputs.gene_sets or inputs.substrates is not None) and "gene" not in columns:
-        raise InputError(
-            "Gene sets and kinases need gene names, and the table has no column of them.",
-            "gene_sets" if inputs.gene_sets else "kinase_substrates",
-        )
-    has_sites = {"residue", "position"} <= columns or "sites" in columns
-    if inputs.substrates is not None and not has_sites:
-        raise InputError(
-            "Kinase scores need each site's residue and position in its protein, and the table "
-            "lacks them.",
-            "kinase_substrates",
-        )
+    var = inputs.main.var
+    if (inputs.gene_sets or inputs.substrates is not None) and "gene" not in var:
+        raise no_genes_error(list(var), "gene_sets" if inputs.gene_sets else "kinase_substrates")
+    if inputs.substrates is not None and not any(row_sites(var)):
+        raise no_sites_error(list(var), "kinase_substrates")
 
 
 def _for_proteome(settings: Settings, of_sites: Settings) -> Settings:

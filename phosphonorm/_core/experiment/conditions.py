@@ -1,7 +1,7 @@
 """The conditions of an experiment: one column, several factors, or the points of a series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -113,6 +113,7 @@ def _series(runs: Matrix, columns: list[str], along: str) -> tuple[Conditions, n
             del factors[name]
     conditions, codes = _crossed({**factors, along: (steps, list(map(number_text, values)))})
     firsts = np.unique(codes, return_index=True)[1]
+    conditions = replace(conditions, along=along, positions=values[steps[firsts]])
     if len(set(conditions.groups)) == len(conditions.names):
         raise InputError(
             f"Each group of {listing(factors)} has a single value of {along!r}, so there is no "
@@ -120,10 +121,9 @@ def _series(runs: Matrix, columns: list[str], along: str) -> tuple[Conditions, n
             f"genotype. If all samples form one course, give {along!r} as groupby too.",
             "groupby",
         )
-    names = conditions.names
     if own_names is not None and not factors:
-        names = [own_names[1][code] for code in own_names[0][firsts]]
-    return Conditions(names, conditions.factors, along, values[steps[firsts]]), codes
+        conditions = replace(conditions, names=[own_names[1][at] for at in own_names[0][firsts]])
+    return conditions, codes
 
 
 def _numbers(runs: Matrix, along: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """One model of the experiment: each run's role, the units that runs form, and the terms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -51,6 +51,7 @@ class Experiment:
     covariates: tuple[Term, ...]
     batches: Term | None  # None if there is only one
     reasons: Mapping[str, Reason] = field(default_factory=dict)  # by option, unless it was given
+    unmerged: str | None = None  # a column of technical replicates that count as samples
 
     @classmethod
     def stated(
@@ -64,7 +65,6 @@ class Experiment:
         replicate_key: str | None = None,
         batch_key: str | None = None,
         bridge_key: str | None = None,
-        reasons: Mapping[str, Reason] | None = None,
     ) -> Self:
         """Take the options at their word. ``inference`` settles those that a user leaves open."""
         names = [covariates] if isinstance(covariates, str) else covariates
@@ -94,14 +94,13 @@ class Experiment:
             codes, levels = groups_of(_runs(obs.iloc[rows]), batch_key, "batch_key")
             batches = Term(batch_key, codes, levels) if len(levels) > 1 else None
         terms = tuple(_covariate(runs, name) for name in names)
-        return cls(
-            obs, options, roles, conditions, condition_of, sample_of, subjects, terms, batches,
-            reasons or {},
-        )  # fmt: skip
+        units = condition_of, sample_of, subjects
+        return cls(obs, options, roles, conditions, *units, terms, batches)
 
     def restated(self, obs: pd.DataFrame, **changes: Any) -> Self:
         """The same experiment, for some of its runs or with further terms."""
-        return self.stated(obs, **{**self.options, **changes}, reasons=self.reasons)
+        found = self.stated(obs, **{**self.options, **changes})
+        return replace(found, reasons=self.reasons, unmerged=self.unmerged)
 
     @property
     def is_sample(self) -> np.ndarray:

@@ -85,7 +85,8 @@ def infer_experiment(
         experiment = experiment.restated(obs, replicate_key=key)
     elif key is not None and key in obs:
         _warn_of_technical_replicates(experiment, key)
-    return Inferred(_with_conditions(replace(experiment, reasons=reasons)), kept, choices)
+        experiment = replace(experiment, unmerged=key)
+    return Inferred(with_conditions(replace(experiment, reasons=reasons)), kept, choices)
 
 
 def _is_off(value: Any) -> bool:
@@ -132,7 +133,7 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
         )
 
 
-def _with_conditions(experiment: Experiment) -> Experiment:
+def with_conditions(experiment: Experiment) -> Experiment:
     """Factors and series get their conditions written out, where every later step finds them."""
     if not experiment.conditions.factors:
         return experiment
