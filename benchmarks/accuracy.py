@@ -101,7 +101,7 @@ def inhibitors() -> None:
     if not (folder := real_data("phospho-analyst")):
         return
     adata = pn.read(folder / "Phospho (STY)Sites.txt.gz", folder / "design.txt")
-    plain = {"margin": 0.0, "gaps": "ignore", "trend": False}
+    plain = {"margin": 0.0, "gaps": "ignore", "trend": False, "variances": "pooled"}
     counts = {}
     for name, options in (("plain test", plain), ("calibrated", {})):
         results = results_of(adata, **options)

@@ -5,6 +5,7 @@ from its own residuals. So the close agreement of injections, of pools or of a s
 never passes for agreement between subjects, nor a quiet condition's for a noisy one's.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -59,26 +60,24 @@ def _moderated(
     fits: dict[Level, list[Fit]], design: Design, precision: Precision, **prior: bool
 ) -> dict[Level, list[Moderated]]:
     measured = [level for level in _BIOLOGICAL if any(map(typical_variance, fits.get(level, ())))]
-    parts = [
-        (level, fit, scale, evenness)
-        for level in measured or [Level.SAMPLES]  # if nothing varies, moderate says so
-        for fit, scale, evenness in zip(
-            fits[level],
-            precision.classes_of(level, 0).scales,
-            _evenness(design, precision, level),
-            strict=True,
-        )
-    ]
+    parts = []
+    for level in measured or [Level.SAMPLES]:  # if nothing varies, moderate says so
+        classes = precision.classes_of(level, 0)
+        for kind, evenness in enumerate(_evenness(design, precision, level)):
+            own = classes.kinds == kind
+            fit = pooled(list(compress(fits[level], own)), classes.scales[own])
+            parts.append((level, fit, classes.scales[own], evenness))
     found: dict[Level, list[Moderated]] = {}
-    for at, (level, fit, _, evenness) in enumerate(parts):
-        others = [part for other, part in enumerate(parts) if other != at]
-        if others:
+    for at, (level, fit, scales, evenness) in enumerate(parts):
+        if others := [part[1] for other, part in enumerate(parts) if other != at]:
             df = np.where(fit.df > 0, np.maximum(fit.df * evenness, 1), 0)
-            own = fit._replace(squares=np.nan_to_num(fit.variances) * df, df=df)
-            rest = pooled([part[1] for part in others], [part[2] for part in others])
-            found.setdefault(level, []).append(moderate_beside(own, rest, **prior))
+            even = fit._replace(squares=np.nan_to_num(fit.variances) * df, df=df)
+            moderated = moderate_beside(even, pooled(others, [1.0] * len(others)), **prior)
         else:
-            found[level] = [moderate(fit, **prior)]
+            moderated = moderate(fit, **prior)
+        found.setdefault(level, []).extend(
+            moderated._replace(variances=moderated.variances * scale) for scale in scales
+        )
     # A stratum without replicates has no variance of its own. That of the samples, or else of the
     # subjects, cannot be smaller, and so stands in for it.
     stand_in = next(iter(found.values()))[-1]
@@ -89,9 +88,9 @@ def _moderated(
 
 
 def _evenness(design: Design, precision: Precision, level: Level) -> np.ndarray:
-    """For each class, the degrees of freedom of its residuals' chi-square, per one that they hold.
+    """For each kind of class, the degrees of freedom of its residuals' chi-square, per one that they hold.
 
-    It exceeds 1 where classes share parameters, as the visits of a subject share its mean.
+    It exceeds 1 where kinds share parameters, as the visits of a subject share its mean.
     """
     if level not in precision.classes:
         return np.ones(1)
@@ -102,7 +101,8 @@ def _evenness(design: Design, precision: Precision, level: Level) -> np.ndarray:
         rows = group_summary(np.hstack([own.matrix, own.subject_columns]), own.samples, np.mean)
     rows = rows / np.sqrt(classes.scales[classes.of_row])[:, None]
     residual = np.eye(len(rows)) - rows @ np.linalg.pinv(rows, rcond=1e-10)
-    parts = [residual[np.ix_(*[classes.of_row == at] * 2)] for at in range(len(classes.scales))]
+    kinds = classes.kinds[classes.of_row]
+    parts = [residual[np.ix_(kinds == kind, kinds == kind)] for kind in np.unique(kinds)]
     return np.array([np.trace(part) / max((part**2).sum(), 1e-12) for part in parts])
 
 

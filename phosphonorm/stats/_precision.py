@@ -12,9 +12,8 @@ from phosphonorm.stats._strata import Classes, Level, Precision, blocks, runs_pe
 
 _ENOUGH_FEATURES = 2000  # to tell what is typical
 _LEAST_SHARE = 1e-3  # keeps the weights finite where runs are copies of each other
-# Conditions share a variance unless theirs differ by this factor, which is what it takes to turn
-# 5% of false positives into 6% at 12 samples against 3, and by this many standard errors.
-_LEAST_RATIO, _STANDARD_ERRORS = 1.12, 4.0
+_LEAST_RATIO, _STANDARD_ERRORS = 1.1, 4.0  # by which the variances of two classes differ
+_TOLERATED_ERROR = 1.07  # in the variance of a contrast; it turns 5% of false positives into 5.8%
 _REFITS = 3
 
 
@@ -127,10 +126,23 @@ def _with_classes(
         squares, df = np.array([(fit.squares, fit.df) for fit in fits]).transpose(1, 0, 2)
         scales, information = _relative_variances(squares, df, scales)
     class_of, class_scales = _merged(scales, information)
-    if len(class_scales) < 2:
+    if len(class_scales) < 2 or not _matters(
+        class_scales[class_of], np.bincount(groups), information
+    ):
         return precision
     classes = Classes(class_of[groups], class_scales)
     return replace(precision, classes={**precision.classes, level: classes})
+
+
+def _matters(scales: np.ndarray, sizes: np.ndarray, information: np.ndarray) -> bool:
+    """Whether one pooled variance would misjudge the difference between any two groups.
+
+    It does not for two groups of equal size, however much their variances differ.
+    """
+    first, second = np.triu_indices(len(sizes), 1)
+    true = scales[first] / sizes[first] + scales[second] / sizes[second]
+    assumed = np.average(scales, weights=information) * (1 / sizes[first] + 1 / sizes[second])
+    return bool((np.abs(np.log(true / assumed)) > np.log(_TOLERATED_ERROR)).any())
 
 
 def _relative_variances(

@@ -17,6 +17,8 @@ from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._linear import BLOCK_VALUES, gap_patterns, generalized_inverses
 
+_ANOTHER_KIND = 1.7  # a ratio of variances
+
 
 class Level(Enum):
     SUBJECTS = "between subjects"
@@ -26,10 +28,15 @@ class Level(Enum):
 
 
 class Classes(NamedTuple):
-    """The rows of a stratum that share a variance, and its typical size in each class."""
+    """The rows of a stratum that are equally noisy, and each class's typical variance."""
 
     of_row: np.ndarray
-    scales: np.ndarray
+    scales: np.ndarray  # rising
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """Number the classes that are near enough for a feature's variance to be pooled over them."""
+        return np.r_[0, np.cumsum(self.scales[1:] > _ANOTHER_KIND * self.scales[:-1])]
 
 
 @dataclass(frozen=True)
