@@ -1,6 +1,6 @@
 """Reproduce the figures of docs/calibrated.md: how true the list of hits is.
 
-Usage: python benchmarks/accuracy.py [mixtures] [held-out] [margins] [inhibitors] [splits]
+Usage: python benchmarks/accuracy.py [mixtures] [held-out] [margins] [inhibitors] [protein] [splits]
                                      [censored] [timing]
 """
 
@@ -116,6 +116,32 @@ def inhibitors() -> None:
     )
 
 
+def protein_correction() -> None:
+    """Yeast sites rise sixfold, and their proteins two- or sixfold. Human sites follow their proteins."""
+    if not (folder := real_data("ptm-confounded")):
+        return
+    sites, proteins = (
+        pn.read(folder / name, folder / "design.tsv")
+        for name in ("table.tsv.gz", "proteins.tsv.gz")
+    )
+    relabelled, rows = proteins.copy(), []
+    relabelled.obs_names = "proteome_" + proteins.obs_names
+    for pairing, proteome in (("by sample", proteins), ("by condition", relabelled)):
+        table = pn.analyze(sites, proteins=proteome, preset="calibrated").tables["corrected"]
+        is_yeast = (table.data.var["truth"] == "yeast").to_numpy()
+        for contrast, own in table.results.groupby("contrast", sort=False):
+            rows.append(
+                {
+                    "pairing": pairing,
+                    "contrast": contrast,
+                    f"of {is_yeast.sum()} yeast": own["significant"][is_yeast].sum(),
+                    f"of {(~is_yeast).sum()} human": own["significant"][~is_yeast].sum(),
+                    "yeast log2FC": own["log2fc"][is_yeast].median(),
+                }
+            )
+    show("ptm-confounded after protein correction; yeast should not change in p6_t6_vs_p1_t1", rows)
+
+
 def splits() -> None:
     """The patients of one level, split at random, are a real null."""
     if (adata := mixture("spike-patients")) is None:
@@ -177,6 +203,7 @@ if __name__ == "__main__":
             "held-out": partial(compare_presets, OTHERS),
             "margins": margins,
             "inhibitors": inhibitors,
+            "protein": protein_correction,
             "splits": splits,
             "censored": censored_nulls,
             "timing": timing,

@@ -25,13 +25,13 @@ def design_for(experiment: Experiment, *, as_curve: bool) -> Design:
 
 
 def spline_df(experiment: Experiment) -> int:
-    """As many as the points allow, while half of each course's samples go to the variance."""
+    """As many as the points allow, while each has three of a course's samples."""
     conditions = experiment.conditions
     n_points = len(np.unique(conditions.positions))  # type: ignore[arg-type]
     groups = np.array(conditions.groups, dtype=object)
     n_courses = len(set(groups[conditions.baselines != np.arange(len(groups))]))
     per_course = sum(experiment.sizes.values()) // max(n_courses, 1)
-    return int(max(1, min(_MOST_DF, n_points - 1, (per_course - 1) // 2)))
+    return int(max(1, min(_MOST_DF, n_points - 1, per_course // 3)))
 
 
 def common_curve(conditions: Conditions, df: int) -> np.ndarray:

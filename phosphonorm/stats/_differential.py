@@ -149,7 +149,7 @@ def differential_abundance(
 
 
 def contrast_table(
-    model: Model, contrasts: Sequence[Contrast], test: ThresholdTest
+    model: Model, contrasts: Sequence[Contrast], test: ThresholdTest, soon: Sequence[Contrast] = ()
 ) -> tuple[pd.DataFrame, list[Account]]:
     """Also say what the fit did: that without bridges first, if some contrasts need them."""
     require_estimable(model.design, contrasts)
@@ -157,7 +157,7 @@ def contrast_table(
     tables, accounts = [], []
     for chosen, fitting in ((~bridged, model.without_bridges), (bridged, model)):
         if some := list(compress(contrasts, chosen)):
-            estimates = fitting.estimate(some)
+            estimates = fitting.estimate(some, soon)
             tables.append(test.results(model.data, some, estimates))
             accounts.append(estimates.account)
     if len(tables) == 1:

@@ -19,7 +19,7 @@ class Error(NamedTuple):
 class Account(NamedTuple):
     """What a fit really did, for the methods text."""
 
-    # "ignored", "modelled", "none missing", "unrelated to intensity", "bridges" or "corrected"
+    # An outcome of the gap model, or why it was not asked: "ignored", "bridges" or "corrected".
     gaps: str = "ignored"
     # The conditions that share a variance, from the quietest up; empty if all do.
     variance_classes: tuple[tuple[str, ...], ...] = ()
@@ -48,6 +48,17 @@ class Estimates:
             error.variances > 0, divide(error.variances, np.sqrt(error.df)), 0.0
         )
         return replace(self, variances=total, df=divide(total, doubt) ** 2)
+
+    def take(self, rows: list[int]) -> Self:
+        at = slice(len(rows)) if rows == list(range(len(rows))) else rows  # a slice copies nothing
+        bounds = self.bounds and Bounds(*(part[at] for part in self.bounds))
+        return replace(
+            self,
+            log2fc=self.log2fc[at],
+            variances=self.variances[at],
+            df=self.df[at],
+            bounds=bounds,
+        )
 
     def without(self, unknown: np.ndarray) -> Self:
         log2fc, variances = (

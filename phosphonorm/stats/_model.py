@@ -12,7 +12,7 @@ from anndata import AnnData
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
+from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm._core.runtime.messages import check_choice, check_number, warn
@@ -58,7 +58,9 @@ class Model:
     assumptions: Assumptions
     shifts: RunShifts | None  # None if the shift is "known"
     correction: str  # for protein: "none", "by sample" or "by condition"
-    _estimated: dict[bytes, Estimates] = field(default_factory=dict, init=False)
+    _estimated: list[tuple[dict[tuple[float, ...], int], Estimates]] = field(
+        default_factory=list, init=False
+    )
 
     @classmethod
     def build(
@@ -112,11 +114,15 @@ class Model:
     def suited_to(self, contrasts: Sequence[Contrast]) -> Self:
         return self if self.design.needs_bridges(contrasts).any() else self.without_bridges
 
-    def estimate(self, contrasts: Sequence[Contrast]) -> Estimates:
-        key = weight_matrix(contrasts).tobytes()  # the overall test often asks for the same ones
-        if key not in self._estimated:
-            self._estimated[key] = self._estimate(contrasts)
-        return self._estimated[key]
+    def estimate(self, contrasts: Sequence[Contrast], soon: Sequence[Contrast] = ()) -> Estimates:
+        """A fit is slow and a contrast quick, so those that are needed ``soon`` come along."""
+        wanted = [one.weights for one in contrasts]
+        if not any(set(wanted) <= set(rows) for rows, _ in self._estimated):
+            distinct = {one.weights: one for one in (*contrasts, *soon)}
+            rows = {weights: row for row, weights in enumerate(distinct)}
+            self._estimated.append((rows, self._estimate(list(distinct.values()))))
+        rows, estimates = next(own for own in self._estimated if set(wanted) <= set(own[0]))
+        return estimates.take([rows[weights] for weights in wanted])
 
     def _estimate(self, contrasts: Sequence[Contrast]) -> Estimates:
         values, design, assumed, errors = self.values, self.design, self.assumptions, []

@@ -40,11 +40,14 @@ def f_test(
         for means in condition_means(estimates, len(points))
     ]
     distances, ranks = np.concatenate(parts, axis=1)
-    f = divide(distances, ranks)
-    if margin := model.assumptions.margin:
-        largest = np.fmax.reduce(np.abs(estimates.log2fc)) if largest is None else largest
-        f *= (1 - margin / np.fmax(largest, margin)) ** 2
-    return f, special.fdtrc(ranks, typical_df(estimates), f)
+    f, df, margin = divide(distances, ranks), typical_df(estimates), model.assumptions.margin
+    if not margin:
+        return f, special.fdtrc(ranks, df, f)
+    largest = np.fmax.reduce(np.abs(estimates.log2fc)) if largest is None else largest
+    share = margin / np.fmax(largest, 1e-12)
+    # The near and the far tail of the threshold test, which this is for two conditions.
+    near, far = (special.fdtrc(ranks, df, f * (1 + side * share) ** 2) / 2 for side in (-1, 1))
+    return f * np.maximum(1 - share, 0) ** 2, np.where(share < 1, near, 1 - near) + far
 
 
 def with_bounds(p_values: np.ndarray, estimates: Estimates) -> np.ndarray:

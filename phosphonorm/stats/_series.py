@@ -45,7 +45,7 @@ def series_test(
 
     It is the moderated F of a natural spline against a constant, and needs no replicates. The
     spline runs over the ranks of the values of ``along``, with evenly spaced knots. It has up to 5
-    degrees of freedom: fewer than there are values, and fewer than half the samples of a course.
+    degrees of freedom: fewer than there are values, and at most a third of a course's samples.
 
     Parameters
     ----------
@@ -107,7 +107,7 @@ def series_table(model: Model, alpha: float) -> tuple[pd.DataFrame, Account]:
         require_estimable(model.design, changes)
     points = _points(conditions)
     model = model.suited_to(changes)
-    estimates = model.estimate(changes)
+    estimates = model.estimate(changes, all_pairs(conditions.names, points))
     groups = np.array(conditions.groups, dtype=object)[later]
 
     # A feature that lacks its start may still change, so the margin looks at every two points.

@@ -35,8 +35,19 @@ class Classes(NamedTuple):
 
     @property
     def kinds(self) -> np.ndarray:
-        """Number the classes that are near enough for a feature's variance to be pooled over them."""
-        return np.r_[0, np.cumsum(self.scales[1:] > _ANOTHER_KIND * self.scales[:-1])]
+        """Number the classes that are near enough for a feature's variance to be pooled over them.
+
+        A single row cannot show a variance of its own, and so is no kind.
+        """
+        kinds, below = [0], np.cumsum(np.bincount(self.of_row, minlength=len(self.scales)))
+        start = 0
+        for at in range(1, len(self.scales)):
+            is_apart = self.scales[at] > _ANOTHER_KIND * self.scales[at - 1]
+            if is_apart and min(below[at - 1] - start, below[-1] - below[at - 1]) > 1:
+                kinds, start = [*kinds, kinds[-1] + 1], below[at - 1]
+            else:
+                kinds.append(kinds[-1])
+        return np.array(kinds)
 
 
 @dataclass(frozen=True)

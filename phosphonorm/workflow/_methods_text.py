@@ -17,6 +17,8 @@ from phosphonorm.workflow._settings import Settings
 _MISSING_VALUES = {
     "modelled": "Missing values{} entered the tests through a curve of the chance of detection "
     "against intensity (Ahlmann-Eltze and Anders 2019; Li and Smyth 2023).",
+    "limit assumed": "Hardly any values{} were missing except from whole conditions, and those "
+    "were taken to lie below a detection limit at the lowest intensities measured.",
     "unrelated to intensity": "Missing values{} did not clearly follow intensity, so only the "
     "measured values were tested.",
     "bridges": "In contrasts through bridges, only the measured values{} were tested.",

@@ -7,6 +7,7 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import stats
+from phosphonorm._core.experiment.contrasts import all_pairs
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._batches import batch_corrected, components, samples_of
@@ -80,9 +81,11 @@ def _test(
     )
     test = stats.ThresholdTest(settings.margin, settings.fdr, settings.alpha, settings.min_log2fc)
     model = stats.Model.build(data, experiment, assumed)
-    results, accounts = stats.contrast_table(model, contrasts, test)
+    has_anova = len(experiment.conditions.names) > 2 and not model.design.is_curve
+    pairs = all_pairs(model.design.conditions) if has_anova and not model.has_one_error else []
+    results, accounts = stats.contrast_table(model, contrasts, test, soon=pairs)
     anova = series = beyond_shift = None
-    if len(experiment.conditions.names) > 2 and not model.design.is_curve:
+    if has_anova:
         anova = stats.anova_table(model, settings.alpha)
     if experiment.conditions.along is not None:
         if not model.design.is_curve:

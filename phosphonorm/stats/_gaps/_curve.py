@@ -36,6 +36,14 @@ class Curve(NamedTuple):
         return np.sqrt(self.scatter**2 + self.slope**2 * level_variances / _LOGISTIC_VARIANCE)
 
 
+def limit_at_lowest(values: np.ndarray) -> Curve:
+    """A gentle curve for a table too complete to learn one from: the limit lies below its values."""
+    n_samples = len(values)
+    return Curve(
+        float(np.nanquantile(values, 0.01)), 1.0, 1.0, np.zeros(n_samples), np.full(n_samples, 0.01)
+    )
+
+
 def grid_masses(centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
     below = special.expit((_EDGES - centres[:, None]) / scales[:, None])
     return np.diff(below, prepend=0.0, append=1.0)

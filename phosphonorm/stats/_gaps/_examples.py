@@ -12,7 +12,7 @@ from phosphonorm.stats._gaps._layout import absent_from_block, group_counts, gro
 from phosphonorm.stats._linear import gap_patterns
 
 _MOST_EXAMPLES = 6000
-_FEWEST_WITH_GAPS = 10
+_FEWEST_WITH_GAPS, _RARE = 10, 0.01
 _LEAST_CORRELATION, _LEAST_Z = 0.05, 3.0
 _CLEAR_CHANGE = 3.0  # standard errors
 _FEWEST_FOR_BULK = 20
@@ -21,7 +21,7 @@ _LEVEL_STEP = 0.2  # log2
 
 def gaps_follow_intensity(values: np.ndarray, telling: np.ndarray, conditions: np.ndarray) -> bool:
     """Whether the values are intensities, not ratios, and the low ones have more gaps."""
-    if not has_levels(Matrix(values, "log2", pd.DataFrame(), pd.DataFrame())):
+    if not _are_intensities(values):
         return False
     seen = ~np.isnan(values)
     usable = seen.any(axis=0)
@@ -33,6 +33,18 @@ def gaps_follow_intensity(values: np.ndarray, telling: np.ndarray, conditions: n
     ranks = pd.DataFrame({"level": nanmean(values, axis=0)[usable], "rate": rates}).rank()
     correlation = np.corrcoef(ranks["level"], ranks["rate"])[0, 1]
     return bool(correlation >= max(_LEAST_CORRELATION, _LEAST_Z / np.sqrt(usable.sum())))
+
+
+def has_only_absences(values: np.ndarray, telling: np.ndarray, conditions: np.ndarray) -> bool:
+    """Whether these are intensities, and hardly any is missing except from a whole condition."""
+    seen = ~np.isnan(values)
+    scattered = telling & ~seen & ~absent_from_block(seen, conditions)
+    is_rare = scattered.any(axis=0).sum() < min(_FEWEST_WITH_GAPS, _RARE * values.shape[1])
+    return bool(is_rare and np.bincount(conditions).min() > 1 and _are_intensities(values))
+
+
+def _are_intensities(values: np.ndarray) -> bool:
+    return has_levels(Matrix(values, "log2", pd.DataFrame(), pd.DataFrame()))
 
 
 def bulk_shifts(values: np.ndarray, conditions: np.ndarray) -> np.ndarray:

@@ -10,18 +10,23 @@ from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm._core.runtime.threads import for_each, without_blas_threads
 from phosphonorm.stats._gaps._absent import Absence, judge_absence
-from phosphonorm.stats._gaps._curve import Curve, fit_curve
-from phosphonorm.stats._gaps._examples import bulk_shifts, choose_examples, gaps_follow_intensity
+from phosphonorm.stats._gaps._curve import Curve, fit_curve, limit_at_lowest
+from phosphonorm.stats._gaps._examples import (
+    bulk_shifts,
+    choose_examples,
+    gaps_follow_intensity,
+    has_only_absences,
+)
 from phosphonorm.stats._gaps._joint import ConditionMeans, JointFit, fit_jointly
 from phosphonorm.stats._gaps._layout import Layout, Noise, absent_from_block, group_counts, members
 from phosphonorm.stats._gaps._plexes import silent_gaps
 
-_BLOCK_VALUES = 2**18
+_BLOCK_VALUES = 2**16
 # The curve fits any one feature only roughly, and bounds use up part of the test's 5%. So a fold
 # change gets this further SD (log2), times the difference between the conditions' shares of gaps.
 _ALLOWANCE = 0.15
 
-Outcome = Literal["modelled", "none missing", "unrelated to intensity"]
+Outcome = Literal["modelled", "limit assumed", "none missing", "unrelated to intensity"]
 
 
 class Bounds(NamedTuple):
@@ -73,6 +78,9 @@ def model_gaps(
     values = values - shifts[layout.conditions, None]
     telling = ~silent_gaps(values, layout, seek_plexes=seek_plexes)
     curve = _learn_curve(values, telling, noise.totals, layout.conditions)
+    outcome: Outcome = "modelled"
+    if curve is None and has_only_absences(values, telling, layout.conditions):
+        curve, outcome = limit_at_lowest(values), "limit assumed"
     if curve is None:
         _warn_of_untested(seen, telling, layout, contrasts)
         return revision("unrelated to intensity")
@@ -112,7 +120,7 @@ def model_gaps(
 
     with without_blas_threads():
         for_each(revise, math.ceil(len(with_gaps) / width), width * len(values))
-    return revision("modelled")
+    return revision(outcome)
 
 
 def _learn_curve(
