@@ -4,6 +4,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm.enrichment._signatures import Signatures, are_signatures
 from phosphonorm.io import FilePath, Source, download
 
 _ENRICHR = "https://maayanlab.cloud/Enrichr/geneSetLibrary?mode=text&libraryName="
@@ -30,15 +31,15 @@ def load_gene_sets(source: FilePath, *, cache_dir: FilePath | None = None) -> di
     Parameters
     ----------
     source : path or str
-        A GMT file; "GO_MF", "GO_BP", "GO_CC", "KEGG", "Reactome" or "CORUM"; or the full name of
-        an Enrichr library, such as "KEGG_2019_Mouse" or "DisGeNET".
+        A GMT file of genes or of PTMsigDB's site signatures; "GO_MF", "GO_BP", "GO_CC", "KEGG",
+        "Reactome" or "CORUM"; or the full name of an Enrichr library, such as "KEGG_2019_Mouse".
     cache_dir : path, optional
         The default is ``PHOSPHONORM_CACHE``, else the user's cache folder.
 
     Returns
     -------
     dict of str to list of str
-        The genes of each set.
+        The genes of each set, or the sites of each signature.
     """
     if isinstance(source, os.PathLike) or Path(source).expanduser().is_file():
         return _read_gmt(source)
@@ -64,6 +65,7 @@ def _read_gmt(path: FilePath) -> dict[str, list[str]]:
     if source.kind != "text":
         raise ValueError(f"{source.name} is no GMT file. Save it as tab-separated text.")
     sets: dict[str, list[str]] = {}
+    described = []
     with source.open_text(source.find_encoding()) as lines:
         for number, line in enumerate(lines, start=1):
             if not line.strip() or line.startswith("#"):
@@ -75,9 +77,9 @@ def _read_gmt(path: FilePath) -> dict[str, list[str]]:
                     "separated by tabs."
                 )
             # Older Enrichr libraries give each gene a weight: "AKT1,1.0".
-            sets.setdefault(fields[0], []).extend(
-                gene.partition(",")[0] for gene in fields[2:] if gene
-            )
+            members = [gene.partition(",")[0] for gene in fields[2:] if gene]
+            sets.setdefault(fields[0], []).extend(members)
+            described.append((fields[0], fields[1], members))
     if not any(sets.values()):
         raise ValueError(f"{source.name} holds no gene sets.")
     members = list(islice(chain.from_iterable(sets.values()), 5000))
@@ -86,4 +88,6 @@ def _read_gmt(path: FilePath) -> dict[str, list[str]]:
             f"{source.name} holds measurements where a GMT file lists genes. Each line must be a "
             "name, a description and gene symbols, separated by tabs."
         )
+    if are_signatures(sets):
+        return Signatures(described)
     return {name: list(dict.fromkeys(genes)) for name, genes in sets.items()}

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -7,9 +5,11 @@ from scipy import special
 from phosphonorm._core.data.annotations import number_column, text_column
 from phosphonorm._core.experiment.contrasts import one_contrast
 from phosphonorm._core.numerics.fdr import benjamini_hochberg
-from phosphonorm._core.runtime.messages import check_choice, check_number, listing
-from phosphonorm.enrichment._distinct import each_distinct
-from phosphonorm.enrichment._results import NoMatchError, gene_groups
+from phosphonorm._core.runtime.messages import check_choice, check_number
+from phosphonorm.enrichment._activity import check_spread, score_sets
+from phosphonorm.enrichment._matching import match_sites
+from phosphonorm.enrichment._results import NoMatchError
+from phosphonorm.enrichment._sites import measured_sites
 from phosphonorm.enrichment._substrates import load_substrates
 from phosphonorm.io import FilePath
 
@@ -22,15 +22,16 @@ def ksea(
     networkin_cutoff: float | None = None,
     min_substrates: int = 1,
     organism: str | None = None,
-    alternative: str = "directional",
+    alternative: str | None = None,
+    null: str = "normal",
+    match_windows: bool = False,
 ) -> pd.DataFrame:
-    """Score each kinase by the fold changes of its substrates (KSEA), as KSEAapp does.
+    """Score each kinase by the fold changes of its substrates (KSEA), by default as KSEAapp does.
 
     z = (mean log2 fold change of its m substrates - mean of all sites) x sqrt(m) / SD of all
-    sites. Sites match on gene, in any letter case, and residue. A row that lists several sites
-    counts for each, and repeated rows of a substrate are averaged. Scores are relative to the
-    mean site, so they do not show a global shift. A fold change that is only a bound counts at
-    that bound, unless the bound is 0 and so says nothing. Sites without one are left out.
+    sites. Sites match on gene, in any letter case, and residue. Repeated rows of a substrate are
+    averaged, and sites without a fold change are left out. Scores are relative to the mean site,
+    so they do not show a global shift. docs/enrichment.md gives the methods in full.
 
     Parameters
     ----------
@@ -49,16 +50,29 @@ def ksea(
         Kinases with fewer are left out, also from the correction.
     organism : str, optional
         Where the table lists substrates of several organisms, the one to use, since positions
-        differ between them. The default is the one that matches most sites.
-    alternative : {"directional", "two-sided"}, default="directional"
+        differ between them. The default is the one that matches most sites by position; windows
+        then match in any organism.
+    alternative : {"directional", "two-sided"}, optional
         "directional" is KSEAapp's p-value, one-sided in whichever direction z points, so a tenth
-        of unchanged kinases fall below 0.05. "two-sided" doubles it.
+        of unchanged kinases fall below 0.05. "two-sided" doubles it. The default is "directional"
+        with the normal null, and "two-sided" with the empirical one.
+    null : {"normal", "empirical"}, default="normal"
+        "normal" is KSEAapp's, and calls too many kinases. A row counts for each site that it
+        lists, and a bound counts as it stands, unless it is 0. "empirical" takes the p-value from
+        the measured fold changes, and allows for sites of one protein that move together. A row
+        counts once per kinase, and a site that vanishes counts as a large change.
+    match_windows : bool, default=False
+        Also match by sequence window, where the results have ``window`` and the table has windows.
+        This finds the sites of other species and isoforms.
 
     Returns
     -------
     pandas.DataFrame
         By falling z: ``kinase``, ``n_substrates``, ``mean_log2fc``, ``z``, ``p_value``,
-        ``p_adjusted`` and ``substrates``. ``attrs`` holds ``n_sites``, ``n_matched`` and ``organism``.
+        ``p_adjusted`` and ``substrates``. The empirical null adds ``n_genes`` and ``n_bounds``; bounds
+        stand in ``mean_log2fc`` as they are. ``attrs`` holds ``null``, ``alternative``,
+        ``organism``, ``n_sites`` and ``n_matched``, which is ``n_by_position`` plus ``n_by_window``.
+        ``n_other_window`` counts matches of position that the windows ruled out.
 
     References
     ----------
@@ -75,96 +89,57 @@ def ksea(
     0   AKT1             2  0.82
     """
     check_number("min_substrates", min_substrates, 1, integer=True)
+    check_choice("null", null, ("normal", "empirical"))
+    if alternative is None:
+        alternative = "directional" if null == "normal" else "two-sided"
     check_choice("alternative", alternative, ("directional", "two-sided"))
-    sites = _sites(one_contrast(results, contrast, ["gene", "log2fc"]))
-    known = load_substrates(substrates, networkin_cutoff)
+    rows = one_contrast(results, contrast, ["gene", "log2fc"])
+    changes = number_column(rows, "log2fc")
+    usable = np.isfinite(changes)
+    if null == "normal":
+        usable &= (text_column(rows, "bound") == "") | (changes != 0)
+    rows = rows[usable]
+    sites = measured_sites(rows, windows=match_windows)
+    known = load_substrates(substrates, networkin_cutoff).rename(columns={"kinase": "set"})
     if sites.empty or known.empty:
         raise NoMatchError(
             f"KSEA has {len(sites)} tested sites and {len(known)} substrates; it needs both."
         )
-    # A row of a protein group matches through any of its genes, but counts once.
-    links = sites[sites["site"].isin(known["site"])].explode("gene").reset_index(names="row")
-    links = links[links["gene"].isin(known["gene"])].merge(known, on=["gene", "site"])
-    organism = _organism(organism, known, links)
-    links = links[links["organism"].isin([organism, ""])].drop_duplicates(["kinase", "row"])
-    if links.empty:
-        ours, theirs = (
-            [f"{row.gene} {row.site}" for row in frame.head(3).explode("gene").itertuples()]
-            for frame in (sites, known)
-        )
-        raise NoMatchError(
-            f"None of the {len(sites)} sites is in the kinase-substrate table. The results have "
-            f"{listing(ours)}, and the table has "
-            f"{listing(theirs)}. Both need gene symbols and "
-            "protein positions."
-        )
-    spread = sites["log2fc"].std()
-    if not spread > 0:
-        raise ValueError("KSEA needs sites whose fold changes differ; these have one value.")
-
-    links["substrate"] = links["gene"] + "_" + links["site"]
-    per_substrate = links.groupby(["kinase", "substrate"], as_index=False)["log2fc"].mean()
-    scores = per_substrate.groupby("kinase", as_index=False).agg(
-        n_substrates=("log2fc", "size"),
-        mean_log2fc=("log2fc", "mean"),
-        substrates=("substrate", ";".join),
-    )
+    links, counts = match_sites(rows, sites, known, organism=organism)
+    scores = (_normal_scores if null == "normal" else _empirical_scores)(rows, sites, links)
     most = scores["n_substrates"].max()
     if most < min_substrates:
         raise NoMatchError(
             f"No kinase has min_substrates={min_substrates} matched sites; the most is {most}."
         )
-    scores = scores[scores["n_substrates"] >= min_substrates].copy()
-    scores["z"] = (
-        (scores["mean_log2fc"] - sites["log2fc"].mean()) * np.sqrt(scores["n_substrates"]) / spread
-    )
-    tails = 2 if alternative == "two-sided" else 1
-    scores["p_value"] = tails * special.ndtr(-scores["z"].abs())
+    scores = scores[scores["n_substrates"] >= min_substrates].reset_index(names="kinase")
+    if alternative == "two-sided":
+        scores["p_value"] = np.minimum(2 * scores["p_value"], 1)
     scores["p_adjusted"] = benjamini_hochberg(scores["p_value"].to_numpy())
     scores["substrates"] = scores.pop("substrates")
     scores = scores.sort_values(["z", "kinase"], ascending=[False, True], ignore_index=True)
-    scores.attrs = {
-        "n_sites": len(sites),
-        "n_matched": links["row"].nunique(),
-        "organism": organism,
-    }
+    scores.attrs = {**counts, "null": null, "alternative": alternative}
     return scores
 
 
-def _organism(wanted: str | None, known: pd.DataFrame, links: pd.DataFrame) -> str:
-    """The one asked for, else the one that matches most sites. Rows that name none suit any."""
-    if wanted is None:
-        matches = links[links["organism"] != ""].groupby("organism")["row"].nunique()
-        return str(matches.idxmax()) if len(matches) else ""
-    if (name := str(wanted).strip().casefold()) not in set(known["organism"]):
-        raise ValueError(
-            f"organism must be one of {listing(sorted(set(known['organism']) - {''}))}; got "
-            f"{wanted!r}."
-        )
-    return name
-
-
-def _sites(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row per listed site with a finite fold change."""
-    if {"residue", "position"} <= set(rows):
-        residues = each_distinct(str.upper, text_column(rows, "residue"))
-        listed = residues + each_distinct("{:.0f}".format, number_column(rows, "position"))
-    elif "sites" in rows:
-        listed = each_distinct(
-            lambda text: re.findall(r"[A-Z]\d+", text.upper()), text_column(rows, "sites")
-        )
-    else:
-        raise ValueError(
-            "KSEA needs each site's place in its protein: the columns 'residue' and 'position', or "
-            "'sites'. Peptide tables often lack them; read a site table."
-        )
-    codes, groups = gene_groups(rows)
-    genes = np.fromiter(groups, object, len(groups))[codes]
-    sites = pd.DataFrame({"gene": genes, "site": listed, "log2fc": number_column(rows, "log2fc")})
-    says_nothing = (text_column(rows, "bound") != "") & (sites["log2fc"] == 0)
-    return (
-        sites[np.isfinite(sites["log2fc"]) & ~says_nothing]
-        .explode("site")
-        .dropna()
-        .reset_index(drop=True)
+def _normal_scores(rows: pd.DataFrame, sites: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    changes = pd.Series(number_column(rows, "log2fc")[sites["row"]])
+    # A row of a protein group matches through any of its genes, but counts once.
+    links = links.drop_duplicates(["set", "line"])
+    links = links.assign(log2fc=changes.to_numpy()[links["line"]])
+    per_substrate = links.groupby(["set", "label"], as_index=False)["log2fc"].mean()
+    scores = per_substrate.groupby("set").agg(
+        n_substrates=("log2fc", "size"),
+        mean_log2fc=("log2fc", "mean"),
+        substrates=("label", ";".join),
     )
+    excess = scores["mean_log2fc"] - changes.mean()
+    scores["z"] = excess * np.sqrt(scores["n_substrates"]) / check_spread(changes)
+    return scores.assign(p_value=special.ndtr(-scores["z"].abs()))
+
+
+def _empirical_scores(rows: pd.DataFrame, sites: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    scores = score_sets(rows, sites, links.assign(sign=1))
+    scores["p_value"] = np.where(scores["z"] > 0, scores["p_up"], scores["p_down"])
+    scores = scores.rename(columns={"n_sites": "n_substrates", "labels": "substrates"})
+    return scores.drop(columns=["p_down", "p_up"])

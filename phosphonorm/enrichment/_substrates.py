@@ -2,6 +2,7 @@
 
 import re
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -35,12 +36,13 @@ _NOT_CURATED = frozenset(
         "sparser",
     )
 )
+_WINDOW_COLUMN = re.compile(r"site\w*7aa|.*(window|flank).*|(site|motif)?seq(uence)?|motif")
 
 
 def load_substrates(
     source: FilePath | pd.DataFrame, networkin_cutoff: float | None
 ) -> pd.DataFrame:
-    """Return distinct rows of ``kinase``, ``gene`` (in capitals) and ``site`` (such as S473)."""
+    """Return distinct rows of ``kinase``, ``gene``, ``site`` (such as S473), ``organism`` and ``window``."""
     table = source if isinstance(source, pd.DataFrame) else read_substrate_table(source)
     raw = table.rename(columns=lambda name: column_key(str(name)))
     raw = raw.loc[:, ~raw.columns.duplicated()]
@@ -75,7 +77,19 @@ def load_substrates(
         keep = keep & (_folded(raw, "modification") == "phosphorylation")
     if kinase == "enzymegenesymbol":
         keep = keep & _curated_in_omnipath(raw)
-    return rows[keep].drop_duplicates()
+    rows = rows[keep].assign(window=_windows(raw[keep], rows["site"].to_numpy()[keep]))
+    return rows.drop_duplicates(["kinase", "gene", "site", "organism"])
+
+
+def _windows(raw: pd.DataFrame, sites: np.ndarray) -> np.ndarray:
+    """The first column whose sequences are centred on their sites, which peptides are not."""
+    residues = each_distinct(lambda site: site[:1], sites)
+    for column in filter(_WINDOW_COLUMN.fullmatch, raw.columns):
+        windows = each_distinct(lambda cell: cell.strip().upper(), text_column(raw, column))
+        centres = each_distinct(lambda own: own[len(own) // 2] if len(own) % 2 else "?", windows)
+        if (centres == residues).sum() > 0.8 * (windows != "").sum():
+            return np.where(centres == residues, windows, "")
+    return np.full(len(raw), "", dtype=object)
 
 
 def _folded(raw: pd.DataFrame, column: str) -> np.ndarray:
@@ -87,6 +101,11 @@ def _layout(keys: set[str]) -> tuple[str, str, tuple[str, ...]] | None:
 
 
 def read_substrate_table(path: FilePath) -> pd.DataFrame:
+    if ".gmt" in Path(path).name.lower():
+        raise ValueError(
+            f"{Path(path).name} is a GMT file, not a kinase-substrate table. Give signatures as gene "
+            "sets: over_representation(results, path), gene_sets= or --gene-sets."
+        )
     table = Table.open(path)
     table = table.with_header(_layout) or table
     text = table.read(text=range(len(table.columns))).text

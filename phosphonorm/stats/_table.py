@@ -5,7 +5,7 @@ import pandas as pd
 
 from phosphonorm._core.data.matrix import Matrix
 
-_CARRIED_COLUMNS = ("gene", "protein", "residue", "position", "sites")
+_CARRIED_COLUMNS = ("gene", "protein", "residue", "position", "sites", "site", "window")
 
 
 def tidy(data: Matrix, columns: dict[str, np.ndarray], repeats: int) -> pd.DataFrame:

@@ -1,0 +1,115 @@
+"""The measured sites of a table of results, and the names by which they are found."""
+
+import re
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import accessions, number_column, split_group, text_column
+from phosphonorm.enrichment._distinct import each_distinct
+from phosphonorm.enrichment._results import NoMatchError
+
+
+def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
+    """One line for each site that a row lists: ``row`` (its number), ``site`` and ``window``.
+
+    With ``windows``, a site may have a window and no position. Its ``site`` is then that window.
+    """
+    has_positions = {"residue", "position"} <= set(rows)
+    listing = next((name for name in ("sites", "site") if name in rows), "")
+    if not (has_positions or listing or (windows and "window" in rows)):
+        raise NoMatchError(
+            "Kinases and signatures need each site's place in its protein: the columns 'residue' "
+            "and 'position', or 'sites'. Peptide tables often lack them; read a site table."
+        )
+    listed = each_distinct(
+        lambda text: re.findall(r"[A-Z]\d+", text.upper()), text_column(rows, listing)
+    )
+    if has_positions:
+        residues = each_distinct(str.upper, text_column(rows, "residue"))
+        positions = number_column(rows, "position")
+        placed = np.isfinite(positions) | ~listed.astype(bool)
+        singles = residues + each_distinct("{:.0f}".format, positions)
+        listed[placed] = each_distinct(lambda site: [site], singles[placed])
+    if not (windows and "window" in rows):
+        row, site = _flattened(listed)
+        return _frame(row=row, site=site, window=np.full(len(row), "", dtype=object))
+    around = each_distinct(split_group, text_column(rows, "window"))
+    row, pairs = _flattened(np.fromiter(map(_with_windows, listed, around), object, len(rows)))
+    site, window = np.array(pairs.tolist(), dtype=object).reshape(-1, 2).T
+    return _frame(row=row, site=site, window=window)
+
+
+def _with_windows(sites: list[str], windows: list[str]) -> list[tuple[str, str]]:
+    """One site may have a window for each protein of its group; the first is its own."""
+    if windows and not any(site[-1].isdigit() for site in sites):
+        return [(window.upper(), window) for window in windows]
+    if len(windows) == len(sites) or (windows and len(sites) == 1):
+        return list(zip(sites, windows, strict=False))
+    return [(site, "") for site in sites]
+
+
+def site_names(rows: pd.DataFrame, sites: pd.DataFrame, *, by_accession: bool) -> pd.DataFrame:
+    """A line for each site and each gene of its row, with its ``line`` in ``sites``.
+
+    ``label`` is such as AKT1_S473. With ``by_accession``, accessions stand beside the genes.
+    """
+    row, site, owner = sites["row"].to_numpy(), sites["site"].to_numpy(), owners(rows)
+    genes = each_distinct(_genes, text_column(rows, "gene"))
+    line, gene = _flattened(genes[row])
+    named_by = np.where(gene == "", owner[row[line]], gene)
+    if by_accession:
+        more, accession = _flattened(each_distinct(_accessions, text_column(rows, "protein"))[row])
+        line, gene = np.r_[line, more], np.r_[gene, accession]
+        named_by = np.r_[named_by, owner[row[more]]]
+    return _frame(line=line, gene=gene, site=site[line], label=named_by + "_" + site[line])
+
+
+def owners(rows: pd.DataFrame) -> np.ndarray:
+    """The protein of each row: its first gene, else its first accession, else ""."""
+    first = first_genes(rows)
+    unnamed = first == ""
+    first[unnamed] = each_distinct(
+        lambda group: _accessions(group)[0], text_column(rows[unnamed], "protein")
+    )
+    return first
+
+
+def first_genes(rows: pd.DataFrame) -> np.ndarray:
+    return each_distinct(lambda group: _genes(group)[0], text_column(rows, "gene"))
+
+
+def rows_by_label(rows: pd.DataFrame) -> dict[str, list[int]]:
+    """The numbers of the rows behind each name that ``ksea`` may list under ``substrates``."""
+    sites = measured_sites(rows, windows=True)
+    names = site_names(rows, sites, by_accession=False)
+    found: dict[str, list[int]] = {}
+    for label, row in zip(
+        names["label"], sites["row"].to_numpy()[names["line"]].tolist(), strict=True
+    ):
+        found.setdefault(label, []).append(row)
+    return found
+
+
+@lru_cache(maxsize=2**16)  # every contrast has the same genes
+def _genes(group: str) -> tuple[str, ...]:
+    """In capitals, so that mouse symbols meet their human namesakes."""
+    return tuple(split_group(group.upper())) or ("",)
+
+
+@lru_cache(maxsize=2**16)
+def _accessions(group: str) -> tuple[str, ...]:
+    return tuple(name.upper().removesuffix("-1") for name in accessions(group)) or ("",)
+
+
+def _flattened(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The members of all groups in one array, after the number of the group of each."""
+    numbers = np.repeat(np.arange(len(groups)), np.fromiter(map(len, groups), int, len(groups)))
+    return numbers, np.fromiter(chain.from_iterable(groups), object, len(numbers))
+
+
+def _frame(**columns: np.ndarray) -> pd.DataFrame:
+    """Text stays in object arrays, since converting it to pandas' strings and back is slow."""
+    return pd.DataFrame({name: pd.Series(own, dtype=own.dtype) for name, own in columns.items()})
