@@ -29,7 +29,8 @@ SETS: dict[str, dict[str, Any]] = {
     "calibrated": {"direction": "each", "adjust_for_sites": True},
 }
 MEASURED = ["log2fc", "bound", "p_value", "significant"]
-REACTOME, SIGNATURES = "c2.cp.reactome.v7.0.symbols.gmt", "ptm.sig.db.all.{}.human.v1.9.1.gmt.gz"
+LIBRARIES = {"Reactome": "c2.cp.reactome.v7.0.symbols.gmt", "GO MF": "c5.mf.v7.0.symbols.gmt"}
+SIGNATURES = "ptm.sig.db.all.{}.human.v1.9.1.gmt.gz"
 
 
 def file(folder: str, name: str) -> Path:
@@ -50,11 +51,11 @@ def phospho_analyst() -> Any:
 
 def tests_of_phospho_analyst(method: str) -> dict[str, Callable[..., pd.DataFrame]]:
     substrates = read_substrate_table(file("ksea", "kinase_substrates.tsv.gz"))
-    sets = pn.enrichment.load_gene_sets(file("gene-sets", REACTOME))
-    return {
-        "kinase": partial(ksea, substrates=substrates, **KSEA[method]),
-        "gene set": partial(over_representation, gene_sets=sets, **SETS[method]),
-    }
+    tests = {"kinase": partial(ksea, substrates=substrates, **KSEA[method])}
+    for name, library in LIBRARIES.items():
+        sets = pn.enrichment.load_gene_sets(file("gene-sets", library))
+        tests[name] = partial(over_representation, gene_sets=sets, **SETS[method])
+    return tests
 
 
 def calls_any(test: Callable[..., pd.DataFrame], rows: pd.DataFrame) -> bool:
@@ -85,7 +86,7 @@ def false_calls(together: str | None) -> None:
         rows["log2fc"] += np.where(rows["bound"] == "", noise, 0)
         for method, own in tests.items():
             called = {name: calls_any(test, rows) for name, test in own.items()}
-            counts[method].update(called | {"either": any(called.values())})
+            counts[method].update(called | {"any of these": any(called.values())})
         counts["calibrated"]["signature"] += calls_any(
             partial(over_representation, gene_sets=signatures), rows
         )

@@ -85,7 +85,7 @@ def over_representation(
         check_number("max_size", max_size, min_size, integer=True)
     sets = load_gene_sets(gene_sets) if isinstance(gene_sets, str | os.PathLike) else gene_sets
     if not isinstance(sets, Signatures):
-        sets = {name: list(genes) for name, genes in sets.items()}
+        sets = {name: list(genes) for name, genes in dict(sets).items()}
     if are_signatures(sets):
         table = score_signatures(one_contrast(results, contrast, ["log2fc"]), sets, direction)
     else:

@@ -11,6 +11,8 @@ from phosphonorm._core.data.annotations import accessions, number_column, split_
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.enrichment._results import NoMatchError
 
+_LISTING = re.compile(r"[A-Z]\d+(?:;[A-Z]\d+)*")
+
 
 def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
     """One line for each site that a row lists: ``row`` (its number), ``site`` and ``window``.
@@ -18,15 +20,16 @@ def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
     With ``windows``, a site may have a window and no position. Its ``site`` is then that window.
     """
     has_positions = {"residue", "position"} <= set(rows)
-    listing = next((name for name in ("sites", "site") if name in rows), "")
-    if not (has_positions or listing or (windows and "window" in rows)):
+    if not (has_positions or {"site", "sites"} & set(rows) or (windows and "window" in rows)):
         raise NoMatchError(
             "Kinases and signatures need each site's place in its protein: the columns 'residue' "
             "and 'position', or 'sites'. Peptide tables often lack them; read a site table."
         )
-    listed = each_distinct(
-        lambda text: re.findall(r"[A-Z]\d+", text.upper()), text_column(rows, listing)
-    )
+    # The readers write ``site`` in one form. Under that name, a table may also hold identifiers.
+    texts = text_column(rows, "site")
+    is_listing = each_distinct(_LISTING.fullmatch, texts).astype(bool)
+    texts = np.where(is_listing, texts, text_column(rows, "sites"))
+    listed = each_distinct(lambda text: re.findall(r"[A-Z]\d+", text.upper()), texts)
     if has_positions:
         residues = each_distinct(str.upper, text_column(rows, "residue"))
         positions = number_column(rows, "position")

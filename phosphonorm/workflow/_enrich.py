@@ -36,6 +36,8 @@ def enrich(table: TableAnalysis, inputs: Inputs, settings: Settings, *, has_site
             found.append(rows.assign(library=library))
     if found:
         table.enrichment = pd.concat(found, ignore_index=True)
+        if "n_sites" in table.enrichment:  # empty for the gene sets beside the signatures
+            table.enrichment["n_sites"] = table.enrichment["n_sites"].astype("Int64")
         table.enrichment.attrs = done
     if inputs.substrates is not None and has_sites:
         chosen = {
@@ -96,17 +98,20 @@ def _match_note(counts: Mapping[Any, Any]) -> str:
 
 
 def enrichment_sentences(tables: Iterable[TableAnalysis]) -> list[str]:
-    """The methods, from what :func:`enrich` recorded. Tables that were treated alike share them."""
-    libraries: dict[str, dict[Any, None]] = {}
-    kinases = []
+    """The methods, from what :func:`enrich` recorded for the first table that has each result."""
+    sentences: dict[Any, str] = {}
+    kinases: list[str] = []
     for table in tables:
         if table.enrichment is not None:
             for library, done in table.enrichment.attrs.items():
-                libraries.setdefault(_library_sentence(done), {})[library] = None
-        if table.kinases is not None:
-            kinases += _kinase_sentences(table.kinases)
-    sets = [sentence.format(", ".join(names)) for sentence, names in libraries.items()]
-    return [*sets, *dict.fromkeys(kinases)]
+                sentences.setdefault(library, _library_sentence(done))
+        if table.kinases is not None and not kinases:
+            kinases = _kinase_sentences(table.kinases)
+    sets = [
+        sentence.format(", ".join(name for name, own in sentences.items() if own == sentence))
+        for sentence in dict.fromkeys(sentences.values())
+    ]
+    return sets + kinases
 
 
 def _library_sentence(done: Mapping[Any, Any]) -> str:
