@@ -8,6 +8,7 @@ from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._version import __version__
 from phosphonorm.workflow._analysis import TableAnalysis
+from phosphonorm.workflow._enrich import enrichment_sentences
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._settings import Settings
 
@@ -44,28 +45,7 @@ def methods_paragraph(
             f"Significant features were grouped into at most {settings.n_clusters} clusters by "
             + ("k-means." if settings.clustering == "kmeans" else "Ward's method.")
         )
-    if used := [
-        name
-        for table in results
-        if table.enrichment is not None
-        for name in table.enrichment["library"].unique()
-    ]:
-        sentences.append(
-            f"Gene sets ({', '.join(dict.fromkeys(used))}) were tested by the hypergeometric test "
-            "against the quantified genes, with Benjamini-Hochberg correction."
-        )
-    if any(table.kinases is not None for table in results):
-        sides = "two-sided" if settings.ksea_alternative == "two-sided" else "one-sided"
-        predicted = (
-            ""
-            if settings.networkin_cutoff is None
-            else f", adding NetworKIN scores of at least {settings.networkin_cutoff:g}"
-        )
-        fewest = settings.min_substrates
-        enough = f" with at least {fewest} substrates" if fewest > 1 else ""
-        sentences.append(
-            f"Kinases{enough} were scored by KSEA (Casado 2013) with {sides} p-values{predicted}."
-        )
+    sentences += enrichment_sentences(results)
     if changed := _changed_options(given):
         sentences.append(f"These options differed from their defaults: {', '.join(changed)}.")
     return " ".join(sentences)

@@ -181,7 +181,8 @@ ANALYSIS = _by_name(
     Option("clustering", "choice", None, "Clustering", "How the hits are grouped.",
            ("kmeans", "hierarchical")),
     Option("gene_sets", "library", (), "Gene sets",
-           "A GMT file, or an Enrichr library such as GO_BP, KEGG, Reactome or CORUM.", many=True),
+           "A GMT file of genes or of PTMsigDB signatures, or an Enrichr library such as GO_BP, "
+           "KEGG, Reactome or CORUM.", many=True),
     Option("kinase_substrates", "file", None, "Kinase table",
            "A kinase-substrate table, for KSEA."),
     Option("networkin_cutoff", "number", None, "NetworKIN cut-off",
