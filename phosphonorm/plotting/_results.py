@@ -157,6 +157,8 @@ def enrichment_bars(
         "\n".join(textwrap.wrap(name.replace("_", " "), 42, max_lines=2, placeholder="…"))
         for name in rows["gene_set"]
     ]
+    if "direction" in rows:
+        names = [f"{name} ({own})" for name, own in zip(names, rows["direction"], strict=True)]
     ax.set_yticks(range(len(rows)), [style.plain(name) for name in names], fontsize=7)
     ax.margins(x=0.2)
     ax.invert_yaxis()
@@ -172,11 +174,9 @@ def enrichment_bars(
 def ksea_bars(
     table: pd.DataFrame, *, top: int = 24, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """Draw the kinases of ``ksea`` with the largest scores, coloured where ``p_adjusted <= alpha``."""
-    rows, ax = (
-        table.iloc[np.argsort(-table["z"].abs().to_numpy(), kind="stable")[:top]].sort_values("z"),
-        style.axes(ax),
-    )
+    """Draw the kinases of ``ksea`` with the best evidence, coloured where ``p_adjusted <= alpha``."""
+    surest = np.lexsort((-table["z"].abs(), table["p_adjusted"]))[:top]
+    rows, ax = table.iloc[surest].sort_values("z"), style.axes(ax)
     colours = np.where(
         rows["p_adjusted"] > alpha, style.GREY, np.where(rows["z"] > 0, style.VERMILION, style.BLUE)
     )

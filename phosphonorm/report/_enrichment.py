@@ -1,23 +1,46 @@
-"""Gene sets and kinases of one contrast, each as a figure and a table."""
+"""Gene sets, signatures and kinases: a figure and a table per contrast, and kinases across them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from phosphonorm.enrichment import rows_by_label
 from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10, shortened
-from phosphonorm.report._shapes import INK, Axis, Boxes, Figure, Lines, Panel, Table, span
+from phosphonorm.report._contrasts import Contrast
+from phosphonorm.report._shapes import (
+    DIVERGING,
+    INK,
+    Axis,
+    Boxes,
+    Figure,
+    Grid,
+    Lines,
+    Panel,
+    Points,
+    Table,
+    span,
+)
 from phosphonorm.report._wording import fixed, p_value
 
-_MOST_ROWS, _MOST_BARS, _MOST_MEMBERS = 50, 15, 25
+_MOST_ROWS, _MOST_BARS, _MOST_MEMBERS, _MOST_KINASES = 50, 15, 25, 40
+DIRECTIONS = {"both": "all changed sites", "up": "rising sites", "down": "falling sites"}
+_HITS = {"both": "hits, up or down,", "up": "rising hits", "down": "falling hits"}
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """The last column of ``table`` lists the members."""
+    """The last column of ``table`` lists the members.
+
+    ``direction`` is set where gene sets were tested in each, and ``kinases`` names each row's.
+    """
 
     figure: Figure
     table: Table
+    n_called: int
+    direction: str = ""
+    kinases: Sequence[str] = ()
 
 
 def rankings(
@@ -26,14 +49,79 @@ def rankings(
     found: dict[str, list[Ranking]] = {}
     if enrichment is not None:
         for (contrast, library), rows in enrichment.groupby(["contrast", "library"], sort=False):
-            found.setdefault(contrast, []).append(_gene_sets(rows, library, alpha))
+            found.setdefault(contrast, []).extend(_library(rows, library, alpha))
     if kinases is not None:
         for contrast, rows in kinases.groupby("contrast", sort=False):
             found.setdefault(contrast, []).append(_kinases(rows, alpha))
     return found
 
 
-def _gene_sets(rows: pd.DataFrame, library: str, alpha: float) -> Ranking:
+def kinase_heatmap(
+    kinases: pd.DataFrame | None, contrasts: Sequence[Contrast], alpha: float
+) -> Figure | None:
+    """The surest kinases in all contrasts. Those that peak in one contrast and direction lie together."""
+    if kinases is None or len(contrasts) < 2:
+        return None
+    best = _surest(kinases, len(kinases)).drop_duplicates("kinase")
+    n_called = _n_called(best, alpha)
+    best = best[: min(max(n_called, _MOST_BARS), _MOST_KINASES)]
+    names = [contrast.name for contrast in contrasts]
+    z, adjusted = (
+        kinases.pivot(index="kinase", columns="contrast", values=column)
+        .reindex(index=best["kinase"], columns=names)
+        .to_numpy(dtype=float)
+        for column in ("z", "p_adjusted")
+    )
+    peaks = np.nanargmax(np.abs(z), axis=1)
+    order = np.lexsort((peaks, z[np.arange(len(z)), peaks] < 0))
+    z, adjusted, chosen = z[order], adjusted[order], best["kinase"].iloc[order].tolist()
+    reach = float(np.clip(np.nanmax(np.abs(z)), 3, 8))
+    titles = [contrast.title for contrast in contrasts]
+    cells = Grid(
+        z, len(chosen), len(names), DIVERGING, (-reach, reach), "z-score", 1, chosen, titles
+    )
+    rows, columns = np.nonzero(adjusted <= alpha)
+    dots = [Points(columns, rows, INK, f"adjusted p ≤ {alpha:g}", size=8)] if len(rows) else []
+    across = [(at, contrast.label) for at, contrast in enumerate(contrasts)]
+    down = [(at, elided(name, 24)) for at, name in enumerate(chosen)]
+    x, y = Axis("", (-0.5, len(names) - 0.5), across), Axis("", (len(chosen) - 0.5, -0.5), down)
+    caption = (
+        "The kinases with the smallest p-values. Red means that the substrates rose, and blue that "
+        "they fell; a grey cell has no score. "
+        + ("A dot marks a significant score." if n_called else "No score is significant.")
+    )
+    if n_called > len(chosen):
+        caption += f" kinases.csv holds the other {n_called - len(chosen)} significant kinases."
+    height = max(90 + 17 * len(chosen), 270)
+    return Figure("Kinases across the contrasts", caption, [Panel(x, y, [cells, *dots])], height)
+
+
+def substrate_rows(
+    kinases: pd.DataFrame | None, contrasts: Sequence[Contrast]
+) -> list[tuple[str, list[int]]]:
+    """Each kinase, by name, with the numbers of the features that are its substrates."""
+    if kinases is None:
+        return []
+    behind = rows_by_label(contrasts[0].rows)
+    return [
+        (str(kinase), sorted({row for label in _labels(listed) for row in behind.get(label, [])}))
+        for kinase, listed in kinases.groupby("kinase")["substrates"]
+    ]
+
+
+def _labels(listed: pd.Series) -> set[str]:
+    return set(";".join(listed).split(";"))
+
+
+def _library(rows: pd.DataFrame, library: str, alpha: float) -> list[Ranking]:
+    if "z" in rows and rows["z"].notna().any():
+        return [_signatures(rows, library, alpha)]
+    if "direction" not in rows:
+        return [_gene_sets(rows, library, alpha, "")]
+    return [_gene_sets(rows[rows["direction"] == own], library, alpha, own) for own in DIRECTIONS]
+
+
+def _gene_sets(rows: pd.DataFrame, library: str, alpha: float, direction: str) -> Ranking:
     top = rows[rows["n_hits"] > 0].nsmallest(_MOST_ROWS, "p_value")
     names = [name.replace("_", " ") for name in top["gene_set"]]
     cells = [
@@ -47,53 +135,93 @@ def _gene_sets(rows: pd.DataFrame, library: str, alpha: float) -> Ranking:
         ]
         for name, row in zip(names, top.itertuples(), strict=True)
     ]
-    title = f"Gene sets: {library}"
+    title = f"Gene sets: {library}" + (f", {DIRECTIONS[direction]}" if direction else "")
     columns = ["Gene set", "Hits", "Enrichment", "p", "Adjusted p", "Genes"]
     tally = _tally(rows, "sets", alpha)
     table = Table(title, columns, cells, f"{tally} Hits are counted in genes.", (0, 5))
     if top.empty:
-        return Ranking(Figure(title, "No hit belongs to any of these sets.", []), table)
+        nothing = Figure(title, "No hit belongs to any of these sets.", [])
+        return Ranking(nothing, table, 0, direction)
     top = top[:_MOST_BARS]
     passed = top["p_adjusted"].to_numpy() <= alpha
     kinds = {f"adjusted p ≤ {alpha:g}": (passed, BLUE), "not significant": (~passed, GREY)}
     labels = shortened(names[:_MOST_BARS], 46)
     panel = _bars(labels, names, minus_log10(top["p_value"]), "-log10 p", kinds)
     caption = (
-        "The sets that hold more of the hits, up or down, than the measured genes would give by "
-        "chance. A longer bar is stronger evidence; only coloured bars survive the correction."
+        f"The sets that hold more of the {_HITS[direction or 'both']} than the measured genes would "
+        "give by chance. A longer bar is stronger evidence; only coloured bars survive the correction."
     )
-    return Ranking(Figure(title, caption, [panel], 80 + 21 * len(top)), table)
+    figure = Figure(title, caption, [panel], 80 + 21 * len(top))
+    return Ranking(figure, table, _n_called(rows, alpha), direction)
 
 
 def _kinases(rows: pd.DataFrame, alpha: float) -> Ranking:
-    top = rows.iloc[np.argsort(-rows["z"].abs().to_numpy(), kind="stable")[:_MOST_ROWS]]
-    cells = [
-        [
-            str(row.kinase),
-            f"{row.n_substrates:,}",
-            fixed(row.z),
-            p_value(row.p_value),
-            p_value(row.p_adjusted),
-            _members(row.substrates),
-        ]
-        for row in top.itertuples()
-    ]
+    top = _surest(rows, _MOST_ROWS)
+    names = list(map(str, top["kinase"]))
     columns = ["Kinase", "Sites", "z", "p", "Adjusted p", "Substrates"]
+    cells = _score_cells(top, names, "n_substrates", "substrates")
     table = Table("Kinase activity", columns, cells, _tally(rows, "kinases", alpha), (0, 5))
-    top = top[:_MOST_BARS].sort_values("z", ascending=False)
-    z, passed = top["z"].to_numpy(), top["p_adjusted"].to_numpy() <= alpha
-    kinds = {
-        "more active": (passed & (z > 0), VERMILION),
-        "less active": (passed & (z < 0), BLUE),
-        "not significant": (~passed, GREY),
-    }
     labels = [f"{elided(row.kinase, 24)} ({row.n_substrates})" for row in top.itertuples()]
     caption = (
         "How far each kinase's known substrates moved, relative to the average site. The number "
         "of substrates is in brackets: a score from one or two is fragile."
     )
-    panel = _bars(labels, labels, z, "z-score", kinds)
-    return Ranking(Figure("Kinase activity", caption, [panel], 80 + 21 * len(top)), table)
+    figure = _score_bars(table.title, caption, top, labels, ("more active", "less active"), alpha)
+    return Ranking(figure, table, _n_called(rows, alpha), kinases=names)
+
+
+def _signatures(rows: pd.DataFrame, library: str, alpha: float) -> Ranking:
+    top = _surest(rows, _MOST_ROWS)
+    names = [name.replace("_", " ") for name in top["gene_set"]]
+    columns = ["Signature", "Sites", "z", "p", "Adjusted p", "Matched sites"]
+    cells = _score_cells(top, names, "n_sites", "genes")
+    table = Table(
+        f"Signatures: {library}", columns, cells, _tally(rows, "signatures", alpha), (0, 5)
+    )
+    caption = (
+        "How far each signature's sites moved in the directions that it lists. A negative score "
+        "means that they moved the opposite way."
+    )
+    labels = shortened(names[:_MOST_BARS], 46)
+    figure = _score_bars(table.title, caption, top, labels, ("as listed", "reversed"), alpha)
+    return Ranking(figure, table, _n_called(rows, alpha))
+
+
+def _surest(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    return rows.iloc[np.lexsort((-rows["z"].abs(), rows["p_value"], rows["p_adjusted"]))[:most]]
+
+
+def _score_cells(top: pd.DataFrame, names: list[str], size: str, members: str) -> list[list[str]]:
+    return [
+        [
+            name,
+            f"{row[size]:,.0f}",
+            fixed(row["z"]),
+            p_value(row["p_value"]),
+            p_value(row["p_adjusted"]),
+            _members(row[members]),
+        ]
+        for name, row in zip(names, top.to_dict("records"), strict=True)
+    ]
+
+
+def _score_bars(
+    title: str,
+    caption: str,
+    top: pd.DataFrame,
+    labels: list[str],
+    words: tuple[str, str],
+    alpha: float,
+) -> Figure:
+    order = np.argsort(-top["z"].to_numpy()[:_MOST_BARS], kind="stable")
+    z, passed = top["z"].to_numpy()[order], top["p_adjusted"].to_numpy()[order] <= alpha
+    kinds = {
+        words[0]: (passed & (z > 0), VERMILION),
+        words[1]: (passed & (z < 0), BLUE),
+        "not significant": (~passed, GREY),
+    }
+    labels = [labels[row] for row in order]
+    return Figure(title, caption, [_bars(labels, labels, z, "z-score", kinds)], 80 + 21 * len(z))
 
 
 def _bars(
@@ -115,8 +243,12 @@ def _bars(
     return Panel(x, y, [*bars, Lines((0, 0), y.limits, INK, width=0.7)])
 
 
+def _n_called(rows: pd.DataFrame, alpha: float) -> int:
+    return int((rows["p_adjusted"] <= alpha).sum())
+
+
 def _tally(rows: pd.DataFrame, plural: str, alpha: float) -> str:
-    count = (rows["p_adjusted"] <= alpha).sum()
+    count = _n_called(rows, alpha)
     return f"Adjusted p is at most {alpha:g} for {count:,} of the {len(rows):,} {plural} tested."
 
 

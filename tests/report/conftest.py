@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import phosphonorm as pn
-from tests.support import sites_and_proteins
+from tests.enrichment.support import random_windows
+from tests.support import log2_data, sites_and_proteins
 
 
 class Written(NamedTuple):
@@ -68,6 +69,43 @@ def in_batches(tmp_path_factory):
     split = {f"{stem}vehicle": [17, 17], f"{stem}rapamycin": [17, 17]}
     data = pn.datasets.simulate_batches(split=split, n_features=150, regulated=0)
     return analyzed(tmp_path_factory, data, preset="calibrated", gaps="ignore")
+
+
+@pytest.fixture(scope="session")
+def with_kinases(tmp_path_factory):
+    """Sites 0-9 rise early and 10-19 fall late. The kinase table has other positions for them."""
+    times = np.repeat(["0 s", "5 s", "10 s"], 4)
+    values = np.random.default_rng(0).normal(24, 0.2, (12, 300))
+    values += np.random.default_rng(1).normal(0, 2, 300)
+    values[4:8, :10] += 2
+    values[8:, 10:20] -= 2
+    sites, genes = log2_data(values, times), [f"G{number}" for number in range(300)]
+    windows = random_windows(300, 15)
+    sites.var = sites.var.assign(gene=genes, sites="S5", window=windows)
+    sites.var_names = [f"{gene}_S5" for gene in genes]
+    substrates = pd.DataFrame(
+        {
+            "kinase": np.repeat(["<b>early", "late", "idle"], 10),
+            "gene": genes[:30],
+            "site": ["S8"] * 20 + ["S5"] * 10,
+            "window": windows[:30],
+        }
+    )
+    inputs = tmp_path_factory.mktemp("inputs")
+    libraries = {
+        "sets.gmt": {"risers": genes[:10], "fallers": genes[10:20]},
+        "signatures.gmt": {"opposite": [f"{window}-p;d" for window in windows[:10]]},
+    }
+    for name, sets in libraries.items():
+        (inputs / name).write_text("".join("\t".join([own, "", *sets[own]]) + "\n" for own in sets))
+    return analyzed(
+        tmp_path_factory,
+        sites,
+        preset="calibrated",
+        control="0 s",
+        gene_sets=[inputs / name for name in libraries],
+        kinase_substrates=substrates,
+    )
 
 
 @pytest.fixture(scope="module")

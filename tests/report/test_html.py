@@ -249,3 +249,78 @@ def test_with_little_room_only_the_surest_features_keep_their_values(
     page.fill("#search", sites.results.groupby("feature")["p_value"].min().idxmax())
     page.locator("#rows tbody tr").first.click()
     expect(page.locator("#values .legendtext")).to_contain_text("left out for size")
+
+
+def test_the_calibrated_enrichment_reaches_the_files_and_the_methods(with_kinases):
+    folder, analysis = with_kinases
+    kinases, sets = (pd.read_csv(folder / f"{name}.csv") for name in ("kinases", "enrichment"))
+    called = kinases.loc[kinases["p_adjusted"] < 0.001, ["contrast", "kinase"]]
+    assert called.to_numpy().tolist() == [["5 s_vs_0 s", "<b>early"], ["10 s_vs_0 s", "late"]]
+    called = sets.loc[sets["p_adjusted"] < 0.001].fillna({"direction": "signature"})
+    assert called.groupby("gene_set")["direction"].agg(set).to_dict() == {
+        "risers": {"both", "up"},
+        "fallers": {"both", "down"},
+        "opposite": {"signature"},
+    }
+    assert "10 by position and 20 by sequence window" in analysis.tables["sites"].notes[-1]
+    for words in (
+        "(sets.gmt) were tested for rising, falling and all hits by the hypergeometric test",
+        "(signatures.gmt), matched by sequence window,",
+        "two-sided p-values from the distribution of the measured fold changes",
+        "Substrates were matched by position and sequence window",
+    ):
+        assert words in analysis.methods
+    assert "beyond its bound" not in analysis.methods  # no site vanished
+
+
+def test_the_heatmap_of_kinases_leads_to_their_substrates(with_kinases, opened):
+    page, heatmap = opened(with_kinases, "enrichment"), ".kinases .plot"
+    kinases = with_kinases.analysis.tables["sites"].kinases
+    z = kinases.pivot(index="kinase", columns="contrast", values="z")
+    names = page.locator(f"{heatmap} g.ytick").all_text_contents()
+    assert page.locator(f"{heatmap} g.xtick").all_text_contents() == ["5 s vs 0 s", "10 s vs 0 s"]
+    np.testing.assert_allclose(
+        plotted(page, heatmap, "plot.data[0].z"),
+        z.loc[names, ["5 s_vs_0 s", "10 s_vs_0 s"]],
+        atol=1e-3,
+    )
+    dots = plotted(page, heatmap, "[...plot.data[1].x].map((x, i) => [x, plot.data[1].y[i]])")
+    assert dots == [[0, names.index("<b>early")], [1, names.index("late")]]
+
+    cells = page.locator(f"{heatmap} .nsewdrag")
+    box = cells.bounding_box()
+    place = {"x": 0.75 * box["width"], "y": (names.index("late") + 0.5) / 3 * box["height"]}
+    cells.click(position=place)
+    page.wait_for_selector("body[data-ready=results]")
+    expect(page.locator("#contrast")).to_have_value("10 s_vs_0 s")
+    expect(page.locator("#kinase")).to_have_value("late")
+    late = [f"G{number}_S5" for number in range(10, 20)]
+    assert sorted(page.locator("#rows td.feature").all_text_contents()) == late
+    assert chosen(page)[0] in late
+    marked = plotted(page, "#volcano", "plot.data.find(t => t.name === 'late (10)').x")
+    changes = results_of(with_kinases, "10 s_vs_0 s").loc[late, "log2fc"]
+    np.testing.assert_allclose(marked, changes, atol=1e-5)
+    page.uncheck("#only-substrates")
+    expect(page.locator("#count")).to_contain_text("of 300")
+    assert sorted(page.locator("#rows .substrate .feature").all_text_contents()) == late
+    page.select_option("#kinase", "")
+    expect(page.locator("#rows .substrate")).to_have_count(0)
+    expect(page.locator("#only-substrates")).to_be_hidden()
+
+    go(page, "enrichment")
+    for direction, rows in (("up", 0), ("down", 1), ("both", 1)):
+        page.select_option("[data-choose=direction]", direction)
+        expect(page.locator("tr:visible", has_text="fallers")).to_have_count(rows)
+        expect(page.locator("tr:visible", has_text="opposite")).to_have_count(1)
+    page.get_by_role("link", name="Show the substrates of <b>early").press("Enter")
+    expect(page.locator("#substrates-of")).to_have_text("substrates of <b>early only")
+    expect(page.locator("#rows .substrate")).to_have_count(10)
+
+
+def test_a_table_without_kinases_offers_none(with_proteome, opened):
+    page = opened(with_proteome, "results")
+    page.select_option("#kinase", "K1")
+    expect(page.locator("#rows tbody tr")).to_have_count(5)
+    page.select_option("#table", "proteins")
+    expect(page.locator("#kinase")).to_be_hidden()
+    expect(page.locator("#rows tbody tr")).to_have_count(15)

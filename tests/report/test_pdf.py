@@ -92,3 +92,10 @@ def test_characters_that_no_font_has_are_a_warning(tmp_path, monkeypatch):
 def test_a_script_that_would_be_reversed_is_a_warning():
     assert fonts.Fonts("β-catenin, Контроль").doubts == []
     assert "right-to-left" in fonts.Fonts("ביקורת").doubts[0]
+
+
+@needs_poppler
+def test_kinases_across_contrasts_and_the_directions_that_have_a_call(with_kinases):
+    text = "".join(pages_of(with_kinases.folder))
+    assert "A dot marks a significant score" in text
+    assert [text.count(f"more of the {way} hits") for way in ("rising", "falling")] == [1, 1]

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from phosphonorm._version import __version__
 from phosphonorm.plotting import BLUE, GREY, PALETTE, VERMILION
 from phosphonorm.report._contents import Contents
+from phosphonorm.report._enrichment import DIRECTIONS, kinase_heatmap, substrate_rows
 from phosphonorm.report._files import described_files
 from phosphonorm.report._html.packing import described
 from phosphonorm.report._html.payload import table_payload
@@ -19,8 +20,8 @@ from phosphonorm.report._wording import BOUNDS, QUESTIONS
 _LARGEST_FILE, _ROOM_FOR_FIGURES = 29_500_000, 1_500_000
 # They share one scope, and each uses only those before it.
 _SCRIPTS = (
-    "text", "dom", "data", "state", "files", "plots", "figures", "labels", "table", "volcano",
-    "series", "features", "proteins", "controls", "main",
+    "text", "dom", "data", "state", "files", "plots", "kinases", "figures", "labels", "table",
+    "volcano", "series", "features", "proteins", "controls", "main",
 )  # fmt: skip
 
 
@@ -44,6 +45,7 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
     plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
     spare = _LARGEST_FILE - len(plotly) - _ROOM_FOR_FIGURES * len(parts)
     size = sum(part.data.values.size for part in parts)
+    kinases = {key: table.kinases for key, table in contents.tables.items()}
     page = environment.get_template("report.html").generate(
         contents=contents,
         parts=parts,
@@ -51,11 +53,20 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         files=described_files(contents.files),
         bounds=BOUNDS,
         questions=QUESTIONS,
+        directions=DIRECTIONS,
+        by_direction=any(
+            ranking.direction for part in parts for own in part.rankings.values() for ranking in own
+        ),
+        kinase_heatmaps={
+            part.key: kinase_heatmap(kinases[part.key], part.contrasts, contents.alpha)
+            for part in parts
+        },
         settings=settings,
         payloads=(
             (
                 part.key,
-                table_payload(part, contents.paired_by, spare * part.data.values.size / size),
+                table_payload(part, contents.paired_by, spare * part.data.values.size / size)
+                | {"kinases": substrate_rows(kinases[part.key], part.contrasts)},
             )
             for part in parts
         ),

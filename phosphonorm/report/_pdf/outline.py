@@ -7,6 +7,7 @@ from typing import TypeAlias
 from phosphonorm._version import __version__
 from phosphonorm.plotting import elided
 from phosphonorm.report._contents import Contents
+from phosphonorm.report._enrichment import kinase_heatmap
 from phosphonorm.report._files import described_files
 from phosphonorm.report._part import Part
 from phosphonorm.report._pdf.results import against_proteins, top_table, volcano
@@ -109,7 +110,12 @@ def _results(contents: Contents, part: Part) -> Iterator[Block]:
         if beyond:
             yield top_table(part, beyond, 8, ", beyond the global shift")
         for ranking in part.rankings.get(contrast.name, []):
+            if ranking.direction in ("up", "down") and not ranking.n_called:
+                continue
             yield Row([replace(ranking.figure, height=50 + (ranking.figure.height - 50) * 3 // 4)])
+    if kinases := kinase_heatmap(contents.tables[part.key].kinases, part.contrasts, contents.alpha):
+        yield Heading("Kinases", 1, 500)
+        yield Row([replace(kinases, height=min(kinases.height, 600))])
     if part.heatmap:
         yield Heading("Clusters of the hits", 1, 600)
         yield Row([part.heatmap])

@@ -26,6 +26,8 @@ const CONTROLS = {
   "with-protein": ["withProtein"],
   search: ["search", { page: 0 }],
   "only-hits": ["onlyHits", { page: 0 }],
+  kinase: ["kinase", KINASE_AFRESH],
+  "only-substrates": ["onlySubstrates", { page: 0 }],
 };
 const CUT_OFFS = {
   alpha: ["alpha", (value) => value > 0 && value <= 1],
@@ -66,6 +68,7 @@ function connectControls() {
   for (const button of all("[data-save]")) button.onclick = () => savePlot(button);
   for (const button of all("[data-cluster]"))
     button.onclick = () => downloadCluster(Number(button.dataset.cluster));
+  for (const link of all("[data-kinase]")) link.onclick = () => showSubstrates(link.dataset.kinase);
   for (const link of all("[data-open]"))
     link.onclick = () =>
       update({ ...RESULTS_IN_FULL, contrast: link.dataset.open, question: "contrasts" });
@@ -87,6 +90,7 @@ const listContrasts = remembering((table) =>
 function settleChoices() {
   const table = tableOf(state.section === "proteins" ? "sites" : state.table);
   listContrasts(table);
+  settleKinase(currentTable());
   if (!table.contrasts.some(({ name }) => name === state.contrast))
     state.contrast = table.contrasts[0].name;
   for (const [id, value, fallback, offered] of [

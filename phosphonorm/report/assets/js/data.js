@@ -63,6 +63,7 @@ function unpackTable(table) {
     clusters: unpacked(table.clusters, Uint8Array),
     gaps: unpacked(table.gaps, Uint16Array),
     anova: table.anova && unpacked(table.anova),
+    kinases: new Map(table.kinases),
     decimals: table.values.depth,
     holds: (feature) => rowOf(feature) >= 0,
     valuesOf: (feature) => (rowOf(feature) < 0 ? [] : values().row(rowOf(feature))),

@@ -161,7 +161,9 @@ function drawFigure(plot) {
     }
   });
   const height = figure.height + ticksHeight + legendHeight([...named], plot.clientWidth - 70);
+  const isNew = !plot.layout;
   draw(plot, traces, { ...layout, height, showlegend: named.size > 0 });
+  if (isNew && plot.closest(".kinases")) listenToKinases(plot, figure.panels[0].layers[0]);
 }
 
 function drawVisibleFigures() {

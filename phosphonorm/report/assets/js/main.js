@@ -8,6 +8,7 @@ function showChosenParts() {
     contrast: state.contrast,
     cluster: state.cluster,
     colour: state.colour,
+    direction: state.direction,
     moved: String(cutOffsMoved()),
   };
   for (const [name, value] of Object.entries(choices)) {

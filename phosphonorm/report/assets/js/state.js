@@ -16,6 +16,9 @@ const state = {
   dragged: null, // new after each drag, so that a line snaps back if its cut-off stays the same
   search: "",
   onlyHits: false,
+  kinase: "",
+  onlySubstrates: true,
+  direction: "both",
   sort: "hit",
   reverse: false,
   page: 0,
@@ -59,11 +62,19 @@ function ranking(contrast, hits) {
 
 const rememberedHits = remembering(directions);
 const rememberedRanking = remembering(ranking);
-const topOf = remembering((order) => order.slice(0, 1));
+const topOf = remembering((order, among) => order.filter((i) => among?.has(i) ?? true).slice(0, 1));
+
+const substratesOf = remembering((table, contrast, kinase) => {
+  const features = table.kinases.get(kinase);
+  return features && new Set(features.filter((i) => Number.isFinite(contrast.log2fc[i])));
+});
+
+// The features that are marked, or undefined while no kinase is chosen.
+const currentSubstrates = () => substratesOf(currentTable(), currentContrast(), state.kinase);
 
 const currentHits = () => rememberedHits(currentContrast(), state.alpha, state.minChange);
 const currentRanking = () => rememberedRanking(currentContrast(), currentHits());
-const chosenFeatures = () => state.picked ?? topOf(currentRanking());
+const chosenFeatures = () => state.picked ?? topOf(currentRanking(), currentSubstrates());
 
 function toggled(feature) {
   const others = chosenFeatures().filter((other) => other !== feature);

@@ -55,7 +55,7 @@ const sortedRows = remembering((order, sort, reverse) => {
   return [...order].sort(compare);
 });
 
-const filteredRows = remembering((order, search, onlyHits, box) => {
+const filteredRows = remembering((order, search, onlyHits, box, among) => {
   const [table, contrast, hits, heights] = [
     currentTable(),
     currentContrast(),
@@ -68,6 +68,7 @@ const filteredRows = remembering((order, search, onlyHits, box) => {
   return order.filter(
     (i) =>
       (!onlyHits || hits[i]) &&
+      (!among || among.has(i)) &&
       (!box || inBox(i)) &&
       (!query || table.searchable()[i].includes(query)),
   );
@@ -79,12 +80,14 @@ const currentRows = () =>
     state.search,
     state.onlyHits,
     state.box,
+    state.onlySubstrates && currentSubstrates(),
   );
 
 // Choose features, and turn to the page of one of them.
 function reveal(feature, chosen) {
   if (!currentRows().includes(feature))
     Object.assign(state, { search: "", onlyHits: false, box: null });
+  if (!currentRows().includes(feature)) state.onlySubstrates = false;
   choose(chosen, { page: Math.floor(currentRows().indexOf(feature) / PAGE) });
 }
 
@@ -121,7 +124,9 @@ function tableRow(feature, columns) {
         ? toggled(feature)
         : [feature],
     );
-  return element("tr", { className: checked ? "chosen" : "", onclick }, first, ...cells);
+  const row = element("tr", { className: checked ? "chosen" : "", onclick }, first, ...cells);
+  row.classList.toggle("substrate", Boolean(currentSubstrates()?.has(feature)));
+  return row;
 }
 
 function showTable() {

@@ -62,6 +62,18 @@ function rings(table, features, place, colours) {
   };
 }
 
+function substrateMarks(table, substrates, place) {
+  const features = [...substrates];
+  const line = { color: "white", width: 0.8 };
+  return {
+    ...rings(table, features, place),
+    name: `${plotText(elided(state.kinase, 16))} (${count(features.length)})`,
+    marker: { symbol: "diamond", size: 9, color: settings.colours.ink, line },
+    unselected: { marker: { opacity: 1 } },
+    showlegend: true,
+  };
+}
+
 const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const place = { x: (i) => contrast.log2fc[i], y: (i) => heights[i] };
   const hover = (i) =>
@@ -108,9 +120,11 @@ function drawVolcano() {
   const wide = 1.08 * Math.max(widest, state.minChange);
   const high = 1.08 * Math.max(highest, state.height === "adjusted" ? -Math.log10(state.alpha) : 0);
   const ranges = state.zoom ?? { x: [-wide, wide], y: [-0.02 * high, high] };
+  const substrates = currentSubstrates();
   const top = currentRanking()
+    .filter((i) => (substrates ? substrates.has(i) : hits[i]))
     .slice(0, Number(state.labels))
-    .filter((i) => hits[i] && !chosen.includes(i));
+    .filter((i) => !chosen.includes(i));
   const named = [...chosen, ...top].map((i) => ({
     x: place.x(i),
     y: place.y(i),
@@ -155,7 +169,8 @@ function drawVolcano() {
   };
   const isNew = !plot.layout;
   const traces = [
-    ...clouds.map((cloud) => ({ ...cloud })),
+    ...clouds.map((cloud) => ({ ...cloud, opacity: substrates ? 0.45 : 1 })),
+    ...(substrates ? [substrateMarks(table, substrates, place)] : []),
     rings(table, chosen, place, settings.colours.ink),
   ];
   draw(plot, traces, layout, { edits: { shapePosition: true } });
@@ -201,6 +216,7 @@ function showVolcano() {
   volcanoIfChanged(
     currentHits(),
     chosenFeatures(),
+    currentSubstrates(),
     byId("volcano").clientWidth,
     height,
     labels,
