@@ -179,6 +179,10 @@ def test_features_clusters_enrichment_and_proteins(with_proteome, opened):
         expect(row.locator("td").nth(2)).to_have_text(f"{kinases[contrast, 'K1']:.2f}")
     expect(page.locator(".ytick:visible", has_text="<i>risen")).to_have_count(1)
 
+    page.get_by_role("link", name="Show the substrates of K1").click()
+    expect(page.locator("#kinase")).to_have_value("K1")
+    expect(page.locator("#rows tbody tr")).to_have_count(5)
+
     go(page, "heatmap")
     clusters = tables["sites"].clusters["cluster"]
     saved = pd.read_csv(downloaded(page, f"[data-cluster='{clusters[FORMULA]}']"))
@@ -186,6 +190,9 @@ def test_features_clusters_enrichment_and_proteins(with_proteome, opened):
     assert f"'{FIRST}_log2fc" in saved
     page.select_option("#table", "proteins")
     expect(page.locator("h3:visible")).to_have_text(f"All {tables['proteins'].n_significant} hits")
+    go(page, "results")  # proteins have no kinases
+    expect(page.locator("#kinase")).to_be_hidden()
+    expect(page.locator("#rows tbody tr")).to_have_count(15)
 
 
 def test_bounds_and_both_questions(with_reference, opened):
@@ -315,12 +322,3 @@ def test_the_heatmap_of_kinases_leads_to_their_substrates(with_kinases, opened):
     page.get_by_role("link", name="Show the substrates of <b>early").press("Enter")
     expect(page.locator("#substrates-of")).to_have_text("substrates of <b>early only")
     expect(page.locator("#rows .substrate")).to_have_count(10)
-
-
-def test_a_table_without_kinases_offers_none(with_proteome, opened):
-    page = opened(with_proteome, "results")
-    page.select_option("#kinase", "K1")
-    expect(page.locator("#rows tbody tr")).to_have_count(5)
-    page.select_option("#table", "proteins")
-    expect(page.locator("#kinase")).to_be_hidden()
-    expect(page.locator("#rows tbody tr")).to_have_count(15)
