@@ -1,17 +1,15 @@
 """The measured sites of a table of results, and the names by which they are found."""
 
-import re
 from functools import lru_cache
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import accessions, number_column, split_group, text_column
+from phosphonorm._core.data.annotations import accessions, split_group, text_column
+from phosphonorm._core.data.sites import no_sites_error, row_sites
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.enrichment._results import NoMatchError
-
-_LISTING = re.compile(r"[A-Z]\d+(?:;[A-Z]\d+)*")
 
 
 def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
@@ -19,23 +17,10 @@ def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
 
     With ``windows``, a site may have a window and no position. Its ``site`` is then that window.
     """
-    has_positions = {"residue", "position"} <= set(rows)
-    if not (has_positions or {"site", "sites"} & set(rows) or (windows and "window" in rows)):
-        raise NoMatchError(
-            "Kinases and signatures need each site's place in its protein: the columns 'residue' "
-            "and 'position', or 'sites'. Peptide tables often lack them; read a site table."
-        )
-    # The readers write ``site`` in one form. Under that name, a table may also hold identifiers.
-    texts = text_column(rows, "site")
-    is_listing = each_distinct(_LISTING.fullmatch, texts).astype(bool)
-    texts = np.where(is_listing, texts, text_column(rows, "sites"))
-    listed = each_distinct(lambda text: re.findall(r"[A-Z]\d+", text.upper()), texts)
-    if has_positions:
-        residues = each_distinct(str.upper, text_column(rows, "residue"))
-        positions = number_column(rows, "position")
-        placed = np.isfinite(positions) | ~listed.astype(bool)
-        singles = residues + each_distinct("{:.0f}".format, positions)
-        listed[placed] = each_distinct(lambda site: [site], singles[placed])
+    texts = row_sites(rows)
+    if not (texts.any() or (windows and "window" in rows)):
+        raise NoMatchError(str(no_sites_error(list(rows))))
+    listed = each_distinct(split_group, texts)
     if not (windows and "window" in rows):
         row, site = _flattened(listed)
         return _frame(row=row, site=site, window=np.full(len(row), "", dtype=object))

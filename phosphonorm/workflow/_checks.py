@@ -38,14 +38,20 @@ def check_size(noun: str, pipeline: Pipeline, data: AnnData) -> None:
 
 def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
     experiment = table._tested.experiment
-    modelled = [term.column for term in experiment.terms]
-    unmodelled = unmodelled_warning(
+    data, messages = (
         samples_of(table.data, experiment),
-        modelled=modelled,
-        replicate_key=experiment.options["replicate_key"] or experiment.unmerged,
+        list(dependence_warnings(table.data, experiment)),
     )
-    table._tested.lacks_a_term = unmodelled is not None
-    for message in filter(None, [unmodelled, *dependence_warnings(table.data, experiment)]):
+    modelled = [term.column for term in experiment.terms]
+    replicate_key = experiment.options["replicate_key"] or experiment.unmerged
+    if messages and "replicate" not in (*modelled, replicate_key):
+        # Replicates that are numbered through the subjects only repeat that warning.
+        data = AnnData(
+            data.X, data.obs.drop(columns="replicate", errors="ignore"), data.var, data.uns
+        )
+    unmodelled = unmodelled_warning(data, modelled=modelled, replicate_key=replicate_key)
+    table._tested.lacks_a_term = unmodelled is not None or bool(messages)
+    for message in filter(None, [unmodelled, *messages]):
         warn(f"In the proteome: {message}" if is_proteome else message)
 
 

@@ -159,7 +159,7 @@ def _check_annotations(inputs: Inputs) -> None:
     var = inputs.main.var
     if (inputs.gene_sets or inputs.substrates is not None) and "gene" not in var:
         raise no_genes_error(list(var), "gene_sets" if inputs.gene_sets else "kinase_substrates")
-    if inputs.substrates is not None and not any(row_sites(var)):
+    if inputs.substrates is not None and not (row_sites(var).any() or "window" in var):
         raise no_sites_error(list(var), "kinase_substrates")
 
 

@@ -125,7 +125,7 @@ def test_signatures_in_one_direction_and_where_they_do_not_fit(tmp_path):
     path = signature_file(tmp_path, "accession")
     table = over_representation(SITES, dict(load_gene_sets(path)), direction="down")
     assert table.loc[table["p_adjusted"] < 0.05, "gene_set"].tolist() == ["reverse"]
-    with pytest.raises(NoMatchError, match="each site's place"):
+    with pytest.raises(NoMatchError, match="each site's residue"):
         over_representation(SITES[["gene", "log2fc"]], path)
     with pytest.raises(NoMatchError, match="None of the 400 sites.*'G0 S10'.*'P0 S9'"):
         over_representation(SITES.assign(sites="S10"), path)

@@ -172,9 +172,10 @@ def no_sites_error(columns: Sequence[str], option: str | None = None) -> InputEr
     """The error for a table with these annotation columns, in which no sites were found."""
     return InputError(
         "Kinase scores need each site's residue and position in its protein, and none were found. "
-        "Give them in a column headed 'Site' (S473, or S473;T479), in the columns 'Amino acid' (S) "
-        "and 'Position' (473), or in identifiers such as 'AKT1_S473'. Peptide tables often lack "
-        f"them; read a site table. The table's annotations are: {listing(columns, 12)}.",
+        "Give them in a column headed 'Site' (S473, or S473;T479), in the columns 'residue' and "
+        "'position' or 'Amino acid' (S) and 'Position' (473), or in identifiers such as 'AKT1_S473'. "
+        f"Peptide tables often lack them; read a site table. The table's annotations are: "
+        f"{listing(columns, 12)}.",
         option,
     )
 

@@ -68,8 +68,8 @@ def infer_experiment(
             f"The design's column 'batch' ({n_batches} batches) is in the model. To leave it out, "
             "give the batch as 'none'."
         )
-    experiment = Experiment.stated(obs, **options | {"replicate_key": None})
-    key = options["replicate_key"]
+    key = options.pop("replicate_key")
+    experiment = Experiment.stated(obs, **options)
     if given["replicate_key"] is None and (key := find_replicate_key(obs, None)):
         reasons["replicate_key"] = "named by the design"
     elif given["replicate_key"] is None:

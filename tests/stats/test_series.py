@@ -1,0 +1,118 @@
+"""Time courses and dose series."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import phosphonorm as pn
+from phosphonorm.stats import series_test
+from tests.stats import studies
+from tests.stats.experiments import Draw
+from tests.support import log2_data, r_matrix, r_table
+
+TIMES = [0, 15, 30, 120, 600, 3600]
+CALIBRATED = {"trend": True, "variances": "by-condition", "gaps": "model"}
+
+
+@pytest.mark.parametrize("variances", ["pooled", "by-condition"])  # two ways to the same F
+@pytest.mark.parametrize(
+    ("options", "columns"),
+    [
+        ({}, {"p_value": "series_p"}),
+        ({"paired_by": "line"}, {"p_value": "paired_series_p"}),
+        ({"groupby": "line"}, {"p_value": "groups_p", "difference_p_value": "difference_p"}),
+    ],
+)
+def test_it_equals_limma(options, columns, variances):
+    values = r_matrix("log2_complete_input").iloc[:12, :80]
+    data = log2_data(values, time=TIMES * 2, line=np.repeat(["x", "y"], 6))
+    margin = 1e-12 if variances == "by-condition" else 0
+    results = series_test(data, along="time", margin=margin, **options)
+    for ours, theirs in columns.items():
+        assert_allclose(results[ours], r_table("limma_designs")[theirs], rtol=1e-6)
+
+
+def courses(seed=0, n_features=400):
+    """f0-f19 peak at 30 in both lines, and f20-f39 fall steadily in the knock-out alone."""
+    draw, time = Draw(seed, n_features), np.tile(np.repeat(TIMES, 3), 2)
+    line = np.repeat(["wt", "ko"], 18)
+    deviations = draw.noise(36, 0.15) + draw.effects(line, 0.5)
+    deviations[time == 30, :20] += 2
+    deviations[line == "ko", 20:40] -= 0.6 * np.repeat(np.arange(6), 3)[:, None]
+    return draw.table(deviations, line, missing=0, time=time)
+
+
+def test_it_finds_the_largest_change_and_the_courses_that_differ():
+    results = series_test(courses(), along="time")
+    peak, fall = results[:20], results[20:40]
+    assert results["significant"][:40].all()
+    assert results["significant"][40:].sum() <= 6
+    assert set(zip(peak["direction"], peak["largest_at"], strict=True)) == {("up", 30)}
+    assert set(zip(fall["direction"], fall["largest_at"], fall["largest_in"], strict=True)) == {
+        ("down", 3600, "ko")
+    }
+    assert fall["largest_log2fc"].mean() == pytest.approx(-3, abs=0.1)
+    assert fall["difference_significant"].all()
+    assert peak["difference_significant"].sum() <= 1
+
+
+def test_neither_the_order_of_the_samples_nor_the_unit_matters():
+    data = courses()
+    shuffled = data[np.r_[0, np.random.default_rng(0).permutation(np.arange(1, 36))]].copy()
+    shuffled.obs["time"] = shuffled.obs["time"].astype(str)
+    assert_frame_equal(series_test(shuffled, "time"), series_test(data, "time"))
+
+
+def test_courses_may_share_their_start():
+    data = courses()
+    data.obs.loc[data.obs["time"] == 0, "condition"] = "untreated"
+    data = data[~((data.obs["time"] == 0) & (np.arange(36) >= 18))].copy()
+    data.X[18:] -= data.X[18:].mean(axis=0) - data.X[:18].mean(axis=0)
+    results = series_test(data, "time")
+    assert results["significant"][:40].all()
+    assert set(results["largest_in"]) == {"wt", "ko"}
+
+
+def test_a_curve_is_not_followed_beyond_a_features_last_value():
+    data = studies.series(0, 200).data
+    data.X[:, 0] = 22 + np.array([0, 0, 0, 0.1, 0.5, 1.5, 3, np.nan, np.nan, np.nan])
+    first = series_test(data, "dose").iloc[0]
+    assert first["largest_at"] == data.obs["dose"].iloc[6]
+    assert first["largest_log2fc"] == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"n_points": 6, "n_replicates": 3, "groups": ("wt", "ko")}, {"n_points": 40}]
+)
+def test_it_is_calibrated_with_missing_values(options):
+    results = series_test(
+        studies.series(0, 3000, missing=0.2, **options).data, "dose", **CALIBRATED
+    )
+    for _, p_values in results.filter(like="p_value").items():
+        assert 0.03 < (p_values.dropna() < 0.05).mean() < 0.065
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "message"),
+    [
+        ("time", ["0", "5 min"] * 18, "must hold numbers.*'5 min'"),
+        ("time", [1] * 36, "at least two values"),
+        ("condition", np.repeat(np.arange(12), 3).astype(str), "no course to follow"),
+    ],
+)
+def test_a_design_without_a_course_is_refused(column, cells, message):
+    data = courses(n_features=50)
+    data.obs[column] = cells
+    with pytest.raises(ValueError, match=message):
+        series_test(data, "time")
+
+
+def test_dasatinib_agrees_with_curvecurator(real):
+    folder = real / "dose-dasatinib"
+    data = pn.read(folder / "table.tsv.gz", folder / "design.tsv", scale="linear")
+    calls = pd.read_csv(folder / "table.tsv.gz", sep="\t")["cc_regulation"]
+    called = calls[series_test(data, "dose_nM")["significant"]]
+    assert (called == 1).sum() >= 65
+    assert (called == 2).sum() <= 5
