@@ -20,6 +20,7 @@ from phosphonorm.evaluation._diagnostics import (
     sample_summary,
 )
 from phosphonorm.evaluation._imputation import compare_imputers
+from phosphonorm.evaluation._names import candidate_steps
 from phosphonorm.evaluation._scorer import normalization_scorer
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
 
 # For the other packages, and no part of the public interface.
 _SHARED = (
+    candidate_steps,
     ma_values,
     principal_components,
     sample_correlations,

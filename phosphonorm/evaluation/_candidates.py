@@ -27,18 +27,18 @@ def check_candidates(candidates: Any, adata: Any) -> None:
         )
 
 
-def _steps_of(estimator: Any) -> list[Any]:
+def steps_of(estimator: Any) -> list[Any]:
     if isinstance(estimator, Pipeline):
-        return [inner for _, step in estimator.steps for inner in _steps_of(step)]
+        return [inner for _, step in estimator.steps for inner in steps_of(step)]
     return [] if estimator is None or isinstance(estimator, str) else [estimator]
 
 
 def batch_steps(estimator: Any) -> list[Corrector]:
-    return [step for step in _steps_of(estimator) if isinstance(step, Corrector)]
+    return [step for step in steps_of(estimator) if isinstance(step, Corrector)]
 
 
 def _check_steps(estimator: Any) -> None:
-    for step in _steps_of(estimator):
+    for step in steps_of(estimator):
         if getattr(step, "layer", None) is not None:
             raise ValueError(
                 "Candidates work on X. Pass layer= to the comparison, not to the candidate."
@@ -54,7 +54,7 @@ class Log2Output:
 
     def __init__(self, estimator: Any) -> None:
         _check_steps(estimator)
-        self.estimator, self.steps = estimator, _steps_of(estimator)
+        self.estimator, self.steps = estimator, steps_of(estimator)
         self._scale: str | None = None  # settled on the first call, so that all calls agree
 
     def __call__(self, adata: AnnData, data: Matrix) -> np.ndarray:

@@ -1,30 +1,29 @@
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from anndata import AnnData
+from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import as_working_copy, scale_on_record, unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.data.yes_no import find_bridges
-from phosphonorm._core.declarations.catalog import NORMALIZERS
 from phosphonorm._core.estimators.reference.attached import attach_reference, attached_reference
-from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number
 from phosphonorm.evaluation._batches import Batches
-from phosphonorm.evaluation._candidates import batch_steps, check_candidates
+from phosphonorm.evaluation._candidates import batch_steps, check_candidates, steps_of
 from phosphonorm.evaluation._comparison import Comparison, run_folds, summarize
-from phosphonorm.evaluation._defaults import default_batch_pipelines, default_normalizers
-from phosphonorm.evaluation._experiment import Experiment
-from phosphonorm.evaluation._folds import (
-    condition_codes,
-    make_splits,
-    require_replicates,
-    sample_units,
-)
+from phosphonorm.evaluation._cross_validation import CrossValidation
+from phosphonorm.evaluation._defaults import default_names
+from phosphonorm.evaluation._folds import make_splits, require_replicates
+from phosphonorm.evaluation._names import candidate_steps
 from phosphonorm.evaluation._planting import AnchorMap
-from phosphonorm.evaluation._recommendation import recommend
+from phosphonorm.evaluation._recommendation import recommend, simplest_of_the_best
+from phosphonorm.evaluation._refitting import Refitter
+from phosphonorm.evaluation._roles import read_roles
+from phosphonorm.evaluation._standards import Standard
 from phosphonorm.evaluation._truth import known_truth
+from phosphonorm.evaluation._yardstick import Yardstick
 
 
 def compare_normalizers(
@@ -48,12 +47,13 @@ def compare_normalizers(
     scale: str = "auto",
     layer: str | None = None,
 ) -> Comparison:
-    """Rank normalizations by their precision and accuracy on samples that they were not fitted on.
+    """Rank normalizations by the error that they leave in this experiment's fold changes.
 
-    Agreement between replicates alone rewards erasing biology. So known changes are also planted
-    in the held-out samples, and what comes back is measured. Where batch steps compete, changes
-    of whole conditions and batches are planted as well, and each candidate is fitted again.
-    docs/comparing.md defines each score. Secondary-antibody controls take no part.
+    That error is the noise of held-out replicates, and the offset of the unchanged features. Those
+    are taken to be the largest group with one fold change, unless ``unchanged``, a reference or
+    the spikes of a ``SpikeInNormalizer`` among the candidates tell better. Known changes are also
+    planted, so that a method which erases biology cannot win. docs/comparing.md defines each
+    score. Secondary-antibody controls take no part.
 
     Parameters
     ----------
@@ -82,7 +82,8 @@ def compare_normalizers(
         ignores the batches if the given candidates have no such step. Name the column to score a
         batch step of your own.
     bridge_key : str or None, default="is_bridge"
-        The ``obs`` column that marks the bridges. They are no condition, and are not scored.
+        The ``obs`` column that marks the bridges. They and QC pools (``obs["is_qc"]``, or the
+        condition "QC") are no condition, and are not scored.
     housekeeping : str or list of str, optional
         Features that make ``HousekeepingNormalizer`` one more candidate.
     unchanged : str, boolean mask or feature names, optional
@@ -104,6 +105,7 @@ def compare_normalizers(
     Returns
     -------
     Comparison
+        With the ranking, a recommendation, and the winner as ``best_estimator_``.
 
     Examples
     --------
@@ -115,55 +117,66 @@ def compare_normalizers(
     """
     check_candidates(candidates, adata)
     check_number("random_state", random_state, 0, integer=True)
-    adata = as_working_copy(adata, scale, layer)
+    adata = given = as_working_copy(adata, scale, layer)
     if reference is not None:
-        adata = attach_reference(
-            adata, as_working_copy(reference, "auto" if scale_on_record(reference) else scale)
-        )
+        reference = as_working_copy(reference, "auto" if scale_on_record(reference) else scale)
+        adata = attach_reference(adata, reference)
     data = unpack(adata)
-    conditions, names = condition_codes(data, groupby, find_bridges(data.obs, bridge_key))
-    require_replicates(conditions, names)
-    truth = known_truth(data, names, unchanged, true_log2fc, contrast)
+    roles = read_roles(data, groupby, replicate_key, bridge_key)
+    conditions, units = roles.conditions, roles.units
+    require_replicates(conditions, roles.names)
+    truth = known_truth(data, roles.names, unchanged, true_log2fc, contrast)
     if (is_control := secondary_controls(data)).any():
         adata = adata[:, ~is_control].copy()
         data, truth = unpack(adata), truth and truth.take(~is_control)
-    units = sample_units(data, replicate_key)
-    anchors = AnchorMap.find(data, attached_reference(adata), modification)
+    paired = attached_reference(adata)
+    anchors = AnchorMap.find(data, paired, modification)
 
-    steps = [step for each in (candidates or {}).values() for step in batch_steps(each)]
     if batch_key == "auto":
+        steps = [step for each in (candidates or {}).values() for step in batch_steps(each)]
         is_wanted = candidates is None or bool(steps) or (isinstance(cv, str) and cv == "batch")
         batch_key = _find_batch_key(data, steps) if is_wanted else None
     batches = None if batch_key is None else Batches.find(data, batch_key, conditions)
-    if candidates is None:
-        candidates = default_normalizers(
-            adata,
-            data,
-            has_anchors=reference is not None or anchors is not None,
-            replicate_key=find_replicate_key(data.obs, replicate_key),
-            modification=modification,
-        )
-        if batches is not None:
-            candidates |= default_batch_pipelines(
-                data,
-                batches,
-                conditions,
-                groupby=groupby,
-                bridge_key=bridge_key,
-                normalizers=candidates,
-            )
+    names = []
     if housekeeping is not None:
-        candidates = {"housekeeping": _housekeeping(data, housekeeping), **candidates}
+        _check_housekeeping(data, housekeeping)
+        names.append("housekeeping")
+    if candidates is None:
+        has_anchors = reference is not None or anchors is not None
+        names += default_names(adata, data, roles, batches, has_anchors=has_anchors)
+    steps_by_name = partial(
+        candidate_steps,
+        obs=data.obs,
+        groupby=groupby,
+        batch_key=batch_key,
+        bridge_key=bridge_key,
+        replicate_key=roles.replicate_key,
+        modification=modification,
+        housekeeping=housekeeping,
+    )
+    candidates = {name: _joined(steps_by_name(name)) for name in names} | dict(candidates or {})
 
     batch_codes = None if batches is None else batches.codes
     splits = make_splits(cv, conditions, units, random_state, batch_codes)
-    refits = batches is not None or bool(steps)
-    experiment = Experiment(
-        adata, conditions, units, anchors, truth, splits, random_state, batches, refits
+    all_steps = [step for each in candidates.values() for step in steps_of(each)]
+    standard = Standard.choose(adata, data, truth, paired, anchors, all_steps)
+    yardstick = Yardstick.learn(data, conditions, units, standard)
+    refits = batches is not None or any(map(batch_steps, candidates.values()))
+    validation = CrossValidation(
+        adata, conditions, units, anchors, truth, splits, random_state, batches, refits, yardstick
     )
-    scores = run_folds(candidates, experiment.score, len(splits), n_jobs, progress)
+    scores = run_folds(candidates, validation.score, len(splits), n_jobs, progress)
     summary = summarize(scores)
-    return Comparison(scores, summary, recommend(summary, anchors is not None, batches))
+    chosen = simplest_of_the_best(summary, candidates)
+    advice = recommend(summary, chosen, candidates, yardstick, standard, batches)
+    refitter = Refitter(candidates, given, scale, layer, reference)
+    return Comparison(scores, summary, advice, chosen, refitter)
+
+
+def _joined(steps: list[tuple[str, Any]]) -> Any:
+    if len(steps) > 1:
+        return Pipeline(steps)
+    return steps[0][1] if steps else None
 
 
 def _find_batch_key(data: Matrix, steps: list[Any]) -> str | None:
@@ -172,11 +185,9 @@ def _find_batch_key(data: Matrix, steps: list[Any]) -> str | None:
     return next((key for key in keys if isinstance(key, str) and key in data.obs), None)
 
 
-def _housekeeping(data: Matrix, names: str | Sequence[str]) -> Any:
+def _check_housekeeping(data: Matrix, names: str | Sequence[str]) -> None:
     """A misspelt name is the user's to fix, and no failure of the method."""
     try:
-        proteins = as_names(names, "housekeeping")
-        data.locate(proteins, "housekeeping")
+        data.locate(as_names(names, "housekeeping"), "housekeeping")
     except ValueError as error:
         raise InputError(str(error), option="housekeeping") from None
-    return NORMALIZERS["housekeeping"].build(proteins=proteins)

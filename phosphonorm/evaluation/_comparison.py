@@ -1,20 +1,31 @@
 """Running every candidate on every fold, and ranking the results."""
 
+import textwrap
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from joblib import Parallel, delayed
 from sklearn.base import clone
 from tqdm import tqdm
 
-from phosphonorm._core.runtime.messages import PhosphonormWarning, listing
+from phosphonorm._core.runtime.messages import PhosphonormWarning, check_number, listing
+from phosphonorm.evaluation._explanations import EXPLANATIONS, OF_IMPUTERS
+from phosphonorm.evaluation._refitting import Refitter
 
-_NEGLIGIBLE = 0.01  # a relative difference in error that is never worth a choice
+# Relative differences in error: one that is never worth a choice, and one that is never a tie.
+_NEGLIGIBLE, _NOTABLE = 0.02, 0.05
 _BOOKKEEPING = ["candidate", "fold", "failure", "warning"]
+_PRINTED = (
+    "overall_error", "noise_error", "offset_error", "gain", "condition_gain", "batch_error",
+    "one_sided_error", "anchor_error", "background_bias", "fold_change_error", "roc_auc",
+    "random_error", "low_end_error", "random_bias", "low_end_bias",
+)  # fmt: skip
 ScoreFold = Callable[[Any, int], dict[str, float]]
 
 
@@ -31,20 +42,52 @@ class Comparison:
         standard error (``_se``), and the first ``failure`` and ``warning``. Candidates that tie
         within noise share a rank; those that failed in any fold come last.
     recommendation : str
-        Which to use and why.
+        Which to use and why, and what the errors assume.
+    best_name_ : str
+        The recommended candidate. Among normalizers that tie for the first rank, the simplest.
+    best_estimator_ : estimator
+        That candidate, fitted on first use to all the data, whose ``transform`` takes them as they
+        were given. For "none" it changes nothing.
+    explanations : dict of str to str
+        What each score of ``summary`` means, in plain words.
     """
 
     scores: pd.DataFrame
     summary: pd.DataFrame
     recommendation: str
+    best_name_: str = ""
+    _refitter: Refitter | None = field(default=None, compare=False)
+
+    @cached_property
+    def best_estimator_(self) -> Any:
+        return self._require_data().estimator(self.best_name_)
+
+    @property
+    def explanations(self) -> dict[str, str]:
+        texts = EXPLANATIONS | (OF_IMPUTERS if "random_error" in self.summary else {})
+        return {name: text for name, text in texts.items() if name in self.summary}
+
+    def stages(self, n: int = 3) -> dict[str, AnnData]:
+        """The log2 data "before", and after the recommended and the next best, ``n`` in all.
+
+        Pass the result to a figure that takes stages, such as ``pl.fold_change_ma``.
+        """
+        check_number("n", n, 1, integer=True)
+        refitter = self._require_data()
+        usable = self.summary.index[self.summary["failure"] == ""]
+        names = [self.best_name_, *(name for name in usable if name != self.best_name_)][:n]
+        return {"before": refitter.log2_output(None)} | {
+            name: refitter.log2_output(name) for name in names
+        }
+
+    def _require_data(self) -> Refitter:
+        if self._refitter is None:
+            raise AttributeError("This Comparison holds only scores, and no candidates or data.")
+        return self._refitter
 
     def __repr__(self) -> str:
-        hidden = ("failure", "warning", "coverage", "replicate_error")
-        shown = [
-            name
-            for name in self.summary
-            if name not in hidden and not name.endswith(("_se", "gain"))
-        ]
+        meanings = {name: text for name, text in self.explanations.items() if name in _PRINTED}
+        shown = ["rank", "tied", *meanings]
         table = self.summary[shown].rename(columns=lambda name: name.removesuffix("_error"))
         table.insert(3, "+-", self.summary["overall_error_se"])
         notes = [
@@ -53,12 +96,17 @@ class Comparison:
             for name, text in self.summary[column].items()
             if text
         ]
+        legend = [
+            textwrap.fill(f"{name.removesuffix('_error')}: {text}", 100, subsequent_indent="  ")
+            for name, text in meanings.items()
+        ]
         printed = table.to_string(float_format="{:.3f}".format, na_rep="", index_names=False)
         return "\n\n".join(
             filter(
                 None,
                 [
                     "Errors in log2 on held-out samples:\n" + printed,
+                    "\n".join(legend),
                     "\n".join(notes),
                     self.recommendation,
                 ],
@@ -167,4 +215,4 @@ def _within_noise(errors: pd.Series, leader: pd.Series) -> bool:
     if np.isinf(errors).any() or np.isinf(leader).any():
         return bool(np.isinf(errors).any() and np.isinf(leader).any())
     ratios = np.log((errors + 1e-6) / (leader + 1e-6)).dropna()
-    return bool(ratios.mean() <= max(_NEGLIGIBLE, 2 * np.nan_to_num(ratios.sem())))
+    return bool(ratios.mean() <= np.clip(2 * np.nan_to_num(ratios.sem()), _NEGLIGIBLE, _NOTABLE))

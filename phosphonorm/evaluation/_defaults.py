@@ -1,77 +1,62 @@
-"""The candidates that suit a table."""
-
-from typing import Any
+"""The names of the candidates that suit a table."""
 
 import numpy as np
 from anndata import AnnData
-from sklearn.base import clone
-from sklearn.pipeline import make_pipeline
 
 from phosphonorm._core.data.annotations import flag_column
 from phosphonorm._core.data.levels import has_levels, is_panel
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import NORMALIZERS
 from phosphonorm.evaluation._batches import Batches
+from phosphonorm.evaluation._roles import Roles
+from phosphonorm.evaluation._yardstick import has_retention_times
 
 _LARGEST_PANEL = 600
-_BEFORE_A_BATCH_STEP = ("median", "mode")
+_BEFORE_A_BATCH_STEP = ("median", "mode", "local-mode", "pairwise-robust")
 _SMALLEST_BATCH = 3  # so that two samples remain when one is held out
 _CONTROLS_PER_FACTOR = 5
+_FEWEST_RUNS_FOR_DRIFT = 10
 
 
-def default_normalizers(
-    adata: AnnData, data: Matrix, *, has_anchors: bool, replicate_key: str | None, modification: str
-) -> dict[str, Any]:
+def default_names(
+    adata: AnnData, data: Matrix, roles: Roles, batches: Batches | None, *, has_anchors: bool
+) -> list[str]:
+    normalizers = _normalizers(adata, data, roles, has_anchors)
+    firsts = [name for name in _BEFORE_A_BATCH_STEP if name in normalizers]
+    steps = _batch_steps(data, roles, batches)
+    return ["none", *normalizers, *(f"{first}+{step}" for first in firsts for step in steps)]
+
+
+def _normalizers(adata: AnnData, data: Matrix, roles: Roles, has_anchors: bool) -> list[str]:
     names_proteins = {"sequence", "protein", "gene"} & set(adata.var)
     kinds = {"intensities"}
     if is_panel(adata) or (adata.n_vars <= _LARGEST_PANEL and not names_proteins):
         kinds = {"panel", "panel with total protein"} if "total_protein" in adata.obs else {"panel"}
-    candidates = {
-        name: method.build()
-        for name, method in NORMALIZERS.items()
-        if kinds.intersection(method.candidate_for)
-    }
+    names = [name for name, method in NORMALIZERS.items() if kinds & set(method.candidate_for)]
     if not has_levels(data):
-        candidates = {name: step for name, step in candidates.items() if not step._needs_levels}
+        names = [name for name in names if not NORMALIZERS[name].build()._needs_levels]
+    if has_retention_times(data):
+        names += ["local-mode-rt", *(["local-mode+local-mode-rt"] if has_levels(data) else [])]
     if has_anchors:
-        for name, method in NORMALIZERS.items():
-            if "anchors" in method.candidate_for:
-                candidates[name] = method.build(
-                    replicate_key=replicate_key, modification=modification
-                )
-        if replicate_key is not None and adata.obs[replicate_key].duplicated().any():
-            candidates["pairwise-pooled"] = clone(candidates["pairwise-robust"]).set_params(
-                pool_replicates=True
-            )
-    return {"none": None, **candidates}
+        names += [name for name, method in NORMALIZERS.items() if "anchors" in method.candidate_for]
+        if roles.units.max() + 1 < data.n_samples:
+            names.append("pairwise-pooled")
+    return names
 
 
-def default_batch_pipelines(
-    data: Matrix,
-    batches: Batches,
-    conditions: np.ndarray,
-    *,
-    groupby: str,
-    bridge_key: str | None,
-    normalizers: dict[str, Any],
-) -> dict[str, Any]:
-    """Each batch step that the design allows, after the normalizers that suit any data."""
-    codes, key, is_bridge = batches.codes, batches.key, conditions < 0
-    n_factors = int(codes.max())
-    steps: dict[str, dict[str, Any]] = {}
-    if np.bincount(codes, is_bridge).all():
-        steps["bridge"] = {"batch_key": key, "bridge_key": bridge_key}
-    if batches.share_a_condition(conditions):
-        if np.bincount(codes).min() >= _SMALLEST_BATCH:
-            steps["batch-center"] = {"batch_key": key}
-            steps["combat"] = {"batch_key": key, "covariates": [groupby]}
-        if flag_column(data.var, "is_stable_site").sum() >= _CONTROLS_PER_FACTOR * n_factors:
-            steps["ruv"] = {"replicate_key": groupby, "k": n_factors}
-    firsts = [name for name in (*_BEFORE_A_BATCH_STEP, "pairwise-robust") if name in normalizers]
-    return {
-        f"{first}+{name}": make_pipeline(
-            clone(normalizers[first]), BATCH_CORRECTIONS[name].build(**params)
-        )
-        for first in firsts
-        for name, params in steps.items()
-    }
+def _batch_steps(data: Matrix, roles: Roles, batches: Batches | None) -> list[str]:
+    """Each batch step that the design allows."""
+    steps = []
+    codes = np.zeros(data.n_samples, dtype=int) if batches is None else batches.codes
+    are_large = np.bincount(codes).min() >= _SMALLEST_BATCH
+    if batches is not None:
+        if np.bincount(codes, roles.is_bridge).all():
+            steps.append("bridge")
+        if batches.share_a_condition(roles.conditions):
+            if are_large:
+                steps += ["batch-center", "combat"]
+            if flag_column(data.var, "is_stable_site").sum() >= _CONTROLS_PER_FACTOR * codes.max():
+                steps.append("ruv")
+    if "run_order" in data.obs and are_large and data.n_samples >= _FEWEST_RUNS_FOR_DRIFT:
+        steps.append("drift")
+    return steps

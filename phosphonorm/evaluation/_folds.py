@@ -7,29 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.design import find_replicate_key
-from phosphonorm._core.runtime.messages import InputError, check_number, listing
+from phosphonorm._core.runtime.messages import check_number, listing
 
 Split = tuple[np.ndarray, np.ndarray]
 _DEFAULT_FOLDS = 5
-
-
-def sample_units(data: Matrix, replicate_key: str | None) -> np.ndarray:
-    key = find_replicate_key(data.obs, replicate_key)
-    return np.arange(data.n_samples) if key is None else data.groups(key, "replicate_key")[0]
-
-
-def condition_codes(
-    data: Matrix, groupby: str, is_bridge: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """Each sample's condition. Bridges are none, and get -1."""
-    if is_bridge.all():
-        raise InputError("Every sample is a bridge, so none is left to score.", option="bridge_key")
-    codes = np.full(data.n_samples, -1)
-    tested = data.take_samples(np.flatnonzero(~is_bridge)) if is_bridge.any() else data
-    codes[~is_bridge], names = tested.groups(groupby, "groupby")
-    return codes, names
 
 
 def require_replicates(conditions: np.ndarray, names: list[str]) -> None:

@@ -11,7 +11,9 @@ from phosphonorm._core.numerics.summaries import nanmean, nanvar, rms
 from phosphonorm._core.runtime.messages import check_number
 from phosphonorm.evaluation._candidates import Log2Output, check_candidates
 from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
-from phosphonorm.evaluation._folds import Split, make_splits, sample_units
+from phosphonorm.evaluation._folds import Split, make_splits
+from phosphonorm.evaluation._refitting import Refitter
+from phosphonorm.evaluation._roles import read_roles
 
 _LOW_END_BLUR = 0.3  # detection is no sharp threshold; in SDs of the sample
 
@@ -73,7 +75,8 @@ def compare_imputers(
         if groupby is None
         else data.groups(groupby, "groupby")[0]
     )
-    splits = make_splits(cv, conditions, sample_units(data, replicate_key), random_state)
+    units = read_roles(data, None, replicate_key, bridge_key=None).units
+    splits = make_splits(cv, conditions, units, random_state)
     if candidates is None:
         candidates = {name: method.build() for name, method in IMPUTERS.items()}
     scores = run_folds(
@@ -89,7 +92,8 @@ def compare_imputers(
         f"{summary['low_end_error'].idxmin()!r} for values missing from the low end. Only observed "
         "values can be hidden, so real low-end gaps lie lower still."
     )
-    return Comparison(scores, summary, opening_sentence(summary) + reason)
+    advice, refitter = opening_sentence(summary) + reason, Refitter(candidates, adata, scale, layer)
+    return Comparison(scores, summary, advice, summary.index[0], refitter)
 
 
 @dataclass(frozen=True)

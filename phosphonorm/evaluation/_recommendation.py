@@ -1,46 +1,55 @@
-"""The advice that ends a comparison of normalizers."""
+"""The choice that ends a comparison of normalizers, and the advice that goes with it."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.estimators.normalizers import FactorNormalizer
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.evaluation._batches import Batches
+from phosphonorm.evaluation._candidates import steps_of
 from phosphonorm.evaluation._comparison import opening_sentence
-from phosphonorm.evaluation._scores import (
-    ACCURACY,
-)
+from phosphonorm.evaluation._standards import Standard
+from phosphonorm.evaluation._yardstick import Yardstick
+from phosphonorm.normalize import MedianCenterer
 
 _WEAKNESSES = {
-    "precision_error": "agreement between replicates",
-    "loading_error": "removing loading differences",
-    "symmetric_error": "recovering changes in both directions",
-    "one_sided_error": "recovering one-sided changes",
-    "global_shift_error": "recovering a global shift",
-    "anchor_error": "agreement with held-out anchors",
-    "condition_error": "keeping the differences between conditions",
+    "noise_error": "agreement between replicates",
+    "offset_error": "keeping the unchanged features in place",
     "batch_error": "keeping batch effects out of the conditions' means",
-    "background_bias": "keeping the unchanged features at zero",
-    "fold_change_error": "recovering the known fold changes",
 }
+_NOTABLE_LOSS = 0.1
+_MANY_CHANGED = 0.25
 
 
-def recommend(summary: pd.DataFrame, has_anchors: bool, batches: Batches | None) -> str:
+def simplest_of_the_best(summary: pd.DataFrame, candidates: Mapping[str, Any]) -> str:
+    """The fewest steps; then the median, another factor per sample, and anything else."""
+
+    def complexity(name: str) -> tuple[int, int]:
+        steps = steps_of(candidates[name])
+        kinds = (MedianCenterer, FactorNormalizer)
+        return len(steps), sum(not isinstance(step, kind) for step in steps for kind in kinds)
+
+    return min(summary.index[summary["rank"] == 1], key=complexity)
+
+
+def recommend(
+    summary: pd.DataFrame,
+    chosen: str,
+    candidates: Mapping[str, Any],
+    yardstick: Yardstick,
+    standard: Standard | None,
+    batches: Batches | None,
+) -> str:
     sentences = [opening_sentence(summary)]
-    best, rest = (
-        summary.iloc[0],
-        summary[(summary["rank"] > 1) & np.isfinite(summary["overall_error"])],
-    )
+    if summary.loc[chosen, "tied"]:
+        sentences.append(f"They are equally good, so use the simplest, {chosen!r}.")
+    rest = summary[(summary["rank"] > 1) & np.isfinite(summary["overall_error"])]
     if len(rest):
-        rival = rest.iloc[0]
-        gaps = {
-            name: rival[name] ** 2 - best[name] ** 2
-            for name in ("precision_error", *ACCURACY)
-            if name in summary
-        }
-        worst = max(gaps, key=lambda name: np.nan_to_num(gaps[name], nan=-np.inf))
-        sentences.append(
-            f"The next best, {rival.name!r} ({rival['overall_error']:.3f}), loses most in "
-            f"{_WEAKNESSES[worst]}: an error of {rival[worst]:.3f} against {best[worst]:.3f}."
-        )
+        sentences.append(_why_it_loses(rest.iloc[0], summary.iloc[0]))
     if summary["coverage"].max() - summary["coverage"].min() > 0.01:
         sentences.append(
             "The candidates keep different features (see coverage), so their errors are not "
@@ -56,9 +65,46 @@ def recommend(summary: pd.DataFrame, has_anchors: bool, batches: Batches | None)
             f"A feature's shift in a batch has an SD of {batches.effect_sd:.2f} log2. A batch step "
             "serves plots and classifiers; for tests, put the batch in the model instead."
         )
-    if not has_anchors:
+    return " ".join([*sentences, *_assumptions(candidates, yardstick, standard)])
+
+
+def _why_it_loses(rival: pd.Series, best: pd.Series) -> str:
+    opening = f"The next best, {rival.name!r} ({rival['overall_error']:.3f}), loses most in"
+    kept, best_kept = (row.reindex(["gain", "condition_gain"]).min() for row in (rival, best))
+    if kept < best_kept - _NOTABLE_LOSS:
+        return f"{opening} keeping real changes: {kept:.0%} of a planted change comes back."
+    gaps = {name: rival[name] ** 2 - best[name] ** 2 for name in _WEAKNESSES if name in best}
+    worst = max(gaps, key=lambda name: np.nan_to_num(gaps[name], nan=-np.inf))
+    return (
+        f"{opening} {_WEAKNESSES[worst]}: an error of {rival[worst]:.3f} against {best[worst]:.3f}."
+    )
+
+
+def _assumptions(
+    candidates: Mapping[str, Any], yardstick: Yardstick, standard: Standard | None
+) -> list[str]:
+    if not yardstick.pairs:
+        return [
+            "No two conditions could be compared, so the errors are those between two groups of "
+            "such replicates."
+        ]
+    if standard is not None:
+        return [f"The errors take the true level of the fold changes from {standard.description}."]
+    sentences = [
+        "The errors assume, as mode centring does, that the largest group of features with one "
+        "fold change is unchanged. Without non-enriched runs, spikes or features known to be "
+        "unchanged, a shift of most features cannot be told from loading."
+    ]
+    if yardstick.changed_share > _MANY_CHANGED:
         sentences.append(
-            "Without non-enriched reference runs, a shift of every feature cannot be told from "
-            "loading, so no score here can show whether a candidate erases one."
+            f"At least {yardstick.changed_share:.0%} of the features lie outside that group here, "
+            "so check that it is the right one."
         )
-    return " ".join(sentences)
+    if outside := [name for name, each in candidates.items() if _keeps_shift(each)]:
+        sentences.append(f"If there is such a shift, {listing(outside)} may rank too low.")
+    return sentences
+
+
+def _keeps_shift(estimator: Any) -> bool:
+    methods = [method_of(step) for step in steps_of(estimator)]
+    return any(method is not None and method.keeps_shift for method in methods)

@@ -9,20 +9,12 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.data.yes_no import find_bridges
 from phosphonorm._core.estimators.reference.attached import attached_reference
 from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.evaluation._candidates import Log2Output
-from phosphonorm.evaluation._folds import (
-    condition_codes,
-    sample_units,
-)
 from phosphonorm.evaluation._planting import AnchorMap, HeldOut, planted_errors
-from phosphonorm.evaluation._scores import (
-    combine,
-    replicate_error,
-    typical_replicates,
-)
+from phosphonorm.evaluation._roles import read_roles
+from phosphonorm.evaluation._scores import precision_and_accuracy, replicate_error
 
 
 def normalization_scorer(
@@ -35,10 +27,11 @@ def normalization_scorer(
 ) -> Callable[..., float]:
     """Make a ``scoring=`` function for ``GridSearchCV`` and ``cross_val_score`` on AnnData.
 
-    It returns minus an error of :func:`compare_normalizers`. A scorer sees only the test fold,
-    so "overall" and "precision" need two runs of some condition in each; "accuracy" does not.
-    Nor can it refit, so it misses the biology that a batch step erases in ``fit``: compare such
-    steps with :func:`compare_normalizers`.
+    It returns minus the ``precision_error`` or ``accuracy_error`` of :func:`compare_normalizers`.
+    A scorer sees only the test fold, and not the experiment's fold changes, so its "overall" is
+    sqrt(precision^2 / n + accuracy^2) for n runs per condition. That and "precision" need two runs
+    of some condition in each fold. Nor can it refit, so it misses the biology that a batch step
+    erases in ``fit``: compare such steps with :func:`compare_normalizers`.
 
     Parameters
     ----------
@@ -83,27 +76,19 @@ def _score_test_fold(
     if isinstance(estimator, Pipeline) and not hasattr(estimator, "transform"):
         estimator = estimator[:-1]  # a classifier at the end
     data, reference = unpack(X), attached_reference(X)
-    is_bridge = find_bridges(data.obs)
-    test = HeldOut(
-        X,
-        data,
-        sample_units(data, replicate_key),
-        reference,
-        AnchorMap.find(data, reference, modification),
-        is_bridge,
-    )
+    roles = read_roles(data, None if metric == "accuracy" else groupby, replicate_key)
+    scored, anchors = roles.conditions >= 0, AnchorMap.find(data, reference, modification)
+    test = HeldOut(X, data, roles.units, reference, anchors, ~scored)
     output = Log2Output(estimator)
-    values = np.where(data.observed() & ~is_bridge[:, None], output(X, data), np.nan)
-    scores = planted_errors(output, test, values, [seed])
-    scores["replicate_error"], conditions = np.nan, np.zeros(len(values), dtype=int)
-    if metric != "accuracy":
-        conditions = condition_codes(data, groupby, is_bridge)[0][~is_bridge]
-        scores["replicate_error"] = replicate_error(
-            values[~is_bridge], conditions, np.ones(len(conditions), dtype=bool)
+    values = np.where(data.observed() & scored[:, None], output(X, data), np.nan)
+    scores, conditions = planted_errors(output, test, values, [seed]), roles.conditions[scored]
+    scores["replicate_error"] = replicate_error(values[scored], conditions, scored[scored])
+    if metric != "accuracy" and np.isnan(scores["replicate_error"]):
+        raise ValueError(
+            "The test fold holds no two runs of one condition. Use fewer folds, or "
+            "metric='accuracy'."
         )
-        if np.isnan(scores["replicate_error"]):
-            raise ValueError(
-                "The test fold holds no two runs of one condition. Use fewer folds, or "
-                "metric='accuracy'."
-            )
-    return -combine(scores, typical_replicates(conditions))[f"{metric}_error"]
+    errors = precision_and_accuracy(scores)
+    of_a_mean = errors["precision_error"] * np.sqrt(np.mean(1 / np.bincount(conditions)))
+    errors["overall_error"] = float(np.hypot(of_a_mean, errors["accuracy_error"]))
+    return -errors[f"{metric}_error"]

@@ -2,16 +2,8 @@
 
 import numpy as np
 
-from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.estimators.reference.run_level import RunLevel
-from phosphonorm._core.numerics.summaries import (
-    MAD_TO_SD,
-    divide,
-    group_summary,
-    nanmean,
-    nanmedian,
-    rms,
-)
+from phosphonorm._core.numerics.summaries import MAD_TO_SD, group_summary, nanmean, nanmedian, rms
+from phosphonorm.evaluation._yardstick import from_replicates
 
 ACCURACY = (
     "loading_error",
@@ -29,57 +21,42 @@ _SMALLEST_GAIN = 0.02
 
 def replicate_error(values: np.ndarray, conditions: np.ndarray, held_out: np.ndarray) -> float:
     """A robust SD of held-out runs about the mean of the other runs of their condition."""
-    present, filled = ~np.isnan(values), np.nan_to_num(values)
-    counts, sums = (
-        group_summary(part, conditions, np.sum)[conditions[held_out]] for part in (present, filled)
-    )
-    others = counts - present[held_out]
-    deviations = values[held_out] - divide(sums - filled[held_out], others)
-    return rms(MAD_TO_SD * nanmedian(np.abs(deviations) * np.sqrt(others / (others + 1))))
+    rows = np.flatnonzero(np.isin(conditions, conditions[held_out]))
+    codes = np.unique(conditions[rows], return_inverse=True)[1]
+    deviations = from_replicates(values[rows], codes)[held_out[rows]]
+    return rms(MAD_TO_SD * nanmedian(np.abs(deviations)))
 
 
-def anchor_error(
-    values: np.ndarray,
-    reference: Matrix,
-    pairs: list[tuple[list[int], list[int]]],
-    held_out: np.ndarray,
-    units: np.ndarray,
-) -> float:
-    """How far held-out samples are from where anchors that the fit never saw would put them."""
-    anchor_rows = reference.features[[column for _, theirs in pairs for column in theirs]]
-    plain = (
-        reference.log2()
-        - RunLevel.by_profile(reference, without=anchor_rows).log2(reference)[:, None]
-    )
-    ratios = np.column_stack(
-        [_best_seen(plain[:, theirs]) - _best_seen(values[:, ours]) for ours, theirs in pairs]
-    )
-    offsets = nanmedian(ratios[held_out] - nanmean(ratios[~held_out], axis=0))
-    return rms(group_summary(offsets, np.unique(units[held_out], return_inverse=True)[1], nanmean))
+def anchor_error(shifts: np.ndarray, units: np.ndarray) -> float:
+    """From what held-out runs lack to meet anchors that the fit never saw."""
+    return rms(group_summary(shifts, np.unique(units, return_inverse=True)[1], nanmean))
 
 
-def combine(scores: dict[str, float], n_replicates: float) -> dict[str, float]:
-    """Add precision, accuracy and their sum: the error of a condition's mean.
-
-    Noise averages out over replicates and bias does not. Dividing by the gain makes shrinking
-    useless.
-    """
-    gain = min(scores["gain"], scores.get("condition_gain", np.inf))
-    precision = scores["replicate_error"] / gain if gain > _SMALLEST_GAIN else np.inf
-    accuracy = rms(np.array([scores[name] for name in ACCURACY if name in scores]))
-    overall = float(np.hypot(precision / np.sqrt(n_replicates), accuracy))
+def precision_and_accuracy(scores: dict[str, float]) -> dict[str, float]:
     return {
-        "overall_error": overall,
-        "precision_error": precision,
-        "accuracy_error": accuracy,
-        **scores,
+        "precision_error": scores["replicate_error"] * _stretch(scores),
+        "accuracy_error": rms(np.array([scores[name] for name in ACCURACY if name in scores])),
     }
 
 
-def typical_replicates(conditions: np.ndarray) -> float:
-    """The harmonic mean of the runs per condition."""
-    return float(1 / np.mean(1 / np.bincount(conditions[conditions >= 0])))
+def overall_error(scores: dict[str, float], signal: float, n_conditions: int) -> float:
+    """The error of a fold change, among fold changes whose root mean square is ``signal``.
+
+    Shrinking the data is first undone, so that it gains nothing, and then counts as an error.
+    """
+    if np.isinf(stretch := _stretch(scores)):
+        return np.inf
+    # From the conditions' means about their own mean, to the difference of two.
+    by_batch = np.nan_to_num(scores.get("batch_error", 0.0)) * np.sqrt(
+        2 * n_conditions / max(n_conditions - 1, 1)
+    )
+    error = stretch * float(
+        np.linalg.norm([scores["noise_error"], scores["offset_error"], by_batch])
+    )
+    return float(np.hypot(error, (1 - 1 / stretch) * max(signal, error)))
 
 
-def _best_seen(columns: np.ndarray) -> np.ndarray:
-    return columns[:, np.isnan(columns).sum(axis=0).argmin()]
+def _stretch(scores: dict[str, float]) -> float:
+    """What would restore the planted changes to their size."""
+    gain = min(scores["gain"], scores.get("condition_gain", np.inf))
+    return 1 / gain if gain > _SMALLEST_GAIN else np.inf

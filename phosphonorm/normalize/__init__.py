@@ -7,6 +7,7 @@ from phosphonorm.normalize._loess import LoessNormalizer
 from phosphonorm.normalize._median import MedianCenterer
 from phosphonorm.normalize._median_polish import MedianPolishNormalizer
 from phosphonorm.normalize._mode.estimator import ModeCenterer
+from phosphonorm.normalize._mode.local import LocalModeNormalizer
 from phosphonorm.normalize._pairwise.estimator import PairwiseNormalizer
 from phosphonorm.normalize._protein import ProteinCorrector
 from phosphonorm.normalize._quantile.estimator import QuantileNormalizer
@@ -19,6 +20,7 @@ __all__ = [
     "HousekeepingNormalizer",
     "InvariantProteinNormalizer",
     "LoadingControlNormalizer",
+    "LocalModeNormalizer",
     "LoessNormalizer",
     "MedianCenterer",
     "MedianPolishNormalizer",

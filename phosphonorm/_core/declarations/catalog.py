@@ -49,6 +49,12 @@ NORMALIZERS = _by_name(
         candidate_for=("intensities", "panel"),
     ),
     Method(
+        "local-mode",
+        "LocalModeNormalizer",
+        "normalized by a curve through the mode of their log ratios along {along}",
+        candidate_for=("intensities", "panel"),
+    ),
+    Method(
         "quantile",
         "QuantileNormalizer",
         "quantile-normalized (Bolstad 2003)",
@@ -145,6 +151,7 @@ BATCH_CORRECTIONS = _by_name(
     Method("batch-center", "BatchCenterer", "centred within each batch"),
     Method("combat", "ComBatCorrector", "corrected for batch by ComBat (Johnson 2007)"),
     Method("ruv", "RUVCorrector", "corrected by RUV-III with {k} factors (Molania 2019)"),
+    Method("drift", "DriftCorrector", "corrected for drift over the run order (Dunn 2011)"),
 )
 
 _TABLES = {

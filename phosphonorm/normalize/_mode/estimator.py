@@ -4,10 +4,10 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import feature_means, feature_variances
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm._core.runtime.messages import check_number
 from phosphonorm._core.runtime.progress import tracked
 from phosphonorm._core.runtime.threads import for_each
+from phosphonorm.normalize._mode.weights import completeness, steadiness
 
 _PROFILE_UPDATES = 6
 
@@ -60,20 +60,15 @@ class ModeCenterer(FactorNormalizer):
         medians = data.log2_medians
         require_values(medians, self)
         shifts = np.nanmean(medians) - medians
-        # A feature seen in few samples only echoes their current shifts.
-        counts = data.observed().sum(axis=0)
-        weights = np.where(
-            counts > 0, (counts / counts.max()) ** 2 * np.where(counts > 1, 1, 1e-3), 0
-        )
+        weights = completeness(data.observed().sum(axis=0))
         for update in tracked(range(_PROFILE_UPDATES), "fitting"):
             if update:
                 shifts = self._log2_factors(data)
                 shifts -= np.nanmean(shifts)
             self.profile_, self.weights_ = feature_means(data, shifts), weights
-            # Steadiness means something only once the unchanged features are lined up.
             if update >= _PROFILE_UPDATES // 2:
                 variances = feature_variances(data, shifts, self.profile_)
-                self.weights_ = weights * _steadiness(variances)
+                self.weights_ = weights * steadiness(variances)
 
     def _log2_factors(self, data: Matrix) -> np.ndarray:
         from phosphonorm.normalize._mode.peak import find_mode
@@ -89,10 +84,3 @@ class ModeCenterer(FactorNormalizer):
 
         for_each(centre, data.n_samples, data.n_features)
         return factors
-
-
-def _steadiness(variances: np.ndarray) -> np.ndarray:
-    typical = float(nanmedian(variances))
-    if not typical > 1e-12:
-        return np.ones(len(variances))
-    return (typical / (typical + np.nan_to_num(variances, nan=typical))) ** 2

@@ -11,9 +11,7 @@ from phosphonorm._core.data.containers import copy_anndata, unpack
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY, attached_reference
 from phosphonorm.evaluation._batches import Batches, PlantedDesign
 from phosphonorm.evaluation._candidates import Log2Output
-from phosphonorm.evaluation._folds import (
-    Split,
-)
+from phosphonorm.evaluation._folds import Split
 from phosphonorm.evaluation._planting import (
     AnchorMap,
     HeldOut,
@@ -23,18 +21,24 @@ from phosphonorm.evaluation._planting import (
 )
 from phosphonorm.evaluation._scores import (
     anchor_error,
-    combine,
+    overall_error,
+    precision_and_accuracy,
     replicate_error,
-    typical_replicates,
 )
+from phosphonorm.evaluation._standards import Standard
 from phosphonorm.evaluation._truth import Truth, truth_scores
+from phosphonorm.evaluation._yardstick import Yardstick
 
 _FEWEST_ANCHORS_TO_SPLIT = 15
+_PLANTED_SAMPLES = 2  # per fold; each gives thousands of planted values
 
 
 @dataclass(frozen=True)
-class Experiment:
-    """``conditions`` is -1 for the bridges, which the candidates see and no score counts."""
+class CrossValidation:
+    """A table, its folds, and what the candidates are judged against.
+
+    ``conditions`` is -1 for bridges and QC pools, which the candidates see and no score counts.
+    """
 
     adata: AnnData
     conditions: np.ndarray
@@ -45,6 +49,7 @@ class Experiment:
     seed: int
     batches: Batches | None
     refits: bool
+    yardstick: Yardstick
 
     def score(self, estimator: Any, fold: int) -> dict[str, float]:
         hidden = self._hidden_anchors(fold)
@@ -55,26 +60,29 @@ class Experiment:
         fitted[~scored] = np.nan
 
         test_data, baseline = unpack(test), fitted[held_out]
+        chosen = self._to_plant_in(fold)
+        part, its_rows = test[chosen].copy(), rows[held_out][chosen]
         planted_in = HeldOut(
-            test,
-            test_data,
-            self.units[rows[held_out]],
-            attached_reference(test),
+            part,
+            unpack(part),
+            self.units[its_rows],
+            attached_reference(part),
             self.anchors,
-            ~scored[held_out],
+            self.conditions[its_rows] < 0,
         )
-        planted = planted_errors(output, planted_in, baseline, [self.seed, fold])
+        planted = planted_errors(output, planted_in, baseline[chosen], [self.seed, fold])
         coverage = (~np.isnan(baseline)).sum() / test_data.observed()[scored[held_out]].sum()
 
         values, rows, held_out = fitted[scored], rows[scored], held_out[scored]
-        scores = {"replicate_error": replicate_error(values, self.conditions[rows], held_out)}
+        conditions, units = self.conditions[rows], self.units[rows]
+        scores = {"replicate_error": replicate_error(values, conditions, held_out)}
         if np.isnan(scores["replicate_error"]):
             raise ValueError("No held-out value has a replicate to be compared with.")
         scores |= planted
         if hidden and (reference := attached_reference(self.adata)) is not None:
-            scores["anchor_error"] = anchor_error(
-                values, reference.take_samples(rows), hidden, held_out, self.units[rows]
-            )
+            standard = Standard.of_anchors(unpack(self.adata), reference, hidden)
+            shifts = standard.shifts(values, rows, known=~held_out)
+            scores["anchor_error"] = anchor_error(shifts[held_out], units[held_out])
         if self.refits:
             design = self._plant_design(control_features(output, test_data), fold)
             train, test = (
@@ -85,9 +93,23 @@ class Experiment:
             response = _fit_and_transform(again, train, test)[1][scored] - values
             scores |= design.errors(response, rows, held_out)
         if self.truth is not None:
-            scores |= truth_scores(values, self.conditions[rows], held_out, self.truth)
+            scores |= truth_scores(values, conditions, held_out, self.truth)
         scores["coverage"] = float(coverage)
-        return combine(scores, typical_replicates(self.conditions))
+        parts = self.yardstick.errors(values, conditions, units, held_out)
+        overall = overall_error(parts | scores, self.yardstick.signal, self.conditions.max() + 1)
+        return {"overall_error": overall, **parts, **precision_and_accuracy(scores), **scores}
+
+    def _to_plant_in(self, fold: int) -> np.ndarray:
+        """Positions among the held-out runs. A batch that the fit never saw must come whole."""
+        train, test = self.splits[fold]
+        if self.refits and (
+            self.batches is None
+            or not np.isin(self.batches.codes[test], self.batches.codes[train]).all()
+        ):
+            return np.arange(len(test))
+        units = np.unique(self.units[test][self.conditions[test] >= 0])
+        chosen = np.random.default_rng([self.seed, fold, 2]).permutation(units)[:_PLANTED_SAMPLES]
+        return np.flatnonzero(np.isin(self.units[test], chosen))
 
     def _plant_design(self, controls: np.ndarray, fold: int) -> PlantedDesign:
         spared = controls.copy()

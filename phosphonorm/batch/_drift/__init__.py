@@ -1,0 +1,1 @@
+"""Drift over the order of the runs."""

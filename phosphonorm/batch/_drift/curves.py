@@ -1,0 +1,105 @@
+"""One batch's drift: for each feature, a local line through the other runs, as far as it predicts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from phosphonorm._core.numerics.summaries import MAD_TO_SD, divide, nanmean, nanmedian
+from phosphonorm.batch._drift.runs import Runs
+
+FEWEST_RUNS = 5
+_MOST_FEATURES = 1000  # enough to choose the width
+_NARROWEST, _WIDTH_RATIO = 0.8, 1.6  # in typical steps from run to run; from one width to the next
+_SLOPE_RIDGE = 0.3  # in runs; steadies a line that has few runs to rest on
+_OUTLIER = 3.5  # robust SDs
+
+
+@dataclass(frozen=True)
+class Curves:
+    """``shares`` says how much of its curve each feature loses: 0 where that predicts nothing."""
+
+    runs: Runs
+    means: np.ndarray
+    residuals: np.ndarray
+    width: float
+    shares: np.ndarray
+
+    @classmethod
+    def learn(cls, values: np.ndarray, runs: Runs) -> Self:
+        means = nanmean(values, axis=0)
+        residuals = without_outliers(values - means)
+        width, shares = np.inf, np.zeros(len(means))
+        if len(places := np.unique(runs.order)) >= FEWEST_RUNS:
+            some = residuals[:, spread_out(means, _MOST_FEATURES)]
+            gains = {width: _left_out(some, runs, width)[1] for width in widths(places)}
+            best = max(gains, key=lambda width: gains[width])
+            if gains[best] > 0:
+                width, shares = best, _left_out(residuals, runs, best)[0]
+        return cls(runs, means, residuals, width, shares)
+
+    def at(self, runs: Runs) -> np.ndarray:
+        if np.isinf(self.width):
+            return np.tile(self.means, (len(runs.order), 1))
+        return self.means + self.shares * _smooth(self.residuals, self.runs, runs, self.width)
+
+
+def widths(places: np.ndarray) -> np.ndarray:
+    """From a few runs to about the whole batch."""
+    narrowest = _NARROWEST * np.median(np.diff(places))
+    count = np.log(np.ptp(places) / narrowest) / np.log(_WIDTH_RATIO)
+    return np.geomspace(narrowest, np.ptp(places), min(int(count) + 1, 10))
+
+
+def spread_out(levels: np.ndarray, most: int) -> np.ndarray:
+    """About so many features of every level, whatever their order in the table."""
+    known = np.argsort(levels)[: np.count_nonzero(~np.isnan(levels))]
+    return known[:: 1 + len(known) // most]
+
+
+def without_outliers(residuals: np.ndarray) -> np.ndarray:
+    """One failed value must not pass to its neighbours."""
+    centres = nanmedian(residuals, axis=0)
+    limits = _OUTLIER * MAD_TO_SD * nanmedian(np.abs(residuals - centres), axis=0)
+    return np.clip(residuals, centres - limits, centres + limits)
+
+
+def _smooth(residuals: np.ndarray, known: Runs, wanted: Runs, width: float) -> np.ndarray:
+    """Beyond the known runs, the line is read at the last of them, and rests on ever more runs."""
+    places = np.clip(wanted.order, known.order.min(), known.order.max())
+    distances = (known.order - places[:, None]) / (width + np.abs(wanted.order - places))[:, None]
+    kernel = np.where(wanted.is_same_as(known), 0.0, np.exp(-0.5 * distances**2))
+    present, filled = (~np.isnan(residuals)).astype(float), np.nan_to_num(residuals)
+    mass, first = kernel @ present + 0.01, (kernel * distances) @ present
+    second = (kernel * distances**2) @ present + _SLOPE_RIDGE
+    total, moment = kernel @ filled, (kernel * distances) @ filled
+    return (second * total - first * moment) / (second * mass - first**2)
+
+
+def _left_out(residuals: np.ndarray, runs: Runs, width: float) -> tuple[np.ndarray, float]:
+    """Each feature's share, and the mean part of the variance that the curves then predict.
+
+    A share is the slope of the runs on their prediction from the others, shrunken towards that of
+    all features by as much as chance explains their differences.
+    """
+    is_present = ~np.isnan(residuals)
+    actual = np.nan_to_num(residuals - nanmean(residuals, axis=0))
+    predicted = np.where(is_present, _smooth(residuals, runs, runs, width), np.nan)
+    predicted = np.nan_to_num(predicted - nanmean(predicted, axis=0))
+    counts, total = is_present.sum(axis=0), (actual**2).sum(axis=0)
+    usable = (counts >= FEWEST_RUNS) & (total > 1e-12)
+    shares = np.zeros(len(total))
+    if not usable.any():
+        return shares, 0.0
+    agreement = divide((actual * predicted).sum(axis=0), total)[usable]
+    size = divide((predicted**2).sum(axis=0), total)[usable]
+    n = counts[usable]
+    common = agreement.sum() / max(size.sum(), 1e-12)
+    own = agreement / (size + 1e-12)
+    # A run predicts its neighbour just as that one predicts it, which doubles the variance.
+    chance = 2 * np.maximum(1 - own * agreement, 1e-6) / (n - 2) / (size + 1e-12)
+    spread = np.average((np.clip(own, -1, 2) - common) ** 2 - chance, weights=size**2 + 1e-12)
+    spread = max(spread, 0.01)
+    chosen = np.clip(common + (own - common) * spread / (spread + chance), 0, 1)
+    shares[usable] = chosen
+    return shares, float(np.mean(2 * chosen * agreement - chosen**2 * size))

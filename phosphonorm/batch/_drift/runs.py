@@ -1,0 +1,79 @@
+"""What the design says of each run: its place in the order, its batch, its role and its sample."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.yes_no import find_bridges, marked
+from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.runtime.messages import InputError, listing
+
+
+@dataclass(frozen=True)
+class Runs:
+    """``samples`` is shared by technical replicates; it and ``conditions`` are "" if unknown."""
+
+    order: np.ndarray
+    batches: np.ndarray
+    is_pool: np.ndarray
+    samples: np.ndarray
+    conditions: np.ndarray
+
+    @classmethod
+    def read(cls, data: Matrix, order_key: str, batch_key: str | None) -> Self:
+        return cls(_order(data, order_key), _batches(data, batch_key), *_roles(data.obs))
+
+    def take(self, rows: np.ndarray) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def by_batch(self) -> dict[str, np.ndarray]:
+        return {name: np.flatnonzero(self.batches == name) for name in pd.unique(self.batches)}
+
+    def is_same_as(self, others: Self) -> np.ndarray:
+        """For each pair, whether it is one run or one sample, and so shares more than drift."""
+        same_sample = (self.samples[:, None] == others.samples) & (others.samples != "")
+        return same_sample | (self.order[:, None] == others.order)
+
+
+def _roles(obs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Whether each run is a pool, its sample and its condition. A pool has neither of those."""
+    conditions = text_column(obs, "condition")
+    samples = text_column(obs, find_replicate_key(obs, None) or "")
+    is_pool = find_bridges(obs) | np.array([name.casefold() == "qc" for name in conditions])
+    if "is_qc" in obs:
+        is_pool |= marked(obs, "is_qc", "is_qc")
+    return is_pool, np.where(is_pool, "", samples), np.where(is_pool, "", conditions)
+
+
+def _order(data: Matrix, key: str) -> np.ndarray:
+    column = _column(data, key, "order_key")
+    if column.dtype.kind == "M":
+        return (column - pd.Timestamp(0, tz=column.dt.tz)).dt.total_seconds().to_numpy()
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(dtype=float)
+    if len(unclear := column[~np.isfinite(numbers)]):
+        raise InputError(
+            f"order_key={key!r} must number the runs in the order of their measurement; it holds "
+            f"{listing(unclear, 3)}.",
+            option="order_key",
+        )
+    return numbers
+
+
+def _batches(data: Matrix, key: str | None) -> np.ndarray:
+    if key is None:
+        return np.full(data.n_samples, "", dtype=object)
+    column = _column(data, key, "batch_key")
+    names = column.astype(str)
+    # One missing cell anywhere in a table turns its batch 1 into 1.0, which is no new batch.
+    return (names.str.removesuffix(".0") if column.dtype.kind == "f" else names).to_numpy(object)
+
+
+def _column(data: Matrix, key: str, parameter: str) -> pd.Series:
+    try:
+        return data.obs_column(key, parameter)
+    except ValueError as error:
+        raise InputError(str(error), option=parameter) from None
