@@ -2,6 +2,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
@@ -14,7 +15,7 @@ from phosphonorm.evaluation._batches import Batches
 from phosphonorm.evaluation._candidates import batch_steps, check_candidates, steps_of
 from phosphonorm.evaluation._comparison import Comparison, run_folds, summarize
 from phosphonorm.evaluation._cross_validation import CrossValidation
-from phosphonorm.evaluation._defaults import default_names
+from phosphonorm.evaluation._defaults import default_names, enough_features
 from phosphonorm.evaluation._folds import make_splits, require_replicates
 from phosphonorm.evaluation._names import candidate_steps
 from phosphonorm.evaluation._planting import AnchorMap
@@ -59,7 +60,7 @@ def compare_normalizers(
     ----------
     candidates : mapping of str to estimator, or None
         Estimators or Pipelines that take AnnData; a value of None does nothing. None for the
-        whole mapping picks a set that suits the data.
+        whole mapping picks a set that suits the data, and tries it on about 8,000 features at most.
     adata : AnnData
         Before normalization and imputation.
     groupby : str, default="condition"
@@ -126,21 +127,27 @@ def compare_normalizers(
     conditions, units = roles.conditions, roles.units
     require_replicates(conditions, roles.names)
     truth = known_truth(data, roles.names, unchanged, true_log2fc, contrast)
-    if (is_control := secondary_controls(data)).any():
-        adata = adata[:, ~is_control].copy()
-        data, truth = unpack(adata), truth and truth.take(~is_control)
     paired = attached_reference(adata)
     anchors = AnchorMap.find(data, paired, modification)
+    kept, named = ~secondary_controls(data), _housekeeping(data, housekeeping)
+    if candidates is None:
+        kinds = [named, *([truth.unchanged, truth.changed] if truth else [])]
+        drawn = enough_features(data, kinds, random_state)
+        drawn[
+            [column for columns in (anchors.enriched if anchors else []) for column in columns]
+        ] = True
+        kept &= drawn
+    if not kept.all():
+        adata = adata[:, kept].copy()
+        data, truth = unpack(adata), truth and truth.take(kept)
+        anchors = AnchorMap.find(data, paired, modification)
 
     if batch_key == "auto":
         steps = [step for each in (candidates or {}).values() for step in batch_steps(each)]
         is_wanted = candidates is None or bool(steps) or (isinstance(cv, str) and cv == "batch")
         batch_key = _find_batch_key(data, steps) if is_wanted else None
     batches = None if batch_key is None else Batches.find(data, batch_key, conditions)
-    names = []
-    if housekeeping is not None:
-        _check_housekeeping(data, housekeeping)
-        names.append("housekeeping")
+    names = [] if housekeeping is None else ["housekeeping"]
     if candidates is None:
         has_anchors = reference is not None or anchors is not None
         names += default_names(adata, data, roles, batches, has_anchors=has_anchors)
@@ -185,9 +192,12 @@ def _find_batch_key(data: Matrix, steps: list[Any]) -> str | None:
     return next((key for key in keys if isinstance(key, str) and key in data.obs), None)
 
 
-def _check_housekeeping(data: Matrix, names: str | Sequence[str]) -> None:
+def _housekeeping(data: Matrix, names: str | Sequence[str] | None) -> np.ndarray:
     """A misspelt name is the user's to fix, and no failure of the method."""
+    if names is None:
+        return np.zeros(data.n_features, dtype=bool)
     try:
-        data.locate(as_names(names, "housekeeping"), "housekeeping")
+        found = data.locate(as_names(names, "housekeeping"), "housekeeping")
     except ValueError as error:
         raise InputError(str(error), option="housekeeping") from None
+    return np.isin(np.arange(data.n_features), found)

@@ -1,4 +1,4 @@
-"""The names of the candidates that suit a table."""
+"""The candidates that suit a table, and the features that suffice to compare them."""
 
 import numpy as np
 from anndata import AnnData
@@ -16,6 +16,7 @@ _BEFORE_A_BATCH_STEP = ("median", "mode", "local-mode", "pairwise-robust")
 _SMALLEST_BATCH = 3  # so that two samples remain when one is held out
 _CONTROLS_PER_FACTOR = 5
 _FEWEST_RUNS_FOR_DRIFT = 10
+_ENOUGH_FEATURES, _ENOUGH_OF_A_KIND = 8000, 1000
 
 
 def default_names(
@@ -25,6 +26,19 @@ def default_names(
     firsts = [name for name in _BEFORE_A_BATCH_STEP if name in normalizers]
     steps = _batch_steps(data, roles, batches)
     return ["none", *normalizers, *(f"{first}+{step}" for first in firsts for step in steps)]
+
+
+def enough_features(data: Matrix, kinds: list[np.ndarray], seed: int) -> np.ndarray:
+    """A mask of random features, on which the default methods act as on all of them.
+
+    ``kinds`` mark features that a method or a score singles out, and that must not run short.
+    """
+    drawn = np.random.default_rng(seed).permutation(data.n_features)
+    kept = np.zeros(data.n_features, dtype=bool)
+    kept[drawn[:_ENOUGH_FEATURES]] = True
+    for kind in (*kinds, flag_column(data.var, "is_stable_site")):
+        kept[drawn[kind[drawn]][:_ENOUGH_OF_A_KIND]] = True
+    return kept
 
 
 def _normalizers(adata: AnnData, data: Matrix, roles: Roles, has_anchors: bool) -> list[str]:

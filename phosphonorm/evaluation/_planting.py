@@ -17,6 +17,7 @@ from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer
 
 _SYMMETRIC_SHARE, _ONE_SIDED_SHARE = 0.2, 0.3
+_SPARSE_SHARE, _FEWEST_FOR_GAIN = 0.01, 6
 
 
 @dataclass(frozen=True)
@@ -87,18 +88,20 @@ def planted_errors(
 
     errors = {"loading_error": rms(response(loading=signs((n, 1)) * sizes((n, 1)) / 2))}
     changes = fold_changes(_SYMMETRIC_SHARE, signs((n, p)))
-    recovered = response(changes=changes)
-    seen = ~np.isnan(recovered)
-    errors["gain"] = float(
-        np.sum((recovered * changes)[seen]) / max(np.sum(changes[seen] ** 2), 1e-12)
-    )
-    errors["symmetric_error"] = _balanced_error(recovered, changes)
+    errors["symmetric_error"] = _balanced_error(response(changes=changes), changes)
     changes = fold_changes(_ONE_SIDED_SHARE, signs((n, 1)))
     errors["one_sided_error"] = _balanced_error(response(changes=changes), changes)
     if test.anchors is not None:
         shift = (signs((n, 1)) * sizes((n, 1)) / 2)[unit]
         shift[test.is_bridge] = 0
         errors["global_shift_error"] = rms(response(shift=shift) - shift)
+    # So few changes leave the sample what it was, and show the method as it acts on these data.
+    changes = fold_changes(max(_SPARSE_SHARE, min(_FEWEST_FOR_GAIN / p, 0.2)), signs((n, p)))
+    recovered = response(changes=changes)
+    seen = ~np.isnan(recovered)
+    errors["gain"] = float(
+        np.sum((recovered * changes)[seen]) / max(np.sum(changes[seen] ** 2), 1e-12)
+    )
     return errors
 
 

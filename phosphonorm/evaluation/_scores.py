@@ -21,10 +21,7 @@ _SMALLEST_GAIN = 0.02
 
 def replicate_error(values: np.ndarray, conditions: np.ndarray, held_out: np.ndarray) -> float:
     """A robust SD of held-out runs about the mean of the other runs of their condition."""
-    rows = np.flatnonzero(np.isin(conditions, conditions[held_out]))
-    codes = np.unique(conditions[rows], return_inverse=True)[1]
-    deviations = from_replicates(values[rows], codes)[held_out[rows]]
-    return rms(MAD_TO_SD * nanmedian(np.abs(deviations)))
+    return rms(MAD_TO_SD * nanmedian(np.abs(from_replicates(values, conditions, held_out))))
 
 
 def anchor_error(shifts: np.ndarray, units: np.ndarray) -> float:
@@ -50,9 +47,8 @@ def overall_error(scores: dict[str, float], signal: float, n_conditions: int) ->
     by_batch = np.nan_to_num(scores.get("batch_error", 0.0)) * np.sqrt(
         2 * n_conditions / max(n_conditions - 1, 1)
     )
-    error = stretch * float(
-        np.linalg.norm([scores["noise_error"], scores["offset_error"], by_batch])
-    )
+    parts = [scores["noise_error"], scores["offset_error"], by_batch]
+    error = max(stretch, 1) * float(np.linalg.norm(parts))
     return float(np.hypot(error, (1 - 1 / stretch) * max(signal, error)))
 
 

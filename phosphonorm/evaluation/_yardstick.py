@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix
@@ -26,7 +27,7 @@ from phosphonorm.normalize import LocalModeNormalizer, ModeCenterer
 RETENTION_TIME = "retention_time"
 _FEATURES_PER_BIN, _MOST_BINS = 40, 12
 _MOST_CONDITIONS_FOR_ALL_PAIRS = 6
-_REACH = 3.0  # in SDs of the densest group; beyond it a feature counts as changed
+_REACH = 4.0  # in SDs of the densest group; beyond it a feature counts as changed
 _CORE_SHARE, _CORE_IN_SD = 0.4, 0.5244  # that share of normal noise lies within so many SDs
 _STANDARDS_PER_BIN = 15
 
@@ -86,7 +87,7 @@ class Yardstick:
                 truth += _shift(shifts, of_sample, treated, control, moved[standard.features])
                 if standard.is_background:
                     truth = _by_bin(truth, change, standard.features, axes[0])
-            pairs.append(Pair(treated, control, weights, truth + change))
+            pairs.append(Pair(treated, control, weights, truth))
             changes.append(change)
             scales.append(
                 np.where(is_known, (1 / counts[[treated, control]].clip(1)).sum(0), np.nan)
@@ -103,7 +104,7 @@ class Yardstick:
         sample_of = _samples(conditions, units)
         values = _averaged(values, sample_of)
         conditions, held_out = _first(conditions, sample_of), _first(held_out, sample_of)
-        deviations = from_replicates(values, conditions)
+        deviations = from_replicates(values, conditions, np.ones(len(values), dtype=bool))
         in_common = self._in_common(deviations, np.ones(values.shape[1]))
         own = deviations[held_out] ** 2 - in_common[held_out, None]
         noise = nanmean(nanmean(own, axis=0) * self.scale)
@@ -120,33 +121,37 @@ class Yardstick:
         ]
         offset = np.fmax(nanmean(np.array(found).ravel()), by_chance)
         return {
-            "noise_error": float(np.sqrt(max(noise, 0))),
+            "noise_error": float(np.sqrt(np.maximum(noise, 0))),
             "offset_error": float(np.sqrt(offset)),
         }
 
     def _in_common(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """For each row, the mean square of what features of like intensity or time share."""
-        weights = np.where(np.isnan(rows), 0.0, weights)
-        rows = np.nan_to_num(rows)
+        is_missing = np.isnan(rows)
+        weights, weighted = (
+            np.where(is_missing, 0.0, weights),
+            np.where(is_missing, 0.0, weights * rows),
+        )
         mass = weights.sum(axis=1)
-        level = divide((weights * rows).sum(axis=1), mass)
+        level = divide(weighted.sum(axis=1), mass)
         squares = level**2
         for bins in self.axes:
             members = np.eye(bins.max() + 1)[bins]
             masses = weights @ members
-            means = divide((weights * rows) @ members, masses)
+            means = divide(weighted @ members, masses)
             squares += divide(np.nansum(masses * (means - level[:, None]) ** 2, axis=1), mass)
         return squares
 
 
-def from_replicates(values: np.ndarray, conditions: np.ndarray) -> np.ndarray:
-    """Each run's deviation from the others of its condition, scaled to the SD of one run."""
-    present, filled = ~np.isnan(values), np.nan_to_num(values)
-    counts, sums = (
-        group_summary(part, conditions, np.sum)[conditions] for part in (present, filled)
-    )
-    others = counts - present
-    return (values - divide(sums - filled, others)) * np.sqrt(others / (others + 1))
+def from_replicates(values: np.ndarray, conditions: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The ``wanted`` runs' deviations from the others of their condition, on the scale of one run."""
+    deviations = np.empty((np.count_nonzero(wanted), values.shape[1]))
+    for code in np.unique(conditions[wanted]):
+        members = values[conditions == code]
+        counts = (~np.isnan(members)).sum(axis=0)
+        own = values[wanted & (conditions == code)] - divide(np.nansum(members, axis=0), counts)
+        deviations[conditions[wanted] == code] = own * np.sqrt(divide(counts, counts - 1))
+    return deviations
 
 
 def has_retention_times(data: Matrix) -> bool:
@@ -161,8 +166,6 @@ def has_retention_times(data: Matrix) -> bool:
 
 def _centring(data: Matrix, axes: list[str]) -> Callable[[np.ndarray], np.ndarray]:
     """A function that lines up the densest group of ratios, all along each axis."""
-    from anndata import AnnData
-
     var = pd.DataFrame({axis: data.var[axis].to_numpy() for axis in axes if axis != "intensity"})
     var = var.reindex(range(data.n_features)).rename(index=str)
     steps = [LocalModeNormalizer(along=axis, scale="log2") for axis in axes]

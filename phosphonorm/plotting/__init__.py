@@ -17,6 +17,7 @@ from phosphonorm.plotting._fold_changes import (
     comparison_scores,
     fold_change_boxes,
     fold_change_heatmap,
+    fold_change_ma,
 )
 from phosphonorm.plotting._labels import (
     BRIDGE,
@@ -63,6 +64,7 @@ __all__ = [
     "features_per_sample",
     "fold_change_boxes",
     "fold_change_heatmap",
+    "fold_change_ma",
     "imputation_densities",
     "ksea_bars",
     "ma",

@@ -7,10 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
+from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian, rms
 from phosphonorm._core.runtime.messages import as_names, listing
 from phosphonorm.evaluation import Comparison, fold_changes
 from phosphonorm.normalize import PairwiseNormalizer
 from phosphonorm.plotting import _style as style
+from phosphonorm.plotting._labels import BRIDGE
 from phosphonorm.plotting._style import Stages
 
 
@@ -46,6 +49,58 @@ def fold_change_boxes(
     )
     ax.set(xlabel="Contrast", ylabel="log2 fold change\n(quartiles, 5-95%)")
     style.colour_legend(ax, tables)
+    return ax
+
+
+def fold_change_ma(
+    stages: Stages,
+    groupby: str = "condition",
+    contrast: str | tuple[str, str] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one contrast's fold changes against intensity, stage beside stage.
+
+    After a good normalization the dark band, where most features lie, runs along zero. The default
+    contrast is the one with the first condition that lies farthest from zero in the first stage.
+    """
+    named, means = style.as_stages(stages), []
+    for adata in named.values():
+        data, codes, names = style.grouped(adata, groupby)
+        means.append(pd.DataFrame(group_summary(data.measured().log2(), codes, nanmean), names))
+    conditions = [name for name in means[0].index if name != BRIDGE]
+    pairs = choose_contrasts(conditions, *((None, [contrast]) if contrast else (conditions[0],)))
+    sides = [[conditions[pair.treated], conditions[pair.control]] for pair in pairs]
+    shown = max(sides, key=lambda two: rms(nanmedian(np.diff(means[0].loc[two], axis=0))))
+    tables = [table.loc[shown].dropna(axis=1).to_numpy() for table in means]
+    if not all(table.size for table in tables):
+        raise ValueError(f"No feature has values in both of {listing(shown)}.")
+    ax = style.axes(ax)
+    reach = 1.2 * max(0.05, *(np.quantile(np.abs(one - other), 0.98) for one, other in tables))
+    for index, (treated, control) in enumerate(tables):
+        levels, changes = treated + control, np.clip(treated - control, -reach, reach)
+        ranks = (levels.argsort().argsort() + 0.5) / len(levels)
+        grid = np.linspace(-reach, reach, 200)
+        crowding = np.empty(len(ranks))
+        for part in np.array_split(ranks.argsort(), min(1 + len(ranks) // 200, 20)):
+            density = style.smooth_density(changes[part], grid)
+            crowding[part] = np.interp(changes[part], grid, density / density.max())
+        order = crowding.argsort()
+        ax.scatter(
+            index + 0.9 * (ranks[order] - 0.5),
+            changes[order],
+            c=crowding[order],
+            cmap="Blues",
+            vmin=-0.5,
+            vmax=1,
+            s=3 if len(ranks) > 500 else 12,
+            lw=0,
+            rasterized=True,
+        )
+    ax.axhline(0, color=style.VERMILION, lw=1)
+    style.category_ticks(ax, [name.replace("+", "\n+") for name in style.short(named, 40)])
+    ax.set(xlabel="In each stage: features from weak to strong", ylabel="log2 fold change")
+    style.set_title(ax, " vs ".join(style.short(shown)))
     return ax
 
 
@@ -130,8 +185,8 @@ def comparison_scores(comparison: Comparison, *, ax: Axes | None = None) -> Axes
         )
     ]
     parts = (
-        ("precision_error", "accuracy_error")
-        if "precision_error" in summary
+        ("noise_error", "offset_error")
+        if "noise_error" in summary
         else ("random_error", "low_end_error")
     )
     for name, marker, colour in zip(parts, "oD", (style.BLUE, style.VERMILION), strict=True):

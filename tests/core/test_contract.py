@@ -60,6 +60,7 @@ def original():
     enriched.var["is_reverse"] = np.arange(enriched.n_vars) % 25 == 24
     enriched.obs["total_protein"] = np.exp2(enriched.obs["true_loading"])
     enriched.obs["batch"] = ["a", "b"] * 4
+    enriched.obs["run_order"] = [1, 6, 7, 4, 5, 2, 3, 8]
     enriched.obs["is_bridge"] = np.isin(np.arange(8), [0, 1, 6, 7])
     enriched.var["is_stable_site"] = np.arange(enriched.n_vars) < 40
     enriched.obsm["embedding"] = np.arange(16.0).reshape(8, 2)
@@ -466,6 +467,7 @@ def test_degenerate_input_gives_a_sound_result_or_our_own_error(kind, case, data
 
 NEED_LEVELS = [
     pn.InvariantProteinNormalizer,
+    pn.LocalModeNormalizer,
     pn.LoessNormalizer,
     pn.QuantileNormalizer,
     pn.VSNNormalizer,

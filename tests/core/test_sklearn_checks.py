@@ -34,7 +34,7 @@ class OneBatch:
 
     def _unpack(self, X):
         data = Transformer._unpack(self, X)
-        obs = data.obs.assign(batch="a", is_bridge=True, condition="a")
+        obs = data.obs.assign(batch="a", is_bridge=True, condition="a", run_order=1)
         return replace(data, obs=obs, var=data.var.assign(is_stable_site=True))
 
 
@@ -54,7 +54,12 @@ class RUV(OneBatch, pn.RUVCorrector):
     pass
 
 
+class Drift(OneBatch, pn.DriftCorrector):
+    pass
+
+
 SPECIAL = {
+    pn.DriftCorrector: Drift(),
     pn.BridgeNormalizer: Bridge(),
     pn.BatchCenterer: Centerer(),
     pn.ComBatCorrector: ComBat(),

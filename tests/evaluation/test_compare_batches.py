@@ -59,7 +59,7 @@ def test_a_users_own_eraser_cannot_win():
     candidates = {"eraser": ForgetsConditions(), "bridge": pn.BridgeNormalizer()}
     summary = compare_normalizers(candidates, data, cv=2, batch_key="batch").summary
     assert summary["overall_error"].to_dict() == {
-        "bridge": pytest.approx(0.3, abs=0.1),
+        "bridge": pytest.approx(0.3 * np.sqrt(2 / 12), abs=0.02),  # runs of SD 0.3, 12 a side
         "eraser": np.inf,
     }
 
@@ -124,8 +124,11 @@ def test_the_default_batch_steps_suit_the_design(default_names):
 
 def test_ratios_get_no_method_that_needs_intensities(default_names):
     for data, unsuited in (
-        (plexes(split={"a": [4], "b": [4]}), {"quantile", "loess", "vsn"}),
-        (pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa()), {"invariant"}),
+        (plexes(split={"a": [4], "b": [4]}), {"local-mode", "quantile", "loess", "vsn"}),
+        (
+            pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa()),
+            {"local-mode", "invariant"},
+        ),
     ):
         for_intensities = set(default_names(data))
         data.X = data.X - data.X.mean(axis=0)
@@ -147,3 +150,14 @@ def test_secondary_controls_take_no_part_and_housekeeping_can():
     with pytest.raises(ValueError, match="'Actin' is absent.*'Beta.Actin'") as error:
         compare_normalizers(None, panel, housekeeping=["Actin"])
     assert error.value.option == "housekeeping"
+
+
+def test_run_order_and_retention_times_add_their_candidates(default_names):
+    data = plexes(split={"a": [6], "b": [6]}, n_features=500)
+    before = set(default_names(data))
+    data.obs["run_order"], data.var["retention_time"] = range(13), np.linspace(0, 60, 500)
+    assert set(default_names(data)) - before == {
+        "local-mode-rt",
+        "local-mode+local-mode-rt",
+        *(f"{first}+drift" for first in ("median", "mode", "local-mode")),
+    }

@@ -68,6 +68,7 @@ def gallery(n_conditions, n_samples):
             name: partial(getattr(pl, name), stages)
             for name in (
                 "fold_change_boxes",
+                "fold_change_ma",
                 "median_densities",
                 "sample_distributions",
                 "spearman_curves",

@@ -93,11 +93,11 @@ def _left_out(residuals: np.ndarray, runs: Runs, width: float) -> tuple[np.ndarr
         return shares, 0.0
     agreement = divide((actual * predicted).sum(axis=0), total)[usable]
     size = divide((predicted**2).sum(axis=0), total)[usable]
-    n = counts[usable]
+    n = counts[usable] / runs.is_same_as(runs).sum(axis=1).mean()  # samples, not injections
     common = agreement.sum() / max(size.sum(), 1e-12)
     own = agreement / (size + 1e-12)
     # A run predicts its neighbour just as that one predicts it, which doubles the variance.
-    chance = 2 * np.maximum(1 - own * agreement, 1e-6) / (n - 2) / (size + 1e-12)
+    chance = 2 * np.maximum(1 - own * agreement, 1e-6) / np.maximum(n - 2, 1) / (size + 1e-12)
     spread = np.average((np.clip(own, -1, 2) - common) ** 2 - chance, weights=size**2 + 1e-12)
     spread = max(spread, 0.01)
     chosen = np.clip(common + (own - common) * spread / (spread + chance), 0, 1)

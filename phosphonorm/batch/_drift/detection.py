@@ -11,7 +11,6 @@ from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.batch._drift.curves import spread_out, without_outliers
 from phosphonorm.batch._drift.runs import Runs
 
-TOLERABLE_LOSS = 0.35
 _FEWEST_RUNS = 8
 _MOST_FEATURES = 2000
 _RUNS_PER_DEGREE, _HIGHEST_DEGREE = 8, 4
@@ -48,7 +47,7 @@ def drift_warning(
         f"The values drift with the run order ({order_key!r}), which explains about {share:.0%} "
         "of the variance within conditions."
     )
-    if share_along_order(runs) > TOLERABLE_LOSS:
+    if conditions_follow_order(runs):
         return (
             f"{found} The conditions follow that order too, so drift can pass for differences "
             "between them. Only QC pools (DriftCorrector) or a random order can tell the two apart."
@@ -59,22 +58,32 @@ def drift_warning(
     )
 
 
-def share_along_order(runs: Runs) -> float:
-    """The share of the conditions' differences that batches and trends explain beyond chance."""
+def conditions_follow_order(runs: Runs) -> bool:
+    """Whether, within batches, conditions come in blocks or trends that a random order would lack."""
     runs = runs.take(np.flatnonzero(runs.conditions != ""))
     runs = runs.take(_one_per_sample(runs))
-    codes, names = pd.factorize(runs.conditions)
-    if not 1 < len(names) < len(codes):
-        return 0.0
-    members = np.eye(len(names))[codes]
-    members -= members.mean(axis=0)
-    explained, freedom = 0.0, -1
+    if not len(runs.order):
+        return False
+    runs = runs.take(np.argsort(runs.order, kind="stable"))
+    members = pd.get_dummies(runs.conditions).to_numpy(dtype=float)
+    # Each holds a sum of squares, and its mean under a random order.
+    total, in_trends, in_blocks = 0.0, np.zeros(2), np.zeros(2)
     for rows in runs.by_batch().values():
-        basis = _polynomials(runs.order[rows])
-        explained += ((basis.T @ members[rows]) ** 2).sum()
-        freedom += basis.shape[1]
-    by_chance = freedom / (len(codes) - 1)
-    return float((explained / (members**2).sum() - by_chance) / max(1 - by_chance, 1e-9))
+        own = members[rows] - members[rows].mean(axis=0)
+        squares, trends = (own**2).sum(), _polynomials(runs.order[rows])[:, 1:]
+        total += squares
+        in_trends += (
+            ((trends.T @ own) ** 2).sum(),
+            squares * trends.shape[1] / max(len(rows) - 1, 1),
+        )
+        in_blocks += (own[1:] * own[:-1]).sum(), -squares / len(rows)
+    # Chance alone passes these shares in about one design of a hundred, unless it is very small.
+    n = len(members)
+    limits = np.clip([7 / n, 2.7 / np.sqrt(n)], 0.2, 0.55)
+    return any(
+        found - by_chance > limit * (total - by_chance) + 1e-9
+        for (found, by_chance), limit in zip((in_trends, in_blocks), limits, strict=True)
+    )
 
 
 def _one_per_sample(runs: Runs) -> np.ndarray:

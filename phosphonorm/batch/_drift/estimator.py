@@ -4,9 +4,10 @@ import pandas as pd
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm.batch._balance import warn_if_unbalanced
 from phosphonorm.batch._base import Corrector
 from phosphonorm.batch._drift.curves import FEWEST_RUNS, Curves
-from phosphonorm.batch._drift.detection import TOLERABLE_LOSS, share_along_order
+from phosphonorm.batch._drift.detection import conditions_follow_order
 from phosphonorm.batch._drift.runs import Runs
 
 
@@ -86,15 +87,18 @@ class DriftCorrector(Corrector):
         }
         self.widths_ = pd.Series({name: curves.width for name, curves in self._curves.items()})
         self.level_ = nanmean(np.stack([curves.means for curves in self._curves.values()]), axis=0)
-        if not self.from_pools_ and (lost := share_along_order(runs)) > TOLERABLE_LOSS:
+        if self.from_pools_:
+            return
+        way_out = f"It needs {FEWEST_RUNS} QC pools in each batch (obs['is_qc']) to keep them."
+        warn_if_unbalanced(data, pd.factorize(runs.batches)[0], self, way_out)
+        if conditions_follow_order(runs):
             warn(
-                f"The conditions follow the run order, so DriftCorrector takes up to {lost:.0%} of "
-                f"the differences between them for drift. It needs {FEWEST_RUNS} QC pools in each "
-                "batch (obs['is_qc']), or runs in a random order, to tell the two apart."
+                "The conditions follow the run order, so DriftCorrector takes differences between "
+                f"them for drift. {way_out}"
             )
 
     def _learn_batch(self, measured: np.ndarray, runs: Runs) -> Curves:
-        rows = np.flatnonzero(runs.is_pool == self.from_pools_)
+        rows = np.flatnonzero((runs.is_pool == self.from_pools_) | runs.is_pool.all())
         batch = f"Batch {listing(runs.batches[:1])}" if self.batch_key else "The table"
         if len(rows) < 2:
             raise InputError(

@@ -140,7 +140,7 @@ class VSNNormalizer(SparesControls):
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Fit all samples jointly, or one sample to a given profile."""
         from phosphonorm.normalize._vsn.likelihood import Likelihood, Target
-        from phosphonorm.normalize._vsn.trimming import best_fitting, means_and_misfits
+        from phosphonorm.normalize._vsn.trimming import best_fitting, fifths, means_and_misfits
 
         n, seen = x.shape[1], x.max(axis=1) > 0
         target = None if profile is None else Target(profile, self.variance_)
@@ -154,6 +154,7 @@ class VSNNormalizer(SparesControls):
         free = varies & (likelihood.counts >= _FEWEST_FOR_OFFSET)
         bounds = [(None, None) if is_free else (0, 0) for is_free in free] + [(-100, 100)] * n
         options = {**_R_OPTIONS, "ftol": 1e-13} if self.rescale else _R_OPTIONS
+        of_profile = None if profile is None else fifths(profile)  # the same in every round
         for remaining in tracked(range(_ROUNDS - 1, -1, -1), "fitting"):
             parameters = minimize(
                 likelihood, parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options
@@ -161,7 +162,9 @@ class VSNNormalizer(SparesControls):
             offsets, slopes = parameters[:n], np.exp(parameters[n:]) / self._unit
             if remaining == 0:
                 break
-            best = best_fitting(*means_and_misfits(x, offsets, slopes, profile), self.keep_fraction)
+            means, misfits = means_and_misfits(x, offsets, slopes, profile)
+            slices = fifths(means) if of_profile is None else of_profile
+            best = best_fitting(slices, misfits, self.keep_fraction)
             trimmed = Likelihood(x, seen & best, self._unit, target)
             if trimmed.counts.min() < _FEWEST_AFTER_TRIMMING:
                 break

@@ -34,11 +34,15 @@ def means_and_misfits(
     return means, misfits
 
 
-def best_fitting(means: np.ndarray, misfits: np.ndarray, fraction: float) -> np.ndarray:
-    """In each fifth by mean keep the complete features that fit best; keep the lowest fifth whole."""
+def fifths(means: np.ndarray) -> np.ndarray:
+    """Each feature's fifth by mean, from 0."""
     ranks = np.empty(len(means))
     ranks[np.argsort(means, kind="stable")] = np.arange(len(means))
-    slices = np.maximum(np.ceil(ranks * _SLICES / max(len(means) - 1, 1)) - 1, 0)
+    return np.maximum(np.ceil(ranks * _SLICES / max(len(means) - 1, 1)) - 1, 0)
+
+
+def best_fitting(slices: np.ndarray, misfits: np.ndarray, fraction: float) -> np.ndarray:
+    """In each of the fifths keep the complete features that fit best; keep the lowest whole."""
     kept = slices == 0
     for index in range(1, _SLICES):
         members = (slices == index) & ~np.isnan(misfits)
