@@ -40,6 +40,7 @@ def _against_truth(title: str, cases: Iterable[truths.Case]) -> None:
                 "true": true[comparison.best_name_],
                 "truly best": true.idxmin(),
                 "over best": true[comparison.best_name_] / true.min(),
+                "its separation": truths.separation(_built(true.idxmin(), adata), adata),
                 "spearman": estimated.corr(true, method="spearman"),
             }
         )
@@ -76,7 +77,7 @@ def loading() -> None:
             adata.obs["total_protein"] = adata.obs["concentration"].astype(float)
         comparison = compare_normalizers(None, adata, progress=False)
         table = comparison.summary[["rank", "overall_error", "noise_error", "offset_error", "gain"]]
-        stages = comparison.stages(len(table))
+        table, stages = table.copy(), comparison.stages(len(table))
         table["SD within"] = {
             stage: np.sqrt(pn.evaluation.feature_variation(out)["variance"].mean())
             for stage, out in stages.items()

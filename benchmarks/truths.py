@@ -105,12 +105,30 @@ def simulate_runs(n_runs: int, drift: float, pool_every: int | None, seed: int) 
     return AnnData(values, obs, uns={"phosphonorm": {"scale": "log2"}}, layers={"truth": truth})
 
 
-def true_error(estimator: Any, adata: AnnData) -> float:
-    """The root mean square log2 error of the known fold changes that have two values a side."""
+def _fold_changes(estimator: Any, adata: AnnData) -> pd.Series:
     out = adata if estimator is None else estimator.fit_transform(adata)
     values = out.to_df()
     if out.uns["phosphonorm"].get("scale") != "log2":
         values = np.log2(values.where(values > 0))
     groups = values.groupby(adata.obs["condition"].astype(str).to_numpy())
     means = groups.mean().where(groups.count() >= 2)
-    return float(np.sqrt(((means.iloc[1] - means.iloc[0] - adata.var["true_log2fc"]) ** 2).mean()))
+    return means.iloc[1] - means.iloc[0]
+
+
+def true_error(estimator: Any, adata: AnnData) -> float:
+    """The root mean square log2 error of the known fold changes that have two values a side."""
+    errors = _fold_changes(estimator, adata) - adata.var["true_log2fc"]
+    return float(np.sqrt((errors**2).mean()))
+
+
+def separation(estimator: Any, adata: AnnData) -> float:
+    """What is left of the distance between the changed features and the background.
+
+    A mixture's true error comes from its background alone, which shrinking would flatter.
+    """
+    is_background = adata.var["true_log2fc"] == 0
+    after, before = (
+        (changes[~is_background] - changes[is_background].median()).abs().median()
+        for changes in (_fold_changes(estimator, adata), _fold_changes(None, adata))
+    )
+    return float(after / before)

@@ -19,7 +19,7 @@ from phosphonorm.evaluation._explanations import EXPLANATIONS, OF_IMPUTERS
 from phosphonorm.evaluation._refitting import Refitter
 
 # Relative differences in error: one that is never worth a choice, and one that is never a tie.
-_NEGLIGIBLE, _NOTABLE = 0.01, 0.03
+_NEGLIGIBLE, _NOTABLE = 0.01, 0.02
 _BOOKKEEPING = ["candidate", "fold", "failure", "warning"]
 _PRINTED = (
     "overall_error", "noise_error", "offset_error", "gain", "condition_gain", "batch_error",

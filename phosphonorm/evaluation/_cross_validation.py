@@ -70,7 +70,9 @@ class CrossValidation:
             self.anchors,
             self.conditions[its_rows] < 0,
         )
-        planted = planted_errors(output, planted_in, baseline[chosen], [self.seed, fold])
+        planted = planted_errors(
+            output, planted_in, baseline[chosen], [self.seed, fold], self.yardstick.noisiness
+        )
         coverage = (~np.isnan(baseline)).sum() / test_data.observed()[scored[held_out]].sum()
 
         values, rows, held_out = fitted[scored], rows[scored], held_out[scored]

@@ -17,7 +17,7 @@ from phosphonorm.evaluation._candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer
 
 _SYMMETRIC_SHARE, _ONE_SIDED_SHARE = 0.2, 0.3
-_SPARSE_SHARE, _FEWEST_FOR_GAIN = 0.01, 6
+_SPARSE_SHARE, _FEWEST_FOR_GAIN = 0.02, 6
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,16 @@ class HeldOut:
 
 
 def planted_errors(
-    output: Log2Output, test: HeldOut, baseline: np.ndarray, seed: list[int]
+    output: Log2Output,
+    test: HeldOut,
+    baseline: np.ndarray,
+    seed: list[int],
+    noisiness: np.ndarray | float = 1.0,
 ) -> dict[str, float]:
-    """Root mean square log2 errors, and ``gain``: the share of a planted change that comes back."""
+    """Root mean square log2 errors, and ``gain``: the share of a planted change that comes back.
+
+    In the gain a feature weighs by its ``noisiness``, since that is where shrinking would pay.
+    """
     rng = np.random.default_rng(seed)
     n, p = baseline.shape
     unit = np.unique(test.units, return_inverse=True)[1]
@@ -98,10 +105,8 @@ def planted_errors(
     # So few changes leave the sample what it was, and show the method as it acts on these data.
     changes = fold_changes(max(_SPARSE_SHARE, min(_FEWEST_FOR_GAIN / p, 0.2)), signs((n, p)))
     recovered = response(changes=changes)
-    seen = ~np.isnan(recovered)
-    errors["gain"] = float(
-        np.sum((recovered * changes)[seen]) / max(np.sum(changes[seen] ** 2), 1e-12)
-    )
+    weights = np.where(np.isnan(recovered), 0.0, noisiness * changes)
+    errors["gain"] = float(np.nansum(weights * recovered) / max(np.sum(weights * changes), 1e-30))
     return errors
 
 

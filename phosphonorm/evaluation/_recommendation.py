@@ -89,7 +89,14 @@ def _assumptions(
             "such replicates."
         ]
     if standard is not None:
-        return [f"The errors take the true level of the fold changes from {standard.description}."]
+        shift = yardstick.largest_shift
+        found = (
+            f"lies up to {shift:.2f} log2 from zero" if shift >= 0.05 else "shows no clear shift"
+        )
+        return [
+            f"The errors take the true level of the fold changes from {standard.description}, by "
+            f"which the largest group of features {found}."
+        ]
     sentences = [
         "The errors assume, as mode centring does, that the largest group of features with one "
         "fold change is unchanged. Without non-enriched runs, spikes or features known to be "

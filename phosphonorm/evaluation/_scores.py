@@ -48,7 +48,7 @@ def overall_error(scores: dict[str, float], signal: float, n_conditions: int) ->
         2 * n_conditions / max(n_conditions - 1, 1)
     )
     parts = [scores["noise_error"], scores["offset_error"], by_batch]
-    error = max(stretch, 1) * float(np.linalg.norm(parts))
+    error = stretch * float(np.linalg.norm(parts))
     return float(np.hypot(error, (1 - 1 / stretch) * max(signal, error)))
 
 

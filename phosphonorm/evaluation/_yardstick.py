@@ -46,12 +46,14 @@ class Yardstick:
     """The same for all candidates. ``axes`` put the features in bins of intensity and of time.
 
     ``signal`` is the root mean square fold change. ``scale`` is what turns a run's variance into
-    that of a fold change, for each feature; NaN for one that takes no part.
+    that of a fold change, for each feature; NaN for one that takes no part. ``noisiness`` is the
+    replicates' variance in the feature's bin.
     """
 
     axes: list[np.ndarray]
     pairs: list[Pair]
     scale: np.ndarray
+    noisiness: np.ndarray
     signal: float
     changed_share: float
 
@@ -71,7 +73,10 @@ class Yardstick:
         counts = group_summary(~np.isnan(samples), of_sample, np.sum)
         axes = [_bins(along) for along in positions.values()] or [np.zeros(data.n_features, int)]
 
-        pairs, changes, scales = [], [], []
+        variances = pd.Series(nanmean((samples - means[of_sample]) ** 2, axis=0))
+        noisiness = variances.groupby(axes[0]).transform("mean").fillna(0).to_numpy() + 1e-9
+
+        pairs, changes, scales, outside = [], [], [], []
         for treated, control in _pairs(len(means), standard):
             is_known = (counts[[treated, control]] >= 2).all(axis=0)
             if not is_known.any():
@@ -89,13 +94,20 @@ class Yardstick:
                     truth = _by_bin(truth, change, standard.features, axes[0])
             pairs.append(Pair(treated, control, weights, truth))
             changes.append(change)
+            outside.append(float(np.mean(weights[is_known] == 0)))
             scales.append(
                 np.where(is_known, (1 / counts[[treated, control]].clip(1)).sum(0), np.nan)
             )
         if not pairs:
-            return cls(axes, [], nanmean(divide(2.0 * (counts > 0), counts), axis=0), 0.0, 0.0)
-        outside = max(np.mean(p.weights[~np.isnan(p.truth)] == 0) for p in pairs)
-        return cls(axes, pairs, nanmean(np.array(scales), axis=0), rms(np.array(changes)), outside)
+            scale = nanmean(divide(np.full(counts.shape, 2.0), counts), axis=0)
+            return cls(axes, [], scale, noisiness, 0.0, 0.0)
+        scale, signal = nanmean(np.array(scales), axis=0), rms(np.array(changes))
+        return cls(axes, pairs, scale, noisiness, signal, max(outside))
+
+    @property
+    def largest_shift(self) -> float:
+        """The farthest from zero that a standard puts the densest group."""
+        return max(abs(pair.weights @ pair.truth) / pair.weights.sum() for pair in self.pairs)
 
     def errors(
         self, values: np.ndarray, conditions: np.ndarray, units: np.ndarray, held_out: np.ndarray
@@ -216,9 +228,11 @@ def _pairs(n_conditions: int, standard: Standard | None) -> list[tuple[int, int]
 
 def _closeness(changes: np.ndarray, bins: np.ndarray) -> np.ndarray:
     """1 at a fold change of zero, falling to 0 outside the densest group of its bin."""
-    sizes = np.abs(changes)
-    sds = pd.Series(sizes).groupby(bins).transform("quantile", _CORE_SHARE).to_numpy() / _CORE_IN_SD
-    return np.nan_to_num(np.maximum(1 - (sizes / (_REACH * sds + 1e-9)) ** 2, 0) ** 2)
+    sizes = pd.Series(np.abs(changes))
+    cores = sizes.groupby(bins).transform("quantile", _CORE_SHARE).to_numpy()
+    # A bin may be wide because most of its features change, so none gets more than the overall SD.
+    sds = np.minimum(cores, sizes.quantile(_CORE_SHARE)) / _CORE_IN_SD
+    return np.nan_to_num(np.maximum(1 - (changes / (_REACH * sds + 1e-9)) ** 2, 0) ** 2)
 
 
 def _shift(

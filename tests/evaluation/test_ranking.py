@@ -38,7 +38,7 @@ def named(*names):
     [
         ({"bend": 0.3}, "local-mode"),
         ({}, "mode"),
-        ({"share": 0}, "median"),
+        ({"share": 0, "n_features": 5000}, "median"),
         ({"share": 0, "loading": 0}, "none"),
         ({"waves": 0.3}, "local-mode-rt"),
     ],
