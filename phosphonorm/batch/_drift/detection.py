@@ -77,7 +77,7 @@ def conditions_follow_order(runs: Runs) -> bool:
             squares * trends.shape[1] / max(len(rows) - 1, 1),
         )
         in_blocks += (own[1:] * own[:-1]).sum(), -squares / len(rows)
-    # Chance alone passes these shares in about one design of a hundred, unless it is very small.
+    # Chance alone passes these shares in a few designs of a hundred at most, unless they are tiny.
     n = len(members)
     limits = np.clip([7 / n, 2.7 / np.sqrt(n)], 0.2, 0.55)
     return any(
