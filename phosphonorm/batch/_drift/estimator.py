@@ -23,9 +23,9 @@ class DriftCorrector(Corrector):
     (``obs["sample"]``). The smoothness, and how much of its curve a feature loses, are those that
     best predict runs left out, so data with no drift are left alone.
 
-    A run of a known batch gets the learned curve, which is level beyond the first and last
-    training run. A new batch is corrected from its own runs, so pass it whole. Values without a
-    curve stay as they are, with a warning, and are marked in ``var["batch_uncorrected"]``.
+    A run of a known batch gets the learned curve; no trend is continued beyond the training runs.
+    A new batch is corrected from its own runs, so pass it whole. Values without a curve stay as
+    they are, with a warning, and are marked in ``var["batch_uncorrected"]``.
 
     Parameters
     ----------
