@@ -26,6 +26,23 @@ _METAVARS = {
 }
 
 
+class MethodName(click.ParamType):
+    """A normalizer, or a name from the comparison such as mode+batch-center."""
+
+    name = "method"
+
+    def __init__(self, *also: str) -> None:
+        self.also = also
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            if value not in self.also:
+                ANALYSIS["normalization"].check(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        return value
+
+
 def flags(*names: str) -> Decorator:
     """Add these options of the analysis to a command."""
     return _adding(ANALYSIS[name] for name in names)
@@ -93,6 +110,8 @@ def _by_preset(option: Option) -> str:
 
 
 def _type(option: Option) -> Any:
+    if option.name == "normalization":
+        return MethodName()
     if option.choices:
         return click.Choice(option.choices)
     if option.kind == "file":

@@ -4,31 +4,33 @@ import warnings
 
 import pandas as pd
 from anndata import AnnData
+from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.experiment.balance import TOLERABLE_LOSS, share_between_batches
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import PhosphonormWarning
-from phosphonorm.batch import (
-    BatchCenterer,
-    BridgeNormalizer,
-    ComBatCorrector,
-    Corrector,
-)
 from phosphonorm.evaluation import component_associations
+from phosphonorm.workflow._steps import correction_steps
 
 
 def samples_of(data: AnnData, experiment: Experiment) -> AnnData:
     return data if experiment.is_sample.all() else data[experiment.is_sample]
 
 
-def batch_corrected(data: AnnData, experiment: Experiment, notes: list[str]) -> AnnData | None:
+def batch_corrected(
+    data: AnnData, experiment: Experiment, named: list[str], notes: list[str]
+) -> AnnData | None:
     """The data without their batch effects. What goes wrong here touches no test: it is a note."""
     if experiment.batches is None:
+        named = [name for name in named if name in ("drift", "ruv")]
+    if experiment.batches is None and not named:
         return None
+    keys = experiment.options["batch_key"] or "none", experiment.options["bridge_key"]
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", PhosphonormWarning)
-            corrected = _corrector(experiment).fit_transform(data)
+            steps = correction_steps(named or [_least_noisy(experiment)], data.obs, *keys)
+            corrected = Pipeline(steps).fit_transform(data)
     except ValueError as error:
         notes.append(f"Plots and clusters show the batch effects, which the tests model: {error}")
         return None
@@ -51,11 +53,8 @@ def components(
     return pd.concat(tables, ignore_index=True)
 
 
-def _corrector(experiment: Experiment) -> Corrector:
-    """The least noisy correction that leaves the differences between conditions."""
-    batches = experiment.terms[0]
-    if share_between_batches(experiment.condition_of, batches.values) <= TOLERABLE_LOSS:
-        return BatchCenterer(batch_key=batches.column)
-    if (bridge_key := experiment.options["bridge_key"]) in experiment.obs:
-        return BridgeNormalizer(batch_key=batches.column, bridge_key=bridge_key)
-    return ComBatCorrector(batch_key=batches.column, covariates=["condition"])
+def _least_noisy(experiment: Experiment) -> str:
+    """Of the corrections that leave the differences between conditions."""
+    if share_between_batches(experiment.condition_of, experiment.terms[0].values) <= TOLERABLE_LOSS:
+        return "batch-center"
+    return "bridge" if experiment.options["bridge_key"] in experiment.obs else "combat"

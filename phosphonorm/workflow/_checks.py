@@ -8,6 +8,7 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.numerics.modes import mode_of
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm.batch import drift_warning
 from phosphonorm.evaluation import dependence_warnings, unmodelled_warning
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._batches import samples_of
@@ -51,6 +52,10 @@ def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
         )
     unmodelled = unmodelled_warning(data, modelled=modelled, replicate_key=replicate_key)
     table._tested.lacks_a_term = unmodelled is not None or bool(messages)
+    if "run_order" not in modelled:
+        messages += filter(
+            None, [drift_warning(table.data, batch_key=experiment.options["batch_key"] or "batch")]
+        )
     for message in filter(None, [unmodelled, *messages]):
         warn(f"In the proteome: {message}" if is_proteome else message)
 

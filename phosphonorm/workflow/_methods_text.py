@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, method_of
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.experiment.contrasts import formula
 from phosphonorm._core.experiment.experiment import Experiment
@@ -123,6 +123,14 @@ def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
         sentences.append(f"The {n_pools} runs of QC pools took no part in the tests.")
     if experiment.conditions.along is not None:
         sentences += _series(tested)
+    if settings.corrections:
+        actions = [
+            BATCH_CORRECTIONS[name].action.replace(" with {k} factors", "")
+            for name in settings.corrections
+        ]
+        sentences.append(
+            f"For plots and clusters, but not for the tests, the values were {_joined(actions)}."
+        )
     sentences += _missing_values(tables)
     if "pairwise" in job.pipeline.named_steps and settings.tests_samples:
         sentences.append("The tests included the uncertainty of the global shift.")

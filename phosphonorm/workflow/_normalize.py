@@ -5,16 +5,22 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.declarations.catalog import NORMALIZERS
+from phosphonorm._core.declarations.catalog import NORMALIZERS, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm.io import FilePath, check_destination, output_separator, write
 from phosphonorm.workflow._inputs import load_second_table, load_table
-from phosphonorm.workflow._steps import check_total_protein, normalization_steps, prepared_reference
+from phosphonorm.workflow._steps import (
+    check_total_protein,
+    correction_steps,
+    normalization_steps,
+    prepared_reference,
+)
 
 
 def needs_reference(method: str) -> bool:
-    return isinstance(NORMALIZERS[method].build(), ReferenceTransformer)
+    name = split_name(method)[0]
+    return name in NORMALIZERS and isinstance(NORMALIZERS[name].build(), ReferenceTransformer)
 
 
 def normalize_table(
@@ -27,6 +33,8 @@ def normalize_table(
     reference_design: FilePath | None,
     replicate_key: str | None,
     normalization_params: Mapping[str, Any],
+    batch_key: str | None,
+    bridge_key: str | None,
     total_protein: FilePath | None,
     subtract_secondary: bool,
     scale: str | None,
@@ -35,7 +43,9 @@ def normalize_table(
     """Write ``output``, and return sentences that say what was done."""
     output_separator(output)
     check_destination(output, table, design, reference, reference_design, total_protein)
-    normalization_steps(method, normalization_params)  # a wrong parameter need not wait for reading
+    name, implied, corrections = split_name(method)
+    params = {**implied, **normalization_params}
+    normalization_steps(name, params)  # a wrong parameter need not wait for reading
     adata = load_table(
         table,
         design,
@@ -44,18 +54,22 @@ def normalize_table(
         subtract_secondary=subtract_secondary,
         **read_options,
     )
-    replicate_key = find_replicate_key(adata.obs, replicate_key)
-    pipeline = Pipeline(normalization_steps(method, normalization_params, replicate_key))
-    check_total_protein(adata, pipeline.steps)
+    replicate_key = (
+        None if replicate_key == "none" else find_replicate_key(adata.obs, replicate_key)
+    )
+    steps = normalization_steps(name, params, replicate_key)
+    steps += correction_steps(corrections, adata.obs, batch_key, bridge_key)
+    pipeline = Pipeline(steps or [("normalize", "passthrough")])
+    check_total_protein(adata, steps)
     routed = {}
     if reference:
         second = load_second_table(reference, reference_design or design, scale, read_options)
-        routed["normalize__reference"] = prepared_reference(second, method)
+        routed["normalize__reference"] = prepared_reference(second, name)
     result = pipeline.fit_transform(adata, **routed)
     write(result, output, overwrite=True)
 
-    said, fitted = [], pipeline[-1]
-    if hasattr(fitted, "anchors_"):
+    said, fitted = [], pipeline.named_steps.get("normalize")
+    if fitted is not None and hasattr(fitted, "anchors_"):
         kept = len(fitted.anchors_)
         sentence = f"Found {kept + len(fitted.dropped_anchors_)} anchors and kept {kept}"
         if fitted.replicate_key:

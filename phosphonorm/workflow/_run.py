@@ -97,7 +97,7 @@ def _test(
         beyond_shift = stats.contrast_table(model, contrasts, test)[0]
 
     notes: list[str] = []
-    corrected = batch_corrected(data, experiment, notes)
+    corrected = batch_corrected(data, experiment, settings.corrections, notes)
     clusters = stats.cluster_features(
         samples_of(data if corrected is None else corrected, experiment),
         results if series is None else _changing(series),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -12,6 +13,7 @@ from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm.evaluation import candidate_steps
 from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
 from phosphonorm.workflow._settings import Settings
@@ -23,6 +25,8 @@ def normalization_steps(
     name: str, params: Mapping[str, Any], replicate_key: str | None = None
 ) -> list[Step]:
     """If there are two steps, the reference must pass through :func:`prepared_reference`."""
+    if name == "none":
+        return []
     method = NORMALIZERS[name]
     estimator = method.build()
     if "replicate_key" in estimator.get_params():
@@ -43,6 +47,22 @@ def normalization_steps(
     if method.after is not None:
         steps.insert(0, (method.after, NORMALIZERS[method.after].build()))
     return steps
+
+
+def correction_steps(
+    names: list[str], obs: pd.DataFrame, batch_key: str | None, bridge_key: str | None
+) -> list[Step]:
+    """The batch steps of a name such as "mode+batch-center", as the comparison builds them."""
+    batch_key = None if batch_key == "none" else batch_key or "batch"
+    if set(names) - {"drift", "ruv"} and batch_key not in obs:
+        raise InputError(
+            f"The step {listing(names)} needs each sample's batch. Give the design a column 'batch', "
+            "or name another as the batch (--batch).",
+            "batch_key",
+        )
+    return candidate_steps(
+        "+".join(names) or "none", obs, batch_key=batch_key, bridge_key=bridge_key or "is_bridge"
+    )
 
 
 def prepared_reference(reference: AnnData, normalization: Any) -> AnnData:
@@ -121,7 +141,7 @@ def _imputing(settings: Settings) -> list[Step]:
 
 def _normalizing(settings: Settings) -> list[Step]:
     chosen = settings.normalization
-    if chosen is None or chosen == "none":
+    if chosen is None:
         return []
     if not isinstance(chosen, str):
         return [("normalize", clone(chosen).set_params(**settings.normalization_params))]

@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from phosphonorm._core.runtime.messages import InputError, listing, nearest
+
 
 class Method(NamedTuple):
     name: str
@@ -46,6 +48,12 @@ NORMALIZERS = _by_name(
         "mode",
         "ModeCenterer",
         "centred on the mode of their log ratios",
+        candidate_for=("intensities", "panel"),
+    ),
+    Method(
+        "local-mode",
+        "LocalModeNormalizer",
+        "normalized by a curve through the mode of their log ratios along {along}",
         candidate_for=("intensities", "panel"),
     ),
     Method(
@@ -145,7 +153,14 @@ BATCH_CORRECTIONS = _by_name(
     Method("batch-center", "BatchCenterer", "centred within each batch"),
     Method("combat", "ComBatCorrector", "corrected for batch by ComBat (Johnson 2007)"),
     Method("ruv", "RUVCorrector", "corrected by RUV-III with {k} factors (Molania 2019)"),
+    Method("drift", "DriftCorrector", "corrected for drift over the run order (Dunn 2011)"),
 )
+
+# Names for a declared method with other parameters.
+VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "pairwise-pooled": ("pairwise-robust", {"pool_replicates": True}),
+    "local-mode-rt": ("local-mode", {"along": "retention_time"}),
+}
 
 _TABLES = {
     "preprocessing": PREPARATIONS,
@@ -156,6 +171,35 @@ _TABLES = {
 ESTIMATOR_PACKAGES = {
     method.estimator: package for package, table in _TABLES.items() for method in table.values()
 }
+
+
+def method_parts(name: str) -> list[str]:
+    """The methods in a name such as "mode+batch-center"."""
+    parts = [part.strip() for part in name.split("+") if part.strip() != "none"]
+    known = ["none", *NORMALIZERS, *VARIANTS, *BATCH_CORRECTIONS]
+    for part in parts:
+        if part not in known:
+            raise InputError(
+                f"normalization must be one of the methods, and {part!r} is none (nearest: "
+                f"{listing(nearest(part, known))}). Name a normalizer, or one and a batch step, as "
+                "in 'mode+batch-center'.",
+                option="normalization",
+            )
+    is_batch_step = [part in BATCH_CORRECTIONS for part in parts]
+    if not all(is_batch_step[1:]) or len(set(parts)) < len(parts):
+        raise InputError(
+            f"{name!r} must name at most one normalizer and then each batch step once, as in "
+            "'mode+batch-center'.",
+            option="normalization",
+        )
+    return parts
+
+
+def split_name(name: str) -> tuple[str, dict[str, Any], list[str]]:
+    """A name's declared normalizer (or "none"), the parameters that it implies, and its batch steps."""
+    parts = method_parts(name)
+    first = "none" if not parts or parts[0] in BATCH_CORRECTIONS else parts.pop(0)
+    return *VARIANTS.get(first, (first, {})), parts
 
 
 def method_of(estimator: object) -> Method | None:

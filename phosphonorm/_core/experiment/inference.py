@@ -86,7 +86,7 @@ def infer_experiment(
     elif key is not None and key in obs:
         _warn_of_technical_replicates(experiment, key)
         experiment = replace(experiment, unmerged=key)
-    return Inferred(with_conditions(replace(experiment, reasons=reasons)), kept, choices)
+    return Inferred(_with_conditions(replace(experiment, reasons=reasons)), kept, choices)
 
 
 def _is_off(value: Any) -> bool:
@@ -133,7 +133,7 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
         )
 
 
-def with_conditions(experiment: Experiment) -> Experiment:
+def _with_conditions(experiment: Experiment) -> Experiment:
     """Factors and series get their conditions written out, where every later step finds them."""
     if not experiment.conditions.factors:
         return experiment

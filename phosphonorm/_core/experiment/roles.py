@@ -63,8 +63,21 @@ def stated_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.
     if bridge_key is None and "condition" in obs and is_blank.any():
         # A bridge can only count as a sample if it has a condition.
         roles[is_blank & flag_column(obs, "is_bridge")] = Role.BRIDGE
+    if "is_qc" in obs:
+        roles[marked(obs, "is_qc", "is_qc")] = Role.POOL
     if bridge_key is not None and (bridge_key != "is_bridge" or bridge_key in obs):
         roles[marked(obs, bridge_key, "bridge_key")] = Role.BRIDGE
+    return roles
+
+
+def evident_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+    """The stated roles, and QC pools that only the name of their condition gives away."""
+    roles = stated_roles(obs, bridge_key)
+    if not states_roles(obs):
+        is_named = np.array(
+            [named_role(name) == Role.POOL for name in text_column(obs, "condition")]
+        )
+        roles[is_named & (roles == Role.SAMPLE)] = Role.POOL
     return roles
 
 
