@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from phosphonorm._core.declarations.catalog import VARIANTS
 from phosphonorm._core.declarations.options import (
     ANALYSIS,
     READING,
@@ -26,18 +27,14 @@ _METAVARS = {
 }
 
 
-class MethodName(click.ParamType):
-    """A normalizer, or a name from the comparison such as mode+batch-center."""
+class MethodName(click.Choice):
+    """One of the choices, or a name from the comparison such as mode+batch-center."""
 
-    name = "method"
-
-    def __init__(self, *also: str) -> None:
-        self.also = also
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if "+" not in value and value not in ("none", *VARIANTS):
+            return super().convert(value, param, ctx)
         try:
-            if value not in self.also:
-                ANALYSIS["normalization"].check(value)
+            ANALYSIS["normalization"].check(value)
         except ValueError as error:
             self.fail(str(error), param, ctx)
         return value
@@ -111,7 +108,7 @@ def _by_preset(option: Option) -> str:
 
 def _type(option: Option) -> Any:
     if option.name == "normalization":
-        return MethodName()
+        return MethodName(option.choices)
     if option.choices:
         return click.Choice(option.choices)
     if option.kind == "file":

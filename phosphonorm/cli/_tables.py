@@ -28,7 +28,7 @@ from phosphonorm.cli._options import FILE, MethodName, flags, reading_flags, tak
 @click.option("--reference-design", type=FILE, help="The reference's design, if it differs.")
 @click.option(
     "--method",
-    type=MethodName("protein"),
+    type=MethodName(list(NORMALIZERS)),
     metavar="NAME",
     help=f"{', '.join(NORMALIZERS)}, or any name from the comparison, such as "
     "mode+batch-center.  [default: pairwise with a reference, total-protein with its table, else median]",
@@ -47,7 +47,7 @@ def normalize(method: str | None, **options: Any) -> None:
     from phosphonorm.workflow import needs_reference, normalize_table
 
     has_reference = bool(options["reference"])
-    if method in (None, "auto"):
+    if method is None:
         method = "total-protein" if options["total_protein"] else "median"
         method = "pairwise" if has_reference else method
     if needs_reference(method) != has_reference:

@@ -43,6 +43,8 @@ def enough_features(data: Matrix, kinds: list[np.ndarray], seed: int) -> np.ndar
 
 def _normalizers(adata: AnnData, data: Matrix, roles: Roles, has_anchors: bool) -> list[str]:
     names_proteins = {"sequence", "protein", "gene"} & set(adata.var)
+    if names_proteins == {"gene"} and adata.var_names.str.contains("|", regex=False).all():
+        names_proteins = set()  # GENE|antibody
     kinds = {"intensities"}
     if is_panel(adata) or (adata.n_vars <= _LARGEST_PANEL and not names_proteins):
         kinds = {"panel", "panel with total protein"} if "total_protein" in adata.obs else {"panel"}

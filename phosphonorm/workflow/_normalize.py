@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.declarations.catalog import NORMALIZERS, split_name
+from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm.io import FilePath, check_destination, output_separator, write
@@ -19,8 +19,7 @@ from phosphonorm.workflow._steps import (
 
 
 def needs_reference(method: str) -> bool:
-    name = split_name(method)[0]
-    return name in NORMALIZERS and isinstance(NORMALIZERS[name].build(), ReferenceTransformer)
+    return any(isinstance(one.build(), ReferenceTransformer) for one in normalizers_in(method))
 
 
 def normalize_table(
@@ -43,8 +42,7 @@ def normalize_table(
     """Write ``output``, and return sentences that say what was done."""
     output_separator(output)
     check_destination(output, table, design, reference, reference_design, total_protein)
-    name, implied, corrections = split_name(method)
-    params = {**implied, **normalization_params}
+    (name, corrections), params = split_name(method), normalization_params
     normalization_steps(name, params)  # a wrong parameter need not wait for reading
     adata = load_table(
         table,

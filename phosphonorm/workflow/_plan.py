@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from phosphonorm._core.data.annotations import parent_proteins, text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
-from phosphonorm._core.declarations.catalog import NORMALIZERS, split_name
+from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.pairing import check_pairing
 from phosphonorm._core.experiment.conditions import as_columns
 from phosphonorm._core.experiment.contrasts import Contrast
@@ -81,14 +81,11 @@ def _with_named_steps(settings: Settings, adata: AnnData) -> Settings:
     """
     if not isinstance(settings.normalization, str) or settings.normalization == "auto":
         return settings.but(corrections=[])
-    name, implied, corrections = split_name(settings.normalization)
+    name, corrections = split_name(settings.normalization)
     correction_steps(
         corrections, adata.obs, settings.batch_key, settings.bridge_key
     )  # for its error
-    params = {**implied, **settings.normalization_params}
-    settings = settings.but(
-        normalization=name, normalization_params=params, corrections=corrections
-    )
+    settings = settings.but(normalization=name, corrections=corrections)
     if corrections and settings.batch_key is None and "batch" in adata.obs:
         settings = settings.but(batch_key="batch")
     if "drift" in corrections and "run_order" not in settings.covariates:
@@ -188,13 +185,12 @@ def _check_annotations(inputs: Inputs) -> None:
 
 
 def _for_proteome(settings: Settings, of_sites: Settings) -> Settings:
-    """Methods that undo enrichment have no meaning for the proteome."""
+    """Methods that undo enrichment or follow the retention time have no meaning for the proteome."""
     chosen = of_sites.normalization
-    if isinstance(chosen, str) and chosen in NORMALIZERS:
-        chosen = NORMALIZERS[chosen].build()
-    if settings.normalization_params.get("along") == "retention_time":
-        settings = settings.but(normalization_params={})  # proteins have no retention time
+    steps = [one.build() for one in normalizers_in(chosen)] if isinstance(chosen, str) else [chosen]
     settings = settings.but(reference=None, total_protein=None, subtract_secondary=False)
-    if isinstance(chosen, PairwiseNormalizer | SpikeInNormalizer):
-        return settings.but(normalization="auto", normalization_params={})
+    for step in steps:
+        is_by_time = getattr(step, "along", "intensity") != "intensity"
+        if is_by_time or isinstance(step, PairwiseNormalizer | SpikeInNormalizer):
+            return settings.but(normalization="auto", normalization_params={})
     return settings

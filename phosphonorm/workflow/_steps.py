@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, normalizers_in
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.runtime.messages import InputError, listing
@@ -24,10 +24,10 @@ Step = tuple[str, Any]
 def normalization_steps(
     name: str, params: Mapping[str, Any], replicate_key: str | None = None
 ) -> list[Step]:
-    """If there are two steps, the reference must pass through :func:`prepared_reference`."""
+    """``params`` are for the last step. A reference must pass through :func:`prepared_reference`."""
     if name == "none":
         return []
-    method = NORMALIZERS[name]
+    *earlier, method = normalizers_in(name)
     estimator = method.build()
     if "replicate_key" in estimator.get_params():
         estimator.set_params(replicate_key=replicate_key)
@@ -46,7 +46,7 @@ def normalization_steps(
     steps: list[Step] = [("normalize", estimator.set_params(**params))]
     if method.after is not None:
         steps.insert(0, (method.after, NORMALIZERS[method.after].build()))
-    return steps
+    return [*((one.name, one.build()) for one in earlier), *steps]
 
 
 def correction_steps(

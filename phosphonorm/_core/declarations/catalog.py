@@ -180,26 +180,35 @@ def method_parts(name: str) -> list[str]:
     for part in parts:
         if part not in known:
             raise InputError(
-                f"normalization must be one of the methods, and {part!r} is none (nearest: "
-                f"{listing(nearest(part, known))}). Name a normalizer, or one and a batch step, as "
-                "in 'mode+batch-center'.",
+                f"normalization must be one of the known names, and there is no method {part!r} "
+                f"(nearest: {listing(nearest(part, known))}). Name a normalizer, or one and a batch "
+                "step, as in 'mode+batch-center'.",
                 option="normalization",
             )
     is_batch_step = [part in BATCH_CORRECTIONS for part in parts]
-    if not all(is_batch_step[1:]) or len(set(parts)) < len(parts):
+    if is_batch_step != sorted(is_batch_step) or len(set(parts)) < len(parts):
         raise InputError(
-            f"{name!r} must name at most one normalizer and then each batch step once, as in "
+            f"{name!r} must name each method once, and the normalizer before the batch step, as in "
             "'mode+batch-center'.",
             option="normalization",
         )
     return parts
 
 
-def split_name(name: str) -> tuple[str, dict[str, Any], list[str]]:
-    """A name's declared normalizer (or "none"), the parameters that it implies, and its batch steps."""
+def split_name(name: str) -> tuple[str, list[str]]:
+    """The part of a name that normalizes, which may be "none", and its batch steps."""
     parts = method_parts(name)
-    first = "none" if not parts or parts[0] in BATCH_CORRECTIONS else parts.pop(0)
-    return *VARIANTS.get(first, (first, {})), parts
+    normalizers = [part for part in parts if part not in BATCH_CORRECTIONS]
+    return "+".join(normalizers) or "none", parts[len(normalizers) :]
+
+
+def normalizers_in(name: str) -> list[Method]:
+    methods = []
+    for part in method_parts(split_name(name)[0]):
+        declared, params = VARIANTS.get(part, (part, {}))
+        method = NORMALIZERS[declared]
+        methods.append(method._replace(name=part, params={**method.params, **params}))
+    return methods
 
 
 def method_of(estimator: object) -> Method | None:

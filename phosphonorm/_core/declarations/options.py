@@ -7,7 +7,7 @@ text are built from them. They lie here so that ``--help`` need not import the w
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, split_name
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, method_parts
 from phosphonorm._core.declarations.presets import PRESETS
 from phosphonorm._core.runtime.messages import InputError, check_choice, check_number
 
@@ -49,7 +49,7 @@ class Option(NamedTuple):
                 and isinstance(value, str)
                 and value not in self.choices
             ):
-                if split_name(value)[0] == "protein" or not value:
+                if "protein" in method_parts(value) or not value:
                     check_choice(self.name, value, self.choices)
             elif self.kind == "method" and isinstance(value, str):
                 check_choice(self.name, value, self.choices)

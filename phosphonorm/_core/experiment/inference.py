@@ -127,7 +127,7 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
     runs = pd.DataFrame({"key": experiment.obs[key].to_numpy()[experiment.is_sample]})
     if runs.assign(condition=experiment.condition_of).dropna().duplicated().any():
         warn(
-            f"Runs of one condition with the same {key!r} are technical replicates, but the tests "
+            f"Runs that share obs[{key!r}] are technical replicates, but the tests "
             "count them as independent, so the p-values describe these samples only. "
             "preset='calibrated' (--preset calibrated) counts each sample once."
         )
