@@ -21,18 +21,18 @@ import phosphonorm as pn
 sys.path.append(str(Path(__file__).parent.parent))
 from tests.stats.censoring import MECHANISMS, censored, design_of
 
-# The fewest true hits, and the largest false share in percent. The preset was tuned on these.
-TARGETS = {
-    Contrast("spike-ecoli", "H", "L"): (190, 10),
-    Contrast("spike-three-species", "A", "B"): (2350, 3),
-    Contrast("spike-phospho", "x6", "x1"): (75, 9),
-    Contrast("spike-ups1", "25000", "12500"): (40, 5),
-    Contrast("spike-ups1", "5000", "500"): (20, 30),
-    Contrast("spike-hogrebe", "fold4", "fold1"): (1000, 35),
-    Contrast("spike-hogrebe", "fold10", "fold4"): (1400, 40),
-    Contrast("spike-patients", "ecoli_1-12", "ecoli_1-25"): (440, 5),
-    Contrast("spike-patients", "ecoli_1-6", "ecoli_1-25", 5): (440, 5),
-}
+# The margin and the allowance for unequal shares of missing values were tuned on these.
+TUNED_ON = [
+    Contrast("spike-ecoli", "H", "L"),
+    Contrast("spike-three-species", "A", "B"),
+    Contrast("spike-phospho", "x6", "x1"),
+    Contrast("spike-ups1", "25000", "12500"),
+    Contrast("spike-ups1", "5000", "500"),
+    Contrast("spike-hogrebe", "fold4", "fold1"),
+    Contrast("spike-hogrebe", "fold10", "fold4"),
+    Contrast("spike-patients", "ecoli_1-12", "ecoli_1-25"),
+    Contrast("spike-patients", "ecoli_1-6", "ecoli_1-25", 5),
+]
 OTHERS = [
     Contrast("spike-ups1", "50000", "25000"),
     Contrast("spike-ups1", "12500", "5000"),
@@ -79,10 +79,6 @@ def compare_presets(contrasts: list[Contrast]) -> None:
             "calibrated": cell(*hits),
             "gaps ignored": cell(*score(contrast, adata, gaps="ignore")),
         }
-        if contrast in TARGETS:
-            fewest, largest = TARGETS[contrast]
-            is_met = hits[0] >= fewest and false_share(*hits) <= largest
-            row |= {"target": f"{fewest}, {largest}%", "met": "yes" if is_met else "NO"}
         rows.append(row)
     show("True / false hits at adjusted p <= 0.05 (false share)", rows)
 
@@ -91,7 +87,7 @@ def margins() -> None:
     rows = [
         {"contrast": contrast.name}
         | {str(margin): cell(*score(contrast, adata, margin=margin)) for margin in (0, 0.15, 0.25)}
-        for contrast, adata in available(list(TARGETS))
+        for contrast, adata in available(TUNED_ON)
     ]
     show("The calibrated preset with other margins", rows)
 
@@ -111,7 +107,7 @@ def inhibitors() -> None:
     table.loc["all"] = table.sum()
     table["% kept"] = 100 * table["calibrated"] / table["plain test"]
     show(
-        "Hits with |log2FC| >= 1 after mode centring (target: 80% kept)",
+        "Hits with |log2FC| >= 1 after mode centring",
         table.reset_index().to_dict("records"),
     )
 
@@ -163,7 +159,7 @@ def splits() -> None:
                 "most hits": max(n_hits),
             }
         )
-    show("Random splits of one level of spike-patients (target: at most 10% with a hit)", rows)
+    show("Random splits of one level of spike-patients", rows)
 
 
 def censored_nulls() -> None:
@@ -180,18 +176,16 @@ def censored_nulls() -> None:
             )
             row[setting] = 100 * (results["p_value"].dropna() < 0.05).mean()
         rows.append(row)
-    show(f"% of p-values below 0.05 with no change, {N_DRAWS} draws each (target: at most 6)", rows)
+    show(f"% of p-values below 0.05 with no change, {N_DRAWS} draws each", rows)
 
 
 def timing() -> None:
     test = partial(pn.stats.differential_abundance, trend=True, margin=0.17, gaps="model")
     test(intensities(6, 200))  # imports
     rows = []
-    for n_features, n_samples, target in ((2200, 6, 2), (50_000, 200, 60)):
+    for n_features, n_samples in ((2200, 6), (50_000, 200)):
         seconds, _ = timed(partial(test, intensities(n_samples, n_features)))
-        rows.append(
-            {"features": n_features, "samples": n_samples, "seconds": seconds, "target": target}
-        )
+        rows.append({"features": n_features, "samples": n_samples, "seconds": seconds})
     show('differential_abundance with gaps="model"', rows)
 
 
@@ -199,7 +193,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.PhosphonormWarning)
     run_sections(
         {
-            "mixtures": partial(compare_presets, list(TARGETS)),
+            "mixtures": partial(compare_presets, TUNED_ON),
             "held-out": partial(compare_presets, OTHERS),
             "margins": margins,
             "inhibitors": inhibitors,

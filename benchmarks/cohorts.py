@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from anndata import AnnData
-from baseline import CHECKOUT, Cost, command_cost, write_inputs
 from common import in_new_process, peak_bytes, show, timed
+from whole_runs import Cost, command_cost, write_inputs
 
 import phosphonorm as pn
 
@@ -53,7 +53,7 @@ def _row(name: str, small: Cost, large: Cost) -> dict[str, Any]:
 
 def _preset_cost(adata: AnnData, folder: Path) -> Cost:
     arguments = write_inputs(adata, folder)
-    return command_cost(CHECKOUT, *arguments, "--preset=calibrated", "-o", folder / "out")
+    return command_cost(*arguments, "--preset=calibrated", "-o", folder / "out")
 
 
 def cohorts() -> None:

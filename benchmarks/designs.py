@@ -60,6 +60,9 @@ def power() -> None:
             data = studies.arms_and_visits(seed, 3000, **options).data
             changed = np.arange(data.n_vars) % 5 == 0
             data.X[np.ix_(data.obs["condition"] == "drug_1", changed)] += 0.7
+            # Where a whole condition is missing, limma reports another contrast than was asked for.
+            counts = data.to_df().groupby(data.obs["condition"]).count()
+            kept = (counts > 0).all().to_numpy()
             tests = {
                 "limma": limma(data, cells)[0],
                 "ours": ours(data, cells),
@@ -68,9 +71,9 @@ def power() -> None:
             for contrast in WEIGHTS:
                 row = {"design": name, "contrast": contrast}
                 for test, p_values in tests.items():
-                    row[f"{test} power"] = 100 * (p_values[contrast][changed] < 0.05).mean()
+                    row[f"{test} power"] = 100 * (p_values[contrast][changed & kept] < 0.05).mean()
                     row[f"{test} null"] = (
-                        100 * (p_values[contrast][~changed].dropna() < 0.05).mean()
+                        100 * (p_values[contrast][~changed & kept].dropna() < 0.05).mean()
                     )
                 rows.append(row)
     table = pd.DataFrame(rows).groupby(["design", "contrast"], sort=False).mean().round(1)

@@ -1,6 +1,6 @@
 """Time the reading of a DIA-NN main report against pyarrow's load of the whole file.
 
-Run as ``python benchmarks/reading.py [ROWS]``. The target is 1.5 times pyarrow's time, plus 5 s.
+Run as ``python benchmarks/reading.py [ROWS]``.
 The default of 5 million rows needs 6 GB of temporary disk space and 12 GB of memory.
 """
 
@@ -113,7 +113,6 @@ def main(n_rows: int) -> None:
                         "GB": path.stat().st_size / 1e9,
                         "quantity": intensity,
                         "pyarrow s": arrow,
-                        "target s": 1.5 * arrow + 5,
                         "read s": seconds,
                         "met": seconds <= 1.5 * arrow + 5,
                         "pyarrow CPU s": arrow_cpu,

@@ -1,9 +1,8 @@
 """Time phosphonorm beside its peers, and measure memory.
 
-Usage: python benchmarks/speed.py [SECTION ...] [--baseline CHECKOUT] [--runs N]
+Usage: python benchmarks/speed.py [SECTION ...]
 """
 
-import argparse
 import os
 import shutil
 import subprocess
@@ -19,7 +18,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from baseline import estimators, whole
 from cohorts import cohorts
 from common import (
     best_time,
@@ -32,6 +30,7 @@ from common import (
     timed,
 )
 from scipy.stats import rankdata
+from whole_runs import against_r, estimators, whole
 
 import phosphonorm as pn
 
@@ -80,7 +79,7 @@ def r_peer(step: str, log2_values: np.ndarray) -> tuple[float, np.ndarray | None
 
 
 def measure(
-    step: str, work: Callable[[], Any], peer: tuple[float, np.ndarray | None], target: str
+    step: str, work: Callable[[], Any], peer: tuple[float, np.ndarray | None]
 ) -> dict[str, Any]:
     result = work()
     seconds = best_time(work)
@@ -98,7 +97,6 @@ def measure(
         "ours s": seconds,
         "peer s": peer[0],
         "ratio": peer[0] / seconds,
-        "target": target,
         "peak MB": peak / 1e6,
         "max rel diff": difference,
     }
@@ -124,14 +122,12 @@ def peers() -> None:
             "median",
             partial(pn.MedianCenterer().fit_transform, linear),
             r_peer("median", logged.X),
-            "5x",
         ),
-        measure("quantile", partial(pn.QuantileNormalizer().fit_transform, logged), quantile, "8x"),
+        measure("quantile", partial(pn.QuantileNormalizer().fit_transform, logged), quantile),
         measure(
             "loess",
             partial(pn.LoessNormalizer().fit_transform, logged),
             r_peer("loess", logged.X),
-            "10x",
         ),
         measure(
             "VSN", partial(pn.VSNNormalizer().fit_transform, linear), r_peer("vsn", logged.X), ""
@@ -140,25 +136,21 @@ def peers() -> None:
             "VSN, against quantile",
             partial(pn.VSNNormalizer().fit_transform, linear),
             (quantile[0], None),
-            "1x",
         ),
         measure(
             "moderated t",
             lambda: pn.stats.differential_abundance(logged)["t"],
             r_peer("moderated_t", logged.X),
-            "15x",
         ),
         measure(
             "kNN",
             partial(pn.FeatureKNNImputer().fit_transform, logged),
             r_peer("knn", logged.X),
-            "1x",
         ),
         measure(
             "BPCA 20 x 3,000",
             partial(pn.BPCAImputer().fit_transform, small),
             r_peer("bpca", small.X),
-            "20x",
         ),
     ]
     if folder := real_data("kauko2015"):
@@ -167,7 +159,7 @@ def peers() -> None:
             for name in ("enriched", "non_enriched")
         ]
         work = partial(pn.PairwiseNormalizer(replicate_key="sample").fit_transform, *tables)
-        rows.append(measure("pairwise, Kauko", work, r_peer("pairwise", small.X), "30 ms"))
+        rows.append(measure("pairwise, Kauko", work, r_peer("pairwise", small.X)))
     panel = pn.datasets.simulate_rppa(n_samples=1000, n_antibodies=500)
     invariant = pn.InvariantProteinNormalizer(n_invariant=100)
     rows.append(
@@ -175,7 +167,6 @@ def peers() -> None:
             "invariant 1,000 x 500",
             lambda: invariant.fit(panel).support_,
             timed(partial(reranked_from_scratch, panel.X, 100)),
-            "10x",
         )
     )
     show(f"Beside the peers, 48 x 25,000 with {np.isnan(logged.X).mean():.0%} gaps", rows)
@@ -350,25 +341,16 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("sections", nargs="*", help="all, by default")
-    parser.add_argument(
-        "--baseline", type=Path, help="a checkout to compare whole and estimators with"
-    )
-    parser.add_argument(
-        "--runs", type=int, default=1, help="of whole and estimators; the best counts"
-    )
-    options = parser.parse_intermixed_args()
     run_sections(
         {
-            "whole": partial(whole, options.baseline, options.runs),
-            "estimators": partial(estimators, options.baseline, options.runs),
+            "r": against_r,
+            "whole": whole,
+            "estimators": estimators,
             "cohorts": cohorts,
             "peers": peers,
             "scaling": scaling,
             "quadratic": quadratic,
             "reading": reading,
             "startup": startup,
-        },
-        options.sections,
+        }
     )

@@ -183,10 +183,11 @@ def _by_ward(points: np.ndarray, k: int, seed: int) -> tuple[np.ndarray, np.ndar
 def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """SciPy's linkage matrix, and the leaf that stands for each row."""
     from scipy.cluster.hierarchy import ward
-    from sklearn.metrics import pairwise_distances_argmin
 
     if len(points) <= _MOST_LEAVES:
         return ward(_distances(points)), np.arange(len(points))
+    from sklearn.metrics import pairwise_distances_argmin  # slow to load
+
     leaves = np.sort(np.random.default_rng(seed).choice(len(points), _MOST_LEAVES, replace=False))
     leaf_of = pairwise_distances_argmin(points, points[leaves])
     leaf_of[leaves] = np.arange(len(leaves))  # of two equal leaves, neither may be left empty
@@ -196,10 +197,11 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
 def _distances(points: np.ndarray) -> np.ndarray:
     """Condensed Euclidean distances. For long rows, one matrix product is ten times faster."""
     from scipy.spatial.distance import pdist, squareform
-    from sklearn.metrics import euclidean_distances
 
     if points.shape[1] <= 50:
         return pdist(points)
+    from sklearn.metrics import euclidean_distances
+
     return squareform(euclidean_distances(points), checks=False)
 
 
