@@ -31,6 +31,14 @@ def dependence_warnings(adata: AnnData, experiment: Experiment) -> Iterator[str]
                 "hits may be false. Give the column as the batch (--batch), or write its cells as "
                 f"text, such as '{term.column}1'."
             )
+    for factor, levels in experiment.conditions.factors.items():
+        if experiment.subjects is not None and samples.splits(experiment.subjects, levels):
+            column = experiment.subjects.column
+            yield (
+                f"Samples with the same {column!r} are much more alike within one {factor!r} than "
+                f"across them, so hits between the levels of {factor!r} may be false. If each level "
+                f"has subjects of its own, give these different names in {column!r}."
+            )
     found = {name: samples.likeness(name) for name in design_columns(samples.obs)}
     # Technical replicates that count as samples have a warning already.
     if any(found.values()) and not found.get(experiment.unmerged or ""):
@@ -75,6 +83,17 @@ class _Samples:
         is_poor = split is not None and _ratio(self.products, *split) > _POOR_FIT
         return is_poor or names_batches(term.column)
 
+    def splits(self, subjects: Term, levels: list[str]) -> bool:
+        """Whether a subject's name seems to stand for another subject in each level of a factor."""
+        codes = pd.factorize(np.array(levels, dtype=object))[0][self.conditions]
+        groups = combined(subjects.values[self.firsts], codes)
+        split = self._split(self.model, groups)
+        return split is not None and self._correlation(split, groups) >= _CLEAR_LIKENESS
+
+    def _correlation(self, split: tuple[np.ndarray, np.ndarray], groups: np.ndarray) -> float:
+        ratio = _ratio(self.products, *split)
+        return (ratio - 1) / (ratio + len(groups) / (groups.max() + 1) - 1)
+
     def likeness(self, column: str) -> float:
         """The correlation between runs that share the column and the condition; 0 if harmless."""
         cells = text_column(self.obs, column)
@@ -88,8 +107,7 @@ class _Samples:
         )
         if split is None or (sizes > 1).mean() < 0.5:
             return 0.0
-        ratio, size = _ratio(self.products, *split), len(groups) / (groups.max() + 1)
-        likeness = (ratio - 1) / (ratio + size - 1)
+        ratio, likeness = _ratio(self.products, *split), self._correlation(split, groups)
         if 1 + (sizes.mean() - 1) * likeness < _TOLERATED_INFLATION:
             return 0.0
         if not is_nested:

@@ -41,7 +41,7 @@ def check_design(
 
 
 def summarize_design(experiment: Experiment, contrasts: Sequence[Contrast]) -> DesignSummary:
-    design = design_for(experiment, as_curve=False)
+    design = design_for(experiment)
     require_estimable(design, contrasts)
     names, n_samples = [one.name for one in contrasts], len(design.first_runs)
     merged = n_samples < np.count_nonzero(~design.is_bridge)

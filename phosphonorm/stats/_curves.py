@@ -12,26 +12,40 @@ from phosphonorm._core.numerics.splines import natural_spline
 from phosphonorm._core.numerics.summaries import group_summary
 from phosphonorm.stats._design import Design, build_design
 
-_MOST_DF = 5
+# With replicates the curve follows every mean, so that a peak at one point is not taken for noise.
+MOST_POINTS, _MOST_DF_OF_SINGLES = 12, 5
 
 
-def design_for(experiment: Experiment, *, as_curve: bool) -> Design:
+def design_for(experiment: Experiment, *, as_curve: bool = False) -> Design:
     """A series is a curve for its own test, and for its contrasts if most points are single."""
-    if experiment.conditions.along is None:
+    conditions = experiment.conditions
+    if conditions.along is None:
         return build_design(experiment)
-    if not as_curve and np.median(list(experiment.sizes.values())) >= 2:
-        return build_design(experiment)
-    return build_design(experiment, curve_cells(experiment.conditions, spline_df(experiment)))
+    df = spline_df(experiment)
+    if _is_replicated(experiment) and (not as_curve or df == _n_points(conditions) - 1):
+        return build_design(experiment)  # a spline of that size passes through every mean
+    return build_design(experiment, curve_cells(conditions, df))
 
 
 def spline_df(experiment: Experiment) -> int:
-    """As many as the points allow, while each has three of a course's samples."""
+    """As many as the points allow. Without replicates, each needs three of a course's samples."""
     conditions = experiment.conditions
-    n_points = len(np.unique(conditions.positions))  # type: ignore[arg-type]
+    most = min(MOST_POINTS, _n_points(conditions)) - 1
+    if _is_replicated(experiment):
+        return most
     groups = np.array(conditions.groups, dtype=object)
     n_courses = len(set(groups[conditions.baselines != np.arange(len(groups))]))
-    per_course = sum(experiment.sizes.values()) // max(n_courses, 1)
-    return int(max(1, min(_MOST_DF, n_points - 1, per_course // 3)))
+    return max(
+        1, min(most, _MOST_DF_OF_SINGLES, sum(experiment.sizes.values()) // max(n_courses, 1) // 3)
+    )
+
+
+def _is_replicated(experiment: Experiment) -> bool:
+    return bool(np.median(list(experiment.sizes.values())) >= 2)
+
+
+def _n_points(conditions: Conditions) -> int:
+    return len(set(conditions.factors[conditions.along or ""]))
 
 
 def common_curve(conditions: Conditions, df: int) -> np.ndarray:

@@ -58,7 +58,7 @@ class Model:
     assumptions: Assumptions
     shifts: RunShifts | None  # None if the shift is "known"
     correction: str  # for protein: "none", "by sample" or "by condition"
-    _estimated: list[tuple[dict[tuple[float, ...], int], Estimates]] = field(
+    _estimated: list[tuple[dict[tuple[float, ...], int], list[Estimates]]] = field(
         default_factory=list, init=False
     )
 
@@ -69,12 +69,11 @@ class Model:
         experiment: Experiment,
         assumptions: Assumptions,
         *,
-        as_curve: bool = False,
         scale: str = "auto",
         layer: str | None = None,
     ) -> Self:
         data = _without_controls(unpack(adata, scale=scale, layer=layer, insist=True))
-        design = design_for(experiment, as_curve=as_curve)
+        design = design_for(experiment)
         if design.tests_runs:
             warn(
                 f"Merging the technical replicates in {experiment.options['replicate_key']!r} would "
@@ -111,20 +110,30 @@ class Model:
         shifts = self.shifts and RunShifts(self.shifts.levels[kept], self.shifts.errors[kept])
         return replace(self, values=self.values[kept], design=design, shifts=shifts)
 
+    @property
+    def as_curve(self) -> Self:
+        design = design_for(self.experiment, as_curve=True)
+        return self if design.is_curve == self.design.is_curve else replace(self, design=design)
+
     def suited_to(self, contrasts: Sequence[Contrast]) -> Self:
         return self if self.design.needs_bridges(contrasts).any() else self.without_bridges
 
-    def estimate(self, contrasts: Sequence[Contrast], soon: Sequence[Contrast] = ()) -> Estimates:
-        """A fit is slow and a contrast quick, so those that are needed ``soon`` come along."""
+    def estimate(
+        self, contrasts: Sequence[Contrast], soon: Sequence[Contrast] = (), *, jointly: bool = False
+    ) -> Estimates:
+        """A fit is slow and a contrast quick, so those that are needed ``soon`` come along.
+
+        To be tested ``jointly``, the contrasts of a feature must all come from one fit.
+        """
         wanted = [one.weights for one in contrasts]
         if not any(set(wanted) <= set(rows) for rows, _ in self._estimated):
             distinct = {one.weights: one for one in (*contrasts, *soon)}
             rows = {weights: row for row, weights in enumerate(distinct)}
             self._estimated.append((rows, self._estimate(list(distinct.values()))))
         rows, estimates = next(own for own in self._estimated if set(wanted) <= set(own[0]))
-        return estimates.take([rows[weights] for weights in wanted])
+        return estimates[-1 if jointly else 0].take([rows[weights] for weights in wanted])
 
-    def _estimate(self, contrasts: Sequence[Contrast]) -> Estimates:
+    def _estimate(self, contrasts: Sequence[Contrast]) -> list[Estimates]:
         values, design, assumed, errors = self.values, self.design, self.assumptions, []
         is_beyond = assumed.global_shift == "removed"
         if self.shifts is not None:
@@ -140,19 +149,20 @@ class Model:
             robust=assumed.robust,
             by_condition=assumed.variances == "by-condition",
         )
-        estimates = fitted.estimates
+        estimates, gaps = fitted.estimates, "ignored"
+        versions = [estimates]
         if self.correction == "by condition":
             errors.append(protein_error(self.adata, self.data, design, contrasts, fitted.between))
         # Absence from another batch says nothing of abundance, and a site that vanishes may only
         # have followed its protein.
         if assumed.gaps != "ignore" and (design.is_bridge.any() or self.correction != "none"):
-            account = Account("bridges" if design.is_bridge.any() else "corrected")
-            estimates = replace(estimates, bounds=no_bounds(estimates.df.shape), account=account)
+            gaps = "bridges" if design.is_bridge.any() else "corrected"
+            versions = [replace(estimates, bounds=no_bounds(estimates.df.shape))]
         elif assumed.gaps != "ignore":
             added = sum((error.variances for error in errors), np.zeros(1))
             if is_beyond:  # bounds cannot be moved as below, so they allow for it
                 added = added + np.nan_to_num(nanmedian(estimates.log2fc))[:, None] ** 2
-            estimates = with_gaps(
+            versions, gaps = with_gaps(
                 values,
                 design,
                 contrasts,
@@ -163,18 +173,16 @@ class Model:
             )
         if design.is_curve:
             unknown = beyond_measured(values, design, self.experiment.conditions, contrasts)
-            estimates = estimates.without(unknown)
+            versions = [own.without(unknown) for own in versions]
         if is_beyond:
             # Levelling the runs leaves the median change a little off where changes are lopsided.
-            medians = nanmedian(estimates.log2fc)[:, None]
-            estimates = replace(estimates, log2fc=estimates.log2fc - medians)
-        account = Account(
-            estimates.account.gaps,
-            _variance_classes(design, fitted),
-            design.random,
-            spline_df(self.experiment) if design.is_curve else 0,
-        )
-        return reduce(Estimates.with_error, errors, replace(estimates, account=account))
+            medians = nanmedian(versions[0].log2fc)[:, None]
+            versions = [replace(own, log2fc=own.log2fc - medians) for own in versions]
+        df = spline_df(self.experiment) if design.is_curve else 0
+        account = Account(gaps, _variance_classes(design, fitted), design.random, df)
+        return [
+            reduce(Estimates.with_error, errors, replace(own, account=account)) for own in versions
+        ]
 
 
 def design_of(adata: AnnData) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def f_test(
     """
     if model.has_one_error:
         return _nested_models(model, null)
-    estimates = model.estimate(all_pairs(model.design.conditions, points))
+    estimates = model.estimate(all_pairs(model.design.conditions, points), jointly=True)
     parts = [
         _squared_distance(means, model.design.cells[points], null[points])
         for means in condition_means(estimates, len(points))

@@ -11,14 +11,12 @@ from phosphonorm._core.experiment.conditions import Conditions, GroupBy
 from phosphonorm._core.experiment.contrasts import Contrast, all_pairs
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import check_number
-from phosphonorm.stats._curves import common_curve, spline_df, starts
+from phosphonorm.stats._curves import MOST_POINTS, common_curve, spline_df, starts
 from phosphonorm.stats._design import require_estimable
-from phosphonorm.stats._estimates import Account
+from phosphonorm.stats._estimates import Account, Estimates
 from phosphonorm.stats._model import Assumptions, Model, design_of
 from phosphonorm.stats._overall import f_columns, f_test, with_bounds
 from phosphonorm.stats._table import tidy
-
-_MOST_POINTS = 12  # of each course; they pin down a spline, and keep the pairs among them few
 
 
 def series_test(
@@ -44,8 +42,9 @@ def series_test(
     """Test whether each feature changes over time or dose, and whether groups differ in that.
 
     It is the moderated F of a natural spline against a constant, and needs no replicates. The
-    spline runs over the ranks of the values of ``along``, with evenly spaced knots. It has up to 5
-    degrees of freedom: fewer than there are values, and at most a third of a course's samples.
+    spline runs over the ranks of the values of ``along``, with evenly spaced knots. With
+    replicates it passes through the means of up to 12 points. Without, it has one degree of freedom
+    for every three samples of a course, and at most 5.
 
     Parameters
     ----------
@@ -66,7 +65,7 @@ def series_test(
     -------
     pandas.DataFrame
         One row per feature: ``feature``, ``F``, ``p_value``, ``p_adjusted`` and ``significant``
-        for a change in any course. ``largest_log2fc`` is the curve's largest change from its start,
+        for a change in any course. ``largest_log2fc`` is the largest change from the start,
         ``largest_at`` the time or dose there, and ``direction`` "up" or "down". With groups,
         ``largest_in`` names the group, and ``difference_F``, ``difference_p_value``,
         ``difference_p_adjusted`` and ``difference_significant`` test whether the courses differ in
@@ -92,7 +91,7 @@ def series_test(
         batch_key=batch_key,
         bridge_key=bridge_key,
     )
-    model = Model.build(adata, experiment, assumptions, as_curve=True, scale=scale, layer=layer)
+    model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
     return series_table(model, alpha)[0]
 
 
@@ -105,17 +104,22 @@ def series_table(model: Model, alpha: float) -> tuple[pd.DataFrame, Account]:
     ]
     if not model.design.estimable(changes).any():
         require_estimable(model.design, changes)
-    points = _points(conditions)
+    points, groups = _points(conditions), np.array(conditions.groups, dtype=object)[later]
+    pairs = all_pairs(conditions.names, points)
+    interactions = _interactions(conditions, [one for one in changes if one.treated in points])
     model = model.suited_to(changes)
-    estimates = model.estimate(changes, all_pairs(conditions.names, points))
-    groups = np.array(conditions.groups, dtype=object)[later]
+    curve = model.as_curve.suited_to(changes)
+    estimates = model.estimate(changes, [*interactions, *pairs])
 
     # A feature that lacks its start may still change, so the margin looks at every two points.
+    within = [
+        one
+        for one in pairs
+        if conditions.baselines[one.treated] == conditions.baselines[one.control]
+    ]
     null = starts(conditions)
-    f, p_values = f_test(model, null, points, _largest_within(model, points))
-    if model.assumptions.gaps != "ignore":
-        p_values = with_bounds(p_values, estimates)
-    columns = f_columns(f, p_values, alpha)
+    f, p_values = f_test(curve, null, points, _largest(model.estimate(within)))
+    columns = f_columns(f, with_bounds(p_values, estimates), alpha)
 
     log2fc, bounds = estimates.log2fc, estimates.bounds
     if bounds is not None:
@@ -132,39 +136,37 @@ def series_table(model: Model, alpha: float) -> tuple[pd.DataFrame, Account]:
     if len(set(groups)) > 1:
         columns["largest_in"] = np.where(is_known, groups[at[0]], "")
         null = np.hstack([null, common_curve(conditions, spline_df(model.experiment))])
-        apart = _largest_difference(estimates.log2fc, groups, conditions.positions[later])
-        columns |= f_columns(*f_test(model, null, points, apart), alpha, "difference_")
-    return tidy(model.data, columns, 1), estimates.account
+        apart = model.estimate(interactions) if interactions else None
+        f, p_values = f_test(
+            curve, null, points, np.array(np.inf) if apart is None else _largest(apart)
+        )
+        p_values = p_values if apart is None else with_bounds(p_values, apart)
+        columns |= f_columns(f, p_values, alpha, "difference_")
+    return tidy(model.data, columns, 1), estimates.account._replace(
+        spline_df=spline_df(model.experiment)
+    )
 
 
 def _points(conditions: Conditions) -> list[int]:
+    """Enough of each course to pin down its spline, so that the pairs among them stay few."""
     groups, points = np.array(conditions.groups, dtype=object), []
     for group in dict.fromkeys(groups):
         course = np.flatnonzero(groups == group)
-        spaced = np.linspace(0, len(course) - 1, min(len(course), _MOST_POINTS)).round()
+        spaced = np.linspace(0, len(course) - 1, min(len(course), MOST_POINTS)).round()
         points += course[spaced.astype(int)].tolist()
     return sorted(points)
 
 
-def _largest_within(model: Model, points: list[int]) -> np.ndarray | None:
-    """The largest change between two points that share their start."""
-    if not model.assumptions.margin:
-        return None
-    baselines = model.experiment.conditions.baselines
-    pairs = all_pairs(model.design.conditions, points)
-    within = [baselines[pair.treated] == baselines[pair.control] for pair in pairs]
-    return np.fmax.reduce(np.abs(model.estimate(pairs).log2fc[within]))
+def _interactions(conditions: Conditions, changes: list[Contrast]) -> list[Contrast]:
+    """The difference between two courses' changes, wherever they share a point."""
+    assert conditions.positions is not None
+    return [
+        Contrast("", tuple(np.subtract(first.weights, second.weights).tolist()), "")
+        for first, second in combinations(changes, 2)
+        if conditions.positions[first.treated] == conditions.positions[second.treated]
+    ]
 
 
-def _largest_difference(
-    changes: np.ndarray, groups: np.ndarray, positions: np.ndarray
-) -> np.ndarray:
-    """How far the difference between two courses moves. Infinite where they share no point."""
-    largest = np.full(changes.shape[1], np.nan)
-    for first, second in combinations(dict.fromkeys(groups), 2):
-        ours, theirs = np.flatnonzero(groups == first), np.flatnonzero(groups == second)
-        _, left, right = np.intersect1d(positions[ours], positions[theirs], return_indices=True)
-        apart = changes[ours[left]] - changes[theirs[right]]
-        width = np.fmax.reduce(apart, initial=0) - np.fmin.reduce(apart, initial=0)
-        largest = np.fmax(largest, np.where(np.isnan(apart).all(axis=0), np.nan, width))
-    return np.nan_to_num(largest, nan=np.inf)
+def _largest(estimates: Estimates) -> np.ndarray:
+    """Infinite where there is none, so that the margin takes nothing away."""
+    return np.nan_to_num(np.fmax.reduce(np.abs(estimates.log2fc)), nan=np.inf, posinf=np.inf)

@@ -26,8 +26,11 @@ def with_gaps(
     margin: float,
     added_variances: np.ndarray | float,
     seek_plexes: bool,
-) -> Estimates:
-    """Revise the estimates that gaps bear on, and bound those that they leave open."""
+) -> tuple[list[Estimates], str]:
+    """Revise the estimates that gaps bear on, and bound those that they leave open.
+
+    The second version is for joint tests, and revises all contrasts of a feature or none.
+    """
     noise = _noise(values, design, fitted)
     if design.has_replicates:
         values = group_summary(values, design.samples, nanmean)
@@ -40,15 +43,16 @@ def with_gaps(
         added_variances=added_variances,
         seek_plexes=seek_plexes,
     )
-    before = fitted.estimates
-    changed = np.isfinite(revision.log2fc + before.log2fc)
-    return replace(
-        before,
-        log2fc=np.where(changed, revision.log2fc, before.log2fc),
-        variances=np.where(changed, revision.variances, before.variances),
-        bounds=revision.bounds,
-        account=before.account._replace(gaps=revision.outcome),
-    )
+    before = replace(fitted.estimates, bounds=revision.bounds)
+
+    def revised(variances: np.ndarray) -> Estimates:
+        changed = np.isfinite(variances + before.log2fc)
+        log2fc = np.where(changed, revision.log2fc, before.log2fc)
+        return replace(
+            before, log2fc=log2fc, variances=np.where(changed, variances, before.variances)
+        )
+
+    return [revised(revision.variances), revised(revision.joint_variances)], revision.outcome
 
 
 def no_bounds(shape: tuple[int, ...]) -> Bounds:

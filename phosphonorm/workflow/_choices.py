@@ -69,6 +69,10 @@ def _adaptations(settings: Settings, adata: AnnData) -> list[tuple[str, dict[str
         )
     if settings.batch_key is not None:
         found.append(("come in batches, and may be absent from whole ones", {"imputation": "none"}))
+    if settings.along is not None:
+        found.append(
+            ("form a series, whose curves imputed values would bend", {"imputation": "none"})
+        )
     return found
 
 

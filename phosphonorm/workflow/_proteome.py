@@ -69,6 +69,10 @@ def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
     obs = job.experiment.obs[job.experiment.obs.index.isin(proteome.obs.index)].copy()
     try:
         experiment = job.experiment.restated(obs)
+        key = proteome.options["replicate_key"]
+        if key is not None and experiment.sample_of.max() + 1 == len(experiment.rows):
+            obs[f"proteome_{key}"] = proteome.obs[key].reindex(obs.index)
+            experiment = experiment.restated(obs, replicate_key=f"proteome_{key}")
         for term in proteome.terms:
             theirs = proteome.obs[term.column].reindex(obs.index)
             codes = pd.factorize(theirs[experiment.is_sample])[0]
@@ -94,6 +98,22 @@ def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
     return experiment
 
 
+def _partners(ours: Experiment, theirs: Experiment) -> np.ndarray:
+    """Each condition's number in the proteome, by its name or else by the runs that both have."""
+    places = pd.Index(theirs.conditions.names).get_indexer(ours.conditions.names)
+    by_run = pd.Series(theirs.condition_of, theirs.obs.index[theirs.rows])
+    for code in np.flatnonzero(places < 0):
+        found = by_run.reindex(ours.obs.index[ours.rows[ours.condition_of == code]]).dropna()
+        if found.nunique() != 1:
+            raise InputError(
+                f"The proteome has no condition {ours.conditions.names[code]!r}; it has "
+                f"{listing(theirs.conditions.names)}. Name the conditions alike in both designs.",
+                "protein_design",
+            )
+        places[code] = found.iloc[0]
+    return places
+
+
 def _by_model(
     pipeline: Pipeline, sites: AnnData, proteins: AnnData, ours: Experiment, job: Job
 ) -> AnnData:
@@ -108,8 +128,7 @@ def _by_model(
     means, covariances, df = fitted_means(model)
     means += (nanmean(model.values, axis=0) - nanmean(means))[:, None]
     conditions = np.full(sites.n_obs, -1)
-    places = pd.Index(job.experiment.conditions.names).get_indexer(ours.conditions.names)
-    conditions[ours.rows] = places[ours.condition_of]
+    conditions[ours.rows] = _partners(ours, job.experiment)[ours.condition_of]
     # A bridge has no condition. It gets the protein's overall level, in every batch alike.
     values = np.c_[means, nanmean(means)][:, conditions].T
     reference = AnnData(values, pd.DataFrame(index=sites.obs_names), model.data.var)

@@ -88,8 +88,6 @@ def _test(
     if has_anova:
         anova = stats.anova_table(model, settings.alpha)
     if experiment.conditions.along is not None:
-        if not model.design.is_curve:
-            model = stats.Model.build(data, experiment, assumed, as_curve=True)
         series, account = stats.series_table(model, settings.alpha)
         accounts.append(account)
     if has_shift:

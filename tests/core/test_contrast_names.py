@@ -89,6 +89,12 @@ def test_courses_with_one_start_are_compared_with_it():
     ]  # fmt: skip
 
 
+def test_each_genotype_starts_from_its_own_untreated_cells():
+    rows = [(line, *cell) for line in ("wt", "ko") for cell in (("none", 0), ("egf", 5))]
+    experiment = Experiment.stated(pd.DataFrame(rows, columns=list("gdt")), ["g", "d"], along="t")
+    assert experiment.conditions.baselines.tolist() == [0, 0, 2, 2]
+
+
 def test_a_word_in_a_condition_makes_no_bridge():
     assert all(map(names_a_bridge, ["Pool", "pooled reference", "IRS", "bridge_2", "Norm"]))
     assert not any(map(names_a_bridge, ["IRS1", "standard chow", "siRNA pool", "reference diet"]))

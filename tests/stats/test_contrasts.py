@@ -112,6 +112,12 @@ def test_nested_subjects_are_calibrated_at_every_level(options):
     assert 0.035 < share_below(anova(experiment.data, **experiment.design, **CALIBRATED)) < 0.065
 
 
+def test_missing_values_give_the_overall_test_of_nested_subjects_no_false_hits():
+    for seed in range(4):
+        experiment = studies.arms_and_visits(seed, 1500, subject_sd=1.5, missing=0.2)
+        assert anova(experiment.data, **experiment.design, **CALIBRATED)["p_value"].min() > 1e-6
+
+
 def test_one_subject_in_each_arm_allows_only_contrasts_within_them():
     data = studies.arms_and_visits(0, 50, times=(0, 0, 1, 1), n_subjects=(1, 1)).data
     assert (

@@ -20,16 +20,26 @@ CALIBRATED = {"trend": True, "variances": "by-condition", "gaps": "model"}
 @pytest.mark.parametrize(
     ("options", "columns"),
     [
-        ({}, {"p_value": "series_p"}),
-        ({"paired_by": "line"}, {"p_value": "paired_series_p"}),
-        ({"groupby": "line"}, {"p_value": "groups_p", "difference_p_value": "difference_p"}),
+        ({"along": "time"}, {"p_value": "series_p"}),
+        ({"along": "dose", "covariates": "odd"}, {"p_value": "spline_p"}),
+        ({"along": "time", "paired_by": "line"}, {"p_value": "paired_series_p"}),
+        (
+            {"along": "time", "groupby": "line"},
+            {"p_value": "groups_p", "difference_p_value": "difference_p"},
+        ),
     ],
 )
 def test_it_equals_limma(options, columns, variances):
     values = r_matrix("log2_complete_input").iloc[:12, :80]
-    data = log2_data(values, time=TIMES * 2, line=np.repeat(["x", "y"], 6))
+    data = log2_data(
+        values,
+        time=TIMES * 2,
+        dose=2.0 ** np.arange(12),
+        odd=list("yn") * 6,
+        line=np.repeat(["x", "y"], 6),
+    )
     margin = 1e-12 if variances == "by-condition" else 0
-    results = series_test(data, along="time", margin=margin, **options)
+    results = series_test(data, margin=margin, **options)
     for ours, theirs in columns.items():
         assert_allclose(results[ours], r_table("limma_designs")[theirs], rtol=1e-6)
 
@@ -56,6 +66,25 @@ def test_it_finds_the_largest_change_and_the_courses_that_differ():
     assert fall["largest_log2fc"].mean() == pytest.approx(-3, abs=0.1)
     assert fall["difference_significant"].all()
     assert peak["difference_significant"].sum() <= 1
+
+
+@pytest.mark.parametrize(("n_points", "n_replicates"), [(4, 2), (9, 3)])
+def test_replicates_show_a_peak_at_one_point_in_full(n_points, n_replicates):
+    data = studies.series(0, 500, n_points=n_points, n_replicates=n_replicates).data
+    data.X[(data.obs["dose"] == 1).to_numpy(), :50] += 3
+    results = series_test(data, "dose")[:50]
+    assert results["significant"].mean() > 0.9
+    assert results["largest_log2fc"].mean() == pytest.approx(3, abs=0.2)
+
+
+def test_a_site_that_vanishes_from_one_course_differs():
+    draw, time = Draw(0, 1000), np.tile(np.repeat([0, 5, 30], 4), 2)
+    data = draw.table(draw.noise(24, 0.3), np.repeat(["wt", "ko"], 12), time=time)
+    abundant = np.argsort(-draw.levels)[:30]
+    data.X[16:, abundant] = np.nan
+    results = series_test(data, "time", gaps="model").iloc[abundant]
+    assert results["difference_significant"].all()
+    assert set(zip(results["direction"], results["bound"], strict=True)) == {("down", "upper")}
 
 
 def test_neither_the_order_of_the_samples_nor_the_unit_matters():

@@ -94,6 +94,26 @@ def test_an_empty_vector_is_a_sample():
     assert list(last(pn.analyze(data, preset="calibrated")).contrasts) == ["kinase_vs_empty"]
 
 
+def test_weak_samples_called_none_and_carriers_of_a_mutation_stay():
+    data = studies.two_groups(0, 300).data
+    data.obs["condition"], data.obs["role"] = ["none"] * 4 + ["egf"] * 4, ["carrier", ""] * 4
+    data.X[:4] -= 4
+    assert last(quietly(data, preset="calibrated")).sample_sizes == {"none": 4, "egf": 4}
+
+
+def test_subjects_that_only_share_their_number_are_pointed_out():
+    experiment = studies.arms_and_visits(0, 500)
+    assert analyzed(experiment).warnings == []
+    experiment.data.obs["subject"] = np.tile(np.repeat(list("12345"), 2), 2)
+    assert "much more alike within one 'arm'" in " ".join(analyzed(experiment).warnings)
+
+
+def test_technical_replicates_that_only_the_proteome_marks_count_once():
+    experiment = studies.two_groups(0, 1000, "sample", ["proteome"])
+    del experiment.data.obs["sample"]
+    assert_calibrated(analyzed(experiment))
+
+
 def test_a_true_slope_gets_no_warning():
     draw, score = Draw(0, 600), np.tile([1, 2, 3], 6)
     deviations = draw.noise(18, 0.3) + score[:, None] * draw.noise(1, 0.4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,25 +22,30 @@ class Conditions:
     along: str | None = None
     positions: np.ndarray | None = None
 
-    @property
+    @cached_property
     def groups(self) -> list[str]:
         """In a series: the course that each condition belongs to."""
         others = [levels for name, levels in self.factors.items() if name != self.along]
         return ["_".join(levels) for levels in zip(*others, strict=True)] or [""] * len(self.names)
 
-    @property
+    @cached_property
     def baselines(self) -> np.ndarray:
         """In a series: the condition at which each condition's course starts.
 
         A group that has only the lowest value, such as the unstimulated cells, is the start of
-        every course that lacks that value.
+        the courses that lack that value. Of several, it is the one with most levels in common.
         """
         assert self.positions is not None
         groups = np.array(self.groups, dtype=object)
         firsts = np.array([np.argmax(groups == group) for group in groups])
         is_lowest = self.positions == self.positions.min()
         shared = np.flatnonzero(is_lowest & (np.bincount(firsts)[firsts] == 1))
-        return np.where(is_lowest[firsts], firsts, shared[0]) if len(shared) == 1 else firsts
+        if not len(shared):
+            return firsts
+        levels = np.array(list(self.factors.values()), dtype=object)
+        common = (levels[:, :, None] == levels[:, None, shared]).sum(axis=0)
+        is_clear = (common == common.max(axis=1, keepdims=True)).sum(axis=1) == 1
+        return np.where(is_lowest[firsts] | ~is_clear, firsts, shared[common.argmax(axis=1)])
 
 
 def as_columns(groupby: GroupBy) -> list[str]:

@@ -12,6 +12,7 @@ _SAMPLE = re.compile(
     r"(bio(logical)?)?samples?(id|name|ref|no|number)?|sourcename|specimen(id)?|lysate(id)?"
     r"|bio(logical)?rep(licate)?s?(id)?"
 )
+_SUBJECT = re.compile(r"(subject|patient|donor|individual|participant|animal|mouse|rat)(id|no)?")
 _OF_RUNS = re.compile(
     r"tech|inj|^run|file|fraction|order|channel|date|label|^msrun|assay|totalprot"
 )
@@ -35,12 +36,10 @@ def infer_replicate_key(obs: pd.DataFrame, conditions: np.ndarray) -> str | None
         samples = combined(pd.factorize(cells)[0], conditions)
         if not all(cells) or not conditions.max() < samples.max() < len(obs) - 1:
             continue
-        others = (
-            pd.factorize(text_column(obs, other))[0]
-            for other in obs
-            if _describes_samples(obs, other)
-        )
-        if name in named or all(lies_within(samples, codes) for codes in others):
+        others = [other for other in obs if _SUBJECT.fullmatch(_key(other))]
+        if name not in named:
+            others += [other for other in obs if _describes_samples(obs, other)]
+        if all(lies_within(samples, pd.factorize(text_column(obs, other))[0]) for other in others):
             return str(name)
     return None
 

@@ -32,6 +32,7 @@ def _tokens(text: str, conditions: Sequence[str]) -> list[Token]:
     """Conditions may hold signs or be numbers, so the longest name that fits comes first."""
     longest_first = sorted(filter(None, conditions), key=len, reverse=True)
     name = re.compile(f"({'|'.join(map(re.escape, longest_first))})(?=$|[\\s+*/()-])")
+    as_numbers = {float(own): at for at, own in enumerate(conditions) if _NUMBER.fullmatch(own)}
     tokens: list[Token] = []
     rest = text.strip()
     while rest:
@@ -42,6 +43,14 @@ def _tokens(text: str, conditions: Sequence[str]) -> list[Token]:
         if named and not is_factor:
             tokens.append(np.eye(len(conditions))[conditions.index(named[1])])
             size = named.end()
+        elif (
+            number
+            and not is_factor
+            and not _ends_with(tokens, "*")
+            and float(number[1]) in as_numbers
+        ):
+            tokens.append(np.eye(len(conditions))[as_numbers[float(number[1])]])  # 10 for "10.0"
+            size = number.end()
         elif number:
             tokens.append(float(number[1]))
             size = number.end()

@@ -141,10 +141,11 @@ def _with_conditions(experiment: Experiment) -> Experiment:
     cells = np.array(list(map(str, experiment.roles)), dtype=object)
     cells[experiment.rows] = names[experiment.condition_of]
     obs, options = experiment.obs, dict(experiment.options)
-    if "condition" in experiment.conditions.factors:
+    is_same = (text_column(obs, "condition") == cells)[experiment.rows].all()
+    if "condition" in obs and not is_same:
         obs, options = _set_aside(obs, "condition", options)
-    elif "condition" not in obs or (text_column(obs, "condition") != cells)[experiment.rows].any():
-        obs = obs.rename(columns={"condition": "condition_in_design"})
+    elif "condition" not in obs and options["groupby"] == "condition":
+        options["groupby"] = options["along"]
     levels = list(dict.fromkeys([*names, *cells]))
     obs = obs.assign(condition=pd.Categorical(cells, levels, ordered=True))
     return experiment.restated(obs, **options)

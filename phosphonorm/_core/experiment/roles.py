@@ -39,11 +39,11 @@ _NAMES = {
     for role, words in {
         Role.POOL: r"(pool(ed)?[\W_]*)?(qc|quality[\W_]*control)s?([\W_]*pool(ed|s)?)?",
         Role.CARRIER: r"carrier|boost(er)?",
-        Role.EMPTY: r"empty|blank|unused|not[\W_]*used|buffer|none|n/?a",
+        Role.EMPTY: r"empty|blank|unused|not[\W_]*used",
     }.items()
 }
 # In log2, against the typical run. A name needs less support from the values than no name does.
-_WEAK, _VERY_WEAK, _STRONG = -2.0, -5.0, 2.0
+_WEAK, _VERY_WEAK, _STRONG = -3.0, -5.0, 2.0
 _UNRELATED = 0.3  # a correlation with the typical run
 _ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
 
@@ -51,7 +51,8 @@ _ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
 def states_roles(obs: pd.DataFrame) -> bool:
     """A column of that name with any other word in it is the user's own."""
     words = {cell.strip().casefold() for cell in text_column(obs, ROLE)}
-    return ROLE in obs and words <= set(_SPELLINGS)
+    is_of_patients = "carrier" in words and "sample" not in words  # carriers of a mutation
+    return ROLE in obs and words <= set(_SPELLINGS) and not is_of_patients
 
 
 def stated_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:

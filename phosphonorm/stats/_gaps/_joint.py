@@ -162,15 +162,19 @@ class ConditionMeans:
         self._means = means - self._lifts * special.expit(-self._logits)
 
     def contrast(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The estimate and its variance, which the correction stretches as it does the estimate."""
-        used = np.flatnonzero(weights)
-        shares, logits = np.abs(weights[used]) / np.abs(weights).sum(), self._logits[:, used]
-        middle = (logits @ shares)[:, None]
+        """The estimate, and its variance before the correction stretches it."""
+        vector = weights @ self._cells
+        return self._means @ weights, self._covariances @ vector @ vector
+
+    def stretch(self, weights: np.ndarray) -> np.ndarray:
+        """By how much the correction widens the differences among the weighted conditions."""
+        used = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
+        shares = weights[..., used] / weights.sum(axis=-1, keepdims=True)
+        logits = self._logits[:, used]
+        middle = (logits * shares).sum(axis=1, keepdims=True)
         apart = np.where(np.abs(logits - middle) < 1e-4, 1e-4, logits - middle)
         gains = (special.expit(middle + apart) - special.expit(middle)) / apart
-        stretch = 1 + (self._lifts[:, used] * self._slopes * gains) @ shares
-        vector = weights @ self._cells
-        return self._means @ weights, self._covariances @ vector @ vector * stretch**2
+        return 1 + (self._lifts[:, used] * self._slopes * gains * shares).sum(axis=1)
 
 
 def _detection_terms(

@@ -45,6 +45,7 @@ class Revision(NamedTuple):
 
     log2fc: np.ndarray
     variances: np.ndarray
+    joint_variances: np.ndarray  # of every contrast of a feature with gaps, from one covariance
     bounds: Bounds
     outcome: Outcome
 
@@ -64,12 +65,16 @@ def model_gaps(
     ``added_variances`` is any further error of the contrasts; only the bounds take it in.
     """
     shape = len(contrasts), values.shape[1]
-    estimates, variances, limits, p_values = np.full((4, *shape), np.nan)
+    estimates, variances, joint_variances, limits, p_values = np.full((5, *shape), np.nan)
     directions, seen = np.zeros(shape), ~np.isnan(values)
 
     def revision(outcome: Outcome) -> Revision:
         return Revision(
-            estimates, variances, _bounds(directions, limits, p_values, noise.df), outcome
+            estimates,
+            variances,
+            joint_variances,
+            _bounds(directions, limits, p_values, noise.df),
+            outcome,
         )
 
     if seen.all():
@@ -97,12 +102,14 @@ def model_gaps(
         counted = block.telling & ~absent_from_block(block.seen, layout.conditions)
         joint = fit_jointly(block.values.T, counted.T, block.noise, layout, curve)
         means = ConditionMeans(joint, block.noise, layout, depths)
+        overall = means.stretch((block.counts > 0).T)
         for row, weights in enumerate(contrasts):
             estimate, variance = means.contrast(weights)
-            variance += (_ALLOWANCE * (weights @ block.gap_shares)) ** 2
-            revised = (weights != 0) @ block.gap_counts > 0
-            estimates[row, features[revised]] = (estimate + weights @ shifts)[revised]
-            variances[row, features[revised]] = variance[revised]
+            estimates[row, features] = estimate + weights @ shifts
+            allowance = (_ALLOWANCE * (weights @ block.gap_shares)) ** 2
+            own = variance * means.stretch(np.abs(weights)) ** 2 + allowance
+            variances[row, features] = np.where((weights != 0) @ block.gap_counts > 0, own, np.nan)
+            joint_variances[row, features] = variance * overall**2 + allowance
             for absent in np.flatnonzero(weights).tolist():
                 # Were the contrast 0, the absent condition would lie at this sum of the others.
                 expected, size = -weights / weights[absent], abs(weights[absent])
