@@ -14,6 +14,7 @@ from phosphonorm._core.declarations.options import (
 )
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._uploads import Uploads
+from phosphonorm.app._weights import weighted_contrast
 
 OUTPUT = "results"
 DESIGNS = ("design", "protein_design")
@@ -57,7 +58,7 @@ class Call:
         ]
         files = [option.label for option, _ in given if option.kind in _FILE_KINDS]
         values = [
-            f"{option.label}: {_spoken(value)}"
+            f"{option.label}: {spoken(value)}"
             for option, value in given
             if option.kind not in _FILE_KINDS
         ]
@@ -73,13 +74,13 @@ class Call:
         return name
 
 
-def _spoken(value: Any) -> str:
+def spoken(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):
-        return ", ".join(f"{name}={_spoken(item)}" for name, item in value.items())
+        return ", ".join(f"{name}={spoken(item)}" for name, item in value.items())
     if isinstance(value, list | tuple):
-        return (", " if isinstance(value, list) else " / ").join(map(_spoken, value))
+        return (", " if isinstance(value, list) else " / ").join(map(spoken, value))
     return str(value)
 
 
@@ -137,17 +138,28 @@ def _value(option: Option, answer: Any) -> Any:
     if not option.many:
         return _item(option, answer)
     answers = [answer] if isinstance(answer, str) and not option.parts else _expect(answer, list)
-    items = [item for one in answers if one and (item := _item(option, one)) is not None]
+    items = [
+        item
+        for number, one in enumerate(answers, start=1)
+        if one and (item := _item(option, one, number)) is not None
+    ]
     return None if items in ([], [option.default]) else items
 
 
-def _item(option: Option, answer: Any) -> Any:
+def _item(option: Option, answer: Any, number: int = 1) -> Any:
+    if option.name == "contrasts" and isinstance(answer, dict):
+        name = _expect(answer.get("name", ""), str).strip() or f"contrast {number}"
+        terms = [_expect(term, dict) for term in _expect(answer.get("terms"), list)]
+        weights = [_texts([term.get("condition"), term.get("weight")]) for term in terms]
+        return weighted_contrast(name, ((condition, weight) for condition, weight in weights))
     if not option.parts:
         return _scalar(option, answer)
     parts = _texts(answer)
     if not any(parts):
         return None
     if len(parts) != len(option.parts) or not all(parts):
+        if option.name == "contrasts":
+            raise InputError("Choose both conditions of each pair.", option.name)
         raise InputError(f"Fill in all {len(option.parts)} parts, or none.", option.name)
     return tuple(parts)
 

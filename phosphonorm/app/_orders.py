@@ -9,6 +9,11 @@ from phosphonorm.app._form import DESIGNS, FIELDS, READ_OPTIONS, Call, read_form
 from phosphonorm.app._uploads import Uploads
 
 _TABLES = ("table", "proteins", "reference")
+_FURTHER = ("total_protein", "gene_sets", "kinase_substrates")
+_OF_EXPERIMENT = (
+    "preset", "groupby", "along", "control", "contrasts", "paired_by", "covariates",
+    "replicate_key", "batch_key", "bridge_key",
+)  # fmt: skip
 _COMPARED = (
     "table", "design", "groupby", "reference", "total_protein", "subtract_secondary", "batch_key",
     "bridge_key", "replicate_key", "random_state", "scale", *READ_OPTIONS,
@@ -17,7 +22,7 @@ _COMPARED = (
 
 @dataclass(frozen=True)
 class Order:
-    kind: str  # "analyze", "compare", "read" or "example"
+    kind: str  # "analyze", "compare", "read", "experiment" or "example"
     call: Call
     subject: str = "table"  # the field whose file is to be read
 
@@ -34,15 +39,16 @@ def read_order(request: Any, uploads: Uploads) -> Order:
             order = Order("analyze", read_form(form, uploads, FIELDS))
         case {"kind": "compare", "form": form}:
             order = Order("compare", read_form(form, uploads, _COMPARED))
-        case {"kind": "read", "form": form, "subject": subject} if subject in _TABLES:
-            names = dict.fromkeys([subject, *DESIGNS, "scale", *READING])
+        case {"kind": "read", "form": form, "subject": subject} if subject in _TABLES + _FURTHER:
+            # The main table comes along, for the file to be checked against.
+            names = dict.fromkeys([subject, "table", *DESIGNS, "scale", *READING])
             order = Order("read", read_form(form, uploads, names), subject)
-        case {
-            "kind": "read",
-            "form": form,
-            "subject": "gene_sets" | "kinase_substrates" as subject,
-        }:
-            order = Order("read", read_form(form, uploads, [subject]), subject)
+        case {"kind": "experiment", "form": form, "subject": "table" | "proteins" as subject}:
+            design = "design" if subject == "table" else "protein_design"
+            call = read_form(form, uploads, [subject, design, "scale", *READING, *_OF_EXPERIMENT])
+            if not call.grids:
+                raise InputError("The request holds no design. Reload the page.", design)
+            order = Order("experiment", call, subject)
         case _:
             raise InputError("The server knows no such task. Reload the page.")
     if order.subject not in order.call.arguments:

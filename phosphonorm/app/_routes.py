@@ -12,6 +12,7 @@ from starlette.routing import Route
 from phosphonorm._core.declarations.presets import PRESETS
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._form import FIELDS, OUTPUT, describe_fields
+from phosphonorm.app._labels import run_labels
 from phosphonorm.app._orders import read_order
 from phosphonorm.app._tasks import Task, Tasks
 from phosphonorm.app._uploads import TooLargeError, Uploads
@@ -76,7 +77,9 @@ async def _upload(request: Request) -> Response:
 
 async def _runs(request: Request) -> Response:
     """Every analysis of this server, for a tab that was closed and opened again."""
-    return JSONResponse(
+    runs = [task for task in request.app.state.tasks.by_id.values() if task.order.kind == "analyze"]
+    labels = run_labels([task.order.call for task in runs])
+    return _json(
         [
             {
                 "id": task.id,
@@ -85,9 +88,9 @@ async def _runs(request: Request) -> Response:
                 "table": task.order.call.arguments["table"],
                 "preset": task.order.call.arguments.get("preset", FIELDS["preset"].default),
                 "settings": task.order.call.settings(),
+                "label": label,
             }
-            for task in request.app.state.tasks.by_id.values()
-            if task.order.kind == "analyze"
+            for task, label in zip(runs, labels, strict=True)
         ]
     )
 

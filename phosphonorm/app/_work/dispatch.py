@@ -16,6 +16,7 @@ from phosphonorm._core.runtime.messages import PhosphonormWarning
 from phosphonorm.app._form import Call
 from phosphonorm.app._orders import Order
 from phosphonorm.app._work.example import write_example
+from phosphonorm.app._work.experiment import describe_experiment
 from phosphonorm.app._work.reading import recognise
 from phosphonorm.app._work.runs import run_analysis, run_comparison
 from phosphonorm.app._work.wording import for_the_page
@@ -44,6 +45,8 @@ def _result(order: Order, announce: Callable[[str], None]) -> dict[str, Any]:
         return run_analysis(order.call, announce)
     if order.kind == "compare":
         return run_comparison(order.call, announce)
+    if order.kind == "experiment":
+        return describe_experiment(order.subject, order.call)
     return recognise(order.subject, order.call) if order.kind == "read" else write_example()
 
 

@@ -1,53 +1,40 @@
 """What an upload turns out to be, and the design to offer for it."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.declarations.options import READING
 from phosphonorm.app._form import Call
+from phosphonorm.app._work import slots
+from phosphonorm.app._work.sketches import keep_sketch, load_subject
 from phosphonorm.app._work.wording import for_the_page
-from phosphonorm.enrichment import load_gene_sets, load_substrates
 from phosphonorm.io import Design, describe, table_design
-from phosphonorm.workflow import load_second_table, load_table
+
+_CHECKS = {
+    "gene_sets": slots.check_gene_sets,
+    "kinase_substrates": slots.check_kinase_table,
+    "total_protein": slots.check_total_protein,
+}
 
 
 def recognise(subject: str, call: Call) -> dict[str, Any]:
-    given = call.arguments
-    if subject == "gene_sets":
-        sizes = {name: len(load_gene_sets(Path(name))) for name in given[subject]}
-        return {"summary": ", ".join(f"{size:,} gene sets" for size in sizes.values())}
-    if subject == "kinase_substrates":
-        pairs = load_substrates(given[subject], None)
-        return {
-            "summary": f"{pairs['kinase'].nunique():,} kinases, {len(pairs):,} curated substrates"
-        }
-
-    options = {name: value for name, value in given.items() if name in READING}
-
-    def load(design: str | None) -> AnnData:
-        if subject == "table":
-            return load_table(given[subject], design, given.get("scale"), **options)
-        return load_second_table(given[subject], design, given.get("scale"), options)
-
-    return _table(load, given.get("protein_design", given.get("design")))
+    """``doubts`` say why a file that could be read may be the wrong one."""
+    found = _CHECKS[subject](call) if subject in _CHECKS else _table(subject, call)
+    return {**found, "doubts": list(map(for_the_page, found.get("doubts", ())))}
 
 
-def _table(load: Callable[[str | None], AnnData], design: str | None) -> dict[str, Any]:
+def _table(subject: str, call: Call) -> dict[str, Any]:
     """A design can be what tells samples from annotations, so it is tried first."""
-    fault = None
-    try:
-        adata = load(design)
-    except ValueError as error:
-        if design is None:
-            raise
-        adata, fault = (
-            load(None),
-            for_the_page(str(error)),
-        )  # if this fails too, the table is at fault
+    design, fault = call.arguments.get("protein_design", call.arguments.get("design")), None
+    with slots.telling_what_it_is(call.arguments[subject], subject):
+        try:
+            adata = load_subject(subject, call, design)
+        except ValueError as error:
+            if design is None:
+                raise
+            fault = for_the_page(str(error))
+            adata = load_subject(subject, call, None)  # if this fails too, the table is at fault
     reading = describe(adata)
     described, sources = _grid(adata.obs), ""  # a table may have columns about its samples
     grid: dict[str, Any] | None
@@ -56,11 +43,17 @@ def _table(load: Callable[[str | None], AnnData], design: str | None) -> dict[st
         sources = _sources(grid, described)
     else:
         grid = _stated_grid(design, adata) if fault is None else _faulty_grid(design)
+    is_applied = design is not None and fault is None
+    keep_sketch(subject, call, adata, grid["columns"] if grid and is_applied else ())
     return {
+        **({} if subject == "table" else slots.check_second_table(subject, call, adata)),
         "summary": (
             f"{reading.format} · {len(reading.samples):,} samples · {reading.n_features:,} features"
         ),
-        "rows": reading.rows(),
+        "rows": [
+            (heading, for_the_page(text) if heading == "Choices" else text)
+            for heading, text in reading.rows()
+        ],
         "samples": reading.samples,
         "described": described,
         "grid": grid,

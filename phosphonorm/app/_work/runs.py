@@ -8,6 +8,7 @@ from typing import Any
 
 from phosphonorm.app._form import DESIGNS, OUTPUT, Call
 from phosphonorm.app._reproduce import command_line, python_script
+from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.workflow import analyze, compare_table
 
 _ZIP = "phosphonorm-results.zip"
@@ -30,7 +31,7 @@ def run_analysis(call: Call, announce: Callable[[str], None]) -> dict[str, Any]:
         archive.writestr("reproduce/analysis.py", script + "\n")
     return {
         "tables": [
-            {"name": name, "headline": repr(table), "notes": table.notes}
+            {"name": name, "headline": repr(table), "notes": list(map(for_the_page, table.notes))}
             for name, table in analysis.tables.items()
         ],
         "files": [*listed([*outputs, packed], "output"), *_inputs(call)],
@@ -47,9 +48,11 @@ def run_comparison(call: Call, announce: Callable[[str], None]) -> dict[str, Any
     announce("Trying each normalization on samples that it was not fitted on")
     comparison = compare_table(**call.keywords(), progress=False)
     ranking = comparison.summary.rename_axis("name").reset_index()
+    for column in ranking.columns.intersection(["failure", "warning"]):
+        ranking[column] = ranking[column].map(for_the_page, na_action="ignore")
     return {
         "ranking": json.loads(ranking.to_json(orient="records")),  # NaN and inf become null
-        "recommendation": comparison.recommendation,
+        "recommendation": for_the_page(comparison.recommendation),
         "files": _inputs(call),
         "command": command_line("compare", call),
     }

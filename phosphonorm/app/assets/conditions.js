@@ -1,86 +1,134 @@
 // The conditions of a design as chips. Each opens the tools for all its samples at once.
 
-import { conditionCounts, designOf, edit, groupColumn, usedRows, withoutBridges } from "./designs.js";
+import { designOf, edit } from "./designs.js";
 import { button, counted, el, fill, warningList } from "./dom.js";
-import { watch } from "./state.js";
+import { experimentOf } from "./experiment.js";
+import { columnNamed } from "./paste.js";
+import { isBeingRead } from "./readings.js";
+import { fieldChanged, state, watch } from "./state.js";
 
 const MOST_CHIPS = 12;
 
 export function conditionChips(name) {
   const chips = el("p.chips", { tabindex: -1 });
   const tools = el("div");
-  const slips = el("div", { "aria-live": "polite" });
+  const remarks = el("div", { "aria-live": "polite" });
+  let showsAll = false;
 
   // The chip that was pressed may be gone, so the focus returns to their row.
   const close = () => {
     fill(tools);
     chips.focus();
   };
-  const chip = ([condition, count], isInGrid) => {
-    const kind = count > 1 ? "chip" : "chip lone";
-    const text = [condition, " ", el("b", {}, `× ${count}`)];
-    const open = () => fill(tools, toolsFor(name, condition, close)).querySelector("input").select();
-    return isInGrid ? button(text, open, { class: kind, title: "Rename or leave out" }) : el("span", { class: kind }, text);
+  const chip = (condition, column, isLone) => {
+    const open = () => {
+      const first = fill(tools, toolsFor(name, condition, column, close)).querySelector("input, button");
+      first.focus();
+      first.select?.();
+    };
+    const title = column ? "Rename or leave out" : "Leave out";
+    return button([condition.name, " ", el("b", {}, `× ${condition.size}`)], open, { class: isLone ? "chip lone" : "chip", title });
+  };
+  const draw = (experiment) => {
+    fill(tools);
+    if (!experiment) return fill(chips);
+    const { conditions, column, isSeries, hasFactors } = experiment;
+    const shown = showsAll ? conditions : conditions.slice(0, MOST_CHIPS);
+    const showAll = () => {
+      showsAll = true;
+      draw(experiment);
+      chips.focus();
+    };
+    fill(chips,
+      census(experiment),
+      shown.map((own) => chip(own, column, own.size < 2 && !isSeries)),
+      shown.length < conditions.length && button(`and ${conditions.length - shown.length} more`, showAll, { class: "quiet" }),
+      name === "design" && !hasFactors && factorSplitter(experiment, close),
+    );
   };
 
+  watch(() => isBeingRead(name), (isBusy) => chips.setAttribute("aria-busy", isBusy));
+  watch(() => {
+    const { error } = state.readings[name] ?? {};
+    if (!experimentOf(name) || (error && error.option !== "contrasts")) return null;
+    const { conditions, column, roles, levels } = experimentOf(name);
+    return { conditions, column, roles, hasFactors: levels.length > 0, isSeries: Boolean(state.form.values.along) };
+  }, draw);
   watch(
-    () => [designOf(name), conditionCounts(name)],
-    ([design, conditions]) => {
-      fill(tools);
-      fill(slips, warningList(lookalikes(conditions.map(([condition]) => condition))));
-      if (!design) return fill(chips);
-      const samples = withoutBridges(design).length;
-      const bridges = usedRows(design).length - samples;
-      fill(chips,
-        bridges > 0 && `${counted(bridges, "bridge")}, and `,
-        `${counted(samples, "sample")} in ${counted(conditions.length, "condition")}`,
-        conditions.slice(0, MOST_CHIPS).map((entry) => chip(entry, groupColumn(design) >= 0)),
-        conditions.length > MOST_CHIPS && `and ${conditions.length - MOST_CHIPS} more`,
-      );
+    () => {
+      const { result, error, warnings = [] } = state.readings[name] ?? {};
+      const isOwn = error && (error.option === "design" || name !== "design");
+      const isSaid = state.fault?.option === name || (!state.form.edits[name] && state.readings.table?.result?.design_fault);
+      return [isOwn && !isSaid ? [error.message] : error ? [] : warnings, result?.choices ?? []];
     },
+    ([warnings, choices]) => fill(remarks, warningList(warnings), choices.map((text) => el("p.hint", {}, text))),
   );
-  return [chips, tools, slips];
+  return [chips, tools, remarks];
 }
 
-function toolsFor(name, condition, close) {
-  const input = el("input", { type: "text", value: condition, "aria-label": `New name of ${condition}` });
+function census({ conditions, roles }) {
+  const samples = conditions.reduce((sum, { size }) => sum + size, 0);
+  const runs = conditions.reduce((sum, { labels }) => sum + labels.length, 0);
+  const kinds = roles.map(([, role]) => role);
+  const others = [...new Set(kinds)].map((role) => {
+    const count = kinds.filter((own) => own === role).length;
+    return role === "left out" ? `${counted(count, "run")} left out` : counted(count, role);
+  });
+  const own = `${counted(samples, "sample")}${runs > samples ? ` (${runs} runs)` : ""} in ${counted(conditions.length, "condition")}`;
+  return others.length ? `${others.join(", ")}, and ${own}` : own;
+}
+
+function toolsFor(name, condition, column, close) {
+  const input = el("input", { type: "text", value: condition.name, "aria-label": `New name of ${condition.name}` });
   const onsubmit = (event) => {
     event.preventDefault();
     const renamed = input.value.trim();
     if (!renamed) return input.focus();
-    edit(name, (design) => {
-      const column = groupColumn(design);
-      for (const row of design.rows) if (row[column].trim() === condition) row[column] = renamed;
+    edit(name, ({ columns, rows }) => {
+      const at = columns.indexOf(column);
+      for (const row of rows) if (row[at]?.trim() === condition.name) row[at] = renamed;
     });
     close();
   };
   const leaveOut = () => {
-    edit(name, (design) => {
-      // A bridge stays even if its cell names this condition, since its batch needs it.
-      const samples = new Set(withoutBridges(design));
-      const column = groupColumn(design);
-      for (const [at, row] of design.rows.entries()) {
-        if (samples.has(row) && row[column].trim() === condition) design.unused[at] = true;
-      }
+    edit(name, ({ rows, unused }) => {
+      for (const [at, [label]] of rows.entries()) unused[at] ||= condition.labels.includes(label.trim());
     });
     close();
   };
   return el("form.condition-tools", { onsubmit, onkeydown: ({ key }) => key === "Escape" && close() },
-    input,
-    el("button", {}, "Rename"),
+    column && [input, el("button", {}, "Rename")],
     button("Leave out its samples", leaveOut),
     button("Close", close, { class: "quiet" }),
   );
 }
 
-// A slip of the keyboard splits a group in two. The analysis warns too, but only once it has run.
-function lookalikes(conditions) {
-  const spellings = new Map();
-  for (const condition of conditions) {
-    const key = condition.normalize("NFKC").toLowerCase().replace(/\s+/g, " ").replace(/\.+$/, "");
-    spellings.set(key, [...(spellings.get(key) ?? []), `“${condition}”`]);
-  }
-  return [...spellings.values()]
-    .filter((alike) => alike.length > 1)
-    .map((alike) => `${alike.join(" and ")} count as different conditions. If they are one, give them one name.`);
+// Offered where every name has the same parts, as wt_ctrl, wt_drug, ko_ctrl and ko_drug have.
+function factorSplitter({ conditions, column }, onSplit) {
+  const parts = conditions.map(({ name }) => name.split("_"));
+  const places = [...parts[0].keys()];
+  const isFactor = (at) => {
+    const count = new Set(parts.map((own) => own[at])).size;
+    return count > 1 && count <= parts.length / 2;
+  };
+  const isRegular = parts.every((own) => own.length === places.length && own.every(Boolean));
+  if (!column || !isRegular || !places.every(isFactor)) return null;
+  const split = () => {
+    const factors = [];
+    edit("design", ({ columns, rows }) => {
+      const from = columns.indexOf(column);
+      for (const place of places) {
+        const cells = rows.map((row) => row[from].trim().split("_")[place] ?? "");
+        // The design may have this factor already.
+        let at = columns.findIndex((_, own) => rows.every((row, index) => row[own].trim() === cells[index]));
+        if (at < 0) at = columnNamed({ columns, rows }, `factor ${place + 1}`);
+        for (const [index, row] of rows.entries()) row[at] = cells[index];
+        factors.push(columns[at]);
+      }
+    });
+    state.form.values.groupby = factors;
+    fieldChanged("groupby");
+    onSplit();
+  };
+  return button(`Split into ${places.length} factors`, split, { class: "quiet", title: "Each part of the names becomes a factor" });
 }

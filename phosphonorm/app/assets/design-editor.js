@@ -1,7 +1,7 @@
 // A design's part of the form: where it came from, its grid, and the tools around that.
 
 import { conditionChips } from "./conditions.js";
-import { TABLE_OF, canUndo, designOf, edit, guessAgain, undo } from "./designs.js";
+import { TABLE_OF, canUndo, designOf, edit, guessAgain, undo, withoutTotal } from "./designs.js";
 import { button, el, fill, freshId } from "./dom.js";
 import { acceptDrops, filePicker } from "./file-fields.js";
 import { designGrid } from "./grid.js";
@@ -43,12 +43,14 @@ function designEditor(name, title) {
   const guessing = button("Guess again", () => guessAgain(name), { class: "quiet" });
   const below = el("div", {},
     said,
+    name === "design" && totalsNotice(),
     conditionChips(name),
     el("div.row", {}, columnAdder(name), undoing, guessing),
     el("p.hint", {},
       "Type in the grid, or paste cells from a spreadsheet. Untick a sample to leave it out. " +
-      "Press a condition to rename it or leave it out. For plexes, add the columns “batch” and “is_bridge”; " +
-      "for technical replicates, add “sample”.",
+      "Press a condition to rename it or leave it out. Add a column for each factor, a time or dose, or the subjects. " +
+      "For plexes, add “batch” and “is_bridge”; for technical replicates, “sample”. " +
+      "A column “role” says which runs are a sample, a bridge, a QC pool, empty or a carrier.",
     ),
   );
   const picker = filePicker(name, name === "design" ? "Upload a design" : "Upload the proteome's design");
@@ -91,6 +93,25 @@ function describeOrigin(name) {
   if (file) return [file, designOf(name) || designFault(name) ? "" : "will appear once the table is read."];
   if (designOf(name)) return ["Guessed from the table.", state.readings[TABLE_OF[name]].result.grid_sources];
   return ["", "Gives each sample's condition. Once the table is read, a guess appears here to edit."];
+}
+
+function totalsNotice() {
+  const notice = el("div", { role: "status", tabindex: -1 });
+  const leaveOut = (labels) => {
+    edit("design", ({ rows, unused }) => rows.forEach(([label], at) => (unused[at] ||= labels.includes(label.trim()))));
+    fieldChanged("total_protein");
+    notice.focus();
+  };
+  watch(withoutTotal, (labels) => {
+    const named = labels.slice(0, 3).join(", ") + (labels.length > 3 ? ` and ${labels.length - 3} more` : "");
+    fill(notice,
+      labels.length > 0 && el("p.warning.row", {},
+        el("span", {}, `The total-protein file has no value for ${named}.`),
+        button(labels.length > 1 ? "Leave them out" : "Leave it out", () => leaveOut(labels)),
+      ),
+    );
+  });
+  return notice;
 }
 
 function columnAdder(name) {

@@ -45,13 +45,6 @@ export function guessAgain(name) {
 
 export const usedRows = (design) => design.rows.filter((_, at) => !design.unused[at]);
 
-export function conditionColumn({ columns }) {
-  const places = ["condition", "conditions", "group", "treatment"].map((spelling) =>
-    columns.findIndex((name) => name.toLowerCase() === spelling),
-  );
-  return places.find((at) => at >= 0) ?? -1;
-}
-
 // The columns that an option can name: the design's, and those that the table has of its own.
 export function sampleColumns() {
   const { described, grid } = state.readings.table?.result ?? {};
@@ -59,40 +52,18 @@ export function sampleColumns() {
   return [...new Set([...(designOf("design")?.columns.slice(1) ?? []), ...own])];
 }
 
-// A bridge is in no condition, whatever its cell says.
-export function withoutBridges(design) {
-  const column = design.columns.indexOf(state.form.values.bridge_key || "is_bridge");
-  return usedRows(design).filter((row) => !/^(true|yes|1)$/i.test(row[column]?.trim()));
-}
+export const hasOwnDesign = () => state.form.ownDesign && filesOf("proteins").length > 0;
 
-// The column that the analysis groups by, or -1 if that is one of the table's own.
-export function groupColumn(design) {
-  const groupby = state.form.values.groupby ?? "condition";
-  return groupby === "condition" ? conditionColumn(design) : design.columns.indexOf(groupby);
-}
-
-function conditionsOf(name) {
-  const design = designOf(name);
-  if (!design) return [];
-  const rows = withoutBridges(design);
-  const column = groupColumn(design);
-  if (column >= 0) return rows.map((row) => row[column].trim());
-  const { described, samples } = state.readings[TABLE_OF[name]]?.result ?? {};
-  const own = described?.columns.indexOf(state.form.values.groupby ?? "condition");
-  return rows.map(([label]) => described?.rows[samples.indexOf(label)]?.[own]);
-}
-
-// Each condition with its number of samples, in the order of the design.
-export function conditionCounts(name) {
-  const counts = new Map();
-  for (const condition of conditionsOf(name).filter(Boolean)) counts.set(condition, (counts.get(condition) ?? 0) + 1);
-  return [...counts];
+// The samples in use for which the total-protein file has no value.
+export function withoutTotal() {
+  const [design, lacking] = [designOf("design"), state.readings.total_protein?.result?.lacking];
+  return design && lacking ? usedRows(design).map(([label]) => label.trim()).filter((label) => lacking.includes(label)) : [];
 }
 
 // The form as the server takes it. An uploaded design that was not edited goes as its file.
 export function submittedForm() {
   const form = { ...structuredClone(state.form), designs: {} };
-  const hasOwn = form.ownDesign && filesOf("proteins").length > 0;
+  const hasOwn = hasOwnDesign();
   if (!hasOwn) delete form.files.protein_design;
   for (const name of hasOwn ? ["design", "protein_design"] : ["design"]) {
     const design = designOf(name);

@@ -101,16 +101,17 @@ function readingPart(name) {
       const fault = error && state.fault?.message !== error.message ? error : null;
       // The main table's design is judged beside the design.
       const isShared = name === "reference" || (name === "proteins" && !state.form.ownDesign);
-      const mismatch = isShared && !state.form.edits.design && result?.design_fault;
-      return isBeingRead(name) ? "reading" : { summary: result?.summary, rows: result?.rows, fault, warnings, mismatch };
+      const mismatch = isShared && (result?.other_samples || (!state.form.edits.design && result?.design_fault));
+      const doubts = [...(result?.doubts ?? []), ...(mismatch ? [mismatch] : [])];
+      return isBeingRead(name) ? "reading" : { summary: result?.summary, rows: result?.rows, fault, warnings, doubts };
     },
     (reading) => {
       if (reading === "reading") return fill(outcome, el("p.busy", {}, "Reading…"));
-      const { summary, rows, fault, warnings, mismatch } = reading;
+      const { summary, rows, fault, warnings, doubts } = reading;
       const asked = FIELDS[fault?.option]?.reading && fault.option;
       fill(outcome,
-        summary && recognised(summary, rows, name === "table"),
-        !fault && warningList([...(warnings ?? []), ...(mismatch ? [mismatch] : [])]),
+        summary && recognised(summary, rows, name === "table", doubts.length > 0),
+        !fault && warningList([...doubts, ...(warnings ?? [])]),
         fault && el(asked ? "p.question" : "p.error", {}, asked && el("strong", {}, "One question. "), fault.message),
       );
       // The field stays once it is answered, so that the focus does too.
@@ -121,11 +122,12 @@ function readingPart(name) {
   return el("div.reading", {}, outcome, question);
 }
 
-function recognised(summary, rows, open) {
-  if (!rows) return el("p.recognised", {}, summary);
+function recognised(summary, rows, open, isDoubted) {
+  const mark = isDoubted ? "doubted" : "recognised";
+  if (!rows) return el(`p.${mark}`, {}, summary);
   const facts = rows.map(([heading, text]) => [
     el("dt", {}, heading),
     heading === "Samples" ? el("dd.clamped", { title: text }, text) : el("dd", {}, text),
   ]);
-  return el("details", { open }, el("summary.recognised", {}, summary), el("dl", {}, facts));
+  return el("details", { open }, el(`summary.${mark}`, {}, summary), el("dl", {}, facts));
 }

@@ -50,9 +50,10 @@ export function setFiles(name, entries) {
     if (before.isExample) dropExample();
   }
   state.form.files[name] = entries;
-  forgetReading(name);
-  fieldChanged(name);
   const design = Object.keys(TABLE_OF).find((own) => TABLE_OF[own] === name);
+  forgetReading(name);
+  if (design) forgetReading(design);
+  fieldChanged(name);
   if (design && entries.length) dropForeignEdit(design);
 }
 

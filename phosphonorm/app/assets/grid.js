@@ -1,7 +1,8 @@
 // The editable table of a design. Tab runs along one row and then leaves; the arrows change row.
 
-import { conditionColumn, designOf, edit, undo } from "./designs.js";
+import { designOf, edit, undo, withoutTotal } from "./designs.js";
 import { button, el, fill } from "./dom.js";
+import { experimentOf } from "./experiment.js";
 import { parseCells, paste } from "./paste.js";
 import { watch } from "./state.js";
 
@@ -36,16 +37,17 @@ export function designGrid(name, title, say) {
     const focused = body.contains(document.activeElement) && placeOf(document.activeElement);
     const useAll = (event) => edit(name, (own) => own.unused.fill(!event.target.checked));
     const all = el("input", { type: "checkbox", "aria-label": "Use all samples", onchange: useAll });
-    fill(head, el("tr", {}, el("th", { scope: "col" }, all), design.columns.map((_, at) => header(design, at))));
+    fill(head, el("tr", {}, el("th", { scope: "col" }, all), design.columns.map((_, at) => header(design, at)), el("th.note", { scope: "col" }, "Note")));
     const input = (type, label) => el("td", {}, el("input", { type, "aria-label": label, tabindex: -1 }));
     const row = (_, at) =>
       el("tr", {},
         input("checkbox", `Use row ${at + 1}`),
         design.columns.map((column) => input("text", `${column}, row ${at + 1}`)),
+        el("td.note"),
       );
     fill(body, design.rows.map(row));
     moveTabStop(Math.min(tabRow, design.rows.length - 1));
-    if (focused) inputAt(...focused)?.focus();
+    if (focused) inputAt(...focused)?.focus?.();
   }
 
   function header(design, at) {
@@ -54,16 +56,14 @@ export function designGrid(name, title, say) {
       head.querySelector("input").focus();
     };
     const label = `Remove the column ${design.columns[at]}`;
-    const isNeeded = at === 0 || at === conditionColumn(design);
     return el("th", { scope: "col" },
       design.columns[at],
-      !isNeeded && button("×", remove, { class: "icon", "aria-label": label, title: label }),
+      at > 0 && button("×", remove, { class: "icon", "aria-label": label, title: label }),
     );
   }
 
   // Only the rows that differ from `before` are touched, so typing stays quick with 1,000 samples.
   function showValues(design, before) {
-    const condition = conditionColumn(design);
     for (const [at, values] of design.rows.entries()) {
       if (before?.unused[at] === design.unused[at] && values.every((own, place) => own === before.rows[at][place])) continue;
       const [use, ...inputs] = body.rows[at].querySelectorAll("input");
@@ -72,7 +72,6 @@ export function designGrid(name, title, say) {
       for (const [column, input] of inputs.entries()) {
         if (input.value !== values[column]) input.value = values[column];
       }
-      inputs[condition]?.classList.toggle("empty", !values[condition].trim());
     }
     const all = head.querySelector("input");
     all.checked = !design.unused.includes(true);
@@ -80,6 +79,21 @@ export function designGrid(name, title, say) {
     for (const column of design.columns.keys()) {
       const { style } = head.rows[0].cells[column + 1];
       style.width = style.minWidth = `${columnWidth(design.rows.map((row) => row[column]))}px`;
+    }
+  }
+
+  // What the server says of single runs: a role other than sample, or a missing total.
+  function showNotes([design, roles, lacking, column]) {
+    if (!design) return;
+    const notes = new Map([...roles, ...lacking.map((label) => [label, "no total protein"])]);
+    frame.classList.toggle("noted", notes.size > 0);
+    const condition = design.columns.indexOf(column);
+    for (const [at, values] of design.rows.entries()) {
+      const [row, label] = [body.rows[at], values[0].trim()];
+      const note = design.unused[at] ? "" : (notes.get(label) ?? "");
+      if (row.lastChild.textContent !== note) row.lastChild.textContent = note;
+      row.classList.toggle("lacking", lacking.includes(label));
+      if (condition > 0) inputAt(at, condition).classList.toggle("empty", !note && !values[condition].trim());
     }
   }
 
@@ -140,5 +154,6 @@ export function designGrid(name, title, say) {
       shown = design;
     },
   );
+  watch(() => [designOf(name), experimentOf(name)?.roles ?? [], name === "design" ? withoutTotal() : [], experimentOf(name)?.column], showNotes);
   return frame;
 }

@@ -1,12 +1,32 @@
 // A control for any declared option, chosen by its kind.
 
 import { FIELDS, server } from "./api.js";
-import { conditionCounts, sampleColumns } from "./designs.js";
+import { sampleColumns } from "./designs.js";
 import { button, capitalized, el, fill, freshId } from "./dom.js";
+import { conditionNames, experimentOf } from "./experiment.js";
 import { fieldChanged, state, watch } from "./state.js";
 import { faultPlace } from "./views.js";
 
-const WHEN_EMPTY = { control: "compare all pairs", paired_by: "not paired" };
+// Where the declared help is written for the command.
+const HINTS = {
+  groupby: "The column of conditions, or a column for each factor, such as genotype and then treatment.",
+  along: "A design column of numbers, with 0 for the untreated. A series needs no replicates.",
+  paired_by: "The column that names each sample's subject, such as a patient or a mouse.",
+  control: "Compare the others with this one. With factors, it may be a level of one of them.",
+};
+
+function whenEmpty(name) {
+  if (name !== "control") return { paired_by: "not paired", along: "no series" }[name];
+  if (state.form.values.contrasts?.length) return "none: your contrasts";
+  if (state.form.values.along) return "the lowest time or dose";
+  return experimentOf("design")?.levels.length ? "all pairs of each factor" : "compare all pairs";
+}
+
+function choiceText({ name }, choice) {
+  if (name === "groupby" && choice === state.form.values.along) return `one course along ${choice}`;
+  const level = name === "control" && !conditionNames().includes(choice) && experimentOf("design")?.levels.find((own) => own.name === choice);
+  return level ? `${level.factor}: ${choice}` : spoken(choice);
+}
 
 export function optionField(name) {
   const field = FIELDS[name];
@@ -23,7 +43,7 @@ export function optionField(name) {
   if (isGroup) control.node.setAttribute("aria-labelledby", label.id);
   else control.node.name = name;
   watch(
-    () => [state.form.values[name], choicesOf(field), fromPreset(name)],
+    () => [state.form.values[name], choicesOf(field)?.map((choice) => choiceText(field, choice)), fromPreset(name), whenEmpty(name)],
     ([value]) => control.show(value),
   );
   return el("div.field", { "data-field": name },
@@ -34,7 +54,8 @@ export function optionField(name) {
   );
 }
 
-function hintOf({ label, help, kind }) {
+function hintOf({ name, label, help, kind }) {
+  if (name in HINTS) return HINTS[name];
   if (help.toLowerCase() === `the ${label.toLowerCase()}.`) return "";
   return kind === "parameters" ? `${help} One on each line.` : help;
 }
@@ -45,12 +66,13 @@ function fromPreset(name) {
 }
 
 // The values to choose from, or null if the value is typed.
-function choicesOf({ kind, choices, help }) {
+function choicesOf({ name: option, kind, choices, help }) {
+  if (option === "groupby") return [...new Set(["condition", ...sampleColumns()])];
   if (kind === "column") {
     // Conditions are only ever a default. A column that is taken unasked can be turned off.
     return [...sampleColumns().filter((name) => name !== "condition"), ...(help.includes("'none'") ? ["none"] : [])];
   }
-  if (kind === "condition") return conditionCounts("design").map(([name]) => name);
+  if (kind === "condition") return [...(experimentOf("design")?.levels.map(({ name }) => name) ?? []), ...conditionNames()];
   if (kind === "switch") return [true, false];
   return choices.length ? choices : null;
 }
@@ -70,14 +92,14 @@ function selectControl(field, store) {
   const node = el("select", { onchange: () => store(offered[node.selectedIndex]) });
   const own = field.many ? null : field.default;
   const text = (choice) => {
-    if (choice !== (own ?? "")) return spoken(choice);
+    if (choice !== (own ?? "")) return choiceText(field, choice);
     if (own === "auto") return "automatic"; // it depends on the data, as well as on the preset
-    return own ?? (field.many ? "choose" : (fromPreset(field.name) ?? WHEN_EMPTY[field.name] ?? "automatic"));
+    return own ?? (field.many ? "choose" : (fromPreset(field.name) ?? whenEmpty(field.name) ?? "automatic"));
   };
   const show = (value) => {
     const chosen = value ?? own ?? "";
     // A choice that the design no longer has stays in sight, rather than changing silently.
-    offered = [...new Set([own ?? "", ...choicesOf(field), chosen])];
+    offered = [...new Set([...(field.many && chosen ? [] : [own ?? ""]), ...choicesOf(field), chosen])];
     fill(node, offered.map((choice) => el("option", { value: String(choice) }, text(choice))));
     node.selectedIndex = offered.indexOf(chosen);
   };
@@ -126,7 +148,9 @@ function listControl(field, store) {
     store([...values, null]);
     items.lastChild.querySelector("input, select").focus();
   };
-  const adding = button("Add", add, { "aria-label": `Add to ${field.label}` });
+  const adding = field.name === "groupby" ? button("Add a factor", add, { class: "quiet" }) : button("Add", add, { "aria-label": `Add to ${field.label}` });
+  // A list whose default is one value is never empty.
+  const least = typeof field.default === "string" ? [field.default] : [];
   const item = (at) => {
     const control = itemControl(field, (value) => store(values.map((own, place) => (place === at ? value : own))));
     control.node.setAttribute("aria-label", `${field.label} ${at + 1}`);
@@ -135,10 +159,10 @@ function listControl(field, store) {
       adding.focus();
     };
     const removing = button("×", remove, { class: "icon", "aria-label": `Remove ${field.label} ${at + 1}` });
-    return { ...control, node: el("div.item", {}, control.node, removing) };
+    return { ...control, node: el("div.item", {}, control.node, values.length > least.length && removing) };
   };
   const show = (value) => {
-    values = value ?? [];
+    values = typeof value === "string" ? [value] : value?.length ? value : least;
     if (controls.length !== values.length) {
       controls = values.map((_, at) => item(at));
       fill(items, controls.map(({ node }) => node));

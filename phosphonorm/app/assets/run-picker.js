@@ -17,7 +17,7 @@ export function runPicker() {
     const shown = state.finished.analyze?.id ?? "";
     const options = runs.map((run, at) => {
       const time = new Date(run.started * 1000).toLocaleTimeString([], { timeStyle: "short" });
-      const text = [at + 1, time, run.table, run.preset, ...run.settings].join(" · ") + (isUnderWay(run) ? " (running)" : "");
+      const text = [at + 1, time, run.label].join(" · ") + (isUnderWay(run) ? " (running)" : "");
       return (run.state === "done" || isUnderWay(run)) && el("option", { value: run.id }, text);
     });
     if (!options.some(Boolean)) return;

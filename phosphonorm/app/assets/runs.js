@@ -2,9 +2,10 @@
 
 import { ask, cancel, follow } from "./api.js";
 import { submittedForm } from "./designs.js";
-import { button, el, fill } from "./dom.js";
-import { isAllRead } from "./readings.js";
-import { changed, state, until, watch } from "./state.js";
+import { button, byId, el, fill } from "./dom.js";
+import { needsFewerContrasts } from "./experiment.js";
+import { FURTHER_FILES, isAllRead } from "./readings.js";
+import { changed, filesOf, state, until, watch } from "./state.js";
 import { blame, currentView, show } from "./views.js";
 
 const VIEW_OF = { analyze: "report", compare: "compare" };
@@ -22,14 +23,34 @@ export async function start(kind, makeForm = submittedForm) {
   try {
     await until(() => isAllRead() && !Object.keys(state.uploading).length);
     if (state.fault) throw state.fault; // an upload failed meanwhile, and must not just be left out
-    state.active[kind] = { ...(await ask("tasks", { kind, form: await makeForm() })), origin: currentView() };
-    show(VIEW_OF[kind]);
-    attend(kind);
+    const form = await makeForm();
+    if (kind === "analyze") refuseWrongFiles(form);
+    if (kind === "analyze" && makeForm === submittedForm && needsFewerContrasts()) askForFewerContrasts();
+    else {
+      state.active[kind] = { ...(await ask("tasks", { kind, form })), origin: currentView() };
+      show(VIEW_OF[kind]);
+      attend(kind);
+    }
   } catch (fault) {
     blame(fault);
   }
   starting.delete(kind);
   changed();
+}
+
+// The analysis would take some of these, and only note that nothing matched.
+function refuseWrongFiles(form) {
+  for (const option of FURTHER_FILES) {
+    const isSent = JSON.stringify(form.files[option]) === JSON.stringify(filesOf(option));
+    if (isSent && state.readings[option]?.error) throw { message: state.readings[option].error.message, option };
+  }
+}
+
+function askForFewerContrasts() {
+  state.notice = "Not started: first choose which comparisons you want.";
+  show("setup");
+  byId("plan").focus({ preventScroll: true });
+  byId("plan").scrollIntoView({ block: "center" });
 }
 
 export async function attend(kind) {

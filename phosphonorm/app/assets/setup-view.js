@@ -1,6 +1,7 @@
 // The form: data, design and options.
 
 import { FIELDS, server, takesFiles } from "./api.js";
+import { contrastsField, plannedContrasts } from "./contrast-fields.js";
 import { designEditors } from "./design-editor.js";
 import { TABLE_OF } from "./designs.js";
 import { byId, el, fill, freshId } from "./dom.js";
@@ -13,7 +14,9 @@ import { isSet, state, watch } from "./state.js";
 import { faultPlace } from "./views.js";
 
 // Every other declared option is among the advanced ones.
-const MAIN_OPTIONS = ["preset", "control", "paired_by", "batch_key", "alpha", "min_log2fc"];
+const EXPERIMENT = ["groupby", "along", "paired_by", "batch_key"];
+const CUT_OFFS = ["alpha", "min_log2fc"];
+const MAIN_OPTIONS = ["preset", ...EXPERIMENT, "control", "contrasts", ...CUT_OFFS];
 
 export function buildSetup() {
   const names = (isWanted) => Object.values(FIELDS).filter(isWanted).map(({ name }) => name);
@@ -21,7 +24,12 @@ export function buildSetup() {
   fill(byId("main-table"), fileField(table));
   fill(byId("further-files"), further.map(fileField));
   fill(byId("designs"), designEditors());
-  fill(byId("main-options"), MAIN_OPTIONS.map(optionField));
+  fill(byId("main-options"),
+    optionField("preset"),
+    el("h3", {}, "The experiment"), EXPERIMENT.map(optionField),
+    el("h3", {}, "Comparisons"), optionField("control"), contrastsField(), plannedContrasts(),
+    el("h3", {}, "Hits"), CUT_OFFS.map(optionField),
+  );
   foldedFields(byId("reading-options"), READING_FIELDS.filter((field) => !takesFiles(field)).map(({ name }) => name));
   foldedFields(byId("advanced-options"), names((field) => !takesFiles(field) && !field.reading && !MAIN_OPTIONS.includes(field.name)));
   byId("limit").textContent =
@@ -33,7 +41,7 @@ export function buildSetup() {
 function foldedFields(details, names) {
   fill(details.querySelector(".fields"), names.map(optionField));
   watch(
-    () => names.filter(isSet).map((name) => FIELDS[name].label),
+    () => names.filter((name) => isSet(name)).map((name) => FIELDS[name].label),
     (labels) => fill(details.querySelector(".set"), labels.length > 0 && `Set: ${labels.join(", ")}`),
   );
 }

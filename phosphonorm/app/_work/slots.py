@@ -1,0 +1,252 @@
+"""Whether an upload is what its field asks for, and whether it goes with the main table."""
+
+import filecmp
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.data.annotations import parent_proteins, split_group, text_column
+from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
+from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm.app._form import FIELDS, Call
+from phosphonorm.app._work.sketches import sketched_features, sketched_runs
+from phosphonorm.enrichment import load_gene_sets, load_substrates
+from phosphonorm.io import Design, Table, column_key, read, with_total_protein
+
+_LARGEST_TO_TRY = 20 * 10**6  # bytes
+_SITE = re.compile(r"[A-Z]\d+")
+_SITE_IN_SIGNATURE = re.compile(r".+-[a-z]{1,2}\d?(;[ud])?")  # as in PTMsigDB: P31749;S473-p;u
+_LEAST_WITH_PROTEIN = 0.1
+_TOTALS = "Total protein needs a column of sample names and one column of numbers."
+
+
+@contextmanager
+def telling_what_it_is(name: str, slot: str) -> Iterator[None]:
+    """Add to a reader's refusal what the file looks like. A question of the reader stays as it is."""
+    try:
+        if slot != "kinase_substrates" and _holds(_is_kinase_table, name):
+            raise InputError(f"{name} does not belong here.", slot)
+        yield
+    except ValueError as error:
+        if getattr(error, "option", None) not in (None, "design", "table", slot):
+            raise
+        if likeness := _likeness(name, slot):
+            raise InputError(f"{name} does not belong here. {likeness}", slot) from None
+        raise
+
+
+def _likeness(name: str, slot: str) -> str:
+    is_table = slot in ("table", "proteins", "reference")
+    kinds = [
+        ("kinase_substrates", "a table of kinases and their substrates", _is_kinase_table),
+        ("design", "a design", _is_design),
+        ("gene_sets", "gene sets", _is_gmt),
+        ("total_protein", "one number for each sample", _is_one_number_each),
+        ("table", "a table of measurements", _is_measurements),
+    ]
+    for own, what, test in kinds:
+        if own == "table" and is_table:
+            break
+        if own != slot and _holds(test, name):
+            return f"It looks like {what}, which goes under “{FIELDS[own].label}”."
+    return ""
+
+
+def _holds(test: Callable[[str], bool], name: str) -> bool:
+    if test is not _is_kinase_table and Path(name).stat().st_size > _LARGEST_TO_TRY:
+        return False
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        return test(name)
+    return False
+
+
+def _is_kinase_table(name: str) -> bool:
+    """By its first rows, which must give sites and name a kinase."""
+    table = Table.open(name)
+    words = {"kinase", "subgene", "enzymegenesymbol"}
+    table = table.with_header(lambda keys: not words.isdisjoint(keys)) or table
+    if words.isdisjoint(map(column_key, table.columns)) or len(table.columns) > 20:
+        return False
+    head = pd.DataFrame([table.preview(at) for at in range(len(table.columns))], table.columns).T
+    numeric = sum(table.numeric_share(at) > 0.5 for at in range(len(table.columns)))
+    load_substrates(head, None)
+    return "kinase" not in map(column_key, table.columns) or numeric < 4  # else annotated values
+
+
+def _is_design(name: str) -> bool:
+    design = Design.load(name)
+    return len(design.cells) < 5000 and "condition" in design.obs()
+
+
+def _is_gmt(name: str) -> bool:
+    """Any table has a name and further cells on each line, but all its lines are equally long."""
+    sets = load_gene_sets(Path(name))
+    widths = {len(row) for row in Table.open(name).head}
+    return len(sets) > 0 and (len(widths) > 2 or ".gmt" in name.casefold())
+
+
+def _is_one_number_each(name: str) -> bool:
+    cells = Design.load(name).obs()
+    return cells.shape[1] <= 2 and cells.select_dtypes("number").shape[1] == 1
+
+
+def _is_measurements(name: str) -> bool:
+    return read(name, scale="linear").n_obs > 1
+
+
+def check_gene_sets(call: Call) -> dict[str, Any]:
+    features, summaries, doubts = sketched_features("table", call), [], []
+    for name in call.arguments["gene_sets"]:
+        with telling_what_it_is(name, "gene_sets"):
+            sets = load_gene_sets(Path(name))
+            if not _holds(_is_gmt, name) and _likeness(name, "gene_sets"):
+                raise ValueError(name)
+        if _lists_sites(sets):
+            summaries.append(f"{len(sets):,} signatures of sites")
+            if features is not None and not any(row_sites(features)) and "window" not in features:
+                doubts.append(f"{name} lists sites, and the table names none.")
+            continue
+        overlap, doubt = _shared_genes(name, set(chain(*sets.values())), features)
+        summaries.append(f"{len(sets):,} gene sets{overlap}")
+        doubts += doubt
+    return {"summary": ", ".join(summaries), "doubts": list(dict.fromkeys(doubts))}
+
+
+def _lists_sites(sets: Mapping[str, list[str]]) -> bool:
+    members = list(islice(chain.from_iterable(sets.values()), 200))
+    return sum(bool(_SITE_IN_SIGNATURE.fullmatch(one)) for one in members) > len(members) / 2
+
+
+def check_kinase_table(call: Call) -> dict[str, Any]:
+    name, features = call.arguments["kinase_substrates"], sketched_features("table", call)
+    with telling_what_it_is(name, "kinase_substrates"):
+        pairs = load_substrates(name, None)
+        if len(pairs) and not any(map(_SITE.match, pairs["site"])):
+            raise ValueError(
+                f"{name} has {listing(pairs['site'].unique(), 3)} where a kinase table has sites "
+                "such as S473. Its three columns must be the kinase, the gene and the site."
+            )
+    overlap, doubts = _shared_genes(name, set(pairs["gene"]), features)
+    if features is not None and not doubts and not any(row_sites(features)):
+        doubts = [str(no_sites_error(list(features)))]
+    counts = f"{pairs['kinase'].nunique():,} kinases, {len(pairs):,} curated substrates"
+    return {"summary": counts + overlap, "doubts": doubts}
+
+
+def _shared_genes(
+    name: str, listed: set[str], features: pd.DataFrame | None
+) -> tuple[str, list[str]]:
+    if features is None:
+        return "", []
+    if "gene" not in features:
+        return "", [str(no_genes_error(list(features)))]
+    groups = set(text_column(features, "gene"))
+    ours = {gene for group in groups for gene in split_group(group.upper())}
+    if shared := ours & set(map(str.upper, listed)):
+        return f" · with {len(shared):,} of the table's {len(ours):,} genes", []
+    return "", [
+        f"{name} has none of the table's genes. It lists {listing(sorted(listed), 3)}, and the "
+        f"table {listing(sorted(ours), 3)}. Both need gene symbols of one organism."
+    ]
+
+
+def check_total_protein(call: Call) -> dict[str, Any]:
+    """``lacking`` are the table's samples that cannot be normalized by it."""
+    name, runs = call.arguments["total_protein"], sketched_runs("table", call)
+    samples = pd.Index([] if runs is None else runs.obs_names)
+    with telling_what_it_is(name, "total_protein"):
+        try:
+            listed = Design.load(name, call.arguments.get("encoding")).obs(samples)
+        except ValueError as error:
+            raise ValueError(f"{error} {_TOTALS}") from None
+        if (count := listed.select_dtypes("number").shape[1]) != 1:
+            raise ValueError(f"{name} has {count or 'no'} columns of numbers. {_TOTALS}")
+        totals = _totals(listed, samples)
+        if len(samples) and totals.isna().all():
+            raise ValueError(
+                f"{name} has none of the table's samples. It lists {listing(listed.index, 3)}, "
+                f"and the table {listing(samples, 3)}."
+            )
+    if runs is None:
+        return {"summary": f"Totals of {len(listed):,} samples"}
+    lacking = samples[~(totals > 0)]
+    if len(found := samples[totals.notna()]):  # for its warning about names that differ
+        with_total_protein(
+            AnnData(obs=pd.DataFrame(index=found)), name, call.arguments.get("encoding")
+        )
+    return {
+        "summary": f"Totals of {len(samples) - len(lacking):,} of the table's {len(samples):,} samples",
+        "lacking": list(lacking),
+    }
+
+
+def _totals(listed: pd.DataFrame, samples: pd.Index) -> pd.Series:
+    """The reader knows further ways to match a name, but stops at the first that it lacks."""
+    totals = listed.select_dtypes("number").iloc[:, 0].reindex(samples).astype(float)
+    for sample in samples.difference(listed.index):
+        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+            one = with_total_protein(AnnData(obs=pd.DataFrame(index=[sample])), listed, None)
+            totals[sample] = one.obs["total_protein"].iloc[0]
+    return totals
+
+
+def check_second_table(subject: str, call: Call, adata: AnnData) -> dict[str, Any]:
+    """``other_samples`` is no doubt once the proteome has a design of its own."""
+    runs, features = sketched_runs("table", call), sketched_features("table", call)
+    if runs is None or features is None:
+        return {}
+    name = call.arguments[subject]
+    if filecmp.cmp(name, call.arguments["table"], shallow=False):
+        return {"doubts": [f"{name} is the same file as the main table."]}
+    doubts = (_proteome_doubts if subject == "proteins" else _reference_doubts)(adata.var, features)
+    found: dict[str, Any] = {"doubts": [f"{name} {doubt}" for doubt in doubts]}
+    if not adata.obs_names.isin(runs.obs_names).any():
+        way_out = (
+            "tick “The proteome has its own design”"
+            if subject == "proteins"
+            else "label them alike"
+        )
+        found["other_samples"] = (
+            f"{name} looks like another experiment's: it has the samples "
+            f"{listing(adata.obs_names, 3)}, and the main table {listing(runs.obs_names, 3)}. If "
+            f"they do belong together, {way_out}."
+        )
+    return found
+
+
+def _proteome_doubts(proteome: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
+    if (row_sites(proteome) != "").mean() > 0.5 or "sequence" in proteome:
+        return [
+            "looks like a table of sites or peptides. The proteome has one row for each protein."
+        ]
+    try:
+        share = (parent_proteins(sites, proteome)[0] >= 0).mean()
+    except ValueError as error:
+        return [f"does not go with the main table. {error}"]
+    if share < _LEAST_WITH_PROTEIN:
+        return [f"has the protein of only {share:.1%} of the main table's rows."]
+    return []
+
+
+def _reference_doubts(reference: pd.DataFrame, enriched: pd.DataFrame) -> list[str]:
+    by_sequence = "sequence" in reference and "sequence" in enriched
+    ours, theirs = (
+        set(text_column(var, "sequence") if by_sequence else var.index)
+        for var in (enriched, reference)
+    )
+    if ours & theirs:
+        return []
+    is_proteome = (
+        "protein" in reference and "sequence" not in reference and not any(row_sites(reference))
+    )
+    likeness = (
+        " It looks like a table of proteins, which goes under “Proteome”." if is_proteome else ""
+    )
+    return [f"shares no peptide with the main table, so it cannot normalize it.{likeness}"]
