@@ -12,7 +12,7 @@ def run_labels(calls: Sequence[Call]) -> list[str]:
     facts = [_facts(call, calls, versions) for call in calls]
     labels = []
     for at, own in enumerate(facts):
-        ordered = sorted(own, key=lambda fact: all(fact in other for other in facts))
+        ordered = sorted(own, key=lambda fact: sum(fact in other for other in facts))
         first = facts.index(own)
         labels.append(" · ".join([f"as run {first + 1}", *ordered] if first < at else ordered))
     return labels

@@ -12,6 +12,7 @@ from phosphonorm.app._orders import Order
 from phosphonorm.app._workers import Worker, Workers
 
 _LONG_AT_ONCE = 2
+_KEEP_EXPERIMENTS = 600  # seconds; the page asks for one at every keystroke in the design
 _CRASH = (
     "The process that did the work ended unexpectedly; it may have run out of memory. Your "
     "inputs are kept, so you can try again."
@@ -90,7 +91,11 @@ class Tasks:
 
     def start(self, order: Order, form: Any) -> Task:
         task = Task(order, form, self._folder)
-        self.by_id[task.id] = task
+        self.by_id = {
+            id: old
+            for id, old in self.by_id.items()
+            if old.order.kind != "experiment" or task.started - old.started < _KEEP_EXPERIMENTS
+        } | {task.id: task}
         thread = threading.Thread(target=self._run, args=(task,))
         self._threads = [*filter(threading.Thread.is_alive, self._threads), thread]
         thread.start()

@@ -147,6 +147,19 @@ def open_view(page, name):
     expect(link).to_have_attribute("aria-current", "page")
 
 
+def settle(page):
+    """Wait until the server has answered for the form as it stands."""
+    expect(page.locator("#setup-view :is([aria-busy=true], p.busy)")).to_have_count(0)
+
+
+def control(page, name):
+    return page.locator(f'#setup-view [name="{name}"]').first
+
+
+def text_file(name, text):
+    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+
+
 def wait_for_report(page):
     """Fail at once, and with the message, if the run does."""
     expect(page.locator("iframe:visible, .error:visible").first).to_be_visible()

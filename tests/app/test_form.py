@@ -9,10 +9,13 @@ from click.testing import CliRunner
 
 import phosphonorm as pn
 from phosphonorm._core.declarations.options import ANALYSIS, READING
+from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.app._form import FIELDS, read_form
+from phosphonorm.app._labels import run_labels
 from phosphonorm.app._reproduce import command_line, python_script
 from phosphonorm.app._uploads import Uploads
+from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.cli import main
 
 
@@ -42,6 +45,11 @@ def unusual_answer(option):
         answer = f"-{option.name} 'µ' \"$HOME\" \\"
     answer = [f"{answer}{part}" for part in option.parts] if option.parts else answer
     return [answer, answer] if option.many else answer
+
+
+def weighted(name, /, **weights):
+    terms = [{"condition": own, "weight": weight} for own, weight in weights.items()]
+    return {"name": name, "terms": terms}
 
 
 def as_lists(value):
@@ -98,6 +106,12 @@ def test_empty_fields_defaults_and_paths_stay_out_of_the_call(uploads):
         ("n_clusters", "2.5", "not a whole number"),
         ("normalization", "best", "Normalization must be one of"),
         ("normalization_params", "span", "not NAME=VALUE"),
+        ("contrasts", [["a", ""]], "both conditions"),
+        ("contrasts", [weighted("x", a="1", b="-1/2")], "add up to 0.5"),
+        ("contrasts", [weighted("x", a="one", b="-1")], "no number"),
+        ("contrasts", [weighted("x", a="1/0", b="-1")], "no number"),
+        ("contrasts", [weighted("a-b", a="2", b="-2")], "taken for a sum"),
+        ("contrasts", [weighted("a_vs_b", a="2", b="-2")], "taken for a sum"),
         ("long", ["sample", "", "value"], "all 3 parts"),
     ],
 )
@@ -117,3 +131,59 @@ def test_an_upload_cannot_take_the_name_of_the_output_or_of_the_design(uploads):
         "design": "design_design.tsv",
         "proteins": "proteins_results",
     }
+
+
+def test_groupby_may_be_one_string_as_the_releases_sent_it(uploads):
+    for answer, wanted in (("genotype", {"groupby": ["genotype"]}), ("condition", {})):
+        assert read_form({"values": {"groupby": answer}}, uploads, FIELDS).arguments == wanted
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["wt", "ko", "ko.2", "é"],
+        ["+", "-", "+EGF", "-EGF"],
+        ["1", "3", "0.5", "10"],
+        ["a", "a-1", "a + b", "b (10 µM)"],
+        ["a_vs_b", "a", "b", "a/3"],
+    ],
+)
+def test_weights_reach_the_analysis_whatever_the_conditions_are_called(uploads, names):
+    given = dict(zip(names, ["-1", "1/3", "0,5", "+1/6"], strict=True))
+    call = read_form({"values": {"contrasts": [weighted("", **given)]}}, uploads, FIELDS)
+    (contrast,) = choose_contrasts(names, contrasts=call.arguments["contrasts"])
+    assert contrast.name == "contrast 1"
+    assert contrast.weights == pytest.approx([-1, 1 / 3, 1 / 2, 1 / 6])
+
+
+def test_a_runs_label_starts_with_what_sets_it_apart(uploads):
+    table, mended = entry(uploads, "t.tsv"), entry(uploads, "t.tsv")
+
+    def call(file, samples):
+        design = {"columns": ["label"], "rows": [[label] for label in samples]}
+        return read_form(
+            {"files": {"table": [file]}, "designs": {"design": design}}, uploads, FIELDS
+        )
+
+    assert run_labels([call(table, "abc"), call(table, "ac"), call(table, "abc")]) == [
+        "Design: 3 samples · phospho-analyst · t.tsv",
+        "Design: 2 samples, without b · phospho-analyst · t.tsv",
+        "as run 1 · Design: 3 samples · phospho-analyst · t.tsv",
+    ]
+    assert run_labels([call(table, "abc"), call(mended, "abc")])[1].startswith("t.tsv (version 2)")
+
+
+@pytest.mark.parametrize(
+    ("message", "reworded"),
+    [
+        ("obs['sample'] is empty for 'a'.", "The design's column 'sample' is empty for 'a'."),
+        ("Or use preset='calibrated' (--preset calibrated).", "Or use “Preset: calibrated”."),
+        ("Pass batch_key='none' (--batch none).", "Choose “Batch: none”."),
+        ("Name that column as along.", "Name that column as “Time or dose”."),
+        ("Give it as paired_by.", "Give it as “Pair by”."),
+        ("Name a control (--control).", "Name a control."),
+        ("The design's 'batch_key=1' and 'groupby' in total_protein.csv stay.", None),
+    ],
+)
+def test_messages_are_put_into_the_forms_words(message, reworded):
+    assert for_the_page(message) == (reworded or message)

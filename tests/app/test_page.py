@@ -19,25 +19,20 @@ from tests.app.support import (
     cell,
     choose,
     choose_table,
+    control,
     download,
     field,
     grid_rows,
     open_view,
     paste_into,
     press,
+    settle,
+    text_file,
     wait_for_report,
 )
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 LABELS = [f"{group}_{number}" for group in "ab" for number in range(1, 5)]
-
-
-def text_file(name, text):
-    return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
-
-
-def control(page, name):
-    return page.locator(f'#setup-view [name="{name}"]').first
 
 
 def downloaded_table(page, name):
@@ -60,6 +55,7 @@ def test_from_upload_to_a_download_that_equals_the_commands(
 
     # A reload during the run loses nothing, and another tab does not disturb it.
     edited = grid_rows(page)
+    settle(page)
     with served.paused_workers():
         press(page, "Start")
         expect(page.get_by_role("button", name="Cancel")).to_be_visible()
@@ -147,7 +143,7 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     expect(control(other, "alpha")).to_have_value("0.5")
     open_view(other, "Report")
     expect(other.get_by_role("combobox", name="Run").locator("option").last).to_have_text(
-        re.compile("calibrated · Control: -EGF · Adjusted p-value cut-off: 0.01 · Gene sets$")
+        re.compile("Gene sets: sets.gmt · .*Control: -EGF · Adjusted p-value cut-off: 0.01")
     )
     other.get_by_role("combobox", name="Run").select_option(served.ask("runs")[-1]["id"])
     expect(other.locator("iframe")).to_be_visible()
@@ -307,6 +303,8 @@ def test_a_cancel_or_a_crash_leaves_the_page_working_and_the_other_tab_alone(
     for tab in (page, other):
         choose_table(tab, inputs / "sites.tsv")
     cell(page, "condition", 1).fill("b")
+    settle(page)
+    settle(other)
     with served.paused_workers() as (worker,):
         press(page, "Start")
         expect(page.locator(".stages:visible")).to_have_text("Starting")
@@ -317,6 +315,7 @@ def test_a_cancel_or_a_crash_leaves_the_page_working_and_the_other_tab_alone(
     expect(field(other, "proteins")).to_contain_text("40 features")
     expect(cell(other, "condition", 1)).to_have_value("a")
 
+    settle(other)
     with served.paused_workers() as (worker,):
         press(page, "Start")
         expect(page.locator(".stages:visible")).to_have_text("Starting")

@@ -26,7 +26,7 @@ from phosphonorm.workflow import (
     named_conditions,
 )
 
-_MOST_LISTED = 200
+_MOST_LISTED = 200  # contrasts; more would make the form slow
 
 
 def describe_experiment(subject: str, call: Call) -> dict[str, Any]:

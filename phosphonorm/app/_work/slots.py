@@ -24,39 +24,42 @@ _LARGEST_TO_TRY = 20 * 10**6  # bytes
 _SITE = re.compile(r"[A-Z]\d+")
 _SITE_IN_SIGNATURE = re.compile(r".+-[a-z]{1,2}\d?(;[ud])?")  # as in PTMsigDB: P31749;S473-p;u
 _LEAST_WITH_PROTEIN = 0.1
+_WIDEST_DESIGN = 50
+_TABLES = ("table", "proteins", "reference")
 _TOTALS = "Total protein needs a column of sample names and one column of numbers."
 
 
 @contextmanager
 def telling_what_it_is(name: str, slot: str) -> Iterator[None]:
-    """Add to a reader's refusal what the file looks like. A question of the reader stays as it is."""
+    """Say what a file looks like, if its reader refuses it or would take it for what it is not."""
+    is_totals = slot in ("proteins", "reference") and _holds(_is_one_number_each, name)
+    if is_totals or (slot != "kinase_substrates" and _holds(_is_kinase_table, name)):
+        raise InputError(_likeness(name, slot), slot)
     try:
-        if slot != "kinase_substrates" and _holds(_is_kinase_table, name):
-            raise InputError(f"{name} does not belong here.", slot)
         yield
     except ValueError as error:
-        if getattr(error, "option", None) not in (None, "design", "table", slot):
+        is_question = getattr(error, "option", None) not in (None, "design", "table", slot)
+        if is_question or not (likeness := _likeness(name, slot)):
             raise
-        if likeness := _likeness(name, slot):
-            raise InputError(f"{name} does not belong here. {likeness}", slot) from None
-        raise
+        # A table with a fault may resemble anything, so the fault must not get lost.
+        reason = f" Read as a table: {error}" if slot in _TABLES else ""
+        raise InputError(likeness + reason, slot) from None
 
 
 def _likeness(name: str, slot: str) -> str:
-    is_table = slot in ("table", "proteins", "reference")
+    """Empty if it looks like what the field asks for, or like nothing."""
     kinds = [
         ("kinase_substrates", "a table of kinases and their substrates", _is_kinase_table),
         ("design", "a design", _is_design),
-        ("gene_sets", "gene sets", _is_gmt),
-        ("total_protein", "one number for each sample", _is_one_number_each),
-        ("table", "a table of measurements", _is_measurements),
+        ("gene_sets", "a list of gene sets", _is_gmt),
+        ("total_protein", "a list of one number for each sample", _is_one_number_each),
     ]
-    for own, what, test in kinds:
-        if own == "table" and is_table:
-            break
-        if own != slot and _holds(test, name):
-            return f"It looks like {what}, which goes under “{FIELDS[own].label}”."
-    return ""
+    if slot not in _TABLES:
+        kinds.append(("table", "a table of measurements", _is_measurements))
+    own, what = next(((own, what) for own, what, test in kinds if _holds(test, name)), (slot, ""))
+    return (
+        "" if own == slot else f"{name} looks like {what}, which goes under “{FIELDS[own].label}”."
+    )
 
 
 def _holds(test: Callable[[str], bool], name: str) -> bool:
@@ -80,9 +83,14 @@ def _is_kinase_table(name: str) -> bool:
     return "kinase" not in map(column_key, table.columns) or numeric < 4  # else annotated values
 
 
+def _as_design(name: str) -> pd.DataFrame:
+    if len(Table.open(name).columns) > _WIDEST_DESIGN:
+        raise ValueError(f"{name} is too wide for a design.")
+    return Design.load(name).obs()
+
+
 def _is_design(name: str) -> bool:
-    design = Design.load(name)
-    return len(design.cells) < 5000 and "condition" in design.obs()
+    return "condition" in _as_design(name)
 
 
 def _is_gmt(name: str) -> bool:
@@ -93,8 +101,12 @@ def _is_gmt(name: str) -> bool:
 
 
 def _is_one_number_each(name: str) -> bool:
-    cells = Design.load(name).obs()
-    return cells.shape[1] <= 2 and cells.select_dtypes("number").shape[1] == 1
+    cells = _as_design(name)
+    return (
+        cells.shape[1] <= 2
+        and "condition" not in cells
+        and cells.select_dtypes("number").shape[1] == 1
+    )
 
 
 def _is_measurements(name: str) -> bool:
@@ -106,8 +118,8 @@ def check_gene_sets(call: Call) -> dict[str, Any]:
     for name in call.arguments["gene_sets"]:
         with telling_what_it_is(name, "gene_sets"):
             sets = load_gene_sets(Path(name))
-            if not _holds(_is_gmt, name) and _likeness(name, "gene_sets"):
-                raise ValueError(name)
+            if not _holds(_is_gmt, name) and (likeness := _likeness(name, "gene_sets")):
+                raise ValueError(likeness)
         if _lists_sites(sets):
             summaries.append(f"{len(sets):,} signatures of sites")
             if features is not None and not any(row_sites(features)) and "window" not in features:
@@ -168,6 +180,8 @@ def check_total_protein(call: Call) -> dict[str, Any]:
             raise ValueError(f"{error} {_TOTALS}") from None
         if (count := listed.select_dtypes("number").shape[1]) != 1:
             raise ValueError(f"{name} has {count or 'no'} columns of numbers. {_TOTALS}")
+        if "replicate" in listed.select_dtypes("number"):
+            raise ValueError(f"The only numbers in {name} count the replicates. {_TOTALS}")
         totals = _totals(listed, samples)
         if len(samples) and totals.isna().all():
             raise ValueError(

@@ -96,7 +96,7 @@ function describeOrigin(name) {
 }
 
 function totalsNotice() {
-  const notice = el("div", { role: "status", tabindex: -1 });
+  const notice = el("div", { "aria-live": "polite", tabindex: -1 });
   const leaveOut = (labels) => {
     edit("design", ({ rows, unused }) => rows.forEach(([label], at) => (unused[at] ||= labels.includes(label.trim()))));
     fieldChanged("total_protein");

@@ -20,17 +20,27 @@ export function needsFewerContrasts() {
 export function learn(name, before, result, asked) {
   if (!result) return before;
   const basis = JSON.stringify([filesOf("table"), asked.values.groupby, asked.values.along]);
-  if (name === "design" && before?.basis === basis) followRenames(before, result);
-  return { ...result, basis };
+  const groups = [...result.conditions, ...result.levels];
+  const earlier = name === "design" && before?.basis === basis ? before.remembered : [];
+  const unresolved = followRenames(earlier, groups);
+  // A name that is retyped cell by cell loses its samples one at a time, so the most that it had are kept.
+  const fuller = (group) => earlier.find((old) => old.name === group.name && old.labels.length > group.labels.length) ?? group;
+  return { ...result, basis, remembered: [...groups.map(fuller), ...earlier.filter((old) => unresolved.has(old.name))] };
 }
 
-// However a condition was renamed, its samples tell what it is called now.
-function followRenames(before, after) {
-  const [earlier, later] = [before, after].map(({ conditions, levels }) => [...conditions, ...levels]);
+// However a condition was renamed, most of its samples tell what it is called now. Returns the
+// names in the control and the contrasts for which they do not, or not yet.
+function followRenames(earlier, groups) {
+  const unresolved = new Set();
   const renamed = (name) => {
     const old = earlier.find((own) => own.name === name);
-    if (!old || later.some((own) => own.name === name)) return name;
-    const heir = later.find((own) => own.factor === old.factor && old.labels.every((label) => own.labels.includes(label)));
+    if (!old || groups.some((own) => own.name === name)) return name;
+    const heir = groups.find(({ factor, labels }) => {
+      const shared = old.labels.filter((label) => labels.includes(label)).length;
+      // A single cell may pass through another condition's name while it is typed.
+      return factor === old.factor && shared > old.labels.length / 2 && (shared > 1 || labels.length === 1);
+    });
+    if (!heir) unresolved.add(name);
     return heir?.name ?? name;
   };
   const { values } = state.form;
@@ -38,4 +48,5 @@ function followRenames(before, after) {
   values.contrasts &&= values.contrasts.map((one) =>
     one?.terms ? { ...one, terms: one.terms.map((term) => ({ ...term, condition: renamed(term.condition) })) } : one?.map(renamed),
   );
+  return unresolved;
 }
