@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from phosphonorm._core.declarations.catalog import VARIANTS
 from phosphonorm._core.declarations.options import (
     ANALYSIS,
     READING,
@@ -24,6 +25,19 @@ _METAVARS = {
     "method": "NAME",
     "parameters": "NAME=VALUE",
 }
+
+
+class MethodName(click.Choice):
+    """One of the choices, or a name from the comparison such as mode+batch-center."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if "+" not in value and value not in ("none", *VARIANTS):
+            return super().convert(value, param, ctx)
+        try:
+            ANALYSIS["normalization"].check(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        return value
 
 
 def flags(*names: str) -> Decorator:
@@ -93,6 +107,8 @@ def _by_preset(option: Option) -> str:
 
 
 def _type(option: Option) -> Any:
+    if option.name == "normalization":
+        return MethodName(option.choices)
     if option.choices:
         return click.Choice(option.choices)
     if option.kind == "file":

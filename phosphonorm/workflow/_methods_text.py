@@ -4,19 +4,22 @@ import platform
 from importlib.metadata import version
 from typing import Any
 
-from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, method_of
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.experiment.contrasts import formula
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._version import __version__
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
+from phosphonorm.workflow._enrich import enrichment_sentences
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._settings import Settings
 
 _MISSING_VALUES = {
     "modelled": "Missing values{} entered the tests through a curve of the chance of detection "
     "against intensity (Ahlmann-Eltze and Anders 2019; Li and Smyth 2023).",
+    "limit assumed": "Hardly any values{} were missing except from whole conditions, and those "
+    "were taken to lie below a detection limit at the lowest intensities measured.",
     "unrelated to intensity": "Missing values{} did not clearly follow intensity, so only the "
     "measured values were tested.",
     "bridges": "In contrasts through bridges, only the measured values{} were tested.",
@@ -62,28 +65,7 @@ def methods_paragraph(
             f"Significant features were grouped into at most {settings.n_clusters} clusters by "
             + ("k-means." if settings.clustering == "kmeans" else "Ward's method.")
         )
-    if used := [
-        name
-        for table in results
-        if table.enrichment is not None
-        for name in table.enrichment["library"].unique()
-    ]:
-        sentences.append(
-            f"Gene sets ({', '.join(dict.fromkeys(used))}) were tested by the hypergeometric test "
-            "against the quantified genes, with Benjamini-Hochberg correction."
-        )
-    if any(table.kinases is not None for table in results):
-        sides = "two-sided" if settings.ksea_alternative == "two-sided" else "one-sided"
-        predicted = (
-            ""
-            if settings.networkin_cutoff is None
-            else f", adding NetworKIN scores of at least {settings.networkin_cutoff:g}"
-        )
-        fewest = settings.min_substrates
-        enough = f" with at least {fewest} substrates" if fewest > 1 else ""
-        sentences.append(
-            f"Kinases{enough} were scored by KSEA (Casado 2013) with {sides} p-values{predicted}."
-        )
+    sentences += enrichment_sentences(results)
     if changed := _changed_options(given):
         sentences.append(f"These options differed from their defaults: {', '.join(changed)}.")
     return " ".join(sentences)
@@ -141,6 +123,14 @@ def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
         sentences.append(f"The {n_pools} runs of QC pools took no part in the tests.")
     if experiment.conditions.along is not None:
         sentences += _series(tested)
+    if settings.corrections:
+        actions = [
+            BATCH_CORRECTIONS[name].action.replace(" with {k} factors", "")
+            for name in settings.corrections
+        ]
+        sentences.append(
+            f"For plots and clusters, but not for the tests, the values were {_joined(actions)}."
+        )
     sentences += _missing_values(tables)
     if "pairwise" in job.pipeline.named_steps and settings.tests_samples:
         sentences.append("The tests included the uncertainty of the global shift.")

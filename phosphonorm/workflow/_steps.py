@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, normalizers_in
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm.evaluation import candidate_steps
 from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
 from phosphonorm.workflow._settings import Settings
@@ -22,8 +24,10 @@ Step = tuple[str, Any]
 def normalization_steps(
     name: str, params: Mapping[str, Any], replicate_key: str | None = None
 ) -> list[Step]:
-    """If there are two steps, the reference must pass through :func:`prepared_reference`."""
-    method = NORMALIZERS[name]
+    """``params`` are for the last step. A reference must pass through :func:`prepared_reference`."""
+    if name == "none":
+        return []
+    *earlier, method = normalizers_in(name)
     estimator = method.build()
     if "replicate_key" in estimator.get_params():
         estimator.set_params(replicate_key=replicate_key)
@@ -42,7 +46,23 @@ def normalization_steps(
     steps: list[Step] = [("normalize", estimator.set_params(**params))]
     if method.after is not None:
         steps.insert(0, (method.after, NORMALIZERS[method.after].build()))
-    return steps
+    return [*((one.name, one.build()) for one in earlier), *steps]
+
+
+def correction_steps(
+    names: list[str], obs: pd.DataFrame, batch_key: str | None, bridge_key: str | None
+) -> list[Step]:
+    """The batch steps of a name such as "mode+batch-center", as the comparison builds them."""
+    batch_key = None if batch_key == "none" else batch_key or "batch"
+    if set(names) - {"drift", "ruv"} and batch_key not in obs:
+        raise InputError(
+            f"The step {listing(names)} needs each sample's batch. Give the design a column 'batch', "
+            "or name another as the batch (--batch).",
+            "batch_key",
+        )
+    return candidate_steps(
+        "+".join(names) or "none", obs, batch_key=batch_key, bridge_key=bridge_key or "is_bridge"
+    )
 
 
 def prepared_reference(reference: AnnData, normalization: Any) -> AnnData:
@@ -121,7 +141,7 @@ def _imputing(settings: Settings) -> list[Step]:
 
 def _normalizing(settings: Settings) -> list[Step]:
     chosen = settings.normalization
-    if chosen is None or chosen == "none":
+    if chosen is None:
         return []
     if not isinstance(chosen, str):
         return [("normalize", clone(chosen).set_params(**settings.normalization_params))]

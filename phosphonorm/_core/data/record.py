@@ -8,6 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.data.scale import looks_logged
+from phosphonorm._version import __version__
 
 KEY = "phosphonorm"
 FORMAT = 1
@@ -77,7 +78,7 @@ def record_step(adata: AnnData, name: str, params: Mapping[str, object]) -> None
     steps = open_record(adata)["steps"]
     stored = {key: _storable(value) for key, value in params.items() if value is not None}
     # HDF5 returns keys sorted as text, so the padding keeps the order.
-    steps[f"{len(steps) + 1:03d}"] = {"name": name, "params": stored}
+    steps[f"{len(steps) + 1:03d}"] = {"name": name, "params": stored, "version": __version__}
 
 
 def _storable(value: object) -> object:

@@ -7,7 +7,7 @@ text are built from them. They lie here so that ``--help`` need not import the w
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, method_parts
 from phosphonorm._core.declarations.presets import PRESETS
 from phosphonorm._core.runtime.messages import InputError, check_choice, check_number
 
@@ -44,6 +44,13 @@ class Option(NamedTuple):
                 check_choice(self.name, value, self.choices)
             elif self.kind == "switch":
                 check_choice(self.name, value, (True, False))
+            elif (
+                self.name == "normalization"
+                and isinstance(value, str)
+                and value not in self.choices
+            ):
+                if "protein" in method_parts(value) or not value:
+                    check_choice(self.name, value, self.choices)
             elif self.kind == "method" and isinstance(value, str):
                 check_choice(self.name, value, self.choices)
             elif self.kind in ("integer", "number"):
@@ -138,7 +145,9 @@ ANALYSIS = _by_name(
            "For RPPA: subtract from each antibody the signal of its secondary antibody alone."),
     Option("imputation", "method", "auto", "Imputation", "How gaps are filled.",
            ("auto", *IMPUTERS, "none")),
-    Option("normalization", "method", "auto", "Normalization", "How samples are made comparable.",
+    Option("normalization", "method", "auto", "Normalization",
+           "How samples are made comparable. Any name from the comparison will do too, such as "
+           "mode+batch-center.",
            ("auto", *(name for name in NORMALIZERS if name != "protein"), "none")),
     Option("normalization_params", "parameters", None, "Parameters of the normalizer",
            "A parameter of the normalizer, such as proteins=Actin.", flag="--param"),
@@ -189,7 +198,8 @@ ANALYSIS = _by_name(
     Option("clustering", "choice", None, "Clustering", "How the hits are grouped.",
            ("kmeans", "hierarchical")),
     Option("gene_sets", "library", (), "Gene sets",
-           "A GMT file, or an Enrichr library such as GO_BP, KEGG, Reactome or CORUM.", many=True),
+           "A GMT file of genes or of PTMsigDB signatures, or an Enrichr library such as GO_BP, "
+           "KEGG, Reactome or CORUM.", many=True),
     Option("kinase_substrates", "file", None, "Kinase table",
            "A kinase-substrate table, for KSEA."),
     Option("networkin_cutoff", "number", None, "NetworKIN cut-off",

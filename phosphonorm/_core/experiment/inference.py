@@ -68,8 +68,8 @@ def infer_experiment(
             f"The design's column 'batch' ({n_batches} batches) is in the model. To leave it out, "
             "give the batch as 'none'."
         )
-    experiment = Experiment.stated(obs, **options | {"replicate_key": None})
-    key = options["replicate_key"]
+    key = options.pop("replicate_key")
+    experiment = Experiment.stated(obs, **options)
     if given["replicate_key"] is None and (key := find_replicate_key(obs, None)):
         reasons["replicate_key"] = "named by the design"
     elif given["replicate_key"] is None:
@@ -86,7 +86,7 @@ def infer_experiment(
     elif key is not None and key in obs:
         _warn_of_technical_replicates(experiment, key)
         experiment = replace(experiment, unmerged=key)
-    return Inferred(with_conditions(replace(experiment, reasons=reasons)), kept, choices)
+    return Inferred(_with_conditions(replace(experiment, reasons=reasons)), kept, choices)
 
 
 def _is_off(value: Any) -> bool:
@@ -127,13 +127,13 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
     runs = pd.DataFrame({"key": experiment.obs[key].to_numpy()[experiment.is_sample]})
     if runs.assign(condition=experiment.condition_of).dropna().duplicated().any():
         warn(
-            f"Runs of one condition with the same {key!r} are technical replicates, but the tests "
+            f"Runs that share obs[{key!r}] are technical replicates, but the tests "
             "count them as independent, so the p-values describe these samples only. "
             "preset='calibrated' (--preset calibrated) counts each sample once."
         )
 
 
-def with_conditions(experiment: Experiment) -> Experiment:
+def _with_conditions(experiment: Experiment) -> Experiment:
     """Factors and series get their conditions written out, where every later step finds them."""
     if not experiment.conditions.factors:
         return experiment
