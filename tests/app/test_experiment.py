@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 import phosphonorm as pn
+from phosphonorm.app._form import FIELDS, read_form
+from phosphonorm.app._reproduce import command_line
 from tests.app.support import (
     cell,
     choose,
@@ -53,7 +55,7 @@ def sent_by_start(page):
     return sent.value.post_data_json["form"]
 
 
-def test_factors_give_the_controls_and_the_contrasts(page, served):
+def test_factors_give_the_controls_and_the_contrasts(page):
     load(page, [f"{name}_{number}" for name in CELLS for number in (1, 2, 3)])
     press(page, "Split into 2 factors")
     expect(planned(page).last).to_have_text("Interaction: drug vs veh in ko vs wt")
@@ -80,8 +82,9 @@ def test_factors_give_the_controls_and_the_contrasts(page, served):
             "contrast: 0.5*WT_drug + 0.5*ko_drug - WT_veh",
         ]
     )
-    task = served.finish({"kind": "analyze", "form": sent_by_start(page)})
-    command = " ".join(shlex.split(task["result"]["command"].replace("\\\n", "")))
+    call = read_form({"values": sent_by_start(page)["values"]}, None, FIELDS)
+    call.arguments["table"] = "table.csv"
+    command = " ".join(shlex.split(command_line("analyze", call).replace("\\\n", "")))
     assert "--groupby factor 1 --groupby factor 2" in command
     assert "--contrast interaction ko_drug + WT_veh - ko_veh - WT_drug" in command
 

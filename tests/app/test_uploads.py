@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.app.support import choose, choose_table, field, press, text_file
+from tests.app.support import choose, choose_table, field, press, settle, text_file
 
 LABELS = [f"{group}_{number}" for group in "ab" for number in range(1, 5)]
 KINASES = "kinase\tgene\tsite\nK1\tG1\tS10\nK2\tG2\tS10\n"
@@ -39,6 +39,22 @@ def test_a_wrong_file_gets_no_tick_and_is_told_what_it_looks_like(page, inputs):
     expect(field(page, "kinase_substrates").locator(".recognised")).to_contain_text(
         "2 of the table's 40"
     )
+
+
+def test_a_logged_proteome_leaves_the_linear_table_readable(page, inputs):
+    choose_table(page, inputs / "proteins.tsv")
+    choose(page, "proteins", inputs / "logged.tsv")
+    field(page, "proteins").get_by_label("Scale").select_option("log2")
+    expect(field(page, "proteins")).to_contain_text("looks like a table of sites")
+    expect(field(page, "table").locator(".warning")).to_contain_text("taken as linear")
+    expect(page.locator("#plan li")).to_have_text(["b vs a"])
+    settle(page)
+    choose(page, "design", text_file("design.tsv", KINASES))
+    expect(field(page, "design").locator(".error")).to_contain_text("a table of kinases")
+    inhibitors = DESIGN.replace("\n", "\tMEK\n").replace("MEK", "kinase", 1)
+    choose(page, "design", text_file("inhibitors.tsv", inhibitors))
+    expect(field(page, "design")).to_contain_text("8 samples in 2 conditions")
+    expect(field(page, "design").locator(".error")).to_have_count(0)
 
 
 def test_a_lysate_without_a_total_is_shown_in_the_grid_and_can_be_left_out(page, inputs):

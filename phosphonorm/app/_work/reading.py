@@ -29,11 +29,12 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
     design, fault = call.arguments.get("protein_design", call.arguments.get("design")), None
     with slots.telling_what_it_is(call.arguments[subject], subject):
         try:
+            slots.require_design(design)
             adata = load_subject(subject, call, design)
         except ValueError as error:
             if design is None:
                 raise
-            fault = for_the_page(str(error))
+            fault = f"{slots.likeness_of(design, 'design')} {for_the_page(str(error))}".strip()
             adata = load_subject(subject, call, None)  # if this fails too, the table is at fault
     reading = describe(adata)
     described, sources = _grid(adata.obs), ""  # a table may have columns about its samples

@@ -9,18 +9,34 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.scale import NotLog2Error
 from phosphonorm._core.declarations.options import READING
 from phosphonorm._core.experiment.roles import _ENOUGH_FEATURES
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.app._form import Call
 from phosphonorm.workflow import load_second_table, load_table
 
 
 def load_subject(subject: str, call: Call, design: str | None) -> AnnData:
+    """One scale serves all tables, so as in the analysis a table that cannot be logged is linear."""
     given = call.arguments
     options = {name: value for name, value in given.items() if name in READING}
-    if subject == "table":
-        return load_table(given[subject], design, given.get("scale"), **options)
-    return load_second_table(given[subject], design, given.get("scale"), options)
+
+    def load(scale: str | None) -> AnnData:
+        if subject == "table":
+            return load_table(given[subject], design, scale, **options)
+        return load_second_table(given[subject], design, scale, options)
+
+    try:
+        return load(given.get("scale"))
+    except NotLog2Error:
+        if given.get("scale") in (None, "linear"):
+            raise
+    warn(
+        f"The values of {given[subject]} are too large for {given['scale']}, and are taken as "
+        "linear. Keep that scale only if another of your tables has it."
+    )
+    return load("linear")
 
 
 def thinned(adata: AnnData) -> AnnData:

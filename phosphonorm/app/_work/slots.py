@@ -3,9 +3,9 @@
 import filecmp
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,11 @@ from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sit
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.app._form import FIELDS, Call
 from phosphonorm.app._work.sketches import sketched_features, sketched_runs
-from phosphonorm.enrichment import load_gene_sets, load_substrates
+from phosphonorm.enrichment import are_signatures, load_gene_sets, load_substrates
 from phosphonorm.io import Design, Table, column_key, read, with_total_protein
 
 _LARGEST_TO_TRY = 20 * 10**6  # bytes
 _SITE = re.compile(r"[A-Z]\d+")
-_SITE_IN_SIGNATURE = re.compile(r".+-[a-z]{1,2}\d?(;[ud])?")  # as in PTMsigDB: P31749;S473-p;u
 _LEAST_WITH_PROTEIN = 0.1
 _WIDEST_DESIGN = 50
 _TABLES = ("table", "proteins", "reference")
@@ -34,19 +33,25 @@ def telling_what_it_is(name: str, slot: str) -> Iterator[None]:
     """Say what a file looks like, if its reader refuses it or would take it for what it is not."""
     is_totals = slot in ("proteins", "reference") and _holds(_is_one_number_each, name)
     if is_totals or (slot != "kinase_substrates" and _holds(_is_kinase_table, name)):
-        raise InputError(_likeness(name, slot), slot)
+        raise InputError(likeness_of(name, slot), slot)
     try:
         yield
     except ValueError as error:
         is_question = getattr(error, "option", None) not in (None, "design", "table", slot)
-        if is_question or not (likeness := _likeness(name, slot)):
+        if is_question or " looks like " in str(error) or not (likeness := likeness_of(name, slot)):
             raise
         # A table with a fault may resemble anything, so the fault must not get lost.
         reason = f" Read as a table: {error}" if slot in _TABLES else ""
         raise InputError(likeness + reason, slot) from None
 
 
-def _likeness(name: str, slot: str) -> str:
+def require_design(name: str | None) -> None:
+    """The reader would take a kinase table's genes for the labels of samples in rows."""
+    if name is not None and _holds(_is_kinase_table, name):
+        raise ValueError("It names no samples.")
+
+
+def likeness_of(name: str, slot: str) -> str:
     """Empty if it looks like what the field asks for, or like nothing."""
     kinds = [
         ("kinase_substrates", "a table of kinases and their substrates", _is_kinase_table),
@@ -54,7 +59,9 @@ def _likeness(name: str, slot: str) -> str:
         ("gene_sets", "a list of gene sets", _is_gmt),
         ("total_protein", "a list of one number for each sample", _is_one_number_each),
     ]
-    if slot not in _TABLES:
+    if slot == "design":  # one with a fault must not pass for totals or measurements
+        kinds.pop()
+    elif slot not in _TABLES:
         kinds.append(("table", "a table of measurements", _is_measurements))
     own, what = next(((own, what) for own, what, test in kinds if _holds(test, name)), (slot, ""))
     return (
@@ -79,8 +86,11 @@ def _is_kinase_table(name: str) -> bool:
         return False
     head = pd.DataFrame([table.preview(at) for at in range(len(table.columns))], table.columns).T
     numeric = sum(table.numeric_share(at) > 0.5 for at in range(len(table.columns)))
-    load_substrates(head, None)
-    return "kinase" not in map(column_key, table.columns) or numeric < 4  # else annotated values
+    sites = load_substrates(head, None)["site"]
+    if "kinase" not in map(column_key, table.columns):
+        return True
+    # A design of inhibitors, or a table of annotated values, may have that column too.
+    return numeric < 4 and sum(bool(_SITE.match(site)) for site in sites) > len(sites) / 2
 
 
 def _as_design(name: str) -> pd.DataFrame:
@@ -95,9 +105,10 @@ def _is_design(name: str) -> bool:
 
 def _is_gmt(name: str) -> bool:
     """Any table has a name and further cells on each line, but all its lines are equally long."""
-    sets = load_gene_sets(Path(name))
-    widths = {len(row) for row in Table.open(name).head}
-    return len(sets) > 0 and (len(widths) > 2 or ".gmt" in name.casefold())
+    load_gene_sets(Path(name))
+    rows = [row for row in Table.open(name).head if any(row)]
+    is_ragged = len(set(map(len, rows))) > 2 and len({row[0] for row in rows}) == len(rows)
+    return is_ragged or ".gmt" in name.casefold()
 
 
 def _is_one_number_each(name: str) -> bool:
@@ -118,9 +129,9 @@ def check_gene_sets(call: Call) -> dict[str, Any]:
     for name in call.arguments["gene_sets"]:
         with telling_what_it_is(name, "gene_sets"):
             sets = load_gene_sets(Path(name))
-            if not _holds(_is_gmt, name) and (likeness := _likeness(name, "gene_sets")):
+            if not _holds(_is_gmt, name) and (likeness := likeness_of(name, "gene_sets")):
                 raise ValueError(likeness)
-        if _lists_sites(sets):
+        if are_signatures(sets):
             summaries.append(f"{len(sets):,} signatures of sites")
             if features is not None and not any(row_sites(features)) and "window" not in features:
                 doubts.append(f"{name} lists sites, and the table names none.")
@@ -129,11 +140,6 @@ def check_gene_sets(call: Call) -> dict[str, Any]:
         summaries.append(f"{len(sets):,} gene sets{overlap}")
         doubts += doubt
     return {"summary": ", ".join(summaries), "doubts": list(dict.fromkeys(doubts))}
-
-
-def _lists_sites(sets: Mapping[str, list[str]]) -> bool:
-    members = list(islice(chain.from_iterable(sets.values()), 200))
-    return sum(bool(_SITE_IN_SIGNATURE.fullmatch(one)) for one in members) > len(members) / 2
 
 
 def check_kinase_table(call: Call) -> dict[str, Any]:

@@ -37,6 +37,7 @@ _RULES = [
     (r"; `phosphonorm template` writes one", lambda _: ""),
     (r" or, in Python, [^.]*", lambda _: ""),
     (r"Pass control or contrasts", lambda _: "Choose a control or contrasts"),
+    (r"(?<=column of )obs\b", lambda _: "the design"),
     (r"Pass a design", lambda _: "Give a design"),
     (r"pass a design", lambda _: "give a design"),
     (r"method='(\w+)'(?: \([\w-]+\))?", lambda m: _setting("normalization", f"pairwise-{m[1]}")),

@@ -14,7 +14,7 @@ const HINTS = {
     "Proteome Discoverer, or any plain table or Excel sheet.",
   proteins: "Protein quantities of the same samples. Adds proteins, and sites corrected for them.",
   reference: "Peptides of the same samples without enrichment. They keep a global shift in sight.",
-  gene_sets: "GMT files, such as those that MSigDB and Enrichr offer for GO, KEGG and Reactome.",
+  gene_sets: "GMT files, such as those that MSigDB and Enrichr offer for GO, KEGG and Reactome, or PTMsigDB's signatures.",
   kinase_substrates: "Kinases and their sites, as from PhosphoSitePlus or OmniPath, for kinase activity (KSEA).",
 };
 

@@ -43,7 +43,8 @@ export const isAllRead = () => !SUBJECTS.some(isBeingRead);
 
 export function forgetReading(subject) {
   const pending = state.readings[subject]?.pending;
-  if (pending) cancel(pending.id);
+  // A cancel ends the worker, and starting another takes longer than working out a design.
+  if (pending && !(subject in TABLE_OF)) cancel(pending.id);
   delete state.readings[subject];
 }
 
