@@ -6,8 +6,7 @@ from phosphonorm.workflow._compare import compare_table
 from phosphonorm.workflow._inputs import is_one_column, load_inputs, load_second_table, load_table
 from phosphonorm.workflow._inspect import inspect_table
 from phosphonorm.workflow._normalize import needs_reference, normalize_table
-from phosphonorm.workflow._plan import _MANY_CONTRASTS as MANY_CONTRASTS
-from phosphonorm.workflow._plan import _named as named_conditions
+from phosphonorm.workflow._plan import MANY_CONTRASTS, named_conditions
 from phosphonorm.workflow._rows import noun_for
 from phosphonorm.workflow._settings import Settings
 

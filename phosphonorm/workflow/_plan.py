@@ -28,7 +28,7 @@ from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import TERMS, Settings
 from phosphonorm.workflow._steps import build_pipeline, correction_steps, with_reference
 
-_MANY_CONTRASTS = 45  # all pairs of ten conditions
+MANY_CONTRASTS = 45  # all pairs of ten conditions
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,10 @@ def _job(noun: str, adata: AnnData, given: Settings, reference: AnnData | None) 
     with blaming("design"):
         _check_names(adata, given)
         experiment, kept, choices = infer_experiment(
-            unpack(adata), given.model, thorough=given.tests_samples, wanted=_named(given, adata)
+            unpack(adata),
+            given.model,
+            thorough=given.tests_samples,
+            wanted=named_conditions(given, adata),
         )
         adata = adata if kept.all() else adata[kept].copy()
         adata.obs = experiment.obs.copy()
@@ -126,7 +129,7 @@ def _check_names(adata: AnnData, settings: Settings) -> None:
         )
 
 
-def _named(settings: Settings, adata: AnnData) -> list[str]:
+def named_conditions(settings: Settings, adata: AnnData) -> list[str]:
     """The conditions that the control or the contrasts mention."""
     said = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
     levels = {
@@ -153,7 +156,7 @@ def _check_design(experiment: Experiment, settings: Settings) -> DesignSummary:
             "batch_key",
         ) from None
     is_unasked = not (settings.contrasts or settings.control is not None or settings.along)
-    if is_unasked and len(contrasts) > _MANY_CONTRASTS:
+    if is_unasked and len(contrasts) > MANY_CONTRASTS:
         warn(
             f"The {len(design.conditions)} conditions give {len(contrasts)} contrasts, and each is "
             "corrected for multiple testing on its own. To ask fewer questions, name a control "

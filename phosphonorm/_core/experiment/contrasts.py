@@ -151,7 +151,7 @@ def _of_two_parts(parts: Sequence[object], conditions: Sequence[str]) -> Contras
     except ValueError:
         text = str(parts[0])
         is_misspelt_sum = re.search(r"[-+]|_vs_", text) and any(c in text for c in conditions)
-        if is_misspelt_sum or not np.isclose(second.sum(), 0):
+        if is_misspelt_sum or second.min() >= 0:
             raise
         return _weighted(str(parts[0]).strip(), second, conditions)
     if np.count_nonzero(first) == np.count_nonzero(second) == 1:

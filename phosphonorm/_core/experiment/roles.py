@@ -45,7 +45,7 @@ _NAMES = {
 # In log2, against the typical run. A name needs less support from the values than no name does.
 _WEAK, _VERY_WEAK, _STRONG = -3.0, -5.0, 2.0
 _UNRELATED = 0.3  # a correlation with the typical run
-_ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
+ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
 
 
 def states_roles(obs: pd.DataFrame) -> bool:
@@ -133,7 +133,7 @@ def inferred_roles(data: Matrix, factors: list[np.ndarray], wanted: Collection[s
 
 def _signals(data: Matrix, is_plain: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each run against the typical one: its log2 level, its share of values, its correlation."""
-    values = data.log2(slice(None, None, max(1, data.n_features // _ENOUGH_FEATURES)))
+    values = data.log2(slice(None, None, max(1, data.n_features // ENOUGH_FEATURES)))
     typical = nanmedian(values[is_plain], axis=0)
     counts = (~np.isnan(values)).sum(axis=1)
     likeness = np.full(len(values), np.nan)

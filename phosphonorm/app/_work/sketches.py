@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.scale import NotLog2Error
 from phosphonorm._core.declarations.options import READING
-from phosphonorm._core.experiment.roles import _ENOUGH_FEATURES
+from phosphonorm._core.experiment.roles import ENOUGH_FEATURES
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.app._form import Call
 from phosphonorm.workflow import load_second_table, load_table
@@ -41,7 +41,7 @@ def load_subject(subject: str, call: Call, design: str | None) -> AnnData:
 
 def thinned(adata: AnnData) -> AnnData:
     """The features by which the analysis itself tells empty and carrier channels."""
-    return adata[:, :: max(1, adata.n_vars // _ENOUGH_FEATURES)].copy()
+    return adata[:, :: max(1, adata.n_vars // ENOUGH_FEATURES)].copy()
 
 
 def keep_sketch(subject: str, call: Call, adata: AnnData, of_design: Collection[str]) -> None:

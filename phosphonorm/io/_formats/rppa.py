@@ -51,10 +51,11 @@ def _read_step(adata: AnnData) -> dict[str, str]:
 
 def _read_totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.Series:
     design = Design.load(path, encoding)
-    numeric = design.obs(samples).select_dtypes("number")
+    numeric = design.obs(samples).select_dtypes("number").drop(columns="replicate", errors="ignore")
     if numeric.shape[1] != 1:
         raise ValueError(
-            f"{design.name} must have one column of numbers; it has {listing(numeric.columns)}."
+            f"{design.name} must have one column of numbers beside any replicate numbers; it has "
+            f"{listing(numeric.columns)}."
         )
     rows = numeric.index
     # Zeptosens names start with the sample's number, and people edit the rest.
