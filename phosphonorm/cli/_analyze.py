@@ -31,6 +31,7 @@ def analyze(paired: bool, **options: Any) -> None:
         noun = workflow.noun_for(name, table.original)
         sizes = ", ".join(f"{condition} {n}" for condition, n in table.sample_sizes.items())
         lines = [f"{noun.capitalize()}: {table!r}.", f"Samples in each condition: {sizes}."]
+        lines += workflow.shift_lines(table)
         click.echo("\n  ".join([*lines, *table.notes]))
     click.echo(f"Open {Path(options['output'], 'report.html')}")
 

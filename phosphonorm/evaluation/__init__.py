@@ -21,6 +21,8 @@ from phosphonorm.evaluation._diagnostics import (
     sample_summary,
 )
 from phosphonorm.evaluation._imputation import compare_imputers
+from phosphonorm.evaluation._labels import LabelCheck, check_labels
+from phosphonorm.evaluation._moves import normalization_moves
 from phosphonorm.evaluation._scorer import normalization_scorer
 
 __all__ = [
@@ -42,7 +44,10 @@ __all__ = [
 
 # For the other packages, and no part of the public interface.
 _SHARED = (
+    LabelCheck,
+    check_labels,
     ma_values,
+    normalization_moves,
     N_FEATURES,
     dependence_warnings,
     principal_components,

@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.evaluation import LabelCheck
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class TableContents:
     beyond_shift: pd.DataFrame | None = None
     anchors: Anchors | None = None
     notes: list[str] = field(default_factory=list)
+    normalization_moves: pd.DataFrame | None = None
+    labels: LabelCheck | None = None
 
 
 @dataclass(frozen=True)

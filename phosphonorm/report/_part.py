@@ -90,7 +90,7 @@ def build_part(contents: Contents, key: str) -> Part:
         contrasts=contrasts,
         beyond_shift=beyond_shift,
         anova=table.anova,
-        hits=hits_table(contrasts, beyond_shift, hit_rule(contents)),
+        hits=hits_table(contrasts, beyond_shift, hit_rule(contents), table.normalization_moves),
         shifts=None
         if table.global_shifts is None
         else shifts_table(table.global_shifts, contrasts, noun),
@@ -102,6 +102,7 @@ def build_part(contents: Contents, key: str) -> Part:
             noun,
             shown is not tested,
             table.lacks_a_term,
+            table.labels,
         ),
         glance=components.last_stage(),
         components={column: components.coloured_by(column) for column in columns},

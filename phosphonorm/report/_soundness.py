@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm.evaluation import LabelCheck
 from phosphonorm.report._samples import Samples
 from phosphonorm.report._wording import named
 
 # Distances are 1 - r, which grows as the variance of the difference between two samples.
 _FAR_FROM_ALL = 3.0  # times the typical distance to a sample's nearest neighbour
-_NEARER_TO_OTHERS = 1.5
-_MOSTLY = 0.75
 _FOLLOWS = 0.5
 
 
@@ -28,6 +27,7 @@ def findings(
     noun: str,
     shows_batches_removed: bool = False,
     lacks_a_term: bool = False,
+    labels: LabelCheck | None = None,
 ) -> list[Finding]:
     """``shown`` is the last stage, and ``components`` describes the data that were tested."""
     found = [_depth(shown, noun)]
@@ -36,7 +36,9 @@ def findings(
         distances = 1 - shown.correlations[np.ix_(rows, rows)]
         np.fill_diagonal(distances, np.nan)
         names = np.array(shown.names, dtype=object)[rows]
-        found += _outliers(distances, names) + _grouping(distances, names, shown.codes[rows])
+        found += _outliers(distances, names)
+    if labels is not None:
+        found += _labels(labels)
     if components is not None:
         found += _first_component(components, adjusted_for, shows_batches_removed, lacks_a_term)
     return found
@@ -80,29 +82,26 @@ def _outliers(distances: np.ndarray, names: np.ndarray) -> list[Finding]:
     return [Finding("fine", text)]
 
 
-def _grouping(distances: np.ndarray, names: np.ndarray, codes: np.ndarray) -> list[Finding]:
-    levels, codes = np.unique(codes, return_inverse=True)
-    to_each = np.array(
-        [nanmedian(distances[:, codes == at], axis=1) for at in range(len(levels))]
-    ).T
-    own = to_each[np.arange(len(codes)), codes]
-    to_each[np.arange(len(codes)), codes] = np.nan
-    other = np.fmin.reduce(to_each, axis=1)
-    if not (judged := ~np.isnan(own + other)).any():
+def _labels(labels: LabelCheck) -> list[Finding]:
+    if labels.strays:
+        shown = [
+            f"{named(runs)} ({'like' if is_sure else 'partly like'} {other})"
+            for runs, _, other, is_sure in labels.strays
+        ]
+        return [
+            Finding("doubt", f"Resembling another condition: {named(shown)}. Check the labels.")
+        ]
+    if not labels.n_pairs:
         return []
-    home, total = int((own <= other).sum()), int(judged.sum())
-    if home == total:
-        return [Finding("fine", "Every sample resembles its own condition most.")]
-    count = f"{home:,} of {total:,} samples resemble their own condition most"
-    if home < _MOSTLY * total:
-        text = f"{count}: the conditions differ little beside the variation between replicates."
+    if not labels.n_clear:
+        text = "No two conditions separate clearly enough for a swapped label to show."
         return [Finding("note", text)]
-    if (strays := own > _NEARER_TO_OTHERS * other).any():
-        text = (
-            f"Clearly nearer to another condition: {named(list(names[strays]))}. Check the labels."
+    text = "No label looks swapped."
+    if labels.n_clear < labels.n_pairs:
+        text += (
+            f" A swap would show in {labels.n_clear:,} of {labels.n_pairs:,} pairs of conditions."
         )
-        return [Finding("doubt", text)]
-    return [Finding("fine", f"{count}, and no other is clearly misplaced.")]
+    return [Finding("fine", text)]
 
 
 def _first_component(

@@ -18,7 +18,12 @@ def hit_rule(contents: Contents) -> str:
     return rule + "."
 
 
-def hits_table(contrasts: list[Contrast], beyond_shift: list[Contrast], rule: str) -> Table:
+def hits_table(
+    contrasts: list[Contrast],
+    beyond_shift: list[Contrast],
+    rule: str,
+    moves: pd.DataFrame | None = None,
+) -> Table:
     columns, rows = ["Contrast", "Samples", "Tested", "Up", "Down", "Hits", "Share"], []
     for contrast in contrasts:
         tested, hits = contrast.rows["p_value"].count(), contrast.hits.sum()
@@ -38,6 +43,11 @@ def hits_table(contrasts: list[Contrast], beyond_shift: list[Contrast], rule: st
             " Bounds counts the hits with no value in one of the two conditions, whose fold change "
             "is only a bound."
         )
+    if moves is not None:
+        columns.append("Moved")
+        sizes = moves.set_index("contrast")["log2_move"]
+        rows = [[*row, fixed(sizes[c.name])] for row, c in zip(rows, contrasts, strict=True)]
+        caption += " Moved is what normalization added to the typical log2 fold change."
     if beyond_shift:
         columns.append("Beyond the shift")
         rows = [[*row, f"{c.hits.sum():,}"] for row, c in zip(rows, beyond_shift, strict=True)]
@@ -60,15 +70,17 @@ def shifts_table(shifts: pd.DataFrame, contrasts: list[Contrast], noun: str) -> 
                     interval(shift["ci_low"], shift["ci_high"]),
                     p_value(shift["p_value"]),
                     fixed(contrast.rows["log2fc"].median()),
+                    shift["verdict"],
                 ]
             )
     return Table(
         "Global shift (log2)",
-        ["Contrast", "Shift", "95% interval", "p", f"Median {noun}"],
+        ["Contrast", "Shift", "95% interval", "p", f"Median {noun}", "Verdict"],
         rows,
-        "The shift is how far whole samples moved, as the non-enriched runs show. The last column "
+        f"The shift is how far whole samples moved, as the non-enriched runs show. Median {noun} "
         f"is the median of the {noun}s' own fold changes. The two differ when a treatment lifts "
         f"some {noun}s far and leaves the others.",
+        prose=(0, 5),
     )
 
 

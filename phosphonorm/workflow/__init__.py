@@ -7,6 +7,7 @@ from phosphonorm.workflow._inputs import load_second_table, load_table
 from phosphonorm.workflow._inspect import inspect_table
 from phosphonorm.workflow._normalize import needs_reference, normalize_table
 from phosphonorm.workflow._rows import noun_for
+from phosphonorm.workflow._shift_lines import shift_lines
 
 __all__ = ["Analysis", "TableAnalysis", "analyze"]
 
@@ -19,4 +20,5 @@ _SHARED = (
     needs_reference,
     normalize_table,
     noun_for,
+    shift_lines,
 )

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE, Contrast
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.evaluation import LabelCheck
 from phosphonorm.io import Reading
 from phosphonorm.stats import Account
 
@@ -21,6 +22,7 @@ class Tested:
     accounts: list[Account]  # of the contrasts' fits, and then of the series'
     protein_source: str = ""
     lacks_a_term: bool = False  # whether a column outside the model explains much
+    labels: LabelCheck | None = None
 
 
 @dataclass(repr=False)
@@ -53,6 +55,11 @@ class TableAnalysis:
         With batches: ``data`` without their effects, for plots and clusters but not for tests.
     series : pandas.DataFrame or None
         With ``along``: from ``series_test``. Its hits are then the ones in ``clusters``.
+    normalization_moves : pandas.DataFrame or None
+        For each ``contrast``: ``log2_move``, which normalization added to the typical fold change;
+        ``log2_as_read``, that of the brighter half of the features before it; ``loading_se``, the
+        error that uneven loading gives both; and ``is_large``, whether it raised the warning. None
+        for sites corrected for protein.
     """
 
     original: AnnData
@@ -70,6 +77,7 @@ class TableAnalysis:
     components: pd.DataFrame | None = None
     batch_corrected: AnnData | None = None
     series: pd.DataFrame | None = None
+    normalization_moves: pd.DataFrame | None = None
     _tested: Tested = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     @property

@@ -1,14 +1,25 @@
 """Signs, in the processed data and the results, that the list of hits may mislead."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.numerics.modes import mode_of
-from phosphonorm._core.runtime.messages import listing, warn
-from phosphonorm.evaluation import dependence_warnings, unmodelled_warning
+from phosphonorm._core.runtime.messages import PhosphonormWarning, listing, warn
+from phosphonorm.evaluation import (
+    check_labels,
+    dependence_warnings,
+    normalization_moves,
+    unmodelled_warning,
+)
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._batches import samples_of
 from phosphonorm.workflow._settings import Settings
@@ -19,13 +30,30 @@ _TOLERATED_OFFSET = 0.1
 _STANDARD_ERRORS = 4
 
 
+@contextmanager
+def leaving_empty_runs_to_check_depth() -> Iterator[None]:
+    """The reader and the normalizers each warn of an empty run, as they must when used alone."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "(?s)Samples .* have no (usable )?values", PhosphonormWarning
+        )
+        yield
+
+
 def check_depth(data: AnnData) -> None:
     counts = unpack(data).measured().observed().sum(axis=1)
-    if (poor := counts < np.median(counts) / 2).any():
-        warn(
-            f"Samples {listing(data.obs_names[poor])} have under half as many measured values as the "
-            "typical sample. They may be failed runs: consider leaving them out of the design."
-        )
+    faults = {
+        "no values": counts == 0,
+        "under half as many measured values as the typical sample": (counts > 0)
+        & (counts < np.median(counts) / 2),
+    }
+    found = [
+        f"Samples {listing(data.obs_names[runs])} have {fault}. "
+        for fault, runs in faults.items()
+        if runs.any()
+    ]
+    if found:
+        warn(f"{''.join(found)}They may be failed runs: consider leaving them out of the design.")
 
 
 def check_size(noun: str, pipeline: Pipeline, data: AnnData) -> None:
@@ -45,14 +73,50 @@ def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
         replicate_key=experiment.options["replicate_key"] or experiment.unmerged,
     )
     table._tested.lacks_a_term = unmodelled is not None
-    for message in filter(None, [unmodelled, *dependence_warnings(table.data, experiment)]):
+    table._tested.labels = labels = check_labels(table.data, experiment)
+    messages = [labels.warning, unmodelled, *dependence_warnings(table.data, experiment)]
+    for message in filter(None, messages):
         warn(f"In the proteome: {message}" if is_proteome else message)
 
 
 def check_centre(name: str, table: TableAnalysis, settings: Settings) -> None:
-    """Unchanged features should lie at zero, unless an outside standard says otherwise."""
-    if _centring_method(table.pipeline) in (None, "mode"):
-        return
+    """Measure what normalization moved. Unless an outside standard sets it, that needs a check."""
+    tested, method = table._tested, _centring_method(table.pipeline)
+    moves = normalization_moves(table.original, table.data, tested.experiment, tested.contrasts)
+    if method is None:
+        moves["is_large"] = False
+    table.normalization_moves = moves
+    if moves["is_large"].any():  # centring the bulk would then be the wrong advice
+        warn(_assumption_warning(name, table, moves[moves["is_large"]]))
+    elif method not in (None, "mode"):
+        _check_bulk(name, table, settings)
+
+
+def _assumption_warning(name: str, table: TableAnalysis, large: pd.DataFrame) -> str:
+    sizes = large[["log2_move", "log2_as_read"]].abs().max(axis=1)
+    worst = large.loc[sizes.idxmax()]
+    title = next(one.title for one in table._tested.contrasts if one.name == worst["contrast"])
+    others = f" The same holds for {len(large) - 1} more contrast(s)." if len(large) > 1 else ""
+    if is_panel(table.original):
+        standards = "total protein (--total-protein)"
+    elif name == "proteins":
+        standards = "a spiked protein (--normalization spike-in)"
+    else:
+        standards = "non-enriched runs (--reference), a spiked protein (--normalization spike-in)"
+    return (
+        f"Normalization assumes that most {name} do not change, and that may fail in {title}. The "
+        f"typical one has a log2 fold change of {worst['log2_as_read']:+z.2f} as read, and "
+        f"normalization moved the contrast by {worst['log2_move']:+z.2f}: more than the differences "
+        f"in loading between replicates explain.{others} If the conditions really differ that "
+        f"broadly, as under a broad inhibitor or in a pull-down, unchanged {name} may be called "
+        f"hits and changed ones missed. Then normalize by {standards} or {name} known to be stable "
+        "(--normalization housekeeping) or, if equal amounts were loaded, not at all "
+        "(--normalization none). If one condition was simply loaded less, the results stand."
+    )
+
+
+def _check_bulk(name: str, table: TableAnalysis, settings: Settings) -> None:
+    """Unchanged features should lie at zero."""
     offsets = {
         contrast: offset
         for contrast, changes in table.results.groupby("contrast", sort=False)["log2fc"]

@@ -52,6 +52,8 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             beyond_shift=table.beyond_shift,
             anchors=_anchors(table),
             notes=table.notes,
+            normalization_moves=table.normalization_moves,
+            labels=table._tested.labels,
         )
         for name, table in analysis.tables.items()
     }

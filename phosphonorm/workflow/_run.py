@@ -10,7 +10,13 @@ from phosphonorm import stats
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._batches import batch_corrected, components, samples_of
-from phosphonorm.workflow._checks import check_centre, check_depth, check_model, check_size
+from phosphonorm.workflow._checks import (
+    check_centre,
+    check_depth,
+    check_model,
+    check_size,
+    leaving_empty_runs_to_check_depth,
+)
 from phosphonorm.workflow._enrich import enrich
 from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import Announce
@@ -37,7 +43,8 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
 
 def _run_table(job: Job) -> TableAnalysis:
     pipeline = job.pipeline
-    data = pipeline.fit_transform(job.adata)
+    with leaving_empty_runs_to_check_depth():
+        data = pipeline.fit_transform(job.adata)
     check_depth(data)
     check_size(job.noun, pipeline, data)
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
@@ -56,6 +63,7 @@ def _run_corrected(tables: dict[str, TableAnalysis], job: Job, of_proteins: Job)
     lost = {"no quantified protein": found.sites.n_vars - found.data.n_vars}
     table = _test(found.sites, found.pipeline, found.data, lost, job, found.experiment)
     table._tested.protein_source = found.source
+    table._tested.labels = tables["sites"]._tested.labels
     return table
 
 

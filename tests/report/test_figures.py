@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.evaluation import check_labels
 from phosphonorm.report._heatmap import Heatmap
 from phosphonorm.report._html.packing import levelled
 from phosphonorm.report._normalization import normalization_figures
@@ -27,11 +29,15 @@ def experiment(seed=0, effect=1.0):
 def samples_of(values):
     data = log2_data(values, CONDITIONS)
     data.obs_names = [f"run{number}" for number in range(12)]
-    return Samples("Normalized", data, data.var_names, None)
+    return Samples("Normalized", data, data.var_names, Experiment.stated(data.obs).roles)
 
 
 def doubts(values):
-    found = findings(samples_of(values), None, [], "site")
+    shown = samples_of(values)
+    data = log2_data(values, CONDITIONS)
+    data.obs_names = shown.names
+    labels = check_labels(data, Experiment.stated(data.obs))
+    found = findings(shown, None, [], "site", labels=labels)
     return [finding.text for finding in found if finding.verdict == "doubt"]
 
 
@@ -47,7 +53,9 @@ def test_planted_faults_are_named():
     swapped[[2, 9]] = swapped[[9, 2]]
     assert doubts(shallow) == ["Under half of the usual number of sites was measured in run3."]
     assert doubts(noisy)[0].startswith("Unlike every other sample: run4.")
-    assert doubts(swapped)[0].startswith("Clearly nearer to another condition: run2 and run9.")
+    assert doubts(swapped)[0].startswith(
+        "Resembling another condition: run2 (like b) and run9 (like a)."
+    )
 
 
 @pytest.mark.parametrize("depth", [1, 2])

@@ -94,7 +94,11 @@ class Anchors:
 
     def log2_ratios(self, enriched: Matrix, reference: Matrix) -> np.ndarray:
         """log2(non-enriched / enriched) for each run and anchor."""
-        return np.log2(self._sums(reference, self.reference) / self._sums(enriched, self.enriched))
+        in_enriched, in_reference = self.intensities(enriched, reference)
+        return np.log2(in_reference / in_enriched)
+
+    def intensities(self, enriched: Matrix, reference: Matrix) -> tuple[np.ndarray, np.ndarray]:
+        return self._sums(enriched, self.enriched), self._sums(reference, self.reference)
 
     def _sums(self, table: Matrix, learned: Members) -> np.ndarray:
         anchors, positions = self._locate(table, learned)

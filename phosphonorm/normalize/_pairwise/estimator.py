@@ -24,6 +24,7 @@ from phosphonorm._core.runtime.messages import check_choice, check_number, listi
 from phosphonorm.normalize._pairwise.anchors import Anchors
 from phosphonorm.normalize._pairwise.fit import Factors
 from phosphonorm.normalize._pairwise.methods import METHODS
+from phosphonorm.normalize._pairwise.mix_ups import check_reference
 from phosphonorm.normalize._pairwise.shifts import shift_table
 
 _ENOUGH_ANCHORS = 15
@@ -93,7 +94,8 @@ class PairwiseNormalizer(ReferenceTransformer):
     run_sd_ : float
         The log2 SD between replicate runs beyond anchor noise, part of every error. It comes
         from ``replicate_key``, else from ``obs["condition"]``. With neither it is NaN, and the
-        errors cover anchor noise alone.
+        errors cover anchor noise alone. Its square is at least the runs' variance over the
+        number of anchors.
 
     References
     ----------
@@ -161,10 +163,10 @@ class PairwiseNormalizer(ReferenceTransformer):
         Returns
         -------
         pandas.DataFrame
-            ``contrast``, ``log2_shift``, ``se``, ``ci_low``, ``ci_high``, ``p_value`` and
-            ``replicates``, which says whose scatter the interval includes beside anchor noise:
-            "samples" where ``replicate_key`` leaves two degrees of freedom between samples, else
-            "runs", else "none".
+            ``contrast``, ``log2_shift``, ``se``, ``ci_low``, ``ci_high``, ``p_value``,
+            ``replicates`` and ``verdict``, the result in words. ``replicates`` says whose scatter
+            the interval includes beside anchor noise: "samples" where ``replicate_key`` leaves two
+            degrees of freedom between samples, else "runs", else "none".
         """
         check_is_fitted(self)
         check_number("confidence", confidence, 0, 1, above=True)
@@ -181,7 +183,8 @@ class PairwiseNormalizer(ReferenceTransformer):
         pairs = contrasts_of(conditions, control, contrasts)
         table = shift_table(shifts, influence, codes, self._samples(runs), pairs, confidence)
         if medians is not None:
-            table["median_log2fc"] = medians.reindex(table["contrast"]).to_numpy()
+            typical = medians.reindex(table["contrast"]).to_numpy()
+            table.insert(table.shape[1] - 1, "median_log2fc", typical)
         return table
 
     def _fit_paired(self, data: Matrix, reference: Matrix) -> None:
@@ -191,6 +194,7 @@ class PairwiseNormalizer(ReferenceTransformer):
         self._anchors = Anchors.find(
             data, reference, self.modification, complete=self._method.needs_complete_anchors
         )
+        check_reference(data, reference, self._anchors)
         self._level = self._reference_level = RunLevel()
         if self._centres():
             self._level, self._reference_level = self._method.run_levels(

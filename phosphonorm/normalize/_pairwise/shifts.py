@@ -29,7 +29,7 @@ def shift_table(
     scatter = run_scatter(shifts, influence, conditions)
     errors = combination_errors(weights, influence, scatter)
     estimates, margin = weights @ shifts, errors.margin(confidence)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "contrast": [pair.name for pair in chosen],
             "log2_shift": estimates,
@@ -40,6 +40,37 @@ def shift_table(
             "replicates": replicates if scatter.df else "none",
         }
     )
+    table["verdict"] = [
+        _verdict(*numbers, is_pair=contrast.is_pair, has_replicates=scatter.df > 0)
+        for contrast, *numbers in zip(
+            chosen, estimates, table["ci_low"], table["ci_high"], strict=True
+        )
+    ]
+    return table
+
+
+def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replicates: bool) -> str:
+    if not np.isfinite(high - low):
+        return "The anchors are too few to tell whether there is a global shift."
+
+    def size(log2: float) -> str:
+        if not is_pair:  # a sum of conditions need not be a ratio of two levels
+            return f"{log2:+.2f} log2"
+        if abs(log2) >= 10:
+            return f"a {'rise' if log2 > 0 else 'fall'} of over 1,000-fold"
+        if log2 >= 1:
+            return f"a {2**log2:.1f}-fold rise"
+        return f"a {'rise' if log2 > 0 else 'fall'} of {abs(2**log2 - 1):.0%}"
+
+    if low <= 0 <= high:
+        text = f"No global shift is shown, but the data cannot exclude {size(low)} or {size(high)}."
+    else:
+        least, most = sorted((low, high), key=abs)
+        text = (
+            f"There is a global shift: {size(shift)}. The data cannot exclude as little as "
+            f"{size(least)}, or as much as {size(most)}."
+        )
+    return text if has_replicates else f"{text} Without replicates, that range is too narrow."
 
 
 def _averaging(groups: np.ndarray) -> np.ndarray:

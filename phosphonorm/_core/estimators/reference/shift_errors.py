@@ -18,10 +18,12 @@ class RunScatter(NamedTuple):
     variance: float
     from_anchors: float
     df: int
+    n_anchors: int = 1
 
     @property
     def excess(self) -> float:
-        return max(self.variance - self.from_anchors, 0.0)
+        """At least one anchor's share: few anchors cannot show that they explain all of it."""
+        return max(self.variance - self.from_anchors, self.variance / self.n_anchors)
 
 
 class Errors(NamedTuple):
@@ -45,7 +47,8 @@ def residual_scatter(shifts: np.ndarray, influence: np.ndarray, design: np.ndarr
     if df == 0:
         return RunScatter(0.0, 0.0, 0)
     squares = ((table - design[usable] @ coefficients) ** 2).sum(axis=0) / df
-    return RunScatter(float(squares[0]), float(squares[1:].sum()), df)
+    n_anchors = max(int(table[:, 1:].any(axis=0).sum()), 1)
+    return RunScatter(float(squares[0]), float(squares[1:].sum()), df, n_anchors)
 
 
 def combination_errors(

@@ -1,0 +1,70 @@
+"""Noticing a reference that is not the non-enriched runs. Any shift from it would be an artefact."""
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import text_column, with_peptide_columns
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.numerics.summaries import divide, nanmedian
+from phosphonorm._core.runtime.messages import InputError, warn
+from phosphonorm.normalize._pairwise.anchors import Anchors
+
+_FEWEST_TO_RANK = 20
+# Peptides differ so much in how well they are enriched that two real runs never agree like this.
+_SAME_ORDER = 0.995
+_FEWEST_IN_ENRICHED = 200  # a smaller table may have been cut down to its anchors
+_WANTED = "Pass the enriched runs as the data, and the non-enriched runs as the reference."
+
+
+def check_reference(data: Matrix, reference: Matrix, anchors: Anchors) -> None:
+    totals = _depth(data), _depth(reference)
+    if max(totals) <= 3 * min(totals) and _is_copy(*anchors.intensities(data, reference)):
+        raise InputError(
+            "The reference holds the same measurements as the data, so it says nothing of a global "
+            f"shift. {_WANTED}",
+            "reference",
+        )
+    ours, theirs = (_modified_depth(table, anchors) for table in (data, reference))
+    if not (theirs > ours / 2 and theirs > totals[1] / 2):
+        return
+    counts = f"a typical run has {theirs:,.0f} modified features there, and {ours:,.0f} in the data"
+    if theirs > 2 * ours and ours < totals[0] / 2:
+        raise InputError(
+            f"The two tables are swapped. The reference looks enriched: {counts}, where most "
+            f"features are unmodified. {_WANTED}",
+            "reference",
+        )
+    if theirs >= _FEWEST_IN_ENRICHED:
+        cause = "The two tables may be swapped" if theirs > 2 * ours else "It may be the wrong file"
+        warn(
+            f"The reference looks enriched: {counts}. {cause}, and the global shift is then "
+            f"wrong. {_WANTED}"
+        )
+
+
+def _depth(table: Matrix, columns: np.ndarray | slice = slice(None)) -> float:
+    return float(np.median(table.observed()[:, columns].sum(axis=1)))
+
+
+def _modified_depth(table: Matrix, anchors: Anchors) -> float:
+    """NaN where nothing tells the modified features from the others."""
+    var = with_peptide_columns(table.var)
+    if anchors.modification is None:
+        return np.nan
+    if "modification" in var:
+        wanted = anchors.modification.casefold()
+        carries = [wanted in text.casefold() for text in text_column(var, "modification")]
+        return _depth(table, np.array(carries))
+    return _depth(table) if anchors.matched_on == "site" else np.nan
+
+
+def _is_copy(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the anchors stand in the same order in both, as they do after any normalization."""
+    shared = ~np.isnan(first + second)
+    enough = shared.sum(axis=1) >= _FEWEST_TO_RANK
+    ranks = (
+        pd.DataFrame(np.where(shared, own, np.nan)[enough]).rank(axis=1) for own in (first, second)
+    )
+    ours, theirs = (own.sub(own.mean(axis=1), axis=0).fillna(0).to_numpy() for own in ranks)
+    norms = np.sqrt((ours**2).sum(axis=1) * (theirs**2).sum(axis=1))
+    return bool(nanmedian(divide((ours * theirs).sum(axis=1), norms)) >= _SAME_ORDER)
