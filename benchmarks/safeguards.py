@@ -150,12 +150,13 @@ def public_table(name: str, **options: Any) -> AnnData | None:
 def swaps(draws: int = 100) -> None:
     """Wanted: both samples named in 90% of the swaps between conditions 500 hits apart."""
     rows = []
-    for name in ("phospho-analyst", "batch-motrpac"):
+    for name, preset in product(("phospho-analyst", "batch-motrpac"), PRESETS):
         if (adata := public_table(name)) is None:
             continue
-        (table,) = pn.analyze(adata, preset="calibrated").tables.values()
+        (table,) = pn.analyze(adata, preset=preset).tables.values()
         data, experiment = table.data, table._tested.experiment
-        hits = table.results.groupby("contrast")["significant"].sum()
+        if preset == "calibrated":  # it also chooses the contrasts for the other preset
+            hits = table.results.groupby("contrast")["significant"].sum()
         apart = [one for one in table._tested.contrasts if hits[one.name] >= 500]
         rng, options, results = np.random.default_rng(0), dict(experiment.options), []
         for _ in range(draws):
@@ -164,7 +165,7 @@ def swaps(draws: int = 100) -> None:
                 rng.choice(experiment.rows[experiment.condition_of == side])
                 for side in (contrast.treated, contrast.control)
             ]
-            swapped = AnnData(data.X, data.obs.copy(), uns=data.uns)
+            swapped = AnnData(data.X, data.obs.copy(), uns=data.uns, layers=dict(data.layers))
             column = swapped.obs.columns.get_loc("condition")
             swapped.obs.iloc[pair, column] = swapped.obs.iloc[pair[::-1], column].to_numpy()
             strays = check_labels(swapped, Experiment.stated(swapped.obs, **options)).strays
@@ -177,6 +178,7 @@ def swaps(draws: int = 100) -> None:
         rows.append(
             {
                 "data": name,
+                "preset": preset,
                 "contrasts": len(apart),
                 "named in the right design": len(named(data, options)),
                 "both named": both,

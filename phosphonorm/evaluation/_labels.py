@@ -23,7 +23,7 @@ from phosphonorm.evaluation._terms import in_full, term_columns
 _MARKERS, _FEWEST_MARKERS = 50, 5
 _FEWEST_FEATURES = 20
 _WELL_OBSERVED = 0.7
-_MOST_VALUES, _ALWAYS_AFFORDABLE = 10_000_000, 1000  # over all pairs; features
+_MOST_VALUES, _ALWAYS_AFFORDABLE = 2_000_000, 1000  # over all pairs; features
 # Batches and subjects are shrunk a little, so that a subject's two samples need not share the blame.
 _RIDGE = 0.1
 _CHANCE_AGREEMENT = 0.02

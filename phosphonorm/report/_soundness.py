@@ -63,7 +63,7 @@ def _depth(samples: Samples, noun: str) -> Finding:
     return Finding(
         "fine",
         f"Each sample has {counts.min():,} to {counts.max():,} {noun}s. "
-        f"{samples.missing.mean():.1%} of the values {'were imputed' if imputed else 'are gaps'}.",
+        f"{samples.missing.mean():.1%} of the values {'were imputed' if imputed else 'are missing'}.",
     )
 
 

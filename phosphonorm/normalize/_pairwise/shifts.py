@@ -58,6 +58,8 @@ def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replic
             return f"{log2:+.2f} log2"
         if abs(log2) >= 10:
             return f"a {'rise' if log2 > 0 else 'fall'} of over 1,000-fold"
+        if abs(2**log2 - 1) < 0.01:
+            return f"a {'rise' if log2 > 0 else 'fall'} of under 1%"
         if log2 >= 1:
             return f"a {2**log2:.1f}-fold rise"
         return f"a {'rise' if log2 > 0 else 'fall'} of {abs(2**log2 - 1):.0%}"
