@@ -192,7 +192,8 @@ def test_bounds_and_both_questions(with_reference, opened):
     page, table = opened(with_reference, "summary"), with_reference.analysis.tables["sites"]
     (shift,) = table.global_shifts.itertuples()
     cells = page.get_by_role("region", name="Global shift").locator("td").all_inner_texts()
-    assert (cells[1], cells[-1]) == (f"{shift.log2_shift:.2f}", f"{shift.median_log2fc:.2f}")
+    assert (cells[1], cells[4]) == (f"{shift.log2_shift:.2f}", f"{shift.median_log2fc:.2f}")
+    assert cells[5] == shift.verdict
 
     go(page, "results")
     expect(page.locator("#margin")).to_contain_text(
