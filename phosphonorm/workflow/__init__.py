@@ -9,6 +9,7 @@ from phosphonorm.workflow._normalize import needs_reference, normalize_table
 from phosphonorm.workflow._plan import MANY_CONTRASTS, named_conditions
 from phosphonorm.workflow._rows import noun_for
 from phosphonorm.workflow._settings import Settings
+from phosphonorm.workflow._shift_lines import shift_lines
 
 __all__ = ["Analysis", "TableAnalysis", "analyze"]
 
@@ -26,4 +27,5 @@ _SHARED = (
     needs_reference,
     normalize_table,
     noun_for,
+    shift_lines,
 )

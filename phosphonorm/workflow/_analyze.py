@@ -8,6 +8,7 @@ from phosphonorm._core.runtime.progress import progress as working
 from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath
 from phosphonorm.workflow._analysis import Analysis
+from phosphonorm.workflow._checks import leaving_empty_runs_to_check_depth
 from phosphonorm.workflow._folder import OutputFolder
 from phosphonorm.workflow._inputs import TableLike, load_inputs
 from phosphonorm.workflow._messages import announcer, blaming, collecting_warnings
@@ -154,7 +155,8 @@ def analyze(
     messages: list[str] = []
     with collecting_warnings(messages), working(), without_blas_threads():
         announce("Reading and checking the inputs")
-        inputs = load_inputs(table, settings, read_options or {})
+        with leaving_empty_runs_to_check_depth():
+            inputs = load_inputs(table, settings, read_options or {})
         jobs = plan_jobs(inputs, settings)
         tables = run_jobs(jobs, inputs, announce)
         readings = inputs.readings()
