@@ -64,7 +64,7 @@ class _Samples:
         values = group_summary(data.log2(fullest), units, nanmean)
         self.conditions, self.firsts = experiment.condition_of[firsts], firsts
         self.obs = data.obs.iloc[firsts]
-        columns = [_columns(term)[firsts] for term in experiment.terms]
+        columns = [term.columns[firsts] for term in experiment.terms]
         self.model = np.hstack([_indicators(self.conditions), *columns])
         residuals = np.nan_to_num(
             values - group_summary(values, self.conditions, nanmean)[self.conditions]
@@ -143,12 +143,6 @@ def _ratio(products: np.ndarray | None, between: np.ndarray, within: np.ndarray)
 
 def _indicators(codes: np.ndarray) -> np.ndarray:
     return np.eye(codes.max() + 1)[codes]
-
-
-def _columns(term: Term) -> np.ndarray:
-    if term.is_slope:
-        return ((term.values - term.values.mean()) / (term.values.std() or 1.0))[:, None]
-    return _indicators(term.values)
 
 
 def _projection(matrix: np.ndarray) -> np.ndarray:

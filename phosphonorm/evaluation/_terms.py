@@ -6,12 +6,13 @@ import numpy as np
 
 from phosphonorm._core.experiment.design import names_batches
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm.evaluation._dependence import _columns
 
 
 def term_columns(experiment: Experiment) -> np.ndarray:
     """The batches, subjects and covariates, with one row for each run that is a sample."""
-    return np.hstack([np.empty((len(experiment.rows), 0)), *map(_columns, experiment.terms)])
+    return np.hstack(
+        [np.empty((len(experiment.rows), 0)), *(term.columns for term in experiment.terms)]
+    )
 
 
 def in_full(experiment: Experiment) -> Experiment:

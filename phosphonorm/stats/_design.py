@@ -203,12 +203,10 @@ def _has_spare_subjects(design: Design) -> bool:
 
 
 def _with_term(design: Design, experiment: Experiment, term: Term, option: str) -> Design:
-    blocks = design.blocks
-    if term.levels is None:
-        # Centring and scaling change no contrast, and keep the rank decisions free of units.
-        columns = ((term.values - term.values.mean()) / (term.values.std() or 1.0))[:, None]
-    else:
-        columns, blocks = np.eye(len(term.levels))[term.values][:, 1:], (*blocks, term.values)
+    columns, blocks = (
+        term.columns,
+        design.blocks if term.is_slope else (*design.blocks, term.values),
+    )
     grown = replace(design, matrix=np.hstack([design.matrix, columns]), blocks=blocks)
     if _rank(grown.fixed_matrix) < _rank(design.fixed_matrix) + columns.shape[1]:
         raise _confounded(experiment, term, option)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.numerics.summaries import divide, nanmean
+from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._linear import Fit
 from phosphonorm.stats._strata import Classes, Level, Precision, blocks, runs_per_sample
 
-_ENOUGH_FEATURES = 2000  # to tell what is typical
+_FEWEST_FEATURES, _ENOUGH_FEATURES = 30, 2000  # to tell what is typical
 _LEAST_SHARE = 1e-3  # keeps the weights finite where runs are copies of each other
 _LEAST_RATIO, _STANDARD_ERRORS = 1.1, 4.0  # by which the variances of two classes differ
 _TOLERATED_ERROR = 1.07  # in the variance of a contrast; it turns 5% of false positives into 5.8%
@@ -120,6 +120,8 @@ def _with_classes(
 ) -> Precision:
     """Give groups of rows a variance of their own where it clearly differs from the others'."""
     scales = np.ones(groups.max() + 1)
+    if level is Level.SAMPLES and design.random:
+        scales = _shares_in_pairs(values, design)
     for _ in range(_REFITS):  # batches and subjects carry a noisy group's error into the others
         trial = replace(precision, classes={**precision.classes, level: Classes(groups, scales)})
         fits = residual_fits(values, design, trial)[level]
@@ -132,6 +134,38 @@ def _with_classes(
         return precision
     classes = Classes(class_of[groups], class_scales)
     return replace(precision, classes={**precision.classes, level: classes})
+
+
+def _shares_in_pairs(values: np.ndarray, design: Design) -> np.ndarray:
+    """Each condition's relative variance, where its arm has only two and residuals cannot tell.
+
+    A subject's mean follows the difference between its visits if the later one is the noisier.
+    """
+    assert design.subjects is not None
+    subjects, conditions = (
+        design.subjects[design.first_runs],
+        design.condition_of[design.first_runs],
+    )
+    samples = group_summary(values, design.samples, nanmean)[: len(subjects)]
+    scales, arms = np.ones(len(design.conditions)), _arms(subjects, conditions)[subjects]
+    for arm in np.unique(arms):
+        if len(pair := np.unique(conditions[arms == arm])) != 2:
+            continue
+        first, second = (np.flatnonzero(conditions == code) for code in pair)
+        _, left, right = np.intersect1d(subjects[first], subjects[second], return_indices=True)
+        before, after = samples[first[left]], samples[second[right]]
+        means, changes = (
+            own - nanmean(own, axis=0) for own in ((before + after) / 2, after - before)
+        )
+        squares = np.nansum(changes**2, axis=0)
+        slopes = np.nansum(means * changes, axis=0)[squares > 1e-12] / squares[squares > 1e-12]
+        if len(slopes) < _FEWEST_FEATURES:
+            continue
+        slope = np.median(slopes)
+        error = np.pi / 2 * np.median(np.abs(slopes - slope)) / np.sqrt(len(slopes))
+        if abs(slope) > _STANDARD_ERRORS * error:
+            scales[pair] = 1 + 2 * np.clip(slope, -0.45, 0.45) * np.array([-1, 1])
+    return scales
 
 
 def _matters(scales: np.ndarray, sizes: np.ndarray, information: np.ndarray) -> bool:

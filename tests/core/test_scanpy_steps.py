@@ -28,7 +28,7 @@ def data(request, tmp_path):
     frame = pd.DataFrame(
         values, [f"{c}_{n}" for c in "ab" for n in "123"], [f"P{n}" for n in range(100)]
     )
-    adata = AnnData(frame)
+    adata = AnnData(values, frame[[]], frame.T[[]])
     if request.param != "foreign":
         frame.T.rename_axis("Protein").to_csv(tmp_path / "table.csv")
         adata = pn.read(tmp_path / "table.csv", scale="linear")
@@ -79,6 +79,7 @@ def test_log1p_of_a_layer_leaves_x_linear(pp, data):
     truth = data.X.copy()
     data.layers["logged"] = data.X.copy()
     pp.log1p(data, layer="logged")
+    data.uns["log1p"] = {"base": None}  # which the newest scanpy notes only for X
     np.testing.assert_array_equal(load_table(data, None, None).X, truth)
     out = pn.MedianCenterer(layer="logged").fit_transform(data)
     np.testing.assert_allclose(

@@ -118,6 +118,17 @@ def test_missing_values_give_the_overall_test_of_nested_subjects_no_false_hits()
         assert anova(experiment.data, **experiment.design, **CALIBRATED)["p_value"].min() > 1e-6
 
 
+@pytest.mark.parametrize("noisy", [["drug_1"], ["drug_1", "placebo_1"]])
+def test_the_second_of_two_visits_may_be_the_noisier(noisy):
+    experiment, draw = studies.arms_and_visits(0, 3000, subject_sd=0.3), Draw(0, 3000)
+    rows = experiment.data.obs["condition"].isin(noisy).to_numpy()
+    draw.rng = np.random.default_rng(1)
+    experiment.data.X[rows] += draw.noise(rows.sum(), 0.6)
+    results = differential_abundance(experiment.data, **experiment.design, **CALIBRATED)
+    for _, own in results.groupby("contrast"):
+        assert 0.03 < share_below(own) < 0.065
+
+
 def test_one_subject_in_each_arm_allows_only_contrasts_within_them():
     data = studies.arms_and_visits(0, 50, times=(0, 0, 1, 1), n_subjects=(1, 1)).data
     assert (

@@ -32,6 +32,13 @@ class Term(NamedTuple):
     def is_slope(self) -> bool:
         return self.levels is None
 
+    @property
+    def columns(self) -> np.ndarray:
+        """For a model that has an intercept. A slope is scaled, so that no rank depends on units."""
+        if self.levels is None:
+            return ((self.values - self.values.mean()) / (self.values.std() or 1.0))[:, None]
+        return np.eye(len(self.levels))[self.values][:, 1:]
+
 
 @dataclass(frozen=True)
 class Experiment:

@@ -35,11 +35,9 @@ def pair_runs(
     if sample_key is not None and sample_key not in data.obs and sample_key not in reference.obs:
         data.obs_column(sample_key, "sample_key")
     ours, theirs = (_pairing_labels(table, sample_key) for table in (data, reference))
-    unpaired = ~ours.isin(theirs)
+    unpaired, given = ~ours.isin(theirs), reference
     if or_by_condition and pairs_by_condition(data, reference, sample_key):
         return _condition_medians(data, reference)
-    if or_by_condition:
-        _require_same_conditions(data, reference, sample_key)
     may_lack_runs = (
         or_by_condition
         and sample_key is None
@@ -65,6 +63,8 @@ def pair_runs(
             f"{listing(theirs[repeated].unique())} each name several reference runs (compared by "
             f"{compared}). Pair on a column that is unique per run, or use collapse_replicates."
         )
+    if or_by_condition:
+        _require_same_conditions(data, given, sample_key)
     first = np.flatnonzero(~theirs.duplicated())
     rows = first[theirs[first].get_indexer(ours)]
     in_order = np.array_equal(rows, np.arange(reference.n_samples))
