@@ -108,3 +108,12 @@ def test_remeasured_mice_agree(real):
     out = pn.DriftCorrector(batch_key="batch").fit(data[~again]).transform(data[again])
     assert np.nanmedian(out.to_df().groupby(out.obs["sample"].astype(str)).std()) <= 0.18
     assert "drift with the run order" in drift_warning(data)
+
+
+def test_a_feature_that_one_of_five_pools_missed_is_corrected_too():
+    rng, order = np.random.default_rng(0), np.arange(21)
+    values = 23 + np.outer(order / 10 - 1, rng.normal(0, 0.6, 200)) + rng.normal(0, 0.1, (21, 200))
+    values[10, :50] = np.nan
+    obs = pd.DataFrame({"run_order": order, "is_qc": order % 5 == 0}).rename(index=str)
+    out = pn.DriftCorrector(scale="log2").fit_transform(AnnData(values, obs)).X
+    assert np.nanstd(out[:, :50], axis=0).mean() < 0.6 * np.nanstd(values[:, :50], axis=0).mean()

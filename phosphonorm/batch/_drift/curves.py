@@ -9,6 +9,7 @@ from phosphonorm._core.numerics.summaries import MAD_TO_SD, divide, nanmean, nan
 from phosphonorm.batch._drift.runs import Runs
 
 FEWEST_RUNS = 5
+_FEWEST_VALUES = 3  # of a feature; the other features then mostly settle its share
 _MOST_FEATURES = 1000  # enough to choose the width
 _NARROWEST, _WIDTH_RATIO = 0.8, 1.6  # in typical steps from run to run; from one width to the next
 _SLOPE_RIDGE = 0.3  # in runs; steadies a line that has few runs to rest on
@@ -87,7 +88,7 @@ def _left_out(residuals: np.ndarray, runs: Runs, width: float) -> tuple[np.ndarr
     predicted = np.where(is_present, _smooth(residuals, runs, runs, width), np.nan)
     predicted = np.nan_to_num(predicted - nanmean(predicted, axis=0))
     counts, total = is_present.sum(axis=0), (actual**2).sum(axis=0)
-    usable = (counts >= FEWEST_RUNS) & (total > 1e-12)
+    usable = (counts >= _FEWEST_VALUES) & (total > 1e-12)
     shares = np.zeros(len(total))
     if not usable.any():
         return shares, 0.0
