@@ -151,3 +151,28 @@ def test_an_h5ad_gets_the_checks_of_a_table(data, tmp_path):
     with pytest.warns(pn.PhosphonormWarning, match="7 zero.* taken as missing"):
         adata = read(logged)
     assert (np.isnan(adata.X).sum(), adata.var["site"].iloc[0]) == (8, "S5")
+
+
+def _small_values():
+    rng = np.random.default_rng(0)
+    return AnnData(np.exp2(rng.normal(1, 0.8, 300) + rng.normal(0, 0.2, (8, 300))))
+
+
+def test_small_linear_values_that_were_put_back_are_noticed(pp):
+    data = _small_values()
+    data.raw = data.copy()
+    pp.log1p(data)
+    with pytest.warns(pn.PhosphonormWarning, match="they look linear"):
+        pn.MedianCenterer().fit(data.raw.to_adata())
+
+
+@pytest.mark.parametrize(("max_value", "n_kept"), [(1.2, 8), (None, 5)])
+def test_scaling_is_noticed_after_clipping_or_dropping_samples(pp, max_value, n_kept):
+    data = _small_values()
+    pp.log1p(data)
+    logged = data.X.copy()
+    pp.scale(data, max_value=max_value)
+    with pytest.warns(pn.PhosphonormWarning, match="scanpy's scale"):
+        pn.MedianCenterer().fit(data[:n_kept].copy())
+    data.X = 6 * (logged - logged.mean(axis=0))  # centred and as wide, but not scaled
+    pn.MedianCenterer().fit(data)

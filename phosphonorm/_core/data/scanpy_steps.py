@@ -4,12 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
 from phosphonorm._core.data import record
 from phosphonorm._core.data.scale import LARGEST_USUAL_LOG2, looks_logged
+from phosphonorm._core.runtime.messages import warn
 
+_LOPSIDED = 1.5  # the upper tail's length over the lower one's
 _CORNER = (slice(20), slice(500))  # enough values to tell one matrix from another
 
 
@@ -67,16 +70,54 @@ def log1p_to_log2(matrix: Any, base: float) -> np.ndarray:
     values = np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
     if (values < 0).any():  # centred or corrected since, so the 1 cannot be taken out
         return values * math.log2(base)
-    return np.log2(np.expm1(np.where(values > 0, values, np.nan) * math.log(base)))
+    log2 = np.log2(np.expm1(np.where(values > 0, values, np.nan) * math.log(base)))
+    if _look_linear(values, log2):
+        warn(
+            "The values are taken as logarithms, as scanpy's log1p has noted in uns['log1p'], but "
+            "they look linear. If you have put the linear values back, delete that note, or every "
+            "fold change will be too large."
+        )
+    return log2
 
 
 def is_scaled(adata: AnnData, values: np.ndarray) -> bool:
-    """Whether ``scanpy.pp.scale`` has given each feature the SD 1, with or without centring."""
+    """Whether ``scanpy.pp.scale`` has given each feature the SD 1, with or without centring.
+
+    After clipping, or with some samples dropped, it shows in that the noted means and SDs are gone.
+    """
     if not isinstance(adata, AnnData) or not {"mean", "std"} <= set(adata.var) or len(values) < 3:
         return False
     spreads = values[:, :500].std(axis=0, ddof=1)
-    spreads = spreads[spreads > 0]
-    return bool(len(spreads) and np.mean(np.abs(spreads - 1) < 0.02) > 0.5)
+    if not (varies := spreads > 0).any():
+        return False
+    if np.mean(np.abs(spreads[varies] - 1) < 0.02) > 0.5:
+        return True
+    noted = adata.var[["mean", "std"]].iloc[:500].apply(pd.to_numeric, errors="coerce")
+    noted_mean = noted["mean"].abs().median()
+    mean, sd = np.median(np.abs(values[:, :500].mean(axis=0)[varies])), np.median(spreads[varies])
+    # Values from before the scaling would still be wide where the note says so.
+    follows_note = np.std(np.log(spreads[varies] / noted["std"][varies])) < np.std(
+        np.log(spreads[varies])
+    )
+    return bool(mean < min(1, noted_mean / 2) and 0.5 < sd < 1.2 and not follows_note)
+
+
+def _look_linear(values: np.ndarray, log2: np.ndarray) -> bool:
+    """Whether values are lopsided as ``log2``, and far less so once they are logged themselves."""
+    totals = np.nansum(np.exp2(log2[_CORNER[0]], dtype=float), axis=1)
+    if np.allclose(totals, totals[0], rtol=1e-3):  # normalize_total came before the logarithm
+        return False
+    own = values[_CORNER]
+    return _skew(log2[_CORNER]) > max(math.log(_LOPSIDED), 2 * abs(_skew(np.log(own[own > 0]))))
+
+
+def _skew(values: np.ndarray) -> float:
+    """The log ratio of the upper tail's length to the lower one's; 0 where that cannot be told."""
+    values = values[np.isfinite(values)]
+    if len(values) < 200:
+        return 0.0
+    lower, upper = np.diff(np.quantile(values, [0.05, 0.5, 0.95]))
+    return math.log(upper / lower) if lower > 0 and upper > 0 else 0.0
 
 
 def _matrices(adata: AnnData) -> dict[str | None, Any]:
