@@ -1,4 +1,4 @@
-"""The batches and bridges of a comparison, and what a refitted candidate does to planted ones."""
+"""The batches and drift of a comparison, and what a refitted candidate does to planted ones."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -36,9 +36,7 @@ class Batches:
 
 def _effect_sd(data: Matrix, batches: np.ndarray, conditions: np.ndarray) -> float:
     """How much more a condition, or the bridge, varies between batches than within them."""
-    data = data.take_features(slice(None, None, 1 + data.n_features // _MOST_FEATURES)).measured()
-    values = data.log2()
-    values = values - sample_effects(data, nanmean(values, axis=0))[:, None]
+    values = _without_loading(data)
     cells, pairs = pd.MultiIndex.from_arrays([conditions, batches]).factorize()
     means = group_summary(values, cells, nanmean)
     counts = group_summary(~np.isnan(values), cells, np.sum)
@@ -52,9 +50,47 @@ def _effect_sd(data: Matrix, batches: np.ndarray, conditions: np.ndarray) -> flo
     return float(np.sqrt(np.maximum(nanmean((between - by_chance).ravel()), 0)))
 
 
+def drift_per_run(
+    data: Matrix, order_key: str, batches: Batches | None, conditions: np.ndarray
+) -> np.ndarray | None:
+    """Each run's log2 shift under a straight drift as steep as a typical feature's.
+
+    The slopes are measured within conditions and pools, where biology cannot pass for drift.
+    """
+    if order_key not in data.obs:
+        return None
+    order = data.obs[order_key]
+    if order.dtype.kind != "M":
+        order = pd.to_numeric(order.astype(object), errors="coerce")
+    if order.isna().any():
+        return None  # the drift step fails, and says why
+    codes = np.zeros(len(order), dtype=int) if batches is None else batches.codes
+    ranks = order.groupby(codes).rank()
+    places = (ranks - ranks.groupby(codes).transform("mean")).to_numpy(float)
+
+    values = _without_loading(data)
+    cells = pd.MultiIndex.from_arrays([conditions, codes]).factorize()[0]
+    steps = np.where(np.isnan(values), np.nan, places[:, None])
+    values, steps = (part - group_summary(part, cells, nanmean)[cells] for part in (values, steps))
+    spans = np.nansum(steps**2, axis=0)
+    explained = divide(np.nansum(values * steps, axis=0) ** 2, spans)
+    freedom = np.maximum(group_summary(~np.isnan(values), cells, np.sum) - 1, 0).sum(axis=0) - 1
+    by_chance = divide(np.nansum(values**2, axis=0) - explained, freedom)
+    usable = (freedom > 0) & (spans > 0)
+    if not usable.any():
+        return None
+    return places * np.sqrt(max((explained - by_chance)[usable].sum() / spans[usable].sum(), 0))
+
+
+def _without_loading(data: Matrix) -> np.ndarray:
+    data = data.take_features(slice(None, None, 1 + data.n_features // _MOST_FEATURES)).measured()
+    values = data.log2()
+    return values - sample_effects(data, nanmean(values, axis=0))[:, None]
+
+
 @dataclass(frozen=True)
 class PlantedDesign:
-    """Changes in whole conditions for some features, and shifts of whole batches for the others.
+    """Changes in whole conditions for some features, and batch shifts and drift for the others.
 
     A batch step does its harm in ``fit``: one that takes a condition for a batch passes on every
     change in a single held-out sample. So these go into the training samples too.
@@ -67,7 +103,12 @@ class PlantedDesign:
 
     @classmethod
     def draw(
-        cls, conditions: np.ndarray, batches: Batches | None, spared: np.ndarray, seed: list[int]
+        cls,
+        conditions: np.ndarray,
+        batches: Batches | None,
+        drift: np.ndarray | None,
+        spared: np.ndarray,
+        seed: list[int],
     ) -> Self:
         rng, p, count = np.random.default_rng(seed), len(spared), conditions.max() + 1
         changed = np.zeros(p, dtype=bool)
@@ -79,10 +120,16 @@ class PlantedDesign:
         changes = np.where(responds & changed, sizes, 0.0)
         # A bridge is a pool, so it takes the mean change. Its code of -1 picks the last row.
         changes = np.vstack([changes, changes.mean(axis=0)])[conditions]
-        if batches is None or np.isnan(batches.effect_sd):
-            return cls(conditions, changed, changes, None)
-        shifts = rng.normal(0, batches.effect_sd, (batches.codes.max() + 1, p))
-        return cls(conditions, changed, changes, np.where(changed, 0.0, shifts)[batches.codes])
+        parts = []
+        if batches is not None and not np.isnan(batches.effect_sd):
+            parts.append(
+                rng.normal(0, batches.effect_sd, (batches.codes.max() + 1, p))[batches.codes]
+            )
+        if drift is not None:
+            parts.append(np.outer(drift, rng.normal(size=p)))
+        return cls(
+            conditions, changed, changes, np.where(changed, 0.0, sum(parts)) if parts else None
+        )
 
     def total(self) -> np.ndarray:
         return self.changes if self.shifts is None else self.changes + self.shifts

@@ -11,7 +11,8 @@ from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.attached import attach_reference, attached_reference
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number
-from phosphonorm.evaluation._batches import Batches
+from phosphonorm.batch import DriftCorrector
+from phosphonorm.evaluation._batches import Batches, drift_per_run
 from phosphonorm.evaluation._candidates import batch_steps, check_candidates, steps_of
 from phosphonorm.evaluation._comparison import Comparison, run_folds, summarize
 from phosphonorm.evaluation._cross_validation import CrossValidation
@@ -169,8 +170,20 @@ def compare_normalizers(
     standard = Standard.choose(adata, data, truth, paired, anchors, all_steps)
     yardstick = Yardstick.learn(data, conditions, units, standard)
     refits = batches is not None or any(map(batch_steps, candidates.values()))
+    order_keys = [step.order_key for step in all_steps if isinstance(step, DriftCorrector)]
+    drift = drift_per_run(data, order_keys[0], batches, conditions) if order_keys else None
     validation = CrossValidation(
-        adata, conditions, units, anchors, truth, splits, random_state, batches, refits, yardstick
+        adata,
+        conditions,
+        units,
+        anchors,
+        truth,
+        splits,
+        random_state,
+        batches,
+        drift,
+        refits,
+        yardstick,
     )
     scores = run_folds(candidates, validation.score, len(splits), n_jobs, progress)
     summary = summarize(scores)

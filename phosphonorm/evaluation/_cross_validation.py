@@ -48,6 +48,7 @@ class CrossValidation:
     splits: list[Split]
     seed: int
     batches: Batches | None
+    drift: np.ndarray | None
     refits: bool
     yardstick: Yardstick
 
@@ -117,7 +118,9 @@ class CrossValidation:
         spared = controls.copy()
         for columns in self.anchors.enriched if self.anchors else []:
             spared[columns] = True  # a change in an anchor would have to be in the reference too
-        return PlantedDesign.draw(self.conditions, self.batches, spared, [self.seed, fold, 1])
+        return PlantedDesign.draw(
+            self.conditions, self.batches, self.drift, spared, [self.seed, fold, 1]
+        )
 
     def _hidden_anchors(self, fold: int) -> list[tuple[list[int], list[int]]]:
         if self.anchors is None or len(self.anchors.enriched) < _FEWEST_ANCHORS_TO_SPLIT:

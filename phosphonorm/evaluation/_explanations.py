@@ -19,7 +19,7 @@ EXPLANATIONS = {
         "method keeps the biology; at 0.5 it halves every log2 fold change."
     ),
     "condition_gain": "The same for a change added to a whole condition before the method learns.",
-    "batch_error": "How much of a batch effect as large as yours ends up in the conditions' means.",
+    "batch_error": "How much of a batch effect or drift like yours ends up in the conditions' means.",
     "replicate_error": "How far a typical value lies from those of its replicates, as an SD.",
     "precision_error": "The same over the gain, so that shrinking the data is of no advantage.",
     "accuracy_error": (

@@ -13,16 +13,17 @@ from phosphonorm.evaluation._batches import Batches
 from phosphonorm.evaluation._candidates import steps_of
 from phosphonorm.evaluation._comparison import opening_sentence
 from phosphonorm.evaluation._standards import Standard
-from phosphonorm.evaluation._yardstick import Yardstick
+from phosphonorm.evaluation._yardstick import Shift, Yardstick
 from phosphonorm.normalize import MedianCenterer
 
 _WEAKNESSES = {
     "noise_error": "agreement between replicates",
     "offset_error": "keeping the unchanged features in place",
-    "batch_error": "keeping batch effects out of the conditions' means",
+    "batch_error": "keeping batch effects or drift out of the conditions' means",
 }
 _NOTABLE_LOSS = 0.1
 _MANY_CHANGED = 0.25
+_NOTABLE_SHIFT = 0.3
 
 
 def simplest_of_the_best(summary: pd.DataFrame, candidates: Mapping[str, Any]) -> str:
@@ -65,7 +66,8 @@ def recommend(
             f"A feature's shift in a batch has an SD of {batches.effect_sd:.2f} log2. A batch step "
             "serves plots and classifiers; for tests, put the batch in the model instead."
         )
-    return " ".join([*sentences, *_assumptions(candidates, yardstick, standard)])
+    usable = {name: candidates[name] for name in summary.index[summary["failure"] == ""]}
+    return " ".join([*sentences, *_assumptions(usable, chosen, yardstick, standard)])
 
 
 def _why_it_loses(rival: pd.Series, best: pd.Series) -> str:
@@ -81,22 +83,16 @@ def _why_it_loses(rival: pd.Series, best: pd.Series) -> str:
 
 
 def _assumptions(
-    candidates: Mapping[str, Any], yardstick: Yardstick, standard: Standard | None
+    candidates: Mapping[str, Any], chosen: str, yardstick: Yardstick, standard: Standard | None
 ) -> list[str]:
     if not yardstick.pairs:
         return [
             "No two conditions could be compared, so the errors are those between two groups of "
             "such replicates."
         ]
+    outside = [name for name, each in candidates.items() if _keeps_shift(each)]
     if standard is not None:
-        shift = yardstick.largest_shift
-        found = (
-            f"lies up to {shift:.2f} log2 from zero" if shift >= 0.05 else "shows no clear shift"
-        )
-        return [
-            f"The errors take the true level of the fold changes from {standard.description}, by "
-            f"which the largest group of features {found}."
-        ]
+        return _by_standard(standard, yardstick.largest_shift, [] if chosen in outside else outside)
     sentences = [
         "The errors assume, as mode centring does, that the largest group of features with one "
         "fold change is unchanged. Without non-enriched runs, spikes or features known to be "
@@ -107,8 +103,28 @@ def _assumptions(
             f"At least {yardstick.changed_share:.0%} of the features lie outside that group here, "
             "so check that it is the right one."
         )
-    if outside := [name for name, each in candidates.items() if _keeps_shift(each)]:
+    if outside:
         sentences.append(f"If there is such a shift, {listing(outside)} may rank too low.")
+    return sentences
+
+
+def _by_standard(standard: Standard, shift: Shift, passed_over: list[str]) -> list[str]:
+    """``passed_over`` are the candidates that keep a shift, best first, if the winner is none."""
+    if np.isinf(shift.se):
+        return [
+            f"Some conditions have no value of {standard.description}, so the errors assume that "
+            "the largest group of features with one fold change is unchanged."
+        ]
+    sentences = [
+        f"The errors take the true level of the fold changes from {standard.description}, by which "
+        f"the largest group of features lies up to {abs(shift.log2):.2f} log2 from zero, with a "
+        f"standard error of {shift.se:.2f}."
+    ]
+    if passed_over and abs(shift.log2) + shift.se > _NOTABLE_SHIFT:
+        sentences.append(
+            "That does not decide the ranking, nor rule out a real shift. If you expect one, use "
+            f"{passed_over[0]!r}, which keeps it."
+        )
     return sentences
 
 

@@ -14,6 +14,8 @@ from phosphonorm.evaluation._planting import AnchorMap
 from phosphonorm.evaluation._truth import Truth
 from phosphonorm.normalize import SpikeInNormalizer
 
+_MOST_ROUNDS = 30
+
 
 @dataclass(frozen=True)
 class Standard:
@@ -75,9 +77,22 @@ class Standard:
     def shifts(
         self, values: np.ndarray, rows: np.ndarray, known: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
-        """What each of these runs lacks to meet the standard, against the mean of those ``known``."""
+        """What each of these runs lacks to meet the standard, against the mean of those ``known``.
+
+        A feature's mean holds the shifts of the runs that saw it, so both are found in turn.
+        """
         ratios = self.levels[rows] - values[:, self.features]
-        return nanmedian(ratios - nanmean(ratios[known], axis=0))
+        ratios = ratios[:, (~np.isnan(ratios)).sum(axis=0) > 1]  # one value fits any shift
+        if not ratios.size:
+            return np.full(len(rows), np.nan)
+        shifts = np.zeros(len(rows))
+        for _ in range(_MOST_ROUNDS):
+            before = np.nan_to_num(shifts)
+            shifts = nanmedian(ratios - nanmean((ratios - before[:, None])[known], axis=0))
+            shifts -= nanmean(shifts[known])
+            if not (np.abs(shifts - before) > 1e-3).any():
+                break
+        return shifts
 
 
 def _best_seen(table: Matrix, columns: list[int]) -> int:

@@ -17,7 +17,6 @@ from phosphonorm._core.numerics.summaries import (
     group_summary,
     nanmean,
     nanmedian,
-    nanvar,
     rms,
 )
 from phosphonorm._core.runtime.messages import PhosphonormWarning
@@ -32,6 +31,18 @@ _CORE_SHARE, _CORE_IN_SD = 0.4, 0.5244  # that share of normal noise lies within
 _STANDARDS_PER_BIN = 15
 
 
+class Shift(NamedTuple):
+    """The fold change of the densest group, as a standard measures it."""
+
+    log2: float = 0.0
+    se: float = 0.0
+
+    @property
+    def discounted(self) -> float:
+        """Less what chance explains of it."""
+        return self.log2 - self.se**2 / self.log2 if abs(self.log2) > self.se else 0.0
+
+
 class Pair(NamedTuple):
     """Two conditions. ``weights`` mark their densest group, whose true fold changes are ``truth``."""
 
@@ -39,6 +50,7 @@ class Pair(NamedTuple):
     control: int
     weights: np.ndarray
     truth: np.ndarray
+    shift: Shift
 
 
 @dataclass(frozen=True)
@@ -85,14 +97,15 @@ class Yardstick:
             centred = centre(np.where(is_known, means[[treated, control]], np.nan))
             change = centred[0] - centred[1]
             weights = _closeness(change, axes[0])
-            truth = np.full(len(change), 0.0)
+            truth, shift = np.full(len(change), 0.0), Shift()
             if standard is not None:
                 moved = change - (means[treated] - means[control])
                 shifts = _averaged(standard.shifts(values, rows), sample_of)
-                truth += _shift(shifts, of_sample, treated, control, moved[standard.features])
+                shift = _shift(shifts, of_sample, treated, control, moved[standard.features])
+                truth += shift.discounted
                 if standard.is_background:
                     truth = _by_bin(truth, change, standard.features, axes[0])
-            pairs.append(Pair(treated, control, weights, truth))
+            pairs.append(Pair(treated, control, weights, truth, shift))
             changes.append(change)
             outside.append(float(np.mean(weights[is_known] == 0)))
             scales.append(
@@ -105,9 +118,8 @@ class Yardstick:
         return cls(axes, pairs, scale, noisiness, signal, max(outside))
 
     @property
-    def largest_shift(self) -> float:
-        """The farthest from zero that a standard puts the densest group."""
-        return max(abs(pair.weights @ pair.truth) / pair.weights.sum() for pair in self.pairs)
+    def largest_shift(self) -> Shift:
+        return max((pair.shift for pair in self.pairs), key=lambda shift: abs(shift.log2))
 
     def errors(
         self, values: np.ndarray, conditions: np.ndarray, units: np.ndarray, held_out: np.ndarray
@@ -237,13 +249,17 @@ def _closeness(changes: np.ndarray, bins: np.ndarray) -> np.ndarray:
 
 def _shift(
     shifts: np.ndarray, conditions: np.ndarray, treated: int, control: int, moved: np.ndarray
-) -> float:
-    """The true fold change of the densest group, less what chance explains of it."""
-    sides = [shifts[conditions == code] for code in (treated, control)]
-    sides = [side[~np.isnan(side)] for side in sides]
-    shift = nanmean(sides[0]) - nanmean(sides[1]) - np.nan_to_num(nanmedian(moved))
-    variance = sum(np.nan_to_num(divide(nanvar(side), np.array(len(side)))) for side in sides)
-    return float(shift - variance / shift) if shift**2 > variance else 0.0
+) -> Shift:
+    """All conditions lend their scatter, since two or three samples say little of their own."""
+    means = group_summary(shifts, conditions, nanmean)
+    counts = np.bincount(conditions, ~np.isnan(shifts))
+    if not counts[[treated, control]].all():
+        return Shift(0.0, np.inf)
+    variance = np.nansum((shifts - means[conditions]) ** 2) / max((counts - 1).clip(0).sum(), 1)
+    return Shift(
+        float(means[treated] - means[control] - np.nan_to_num(nanmedian(moved))),
+        float(np.sqrt(variance * (1 / counts[[treated, control]]).sum())),
+    )
 
 
 def _by_bin(

@@ -96,6 +96,28 @@ def test_pairwise_wins_only_if_the_reference_shows_a_shift(shift, winner):
     assert abs(changes["log2fc"].median()) == pytest.approx(shift, abs=0.15)
 
 
+def test_a_sparse_reference_shows_the_whole_shift():
+    enriched, plain = pn.datasets.simulate_enrichment(
+        shifts={"a": 0, "b": -1}, n_peptides=400, n_runs=1, n_anchors=150, anchor_gaps=0.5
+    )
+    comparison = compare_normalizers(
+        named("mode", "pairwise-robust"), enriched, reference=plain, cv=2
+    )
+    assert comparison.best_name_ == "pairwise-robust"
+    assert comparison.summary.loc["mode", "offset_error"] == pytest.approx(1, abs=0.25)
+    assert "If you expect one" not in comparison.recommendation
+
+
+@pytest.mark.parametrize("run_error", [0.0, 0.6])
+def test_a_standard_too_noisy_to_rule_out_a_shift_is_reported(run_error):
+    data = experiment(share=0)
+    data.X[:, -20:] += run_error * np.tile([-1, 1], 4)[:, None] + 0.3 * run_error * TREATED[:, None]
+    spike = pn.SpikeInNormalizer(proteins=list(data.var_names[-20:]))
+    comparison = compare_normalizers(named("mode") | {"spike": spike}, data, cv=2)
+    assert comparison.best_name_ == "mode"
+    assert ("If you expect one, use 'spike'" in comparison.recommendation) == (run_error > 0)
+
+
 def test_the_winner_reads_the_data_as_they_were_given():
     data = experiment()
     expected = pn.ModeCenterer().fit_transform(data).X
@@ -136,3 +158,16 @@ def test_a_drift_step_wins_unless_it_takes_the_conditions_with_it(order, winner)
     assert (
         compare_normalizers({"none": None, "drift": pn.DriftCorrector()}, data).best_name_ == winner
     )
+
+
+def test_drift_between_blocks_of_conditions_counts_and_pools_remove_it():
+    rng = np.random.default_rng(0)
+    conditions = np.array(["QC", "a", "a", "a"] * 3 + ["QC", "b", "b", "b"] * 3 + ["QC"])
+    values = rng.normal(23, 2, 300) + rng.normal(0, 0.2, (25, 300))
+    values += np.outer(np.linspace(-1, 1, 25), rng.normal(0, 0.4, 300))
+    obs = pd.DataFrame({"condition": conditions, "run_order": range(25)}).rename(index=str)
+    data = AnnData(values, obs, uns={"phosphonorm": {"scale": "log2"}})
+    comparison = compare_normalizers({"none": None, "drift": pn.DriftCorrector()}, data, cv=2)
+    assert comparison.best_name_ == "drift"
+    left = values[conditions == "b"].mean(axis=0) - values[conditions == "a"].mean(axis=0)
+    assert comparison.summary.loc["none", "overall_error"] == pytest.approx(left.std(), rel=0.2)
