@@ -32,6 +32,9 @@ def _against_truth(title: str, cases: Iterable[truths.Case]) -> None:
         comparison = compare_normalizers(None, adata, progress=False)
         estimated = comparison.summary["overall_error"].dropna()
         true = pd.Series({n: truths.true_error(_built(n, adata), adata) for n in estimated.index})
+        # Most candidates lie within a few percent of each other, and their order means nothing.
+        is_worse = np.greater.outer(true.to_numpy(), 1.05 * true.to_numpy())
+        ranks_worse = np.greater.outer(estimated.to_numpy(), estimated.to_numpy())
         rows.append(
             {
                 "data": name,
@@ -42,6 +45,8 @@ def _against_truth(title: str, cases: Iterable[truths.Case]) -> None:
                 "over best": true[comparison.best_name_] / true.min(),
                 "its separation": truths.separation(_built(true.idxmin(), adata), adata),
                 "spearman": estimated.corr(true, method="spearman"),
+                "clear pairs": is_worse.sum(),
+                "in order": (is_worse & ranks_worse).sum(),
             }
         )
     if rows:
@@ -49,7 +54,8 @@ def _against_truth(title: str, cases: Iterable[truths.Case]) -> None:
         table = pd.DataFrame(rows)
         print(
             f"Within 10% of the best: {(table['over best'] <= 1.1).sum()} of {len(table)}; at most "
-            f"{table['over best'].max():.3f}; median correlation {table['spearman'].median():.2f}"
+            f"{table['over best'].max():.3f}; median correlation {table['spearman'].median():.2f}; "
+            f"{table['in order'].sum()} of {table['clear pairs'].sum()} pairs over 5% apart in order"
         )
 
 
