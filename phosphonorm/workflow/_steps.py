@@ -12,7 +12,8 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, normalizers_in
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
-from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm.batch import Corrector
 from phosphonorm.evaluation import candidate_steps
 from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
@@ -144,5 +145,11 @@ def _normalizing(settings: Settings) -> list[Step]:
     if chosen is None:
         return []
     if not isinstance(chosen, str):
+        if any(isinstance(step, Corrector) for _, step in getattr(chosen, "steps", [("", chosen)])):
+            warn(
+                "The normalizer holds a batch or drift correction. A test of corrected values ignores "
+                "the error of that correction, so hits may be false. Give its name instead, such as "
+                "'mode+batch-center', and the tests will model the batch."
+            )
         return [("normalize", clone(chosen).set_params(**settings.normalization_params))]
     return normalization_steps(chosen, settings.normalization_params, settings.replicate_key)

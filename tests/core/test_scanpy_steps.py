@@ -123,6 +123,14 @@ def test_steps_that_spoil_the_values_are_named(pp, data):
         load_table(data, None, None)
 
 
+@pytest.mark.parametrize("base", [None, 2])
+def test_log1p_after_our_log2_is_named_whatever_came_before(pp, base):
+    data = AnnData(np.exp2(np.random.default_rng(0).normal(20, 2, (6, 100))))
+    logged = pn.MedianCenterer().fit_transform(pp.log1p(data, copy=True))
+    with pytest.warns(pn.PhosphonormWarning, match="logged twice"):
+        pn.MedianCenterer().fit(pp.log1p(logged, base=base, copy=True))
+
+
 def test_logging_twice_is_named(pp):
     data = pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa())
     data.X = np.abs(data.X)

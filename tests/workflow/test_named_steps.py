@@ -35,6 +35,16 @@ def test_the_command_normalizes_by_such_a_name(tmp_path):
     assert_allclose(pn.read(tmp_path / "out.h5ad").X, expected.X)
 
 
+def test_testing_corrected_values_is_warned_of():
+    steps = make_pipeline(pn.ModeCenterer(), pn.BatchCenterer())
+    with pytest.warns(pn.PhosphonormWarning, match="Give its name instead"):
+        pn.analyze(
+            studies.two_groups(0, 200, "tidy", ["batches"]).data,
+            preset="calibrated",
+            normalization=steps,
+        )
+
+
 def test_a_batch_step_without_batches_is_refused():
     with pytest.raises(ValueError, match="needs each sample's batch"):
         pn.analyze(studies.two_groups(0, 50).data, normalization="mode+combat")

@@ -273,12 +273,7 @@ def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, reco
     if scanpy_steps.log1p_base(X, layer):
         return
     is_noted = record.LOG1P in getattr(X, "uns", ()) and layer is None
-    if (
-        is_noted
-        and recorded == "log2"
-        and "saw_log1p" not in entry
-        and scanpy_steps.noted_base(X) != 2
-    ):
+    if is_noted and recorded == "log2" and scanpy_steps.logged_again(X):
         warn(
             "The data are recorded as log2, but scanpy's log1p has been run on them too. If they "
             "were logged twice, every fold change is wrong: leave log1p out. If not, delete "

@@ -45,6 +45,14 @@ def noted_base(adata: AnnData) -> float:
     return float((note.get("base") if hasattr(note, "get") else None) or math.e)
 
 
+def logged_again(adata: AnnData) -> bool:
+    """For log2 values with scanpy's note. We note base 2, so there only the values can tell."""
+    values = _corner(adata.X)
+    values = values[~np.isnan(values)]
+    # log2 intensities of 20 +- 2 become 4.4 +- 0.14.
+    return noted_base(adata) != 2 or bool(len(values) and values.min() > 3 and values.std() < 0.3)
+
+
 def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
     """In an AnnData that we own, turn that matrix and its copies, also in ``raw``, into log2."""
     matrices = _matrices(adata)

@@ -101,8 +101,9 @@ def _roles(
     is_stated = states_roles(data.obs)
     if not is_stated:
         names = [text_column(data.obs, name) for name in columns]
-        roles = np.where(roles == Role.SAMPLE, inferred_roles(data, names, wanted), roles)
-        if not thorough and (is_pool := roles == Role.POOL).any():
+        is_open = roles == Role.SAMPLE
+        roles = np.where(is_open, inferred_roles(data, names, wanted), roles)
+        if not thorough and (is_pool := is_open & (roles == Role.POOL)).any():
             roles[is_pool] = Role.SAMPLE
             warn(
                 f"{listing(data.samples[is_pool])} look like QC pools, but count as a condition. "
