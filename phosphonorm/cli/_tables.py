@@ -134,7 +134,7 @@ def template(table: str, output: str | None, scale: str | None, **reading: Any) 
 @click.option("--design", type=FILE, help="Selects, orders and describes the samples.")
 @reading_flags
 def inspect(table: str, design: str | None, scale: str | None, **reading: Any) -> None:
-    """Show what is read from TABLE: its format, samples, columns left out, scale and gaps."""
+    """Show what is read from TABLE: its format, samples, columns left out, scale and missing values."""
     from phosphonorm.workflow import inspect_table
 
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)

@@ -59,7 +59,7 @@ def simulate_batches(
         truth is in ``obs["true_loading"]``, ``var["is_regulated"]``, ``var["true_log2fc"]`` (the
         second condition against the first), ``var["is_stable_site"]`` (a tenth of the features,
         all unchanged), and ``layers["truth"]`` with the abundances free of batch, loading, noise
-        and gaps.
+        and missing values.
 
     Examples
     --------

@@ -63,7 +63,7 @@ def simulate_enrichment(
     enriched, non_enriched : AnnData
         Linear. The truth is in ``enriched``: ``obs["true_shift"]``, ``obs["true_loading"]``,
         ``var["is_anchor"]``, ``var["is_regulated"]``, and ``layers["truth"]`` with the abundances
-        free of loading, noise and gaps.
+        free of loading, noise and missing values.
 
     Examples
     --------

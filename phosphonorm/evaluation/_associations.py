@@ -45,8 +45,8 @@ def component_associations(
 ) -> pd.DataFrame:
     """Measure how much of each leading principal component each column of the design explains.
 
-    The components are those of ``pl.pca``: of the most variable features without gaps or, if
-    there are few such, with the fewest gaps.
+    The components are those of ``pl.pca``: of the most variable features without missing values or, if
+    there are few such, with the fewest missing values.
 
     Parameters
     ----------

@@ -35,7 +35,7 @@ def compare_imputers(
     """Rank imputers by how well they restore values hidden in held-out samples.
 
     Values are hidden twice: at random, and from the low end of each sample. The overall error
-    weighs both alike, so look at the one that matches how your gaps arise. Random draws are
+    weighs both alike, so look at the one that matches how your missing values arise. Random draws are
     judged by their error too, although their purpose is to keep the variance.
 
     Parameters
@@ -90,7 +90,7 @@ def compare_imputers(
     reason = (
         f" {summary['random_error'].idxmin()!r} is best for values missing at random, and "
         f"{summary['low_end_error'].idxmin()!r} for values missing from the low end. Only observed "
-        "values can be hidden, so real low-end gaps lie lower still."
+        "values can be hidden, so values that are really too low to detect lie lower still."
     )
     advice, refitter = opening_sentence(summary) + reason, Refitter(candidates, adata, scale, layer)
     return Comparison(scores, summary, advice, summary.index[0], refitter)

@@ -11,13 +11,13 @@ _BLOCK_VALUES = 2**22
 
 
 class BPCAImputer(Imputer):
-    """Fill gaps from a Bayesian principal component model of the features.
+    """Fill missing values from a Bayesian principal component model of the features.
 
     Features are the observations and samples the variables. Relevance priors switch off the
     components that the data do not support. ``fit`` learns each feature's scores; a sample's
-    observed values are regressed on them to predict its gaps. A feature without training values
+    observed values are regressed on them to predict its missing values. A feature without training values
     gets the sample's fitted mean. It assumes that values are missing at random, so it fills
-    low-end gaps too high.
+    missing low values too high.
 
     Parameters
     ----------

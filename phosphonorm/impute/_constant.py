@@ -6,7 +6,7 @@ from phosphonorm._core.estimators.normalizers import require_values
 
 
 class MinImputer(Imputer):
-    """Fill every gap with the smallest training value.
+    """Fill every missing value with the smallest training value.
 
     One outlier sets all fills, and equal fills understate variance.
 
@@ -45,7 +45,7 @@ class MinImputer(Imputer):
 
 
 class ZeroImputer(Imputer):
-    """Fill every gap with 0 on the log2 scale, which is 1 on the linear scale.
+    """Fill every missing value with 0 on the log2 scale, which is 1 on the linear scale.
 
     That suits centred log ratios. On intensities it creates enormous fold changes.
 

@@ -6,7 +6,7 @@ from phosphonorm._core.runtime.messages import check_number
 
 
 class MinDetImputer(Imputer):
-    """Fill each sample's gaps with a low quantile of its own log2 values.
+    """Fill each sample's missing values with a low quantile of its own log2 values.
 
     It assumes that values are missing because they are low. Equal fills understate variance.
 

@@ -81,7 +81,7 @@ def differential_abundance(
         small systematic difference is no hit however precisely it is measured. ``t`` then counts
         from the margin, and is 0 within it.
     gaps : {"ignore", "model", "model-all"}, default="ignore"
-        "model" learns how the chance of detection rises with intensity, and takes a gap as
+        "model" learns how the chance of detection rises with intensity, and takes a missing value as
         evidence of a low value. A feature that one condition lacks then gets a p-value, and a
         bound on its fold change; if two conditions of a contrast lack it, it gets no result. Pass
         data that have not been imputed. It does not apply to sites corrected for protein, nor to a

@@ -11,8 +11,8 @@ from phosphonorm._core.runtime.messages import warn
 from phosphonorm.workflow._settings import Settings
 
 _SWITCHED_OFF = {
-    "imputation": "gaps are not imputed",
-    "gaps": "gaps are not taken for low values",
+    "imputation": "missing values are not imputed",
+    "gaps": "missing values are not taken for low ones",
     "trend": "the variance is not taken to follow intensity",
 }
 

@@ -187,7 +187,9 @@ def test_absence_from_a_named_plex_is_not_low_abundance():
 @pytest.mark.parametrize("sizes", [(5, 0, 0, 5), (4, 1, 1, 4)], ids=["confounded", "uneven"])
 def test_plexes_that_the_design_does_not_name_are_noticed(sizes):
     data, _ = plexes(np.repeat([0, 1, 0, 1], sizes))
-    with pytest.warns(pn.PhosphonormWarning, match="2 groups that have their gaps in common"):
+    with pytest.warns(
+        pn.PhosphonormWarning, match="2 groups that have their missing values in common"
+    ):
         results = compare(data)
     assert not results["significant"].any()
     assert (results["bound"] != "").sum() < 30
@@ -208,7 +210,7 @@ def test_complete_data_get_the_plain_test():
 
 def test_gaps_at_random_are_ignored_with_a_warning():
     data = censored(0, n=3, missing=0, lost=0.25)
-    with pytest.warns(pn.PhosphonormWarning, match="the gaps were ignored"):
+    with pytest.warns(pn.PhosphonormWarning, match="the missing values were ignored"):
         assert_gaps_ignored(compare(data), data)
 
 
@@ -216,7 +218,7 @@ def test_gaps_in_ratios_are_ignored_even_where_low_ratios_have_more():
     data = censored(0)
     data = data[:, ~np.isnan(data.X).all(axis=0)].copy()
     data.X += 0.5 - np.nanmean(data.X, axis=0) - np.isnan(data.X).mean(axis=0)
-    with pytest.warns(pn.PhosphonormWarning, match="the gaps were ignored"):
+    with pytest.warns(pn.PhosphonormWarning, match="the missing values were ignored"):
         assert_gaps_ignored(compare(data), data)
 
 

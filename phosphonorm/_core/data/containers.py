@@ -263,7 +263,7 @@ def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
     if count := count_stand_ins(values, "log2"):
         warn(
             f"{count:,} zero(s) lie far below all other log2 values, and are taken as measured. "
-            "If they stand for gaps, replace them with NaN."
+            "If they stand for missing values, replace them with NaN."
         )
 
 

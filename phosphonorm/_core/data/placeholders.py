@@ -48,7 +48,7 @@ def _warn_of_floor(values: np.ndarray, scale: str) -> None:
     if _smallest_above(values, smallest)[1] * 10 < count:
         warn(
             f"{count:,} values equal the smallest one, {smallest:g}. They are taken as measured. "
-            "If they stand for gaps, empty those cells, or they will make false differences."
+            "If they stand for missing values, empty those cells, or they will make false differences."
         )
 
 

@@ -143,7 +143,7 @@ ANALYSIS = _by_name(
            "For RPPA: each lysate's total protein, by which it is then normalized."),
     Option("subtract_secondary", "switch", False, "Subtract secondary-antibody controls",
            "For RPPA: subtract from each antibody the signal of its secondary antibody alone."),
-    Option("imputation", "method", "auto", "Imputation", "How gaps are filled.",
+    Option("imputation", "method", "auto", "Imputation", "How missing values are filled.",
            ("auto", *IMPUTERS, "none")),
     Option("normalization", "method", "auto", "Normalization",
            "How samples are made comparable. Any name from the comparison will do too, such as "

@@ -23,7 +23,7 @@ def check_normalizer(estimator: Any, adata: AnnData | None = None) -> None:
         An instance, which is cloned and left as it is.
     adata : AnnData, optional
         Data that it can normalize, with at least four samples. The default is a simulated table
-        of 8 samples and the features "f0" to "f199", with gaps.
+        of 8 samples and the features "f0" to "f199", with missing values.
 
     Raises
     ------
@@ -107,7 +107,7 @@ def _scale(estimator: Any, data: AnnData) -> None:
 
 def _missing_values(estimator: Any, data: AnnData) -> None:
     values = estimator.fit_transform(data).X
-    _require(np.array_equal(np.isnan(values), np.isnan(data.X)), "it adds or fills gaps.")
+    _require(np.array_equal(np.isnan(values), np.isnan(data.X)), "it adds or fills missing values.")
 
 
 def _names(estimator: Any, data: AnnData) -> None:

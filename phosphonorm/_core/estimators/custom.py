@@ -30,7 +30,7 @@ class BaseFactorNormalizer(_OnArrays, FactorNormalizer):
     """Subclass this for a normalizer that multiplies each sample by one number.
 
     Write ``log2_factor(sample)``, and ``learn(log2)`` if there is something to learn. Both get
-    log2 values with NaN for gaps, and always the training features in the training order. The
+    log2 values with NaN for missing values, and always the training features in the training order. The
     multiplier goes to ``obs["<class_name>_factor"]``. :func:`check_normalizer` tests the result.
 
     Parameters
@@ -73,7 +73,7 @@ class BaseCurveNormalizer(_OnArrays, CurveNormalizer):
     """Subclass this for a normalizer that corrects each of a sample's values.
 
     Write ``correct(sample)``, and ``learn(log2)`` if there is something to learn. Both get log2
-    values with NaN for gaps, and always the training features in the training order. A feature
+    values with NaN for missing values, and always the training features in the training order. A feature
     that the training data lacked is an error. :func:`check_normalizer` tests the result.
 
     Parameters

@@ -20,7 +20,7 @@ Filler = Callable[[int, np.ndarray, np.ndarray], np.ndarray | float]
 
 
 GAPS_ARE_NOT_LOW = (
-    "A gap there is no low value, so low fills make false differences. Leave the gaps "
+    "A missing value there is no low one, so low fills make false differences. Leave them missing "
     "(--imputation none), or use FeatureKNNImputer."
 )
 

@@ -61,7 +61,7 @@ class ComBatCorrector(BatchwiseCorrector):
     """
 
     _no_correction_because = (
-        "they are constant in a batch, their gaps confound a covariate with the batch, or the "
+        "they are constant in a batch, their missing values confound a covariate with the batch, or the "
         "training data hold no value of them in that batch"
     )
 

@@ -7,13 +7,13 @@ from phosphonorm._core.runtime.messages import check_number
 
 
 class FeatureKNNImputer(Imputer):
-    """Fill a gap with the mean, in that sample, of the feature's nearest features.
+    """Fill a missing value with the mean, in that sample, of the feature's nearest features.
 
     Nearness is the mean squared log2 difference over the training samples that two features
     share, and the search is exact. A feature that is more than half missing in training, or new,
     is no neighbour and gets the sample's mean over the other features, as does one whose
     neighbours are all missing. It assumes that values are missing at random, so it fills low-end
-    gaps too high.
+    missing values too high.
 
     Parameters
     ----------

@@ -78,7 +78,7 @@ class Anchors:
             raise ValueError(
                 f"The tables share {len(shared)} peptide(s), but none is quantified in "
                 + (
-                    "every run of both. Use method='robust' (pairwise-robust), which allows gaps."
+                    "every run of both. Use method='robust' (pairwise-robust), which allows missing values."
                     if complete
                     else "both."
                 )

@@ -56,7 +56,7 @@ class PairwiseNormalizer(ReferenceTransformer):
     ----------
     method : {"paper", "robust", "bioconductor"}, default="paper"
         "paper" takes the median over anchors seen in every run, after dropping those that
-        disagree most between samples. "robust" also uses anchors with gaps, weighs each by its
+        disagree most between samples. "robust" also uses anchors with missing values, weighs each by its
         precision, and centres both tables on their median ratio to a training profile.
         "bioconductor" reproduces the R package, which does not centre and whose
         outlier rule depends on the order of the samples.

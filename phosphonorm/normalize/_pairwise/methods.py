@@ -16,7 +16,7 @@ class Paper:
 
     needs_complete_anchors = True
     may_centre = True
-    advice_on_few_anchors = " method='robust' also uses anchors with gaps."
+    advice_on_few_anchors = " method='robust' also uses anchors with missing values."
     _signed_spread = False
 
     def run_levels(

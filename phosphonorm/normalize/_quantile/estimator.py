@@ -9,7 +9,7 @@ from phosphonorm._core.runtime.threads import for_each
 class QuantileNormalizer(SparesControls):
     """Give every sample the mean distribution of the training samples.
 
-    Samples with gaps are interpolated and ties share their mean rank, as in limma's
+    Samples with missing values are interpolated and ties share their mean rank, as in limma's
     ``normalizeQuantiles``. The mean is taken on the scale given, so linear and log2 input differ
     slightly. It assumes that all samples truly have one distribution.
 

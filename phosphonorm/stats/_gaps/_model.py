@@ -149,7 +149,7 @@ def _warn_of_untested(
     compared = np.abs(contrasts)
     if untested := int(((compared @ present > 0) & (compared @ lacking > 0)).any(axis=0).sum()):
         warn(
-            "These data do not show that low values go missing more often, so the gaps were "
+            "These data do not show that low values go missing more often, so the missing values were "
             f"ignored. {untested:,} feature(s) that a condition lacks have no result for it."
         )
 

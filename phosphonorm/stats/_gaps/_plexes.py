@@ -38,7 +38,7 @@ def silent_gaps(values: np.ndarray, layout: Layout, *, seek_plexes: bool) -> np.
         lost = (group_counts(~absent, layout.conditions) == 0).any(axis=0) & seen.any(axis=0)
         cost = f" That leaves {lost.sum():,} features without a result." if lost.any() else ""
         warn(
-            f"The samples fall into {plexes.max() + 1} groups that have their gaps in common, as "
+            f"The samples fall into {plexes.max() + 1} groups that have their missing values in common, as "
             "TMT plexes do, so a feature's absence from a whole group was not taken for low "
             f"abundance.{cost} If they are plexes or batches, name that column as batch_key. If "
             "they were measured together, pass gaps='model-all' (--gaps model-all)."
