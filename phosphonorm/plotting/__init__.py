@@ -6,6 +6,7 @@ Where a function takes ``stages``, pass one AnnData or a mapping such as
 ``{"raw": raw, "normalized": normalized}``.
 """
 
+from phosphonorm.plotting._courses import course_axis, course_lines, courses
 from phosphonorm.plotting._features import (
     features,
     protein_sites,
@@ -19,7 +20,6 @@ from phosphonorm.plotting._fold_changes import (
     fold_change_heatmap,
 )
 from phosphonorm.plotting._labels import (
-    BRIDGE,
     MOST_NAMES,
     branch_lines,
     elided,
@@ -56,6 +56,7 @@ __all__ = [
     "anchor_ratios",
     "cluster_heatmap",
     "comparison_scores",
+    "courses",
     "coverage",
     "cv_histograms",
     "enrichment_bars",
@@ -81,13 +82,14 @@ __all__ = [
 # For the other packages, and no part of the public interface.
 _SHARED = (
     BLUE,
-    BRIDGE,
     GREY,
     MOST_NAMES,
     ORANGE,
     PALETTE,
     VERMILION,
     branch_lines,
+    course_axis,
+    course_lines,
     elided,
     group_centres,
     minus_log10,

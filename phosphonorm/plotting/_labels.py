@@ -10,7 +10,6 @@ import pandas as pd
 
 from phosphonorm._core.experiment.roles import Role, stated_roles
 
-BRIDGE = "bridge"
 MOST_NAMES = 40
 _MOST_NUMBERS = 12
 
@@ -56,9 +55,7 @@ def sample_groups(obs: pd.DataFrame, column: str) -> tuple[np.ndarray, list[str]
         if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
             names = [name for name in map(str, values.cat.categories) if name in names]
             codes = pd.Index(names).get_indexer(named)
-    others = {
-        BRIDGE if role == Role.BRIDGE else str(role): roles == role for role in list(Role)[1:]
-    }
+    others = {str(role): roles == role for role in list(Role)[1:]}
     for name, members in {"not given": (codes < 0) & (roles == Role.SAMPLE), **others}.items():
         if members.any():
             codes[members] = len(names)

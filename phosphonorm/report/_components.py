@@ -1,16 +1,29 @@
 """Principal components at each stage, and what the design's columns explain of them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm.evaluation import N_FEATURES, principal_components
-from phosphonorm.plotting import elided, sample_groups
+from phosphonorm.plotting import elided, sample_groups, shortened
 from phosphonorm.report._samples import Groups, Samples
-from phosphonorm.report._shapes import SYMBOLS, Axis, Figure, Panel, Points, Table, span
+from phosphonorm.report._shapes import (
+    SYMBOLS,
+    Axis,
+    Figure,
+    Labels,
+    Layer,
+    Panel,
+    Points,
+    Table,
+    span,
+)
 from phosphonorm.report._wording import percent
 
+N_COMPONENTS = 5
+MOST_NAMED = 30  # samples whose names are shown unasked
 _MOST_IN_A_LEGEND = 30
 _TITLE = "Principal components"
 
@@ -27,8 +40,9 @@ class Components:
         self._found: list[_Scores] = []
         self._obstacle = ""
         for stage in stages:
+            wanted = max(2, min(N_COMPONENTS, stage.data.n_samples - 1))
             try:
-                scores, shares, _ = principal_components(stage.data, N_FEATURES)
+                scores, shares, _ = principal_components(stage.data, N_FEATURES, wanted)
             except ValueError as error:  # too few samples or features
                 self._obstacle = str(error)
             else:
@@ -36,7 +50,8 @@ class Components:
 
     def last_stage(self) -> Figure:
         caption = "Each point is a sample. Replicates should lie together."
-        return self._figure(self._found[-1:], "condition", caption)
+        figure = self._figure(self._found[-1:], "condition", caption)
+        return on_components(figure, 0, 1) or figure
 
     def coloured_by(self, column: str) -> Figure:
         caption = (
@@ -55,7 +70,7 @@ class Components:
             groups = Groups([level for _, levels in grouped for level in levels])
         panels = []
         for (stage, scores, shares), (codes, levels) in zip(found, grouped, strict=True):
-            layers = []
+            layers: list[Layer] = []
             for code, level in enumerate(levels):
                 rows = np.flatnonzero(codes == code)
                 rank = groups.levels.index(level)
@@ -68,15 +83,39 @@ class Components:
                         SYMBOLS[rank % len(SYMBOLS)],
                         10 if len(codes) <= 60 else 6,
                         [f"{stage.names[row]}: {level}" for row in rows],
+                        _rounded(scores[rows]),
                     )
                 )
-            x, y = (
-                Axis(f"PC{at + 1} ({shares[at]:.0%})", span(scores[:, at], margin=0.08))
-                for at in (0, 1)
-            )
-            panels.append(Panel(x, y, layers, stage.title))
+            names = shortened(stage.names, 20)
+            layers.append(Labels(scores[:, 0], scores[:, 1], names, _rounded(scores)))
+            axes = [
+                Axis(f"PC{at + 1} ({share:.0%})", span(scores[:, at], margin=0.08))
+                for at, share in enumerate(shares)
+            ]
+            panels.append(Panel(axes[0], axes[1], layers, stage.title, axes))
         title = _TITLE if column == "condition" else f"{_TITLE}, by {elided(column, 40)}"
-        return Figure(title, caption, panels)
+        return Figure(title, caption, panels, height=340)
+
+
+def on_components(figure: Figure, across: int, upward: int) -> Figure | None:
+    """The figure fixed on two of its components, if it has them. Few samples keep their names."""
+    if not figure.panels or any(len(panel.components) <= upward for panel in figure.panels):
+        return None
+    panels = []
+    for panel in figure.panels:
+        layers = [
+            replace(own, x=own.components[across], y=own.components[upward], components=())
+            for own in panel.layers
+            if isinstance(own, Points) or (isinstance(own, Labels) and len(own.x) <= MOST_NAMED)
+        ]
+        panels.append(
+            Panel(panel.components[across], panel.components[upward], layers, panel.title)
+        )
+    return replace(figure, panels=panels)
+
+
+def _rounded(scores: np.ndarray) -> list[list[float]]:
+    return scores.T.astype(float).round(4).tolist()
 
 
 def explained_table(
@@ -98,6 +137,7 @@ def explained_table(
         rows,
         "The share of each component that a column explains (adjusted R²). The component's own "
         "share of the variance is in brackets. A technical column that explains much belongs in "
-        "the model." + (" Bridges are left out here, unlike in the plot." if bridged else ""),
+        "the model."
+        + (" Bridges and QC pools are left out here, unlike in the plot." if bridged else ""),
         (0, 1),
     )

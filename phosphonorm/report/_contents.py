@@ -36,6 +36,8 @@ class TableContents:
     clusters: pd.DataFrame
     experiment: Experiment
     contrasts: list[Contrast]
+    measured: pd.DataFrame  # features x conditions: the samples with a measured value
+    shared: pd.Series  # a number for each set of features with identical values, or -1
     series: pd.DataFrame | None = None
     lacks_a_term: bool = False  # whether a design column outside the model explains much
     batch_corrected: AnnData | None = None
@@ -66,3 +68,4 @@ class Contents:
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    sources: dict[str, str] = field(default_factory=dict)  # the names of the inputs, by their label

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
 from phosphonorm.enrichment import rows_by_label
 from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10, shortened
 from phosphonorm.report._contrasts import Contrast
@@ -25,6 +26,7 @@ from phosphonorm.report._shapes import (
 from phosphonorm.report._wording import fixed, p_value
 
 _MOST_ROWS, _MOST_BARS, _MOST_MEMBERS, _MOST_KINASES = 50, 15, 25, 40
+_MOST_CONTRASTS = 24
 DIRECTIONS = {"both": "all changed sites", "up": "rising sites", "down": "falling sites"}
 _HITS = {"both": "hits, up or down,", "up": "rising hits", "down": "falling hits"}
 
@@ -62,6 +64,11 @@ def kinase_heatmap(
     """The surest kinases in all contrasts. Those that peak in one contrast and direction lie together."""
     if kinases is None or len(contrasts) < 2:
         return None
+    n_contrasts = len(contrasts)
+    if n_contrasts > _MOST_CONTRASTS:
+        surest = set(_surest(kinases, len(kinases))["contrast"].unique()[:_MOST_CONTRASTS])
+        contrasts = [contrast for contrast in contrasts if contrast.name in surest]
+        kinases = kinases[kinases["contrast"].isin(surest)]
     best = _surest(kinases, len(kinases)).drop_duplicates("kinase")
     n_called = _n_called(best, alpha)
     best = best[: min(max(n_called, _MOST_BARS), _MOST_KINASES)]
@@ -78,7 +85,7 @@ def kinase_heatmap(
     reach = float(np.clip(np.nanmax(np.abs(z)), 3, 8))
     titles = [contrast.title for contrast in contrasts]
     cells = Grid(
-        z, len(chosen), len(names), DIVERGING, (-reach, reach), "z-score", 1, chosen, titles
+        z, len(chosen), len(names), DIVERGING, (-reach, reach), "z-score", 1, chosen, titles, names
     )
     rows, columns = np.nonzero(adjusted <= alpha)
     dots = [Points(columns, rows, INK, f"adjusted p ≤ {alpha:g}", size=8)] if len(rows) else []
@@ -90,8 +97,16 @@ def kinase_heatmap(
         "they fell; a grey cell has no score. "
         + ("A dot marks a significant score." if n_called else "No score is significant.")
     )
+    if any(contrast.changes for contrast in contrasts):
+        caption += " In an interaction, red means that they rose more, or fell less."
+    if len(contrasts) < n_contrasts:
+        caption += (
+            f" These are the {len(contrasts)} of {n_contrasts} contrasts with the surest scores."
+        )
+    if n_contrasts > MOST_TO_UNITE:
+        caption += " Each contrast is corrected on its own, so a lone dot may be chance."
     if n_called > len(chosen):
-        caption += f" kinases.csv holds the other {n_called - len(chosen)} significant kinases."
+        caption += " kinases.csv holds further significant kinases."
     height = max(90 + 17 * len(chosen), 270)
     return Figure("Kinases across the contrasts", caption, [Panel(x, y, [cells, *dots])], height)
 

@@ -1,9 +1,17 @@
-"""What the files beside the reports hold."""
+"""The files that the reports were made from, and what those beside them hold."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from phosphonorm._core.declarations.options import ANALYSIS
 
 _PURPOSES = {
     "report.pdf": "This report, as a document",
     "results.csv": "One row per feature, with every contrast",
     "full_results.csv": "One row per feature and contrast, with intervals",
+    "series.csv": "The tests along the time or dose, with each largest change",
     "beyond_shift.csv": "The tests of a change beyond the global shift",
     "global_shifts.csv": "Each contrast's global shift",
     "enrichment.csv": "Gene sets, for every contrast",
@@ -17,6 +25,25 @@ _PURPOSES = {
     "data.h5ad": "The tested data as AnnData, with the record of each step",
 }
 _TABLES = {"": "", "proteins_": " (proteins)", "corrected_": " (corrected for protein)"}
+
+
+def named_sources(arguments: Mapping[str, Any]) -> dict[str, str]:
+    """Each input's name, by its label. Folders are left out, since a report is handed on."""
+    labels = {"table": "Table"} | {
+        name: option.label
+        for name, option in ANALYSIS.items()
+        if option.kind in ("file", "library")
+    }
+    named = {}
+    for name, label in labels.items():
+        given = arguments.get(name)
+        sources = given if isinstance(given, list) else [] if given is None else [given]
+        if sources:
+            named[label] = ", ".join(
+                Path(one).name if isinstance(one, str | os.PathLike) else "passed from Python"
+                for one in sources
+            )
+    return named
 
 
 def described_files(names: list[str]) -> dict[str, str]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
 from phosphonorm.plotting import MOST_NAMES, branch_lines, elided, shortened, spaced
+from phosphonorm.report._contents import TableContents
 from phosphonorm.report._samples import Groups, Samples
 from phosphonorm.report._shapes import (
     DIVERGING,
@@ -35,20 +37,35 @@ class Cluster:
 
 
 class Heatmap:
-    """``clusters`` is the table of ``cluster_features``, with at least one row."""
+    """``clusters`` is the table of ``cluster_features``, with at least one row.
 
-    def __init__(self, clusters: pd.DataFrame, samples: Samples, groups: Groups, noun: str) -> None:
+    ``chosen`` says which rows these are. With ``in_order``, the samples follow their conditions.
+    """
+
+    def __init__(
+        self,
+        clusters: pd.DataFrame,
+        samples: Samples,
+        groups: Groups,
+        noun: str,
+        chosen: str = "is significant in some contrast",
+        *,
+        in_order: bool = False,
+    ) -> None:
         table = clusters.drop(columns="cluster")
         values, numbers = table.to_numpy(), clusters["cluster"].to_numpy()
+        condition_of = dict(zip(samples.names, samples.codes, strict=True))
         down, across = dendrogram(values, numbers), dendrogram(values.T)
+        if in_order:
+            order = np.argsort([condition_of[str(name)] for name in table], kind="stable")
+            across = across._replace(order=order, joins=across.joins[:0])
         self._values, self._numbers = values[down.order][:, across.order], numbers[down.order]
         self._features = [str(name) for name in table.index[down.order]]
         self._samples = [str(name) for name in table.columns[across.order]]
         self._joins, self._sample_joins = down.joins, across.joins
         self._limit = float(np.nanquantile(np.abs(bands(self._values, 5000)), 0.98)) or 1.0
-        condition_of = dict(zip(samples.names, samples.codes, strict=True))
         self._conditions = np.array([samples.conditions[condition_of[s]] for s in self._samples])
-        self._groups, self._noun = groups, noun
+        self._groups, self._noun, self._chosen = groups, noun, chosen
         self._edges = np.r_[0, np.flatnonzero(np.diff(self._numbers)) + 1, len(numbers)]
 
     def overview(self) -> Figure:
@@ -84,13 +101,19 @@ class Heatmap:
             (-0.5, columns * (1.01 + _TREE_WIDTH) - 0.5),
             labels,
         )
-        top = -0.5 - rows * (0.01 + _STRIP_HEIGHT + _TREE_HEIGHT)
+        has_tree = len(self._sample_joins) > 0
+        top = -0.5 - rows * (0.01 + _STRIP_HEIGHT + (_TREE_HEIGHT if has_tree else 0))
         caption = (
-            f"Each row is a {self._noun} that is significant in some contrast. Red "
+            f"Each row is a {self._noun} that {self._chosen}. Red "
             "lies above the row's mean, blue below, and grey is missing. Ward's trees join similar "
-            "rows, cluster by cluster, and similar samples. Replicates, coloured along the top, "
-            "should join first."
+            "rows, cluster by cluster"
         )
+        if has_tree:
+            caption += (
+                ", and similar samples. Replicates, coloured along the top, should join first."
+            )
+        else:
+            caption += ". The samples lie in the order of the series."
         if averaged:
             caption += " Neighbouring rows are averaged to fit."
         y = Axis("", (rows - 0.5, top), self._row_labels(start, stop))
@@ -134,3 +157,19 @@ class Heatmap:
             (centres[at], f"Cluster {self._numbers[edges[at]]} ({edges[at + 1] - edges[at]:,})")
             for at in spaced(centres, (stop - start) / MOST_NAMES)
         ]
+
+
+def heatmap_of(table: TableContents, samples: Samples, groups: Groups, noun: str) -> Heatmap | None:
+    clusters, chosen = table.clusters, "is significant in some contrast"
+    if table.series is not None:
+        chosen = f"changes along {table.experiment.conditions.along}"
+        if "difference_significant" in table.series:
+            chosen += ", or whose course differs between the groups"
+    elif len(table.contrasts) > MOST_TO_UNITE and table.anova is not None:
+        # Nearly every feature is a hit in one of hundreds of contrasts, so one test must decide.
+        differing = table.anova.loc[table.anova["significant"], "feature"]
+        clusters = clusters[clusters.index.isin(differing)]
+        chosen = "differs among all conditions by the ANOVA, and is also a hit in some contrast"
+    if clusters.empty:
+        return None
+    return Heatmap(clusters, samples, groups, noun, chosen, in_order=table.series is not None)

@@ -13,10 +13,11 @@ from phosphonorm.report._components import Components, explained_table
 from phosphonorm.report._contents import Contents, TableContents
 from phosphonorm.report._contrasts import Contrast, split_contrasts
 from phosphonorm.report._enrichment import Ranking, rankings
-from phosphonorm.report._heatmap import Cluster, Heatmap
+from phosphonorm.report._heatmap import Cluster, heatmap_of
 from phosphonorm.report._normalization import normalization_figures
 from phosphonorm.report._quality import quality_figures
-from phosphonorm.report._samples import Groups, Samples
+from phosphonorm.report._samples import Groups, Samples, samples_table
+from phosphonorm.report._series import Series
 from phosphonorm.report._shapes import Figure, Table
 from phosphonorm.report._soundness import Finding, findings
 from phosphonorm.report._summary import filters_table, hit_rule, hits_table, shifts_table
@@ -26,6 +27,7 @@ _TITLES_AND_NOUNS = {
     "sites": ("Sites", "site"),
     "proteins": ("Proteins", "protein"),
     "features": ("Features", "feature"),
+    "phosphopeptides": ("Phosphopeptides", "phosphopeptide"),
     "corrected": ("Sites corrected for protein", "site"),
 }
 
@@ -59,6 +61,9 @@ class Part:
     heatmap: Figure | None
     clusters: list[Cluster]
     rankings: dict[str, list[Ranking]]
+    series: Series | None
+    samples: Table
+    shared: np.ndarray
 
 
 def build_part(contents: Contents, key: str) -> Part:
@@ -75,7 +80,7 @@ def build_part(contents: Contents, key: str) -> Part:
     columns = dict.fromkeys(
         ["condition", *(c for own in associations.values() for c in own["column"])]
     )
-    heatmap = Heatmap(table.clusters, shown, groups, noun) if len(table.clusters) else None
+    heatmap = heatmap_of(table, shown, groups, noun)
     return Part(
         key=key,
         title=title,
@@ -116,6 +121,13 @@ def build_part(contents: Contents, key: str) -> Part:
         heatmap=heatmap.overview() if heatmap else None,
         clusters=heatmap.clusters() if heatmap else [],
         rankings=rankings(table.enrichment, table.kinases, contents.alpha),
+        series=None
+        if table.series is None
+        else Series(
+            table.series, table.clusters, experiment, shown, noun, contents.alpha, contents.margin
+        ),
+        samples=samples_table(tested, experiment, noun),
+        shared=table.shared.loc[shown.data.features].to_numpy(),
     )
 
 

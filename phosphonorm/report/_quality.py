@@ -118,7 +118,7 @@ def _coverage(samples: Samples, noun: str) -> Figure:
     ticks = [(place, str(place)) for place in range(1, total + 1)] if total <= 12 else None
     return Figure(
         "Coverage",
-        f"In how many samples each {noun} was measured. The last bar holds the {noun}s with no gap.",
+        f"In how many samples each {noun} was measured. The last bar holds the {noun}s with no missing value.",
         [
             Panel(
                 Axis("Samples with a value", (0.4, total + 0.6 + total / 100), ticks),
@@ -137,11 +137,13 @@ def _gaps(samples: Samples, noun: str) -> Figure:
     ordered = patterns[dendrogram(patterns).order]
     grid = Grid(ordered, len(ordered), len(names), (BLUE, "#ffffff"), (0, 1), "", 0, columns=names)
     shown = "" if step == 1 else f"{len(ordered)} of the "
-    y = Axis(f"{shown}{counted(len(gappy), noun)} with gaps", (len(ordered) - 0.5, -0.5), [])
+    y = Axis(
+        f"{shown}{counted(len(gappy), noun)} with missing values", (len(ordered) - 0.5, -0.5), []
+    )
     return Figure(
         "Missing values",
-        "White is missing, and rows with like gaps lie together. Gaps that follow the conditions "
-        "suggest low abundance; gaps in other whole blocks of samples suggest batches.",
+        "White is missing, and similar rows lie together. Missing values that follow the conditions "
+        "suggest low abundance; those in other whole blocks of samples suggest batches.",
         [Panel(samples.axis(), y, [grid])],
     )
 

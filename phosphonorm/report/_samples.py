@@ -8,25 +8,27 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.conditions import number_text
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import ROLE, Role
 from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.evaluation import sample_correlations
 from phosphonorm.plotting import (
-    BRIDGE,
     MOST_NAMES,
     PALETTE,
     group_centres,
     sample_groups,
     shortened,
 )
-from phosphonorm.report._shapes import Axis
+from phosphonorm.report._shapes import Axis, Table
 
 _COLOURS = (
     *PALETTE, "#332288", "#88CCAA", "#882255", "#999933", "#AA4499", "#8C564B", "#EE8899", "#115522"
 )  # fmt: skip
-_BRIDGE_COLOUR = "#8a939c"
+_GREYS = {str(Role.BRIDGE): "#8a939c", str(Role.POOL): "#4a525a"}  # of runs that are not compared
 _MOST_CORRELATED = 20_000
 
 
@@ -35,13 +37,12 @@ class Groups:
 
     def __init__(self, levels: list[str]) -> None:
         self.levels = list(dict.fromkeys(levels))
-        proper = [level for level in self.levels if level != BRIDGE]
-        self.labels = dict(zip(proper, shortened(proper, 64), strict=True)) | {BRIDGE: BRIDGE}
+        proper = [level for level in self.levels if level not in _GREYS]
+        self.labels = {name: name for name in _GREYS}
+        self.labels |= zip(proper, shortened(proper, 64), strict=True)
 
     def colour(self, level: str) -> str:
-        if level == BRIDGE:
-            return _BRIDGE_COLOUR
-        return _COLOURS[self.levels.index(level) % len(_COLOURS)]
+        return _GREYS.get(level) or _COLOURS[self.levels.index(level) % len(_COLOURS)]
 
 
 class Samples:
@@ -109,6 +110,32 @@ class Samples:
         centres, labels = group_centres(self.codes[self.order], self.conditions)
         title = "" if downward else f"{count:,} samples, by condition"
         return Axis(title, limits, list(zip(centres.tolist(), labels, strict=True)))
+
+
+def samples_table(samples: Samples, experiment: Experiment, noun: str) -> Table:
+    """Each run with its condition, and its cell in every design column that the tests used."""
+    obs, options = samples.data.obs, experiment.options
+    used = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
+    used = [
+        n for n in dict.fromkeys([*used, options["replicate_key"]]) if n in obs and n != "condition"
+    ]
+    cells = [
+        [number_text(v) if v == v else "" for v in obs[name]]
+        if obs[name].dtype.kind == "f"
+        else text_column(obs, name)
+        for name in used
+    ]
+    rows = [
+        [
+            samples.names[row],
+            samples.conditions[samples.codes[row]],
+            *(str(column[row]) for column in cells),
+            f"{samples.counts[row]:,}",
+        ]
+        for row in samples.order
+    ]
+    columns = ["Sample", "Condition", *used, f"{noun.capitalize()}s measured"]
+    return Table("Samples and conditions", columns, rows, prose=range(len(columns) - 1))
 
 
 def _logged(data: Matrix, features: pd.Index) -> Matrix:

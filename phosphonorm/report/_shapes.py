@@ -30,6 +30,7 @@ class Points:
     symbol: str = "circle"
     size: float = 7
     hover: Sequence[str] | None = None
+    components: Sequence[Sequence[float]] = ()  # the places along each of the panel's components
 
 
 @dataclass(frozen=True)
@@ -73,15 +74,17 @@ class Grid:
     decimals: int = 2
     rows: Sequence[str] | None = None
     columns: Sequence[str] | None = None
+    contrasts: Sequence[str] | None = None  # what a click on each column opens
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Names for points, each placed where there is room. Only the PDF draws these."""
+    """Names for points, each placed where there is room."""
 
     x: Any
     y: Any
     names: Sequence[str]
+    components: Sequence[Sequence[float]] = ()
 
 
 Layer: TypeAlias = Points | Lines | Boxes | Grid | Labels
@@ -89,10 +92,13 @@ Layer: TypeAlias = Points | Lines | Boxes | Grid | Labels
 
 @dataclass(frozen=True)
 class Panel:
+    """Any two of ``components`` can take the place of ``x`` and ``y``."""
+
     x: Axis
     y: Axis
     layers: Sequence[Layer]
     title: str = ""
+    components: Sequence[Axis] = ()
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,20 @@
 """Numbers and names as both reports write them. assets/js/text.js follows the same rules."""
 
 import math
+import os
 from collections.abc import Sequence
+from datetime import UTC, date, datetime
 
 _BOUND_SIGNS = {"lower": "≥ ", "upper": "≤ "}
+BOUND_NAMES = {"lower": "at least this", "upper": "at most this"}
 BOUNDS = (
-    "A fold change marked ≥ or ≤, and drawn as a triangle, is only a bound: one condition has no "
-    "value, so the true change may be far larger."
+    "A fold change marked ≥ or ≤, and drawn as a triangle, is only a bound: a condition has no "
+    "measured value, so the true change may lie far beyond it, where the triangle points. A bound "
+    "near zero says little."
+)
+PRESENCE = (
+    "A row appears or vanishes if one of the two conditions has no measured value, and the other "
+    "has one in most of its samples."
 )
 QUESTIONS = {"contrasts": "Did it change?", "beyondShift": "Did it change beyond the global shift?"}
 
@@ -43,6 +51,13 @@ def named(names: Sequence[object], most: int = 5) -> str:
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def today() -> str:
+    """SOURCE_DATE_EPOCH fixes it, for those who need a rerun to give the same bytes."""
+    epoch = os.environ.get("SOURCE_DATE_EPOCH", "")
+    day = datetime.fromtimestamp(int(epoch), UTC).date() if epoch.isdecimal() else date.today()
+    return day.isoformat()
 
 
 def percent(share: float, decimals: int = 0) -> str:

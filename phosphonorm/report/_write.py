@@ -5,7 +5,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.options import ANALYSIS, READING
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.rewording import reworder
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._html.page import write_html
 from phosphonorm.report._part import build_part
@@ -14,6 +17,7 @@ from phosphonorm.report._pdf.document import write_pdf
 
 def write_reports(contents: Contents, folder: Path) -> list[str]:
     """Write report.html and report.pdf. Warnings of their own are issued, shown and returned."""
+    contents = _in_plain_words(contents)
     with threadpool_limits(1):  # the products are small, and more threads would only spin
         parts = [build_part(contents, key) for key in contents.tables]
     doubts = write_pdf(contents, parts, folder / "report.pdf")
@@ -22,3 +26,25 @@ def write_reports(contents: Contents, folder: Path) -> list[str]:
     contents = replace(contents, warnings=[*contents.warnings, *doubts])
     write_html(contents, parts, folder / "report.html")
     return doubts
+
+
+def _in_plain_words(contents: Contents) -> Contents:
+    options, methods = ANALYSIS | READING, [*NORMALIZERS.values(), *IMPUTERS.values()]
+    plain = reworder(
+        {name: option.label for name, option in options.items()},
+        {name: option.long_flag for name, option in options.items()},
+        {method.estimator: method.name for method in reversed(methods)},
+    )
+    return replace(
+        contents,
+        tables={
+            key: replace(table, notes=list(map(plain, table.notes)))
+            for key, table in contents.tables.items()
+        },
+        inputs={
+            name: [(key, plain(text) if key == "Choices" else text) for key, text in rows]
+            for name, rows in contents.inputs.items()
+        },
+        choices=list(map(plain, contents.choices)),
+        warnings=list(map(plain, contents.warnings)),
+    )

@@ -1,7 +1,9 @@
 """The methods paragraph, written from the steps that were fitted."""
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
+from numbers import Real
 from typing import Any
 
 from phosphonorm._core.declarations.catalog import method_of
@@ -24,6 +26,14 @@ _MISSING_VALUES = {
     "measured values were tested.",
     "bridges": "In contrasts through bridges, only the measured values{} were tested.",
     "corrected": "Only the measured values{} were tested, since a site may vanish with its protein.",
+}
+_PARAMETERS = {
+    "method": "variant",
+    "center": "centring",
+    "random_state": "random seed",
+    "replicate_key": "column of technical replicates",
+    "sample_key": "column that pairs the runs",
+    "obs_key": "design column",
 }
 _PROTEIN_SOURCES = {
     "sample": "in the same sample",
@@ -210,8 +220,25 @@ def _changed_options(settings: Settings) -> list[str]:
         is_path = option.kind in ("file", "folder", "library")
         if is_path or name == "preset" or value in (option.default, [], {}):
             continue
-        changed.append(f"{name}={' '.join(repr(value).split())}")
+        changed.append(f"“{option.label}: {_in_words(value)}”")
     return changed
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        return ", ".join(
+            f"{key} {_in_words(own)}"
+            if isinstance(own, str | Real)
+            else f"{key} ({_in_words(own)})"
+            for key, own in value.items()
+        )
+    if isinstance(value, list | tuple):
+        return (" and " if isinstance(value, tuple) else ", ").join(map(_in_words, value))
+    if method_of(value) is not None:
+        return _action(value)
+    return "none" if value is None else " ".join(str(value).split())
 
 
 def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str]:
@@ -247,16 +274,18 @@ def _action(step: Any) -> str:
     if method is None:
         return f"transformed by {' '.join(repr(step).split())}"
     text = method.action.format(**step.get_params())
+    if text.startswith("divided by "):  # the steps of an analysis work on log2 values
+        text = f"normalized to {text.removeprefix('divided by ')} by subtracting its log2 value"
     if hasattr(step, "anchors_"):
         found = len(step.anchors_) + len(step.dropped_anchors_)
         text += f" with {len(step.anchors_)} of {found} anchors"
     defaults = type(step)().get_params()
     unstated = [
-        f"{name}={value!r}"
+        f"{_PARAMETERS.get(name, name.replace('_', ' '))}: {_in_words(value)}"
         for name, value in step.get_params().items()
         if repr(value) != repr(defaults[name]) and f"{{{name}" not in method.action
     ]
-    return f"{text} [{', '.join(unstated)}]" if unstated else text
+    return f"{text} ({'; '.join(unstated)})" if unstated else text
 
 
 def _correction(table: TableAnalysis) -> list[str]:

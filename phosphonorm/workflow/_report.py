@@ -1,13 +1,14 @@
 """Handing the results of an analysis to the report."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
-from phosphonorm.workflow._rows import noun_for
+from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements
 
 if TYPE_CHECKING:
     from phosphonorm.report import Anchors, Contents
@@ -19,13 +20,22 @@ _INPUT_TITLES = {
 }
 
 
-def write_report(analysis: Analysis, folder: Path, files: Iterable[str] | None = None) -> None:
-    """The reports list ``files``; by default, those that are in the folder by then."""
-    from phosphonorm.report import write_reports
+def write_report(
+    analysis: Analysis,
+    folder: Path,
+    files: Iterable[str] | None = None,
+    arguments: Mapping[str, Any] | None = None,
+) -> None:
+    """The reports list ``files``; by default, those that are in the folder by then.
+
+    They name the input files among ``arguments``, which are those of ``analyze``.
+    """
+    from phosphonorm.report import named_sources, write_reports
 
     names = (path.name for path in folder.iterdir()) if files is None else files
     beside = sorted(name for name in names if not name.startswith((".", "report.")))
-    doubts = write_reports(_contents(analysis, beside), folder)
+    contents = replace(_contents(analysis, beside), sources=named_sources(arguments or {}))
+    doubts = write_reports(contents, folder)
     analysis.warnings.extend(doubt for doubt in doubts if doubt not in analysis.warnings)
 
 
@@ -42,6 +52,8 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             clusters=table.clusters,
             experiment=table._tested.experiment,
             contrasts=table._tested.contrasts,
+            measured=measured_counts(table.data, table._tested.experiment),
+            shared=shared_measurements(table.original, table.data.var_names),
             series=table.series,
             lacks_a_term=table._tested.lacks_a_term,
             batch_corrected=table.batch_corrected,

@@ -1,10 +1,24 @@
-"""What the rows of a table are called."""
+"""The rows of a table: what they are called, and how much was measured of each."""
 
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.annotations import protein_key, text_column
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.sites import row_sites
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.experiment import Experiment
 
+EVIDENCE = ("n_treated", "n_control", "presence")
 _MOST_REPEATED = 0.2
+_ROWS_TO_JUDGE = 200
+_PHOSPHOPEPTIDE = re.compile(
+    r"[STY][\[(](ph\)|Phospho|UniMod:21\)|\+?79\.9|\+?80[\])])|[A-Z]{2}p[STY][A-Z]{2}"
+)
 
 
 def table_key(adata: AnnData) -> str:
@@ -18,5 +32,71 @@ def noun_for(key: str, adata: AnnData) -> str:
     """The word for a reader. Rows that often share a protein are peptides or sites, not proteins."""
     if key != "proteins":
         return key
+    some = adata.var.iloc[:: max(1, adata.n_vars // _ROWS_TO_JUDGE)]
+    for cells in (some.index, *(text_column(some, name) for name in some.columns.unique())):
+        if np.mean([bool(_PHOSPHOPEPTIDE.search(cell)) for cell in cells]) > 0.5:
+            return "phosphopeptides"
+    if (row_sites(some) != "").mean() > 0.5:
+        return "sites"
     named = [protein for protein in text_column(adata.var, "protein") if protein]
     return "features" if len(set(named)) < (1 - _MOST_REPEATED) * len(named) else key
+
+
+def measured_counts(adata: AnnData, experiment: Experiment) -> pd.DataFrame:
+    """Features x conditions: the samples with a value that was measured, and not imputed.
+
+    Technical replicates that the tests merge count once.
+    """
+    data = unpack(adata)
+    measured = data.observed() if data.imputed is None else data.observed() & ~data.imputed
+    names, rows = experiment.conditions.names, experiment.rows
+    counts = np.zeros((len(names), data.n_features), dtype=np.int32)
+    for sample in np.unique(experiment.sample_of):
+        runs = np.flatnonzero(experiment.sample_of == sample)
+        counts[experiment.condition_of[runs[0]]] += measured[rows[runs]].any(axis=0)
+    return pd.DataFrame(counts.T, data.features, names)
+
+
+def with_evidence(
+    results: pd.DataFrame, adata: AnnData, experiment: Experiment, contrasts: Sequence[Contrast]
+) -> pd.DataFrame:
+    """Add the ``EVIDENCE`` columns. A side of several conditions counts as its emptiest one.
+
+    A feature appears or vanishes if one of two conditions lacks it and most of the other has it.
+    """
+    features = results["feature"][: len(results) // len(contrasts)]
+    counts = measured_counts(adata, experiment).loc[features].to_numpy().T
+    in_most = counts > np.array(list(experiment.sizes.values()))[:, None] / 2
+    treated, control = (
+        np.array([counts[sign * np.array(one.weights) > 0].min(axis=0) for one in contrasts])
+        for sign in (1, -1)
+    )
+    presence = np.full(treated.shape, "", dtype=object)
+    for at, one in enumerate(contrasts):
+        if one.is_pair:
+            presence[at, (control[at] == 0) & in_most[one.treated]] = "appears"
+            presence[at, (treated[at] == 0) & in_most[one.control]] = "vanishes"
+    columns = (treated.ravel(), control.ravel(), presence.ravel())
+    return results.assign(**dict(zip(EVIDENCE, columns, strict=True)))
+
+
+def shared_measurements(original: AnnData, features: pd.Index) -> pd.Series:
+    """Number the sets of rows of one protein that have identical values; the others get -1.
+
+    The sites of a peptide with several phosphates each get a row, from one measurement.
+    """
+    data = unpack(original)
+    columns = data.features.get_indexer_for(features)
+    owners = text_column(data.var, protein_key(data.var))[columns]
+    keys = pd.util.hash_array(owners)
+    low, high = np.full((2, len(columns)), np.nan)
+    for row, logged in enumerate(data.log2_rows()):
+        values = logged[columns]
+        if data.imputed is not None:
+            values[data.imputed[row, columns]] = np.nan
+        low, high = np.fmin(low, values), np.fmax(high, values)
+        keys = pd.util.hash_array(keys) ^ pd.util.hash_array(np.nan_to_num(values, nan=np.inf))
+    is_shared = pd.Index(keys).duplicated(keep=False) & (owners != "") & (high > low)
+    sets = np.full(len(columns), -1)
+    sets[is_shared] = pd.factorize(keys[is_shared])[0]
+    return pd.Series(sets, features)

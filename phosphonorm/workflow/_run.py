@@ -17,6 +17,7 @@ from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import Announce
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._proteome import correct_sites
+from phosphonorm.workflow._rows import with_evidence
 
 
 def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[str, TableAnalysis]:
@@ -84,6 +85,7 @@ def _test(
     has_anova = len(experiment.conditions.names) > 2 and not model.design.is_curve
     pairs = all_pairs(model.design.conditions) if has_anova and not model.has_one_error else []
     results, accounts = stats.contrast_table(model, contrasts, test, soon=pairs)
+    results = with_evidence(results, data, experiment, contrasts)
     anova = series = beyond_shift = None
     if has_anova:
         anova = stats.anova_table(model, settings.alpha)
@@ -95,6 +97,7 @@ def _test(
     if has_shift:
         model = stats.Model.build(data, experiment, replace(assumed, global_shift="removed"))
         beyond_shift = stats.contrast_table(model, contrasts, test)[0]
+        beyond_shift = with_evidence(beyond_shift, data, experiment, contrasts)
 
     notes: list[str] = []
     corrected = batch_corrected(data, experiment, notes)

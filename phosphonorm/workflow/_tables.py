@@ -11,6 +11,7 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io import write, write_text_table
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
+from phosphonorm.workflow._rows import EVIDENCE, shared_measurements
 
 _TABLES = (
     "results", "full_results", "original_matrix", "imputed_matrix", "clusters", "enrichment", "kinases",
@@ -73,7 +74,8 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
     columns = {"feature": data.features} | {
         name: data.var[name].array for name in _ANNOTATIONS if name in data.var
     }
-    for contrast, rows in table.results.groupby("contrast", sort=False):
+    by_contrast = list(table.results.groupby("contrast", sort=False))
+    for contrast, rows in by_contrast:
         columns |= {
             f"{contrast}_{name}": rows[name].to_numpy()
             for name in ("log2fc", "bound", "p_value", "p_adjusted", "significant")
@@ -95,7 +97,21 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
     columns["n_missing"] = (
         ~data.observed() if data.imputed is None else data.imputed | ~data.observed()
     ).sum(axis=0)
+    for contrast, rows in by_contrast:
+        columns |= {f"{contrast}_{name}": rows[name].to_numpy() for name in EVIDENCE}
+    if ((sets := shared_measurements(table.original, data.features)) >= 0).any():
+        columns["same_values_as"] = _first_other(sets)
     return pd.DataFrame(columns)
+
+
+def _first_other(sets: pd.Series) -> np.ndarray:
+    """For each member of a set, its first row; for that row, the second."""
+    names = np.full(len(sets), "", dtype=object)
+    for number, rows in sets.groupby(sets.to_numpy()).indices.items():
+        if number != -1:
+            names[rows] = sets.index[rows[0]]
+            names[rows[0]] = sets.index[rows[1]]
+    return names
 
 
 def _matrix(adata: AnnData) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phosphonorm.report._shapes import Boxes, Grid, Lines, Points
+from phosphonorm.report._shapes import Boxes, Grid, Labels, Lines, Points
 
 _BLOCK_VALUES = 2**20
 
@@ -49,7 +49,7 @@ def described(shape: Any) -> Any:
     own = {field.name: getattr(shape, field.name) for field in fields(shape)}
     if isinstance(shape, Grid):
         own["values"] = levelled(shape.values)
-    elif isinstance(shape, Points | Lines | Boxes):
+    elif isinstance(shape, Points | Lines | Boxes | Labels):
         names = ("x", "width", "bottom", "top") if isinstance(shape, Boxes) else ("x", "y")
         columns = np.broadcast_arrays(*(np.atleast_1d(own[name]) for name in names))
         own |= {name: packed(column, "<f4") for name, column in zip(names, columns, strict=True)}

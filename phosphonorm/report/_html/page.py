@@ -7,21 +7,24 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from phosphonorm._version import __version__
 from phosphonorm.plotting import BLUE, GREY, PALETTE, VERMILION
+from phosphonorm.report._components import MOST_NAMED
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._enrichment import DIRECTIONS, kinase_heatmap, substrate_rows
 from phosphonorm.report._files import described_files
 from phosphonorm.report._html.packing import described
 from phosphonorm.report._html.payload import table_payload
 from phosphonorm.report._part import Part
+from phosphonorm.report._rows import SHARED_MARK, row_notes
 from phosphonorm.report._shapes import INK
 from phosphonorm.report._soundness import verdict
-from phosphonorm.report._wording import BOUNDS, QUESTIONS
+from phosphonorm.report._wording import BOUND_NAMES, BOUNDS, PRESENCE, QUESTIONS, today
 
 _LARGEST_FILE, _ROOM_FOR_FIGURES = 29_500_000, 1_500_000
 # They share one scope, and each uses only those before it.
 _SCRIPTS = (
-    "text", "dom", "data", "state", "files", "plots", "kinases", "figures", "labels", "table",
-    "volcano", "series", "features", "proteins", "controls", "main",
+    "text", "dom", "data", "state", "files", "plots", "kinases", "labels", "figures", "search",
+    "rows", "table", "volcano", "series", "curves", "features", "course", "proteins", "controls",
+    "main",
 )  # fmt: skip
 
 
@@ -40,6 +43,9 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         "alpha": float(contents.alpha),
         "minChange": float(contents.min_log2fc),
         "palette": PALETTE,
+        "boundNames": BOUND_NAMES,
+        "sharedMark": SHARED_MARK,
+        "sampleNames": parts[0].data.n_samples <= MOST_NAMED,
         "colours": {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK},
     }
     plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
@@ -51,7 +57,10 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         parts=parts,
         version=__version__,
         files=described_files(contents.files),
+        date=today(),
         bounds=BOUNDS,
+        presence=PRESENCE,
+        row_notes={part.key: row_notes(part.data.var, part.shared) for part in parts},
         questions=QUESTIONS,
         directions=DIRECTIONS,
         by_direction=any(

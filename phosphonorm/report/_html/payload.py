@@ -8,14 +8,22 @@ import pandas as pd
 from scipy import special
 
 from phosphonorm._core.data.annotations import number_column, text_column
-from phosphonorm.plotting import minus_log10, sample_groups
+from phosphonorm._core.data.sites import row_sites
+from phosphonorm.plotting import course_axis, minus_log10
 from phosphonorm.report._contrasts import Contrast
 from phosphonorm.report._html.packing import levelled, packed
 from phosphonorm.report._part import Part
+from phosphonorm.report._series import Series
 
 _LEAST_ROOM_FOR_VALUES = 3_000_000
 _BYTES_PER_CHARACTER = 0.75  # of base64
 _NO_LIMIT = -(2**15)
+_SERIES_P_VALUES = {
+    "raw": "p_value",
+    "adjusted": "p_adjusted",
+    "differenceRaw": "difference_p_value",
+    "differenceAdjusted": "difference_p_adjusted",
+}
 
 
 def table_payload(part: Part, room: float) -> dict[str, Any]:
@@ -23,7 +31,8 @@ def table_payload(part: Part, room: float) -> dict[str, Any]:
     data = part.data
     if not part.experiment.is_sample.all():
         data = data.take_samples(part.experiment.rows)
-    codes, conditions = sample_groups(data.obs, "condition")
+    codes, conditions = part.experiment.condition_of, part.experiment.conditions.names
+    protein_names, name_of = np.unique(text_column(data.var, "protein_name"), return_inverse=True)
     joined_by = part.experiment.options["paired_by"] or "replicate"
     clusters = np.zeros(data.n_features)
     for cluster in part.clusters:
@@ -37,6 +46,12 @@ def table_payload(part: Part, room: float) -> dict[str, Any]:
         "features": list(map(str, data.features)),
         "genes": _texts(data.var, "gene"),
         "proteins": _texts(data.var, "protein"),
+        "proteinNames": protein_names.tolist(),
+        "proteinNameOf": packed(name_of, "<u4"),
+        "sites": _sites(data.var),
+        "shared": packed(part.shared, "<i4"),
+        "measured": packed(part.contrasts[0].counts.to_numpy(), "<u2"),
+        "series": part.series and _series(part.series),
         "positions": packed(number_column(data.var, "position"), "<f4"),
         "parents": None if part.parents is None else packed(part.parents, "<i4"),
         "clusters": packed(clusters, "u1"),
@@ -56,11 +71,11 @@ def table_payload(part: Part, room: float) -> dict[str, Any]:
         "beyondShift": [_contrast(contrast) for contrast in part.beyond_shift],
     }
     left = max(room - len(json.dumps(payload)), _LEAST_ROOM_FOR_VALUES)
-    return payload | _values(data.values, imputed, part.contrasts, left * _BYTES_PER_CHARACTER)
+    return payload | _values(data.values, imputed, part, left * _BYTES_PER_CHARACTER)
 
 
 def _values(
-    values: np.ndarray, imputed: np.ndarray | None, contrasts: list[Contrast], room: float
+    values: np.ndarray, imputed: np.ndarray | None, part: Part, room: float
 ) -> dict[str, Any]:
     """Two bytes a value; with too little room one, and then only for the surest features."""
     n_samples, n_features = values.shape
@@ -68,7 +83,10 @@ def _values(
     depth = 2 if n_features * (2 * n_samples + per_feature) <= room else 1
     held: Any = slice(None)
     if (most := int(room // (n_samples + per_feature))) < n_features:
-        smallest = np.fmin.reduce([contrast.numbers("p_value") for contrast in contrasts])
+        p_values = [contrast.numbers("p_value") for contrast in part.contrasts]
+        if part.series:
+            p_values += list(part.series.rows.filter(regex="^(difference_)?p_value$").to_numpy().T)
+        smallest = np.fmin.reduce(p_values)
         held = np.sort(np.argsort(smallest, kind="stable")[:most])
     return {
         "values": levelled(values.T[held], depth, None if imputed is None else imputed.T[held]),
@@ -78,19 +96,62 @@ def _values(
 
 def _contrast(contrast: Contrast) -> dict[str, Any]:
     """p-values travel as -log10, so that none underflows."""
-    flags = np.c_[contrast.hits, contrast.bounds == "lower", contrast.bounds == "upper"]
+    presence = text_column(contrast.rows, "presence")
     return {
         "name": contrast.name,
         "label": contrast.label,
         "title": contrast.title,
-        "control": contrast.control,
+        "weights": list(contrast.weights.items()),
+        "sides": contrast.sides,
+        "isPair": contrast.is_pair,
+        "measure": contrast.measure,
+        "positive": contrast.positive,
+        "baseline": contrast.baseline,
+        "baselineTitle": contrast.baseline_title,
         "log2fc": packed(contrast.numbers("log2fc"), "<f4"),
         "low": _hundredths(contrast.numbers("ci_low")),
         "high": _hundredths(contrast.numbers("ci_high")),
         "raw": packed(minus_log10(contrast.rows["p_value"]), "<f4"),
         "adjusted": packed(minus_log10(contrast.rows["p_adjusted"]), "<f4"),
-        "flags": packed(np.packbits(flags, axis=1, bitorder="little"), "u1"),
+        "flags": _flags(
+            contrast.hits, contrast.bounds, presence == "appears", presence == "vanishes"
+        ),
     }
+
+
+def _series(series: Series) -> dict[str, Any]:
+    rows, conditions = series.rows, series.experiment.conditions
+    places, ticks = course_axis(conditions)
+    values = np.unique(np.asarray(conditions.positions))
+    differs = [rows["difference_significant"]] if series.has_groups else []
+    return {
+        "along": series.along,
+        "values": values.tolist(),
+        "places": places.tolist(),
+        "ticks": ticks,
+        "lines": [
+            {"name": name, "colour": series.groups.colour(name), "conditions": members.tolist()}
+            for name, members in series.lines.items()
+        ],
+        "log2fc": packed(rows["largest_log2fc"], "<f4"),
+        "at": packed(pd.Index(values).get_indexer(rows["largest_at"]), "<i4"),
+        "in": packed(pd.Index(series.lines).get_indexer(text_column(rows, "largest_in")), "<i2"),
+        "flags": _flags(rows["significant"], series.bounds, *differs),
+        **{
+            key: packed(minus_log10(rows[column]), "<f4") if column in rows else None
+            for key, column in _SERIES_P_VALUES.items()
+        },
+    }
+
+
+def _flags(hits: Any, bounds: np.ndarray, *more: Any) -> str:
+    flags = np.column_stack([hits, bounds == "lower", bounds == "upper", *more])
+    return packed(np.packbits(flags, axis=1, bitorder="little"), "u1")
+
+
+def _sites(var: pd.DataFrame) -> list[str] | None:
+    sites = row_sites(var).tolist()
+    return sites if any(sites) else None
 
 
 def _hundredths(limits: np.ndarray) -> str:

@@ -22,18 +22,24 @@ from phosphonorm.report._shapes import Table
 
 _MARGIN = 48.0
 _WIDTH = A4[0] - 2 * _MARGIN
-_NOT_PRINTED = ("hover", "rows", "columns")  # of a layer, as opposed to a table
+_NOT_PRINTED = (
+    "hover",
+    "rows",
+    "columns",
+    "contrasts",
+    "components",
+)  # of a layer, as opposed to a table
 
 
 def write_pdf(contents: Contents, parts: list[Part], path: Path) -> list[str]:
     """Return the warnings that arose, which the document shows too."""
     body = list(chapters(contents, parts))
-    fonts = Fonts("".join(_texts([*opening(parts), *summary(contents, parts), *body])))
+    fonts = Fonts("".join(_texts([*opening(contents, parts), *summary(contents, parts), *body])))
     contents = replace(contents, warnings=[*contents.warnings, *fonts.doubts])
     typesetter = Typesetter(fonts, _WIDTH)
     titles = [block.text for block in body if isinstance(block, Heading) and not block.level]
     story = [
-        *typesetter.story(opening(parts)),
+        *typesetter.story(opening(contents, parts)),
         *(_ContentsLine(title, fonts) for title in titles),
         *typesetter.story([*summary(contents, parts), *body]),
     ]
@@ -67,7 +73,7 @@ class _Document(BaseDocTemplate):
             subject="",
             creator="phosphonorm",
             initialFontName=REGULAR,
-            invariant=True,  # no date, so that a rerun gives the same file
+            invariant=True,  # no time stamp, so that a rerun on the same day gives the same file
         )
         self._fonts, self._chapter, self._place = fonts, "Summary", "Summary"
 

@@ -6,16 +6,25 @@ from typing import TypeAlias
 
 from phosphonorm._version import __version__
 from phosphonorm.plotting import elided
+from phosphonorm.report._components import on_components
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._enrichment import kinase_heatmap
 from phosphonorm.report._files import described_files
 from phosphonorm.report._part import Part
-from phosphonorm.report._pdf.results import against_proteins, top_table, volcano
+from phosphonorm.report._pdf.results import (
+    against_proteins,
+    presence_table,
+    series_table,
+    top_table,
+    volcano,
+)
+from phosphonorm.report._series import Series
 from phosphonorm.report._shapes import Figure, Table
 from phosphonorm.report._soundness import verdict
-from phosphonorm.report._wording import QUESTIONS
+from phosphonorm.report._wording import QUESTIONS, today
 
 _MOST_CONTRASTS, _MOST_COLOURINGS = 15, 4
+_MOST_TABLE_ROWS, _MOST_SAMPLES = 40, 300
 
 
 @dataclass(frozen=True)
@@ -44,8 +53,10 @@ Block: TypeAlias = Text | Heading | Row | Table
 NEW_PAGE = 700.0
 
 
-def opening(parts: list[Part]) -> Iterator[Block]:
+def opening(contents: Contents, parts: list[Part]) -> Iterator[Block]:
     yield Text("phosphonorm report", "title")
+    sources = "".join(f" {label}: {name}." for label, name in contents.sources.items())
+    yield Text(f"Written on {today()} by phosphonorm {__version__}.{sources}")
     for part in parts:
         yield Text(f"{_prefix(part, parts)}{part.headline}.", "lead")
 
@@ -55,9 +66,8 @@ def summary(contents: Contents, parts: list[Part]) -> Iterator[Block]:
         yield Text(warning, "warning")
     for part in parts:
         prefix = _prefix(part, parts)
-        yield replace(part.hits, title=prefix + part.hits.title)
-        if part.shifts:
-            yield replace(part.shifts, title=prefix + part.shifts.title)
+        for table in filter(None, (part.series and part.series.tally(), part.hits, part.shifts)):
+            yield _cut(replace(table, title=prefix + table.title), _MOST_TABLE_ROWS)
         if part.key != "corrected":
             title = prefix + verdict(part.findings)
             yield Table(title, [], [list(finding) for finding in part.findings], prose=(0, 1))
@@ -71,6 +81,9 @@ def summary(contents: Contents, parts: list[Part]) -> Iterator[Block]:
 def chapters(contents: Contents, parts: list[Part]) -> Iterator[Block]:
     for part in parts:
         prefix = _prefix(part, parts)
+        if part.series:
+            yield Heading(f"{prefix}Series", 0, NEW_PAGE)
+            yield from _series(part, part.series)
         yield Heading(f"{prefix}Results", 0, NEW_PAGE)
         yield from _results(contents, part)
         yield Heading(f"{prefix}Quality", 0, NEW_PAGE)
@@ -78,6 +91,11 @@ def chapters(contents: Contents, parts: list[Part]) -> Iterator[Block]:
     if "corrected" in contents.tables:
         yield Heading("Sites against proteins", 0, NEW_PAGE)
         yield from _against_proteins({part.key: part for part in parts})
+    yield Heading("Samples", 0, 300)
+    for part in parts:
+        if part.key != "corrected":
+            title = _prefix(part, parts) + part.samples.title
+            yield _cut(replace(part.samples, title=title), _MOST_SAMPLES)
     yield Heading("Methods and files", 0, 400)
     yield Text(contents.methods)
     files = described_files(contents.files)
@@ -90,6 +108,31 @@ def _prefix(part: Part, parts: list[Part]) -> str:
     return f"{part.title}: " if len(parts) > 1 else ""
 
 
+def _cut(table: Table, most: int) -> Table:
+    if len(table.rows) <= most:
+        return table
+    note = f"These are the first {most} of {len(table.rows):,} rows; report.html has them all."
+    return replace(table, rows=table.rows[:most], caption=f"{note} {table.caption}")
+
+
+def _series(part: Part, series: Series) -> Iterator[Block]:
+    yield Heading(f"Change along {series.along}", 1)
+    yield Row([series.peaks()])
+    yield series_table(part, series, "", 15)
+    figures = series.feature_courses("The surest hits", series.ranked()[:6])
+    yield from (Row([figure]) for figure in figures)
+    if series.has_groups:
+        yield Heading("Courses that differ between the groups", 1, 300)
+        if not len(differing := series.ranked("difference_")):
+            yield Text(f"No {part.noun} has courses that differ significantly.")
+        yield series_table(part, series, "difference_", 15)
+        figures = series.feature_courses("The surest differences", differing[:3])
+        yield from (Row([figure]) for figure in figures)
+    if figures := series.cluster_courses():
+        yield Heading("Courses of the clusters", 1, 260)
+        yield from (Row([figure]) for figure in figures)
+
+
 def _results(contents: Contents, part: Part) -> Iterator[Block]:
     if len(part.contrasts) > _MOST_CONTRASTS:
         yield Text(
@@ -99,16 +142,19 @@ def _results(contents: Contents, part: Part) -> Iterator[Block]:
     yield from (Text(note, "caption") for note in part.notes)
     beyond_shift = {contrast.name: contrast for contrast in part.beyond_shift}
     for at, contrast in enumerate(part.contrasts[:_MOST_CONTRASTS]):
-        yield Heading(
-            contrast.title, 1, (560 if part.rankings or beyond_shift else 400) if at else 0
-        )
+        yield Heading(contrast.title, 1, 560 if at else 0)
         questions = {"": contrast}
         if beyond := beyond_shift.get(contrast.name):
             questions = dict(zip(QUESTIONS.values(), (contrast, beyond), strict=True))
         yield Row([volcano(contents, part, questions)])
-        yield top_table(part, contrast, 8 if beyond else 20)
+        appearing = presence_table(part, contrast, 5)
+        yield top_table(part, contrast, 8 if beyond else 12 if appearing.rows else 20)
         if beyond:
             yield top_table(part, beyond, 8, ", beyond the global shift")
+        yield appearing
+        if contrast.name in part.rankings:
+            yield Heading(f"Enrichment: {contrast.title}", 1, 320)
+            yield Text(f"Rising, or more active, means that {contrast.positive}.", "caption")
         for ranking in part.rankings.get(contrast.name, []):
             if ranking.direction in ("up", "down") and not ranking.n_called:
                 continue
@@ -122,8 +168,10 @@ def _results(contents: Contents, part: Part) -> Iterator[Block]:
 
 
 def _quality(part: Part) -> Iterator[Block]:
-    for figure in list(part.components.values())[:_MOST_COLOURINGS]:
-        yield Row([figure])
+    for at, figure in enumerate(list(part.components.values())[:_MOST_COLOURINGS]):
+        yield Row([on_components(figure, 0, 1) or figure])
+        if not at and (further := on_components(figure, 2, 3)):
+            yield Row([replace(further, title="The third and fourth components")])
     yield from part.explained
     correlations, *others = part.quality
     yield Row([replace(correlations, height=340)])

@@ -3,12 +3,15 @@
 import numpy as np
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.sites import row_sites
+from phosphonorm._core.experiment.conditions import number_text
 from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._contrasts import Contrast
 from phosphonorm.report._part import Part
+from phosphonorm.report._rows import SHARED_MARK, row_notes
+from phosphonorm.report._series import Series
 from phosphonorm.report._shapes import (
-    INK,
     Axis,
     Figure,
     Labels,
@@ -19,9 +22,17 @@ from phosphonorm.report._shapes import (
     Table,
     span,
 )
-from phosphonorm.report._wording import BOUNDS, fold_change, interval, p_value
+from phosphonorm.report._wording import (
+    BOUND_NAMES,
+    BOUNDS,
+    PRESENCE,
+    fold_change,
+    interval,
+    p_value,
+)
 
 _GUIDE = "#6f7b87"
+_MEASURED = "Measured counts the samples with a measured value in each condition."
 _SIDEWAYS = {"": "circle", "lower": "triangle-right", "upper": "triangle-left"}
 _UPRIGHT = {"": "circle", "lower": "triangle-up", "upper": "triangle-down"}
 
@@ -34,8 +45,8 @@ def volcano(contents: Contents, part: Part, questions: dict[str, Contrast]) -> F
     ]
     first = next(iter(questions.values()))
     caption = (
-        f"Each point is a {part.noun}. Those to the right are higher in {first.treated} than in "
-        f"{first.control}, and higher points are surer. Dashed lines mark the cut-offs."
+        f"Each point is a {part.noun}. To the right, {first.positive}. Higher points are "
+        "surer. Dashed lines mark the cut-offs."
     )
     if len(questions) > 1:
         caption += " The second panel takes the global shift out of every fold change."
@@ -47,28 +58,89 @@ def volcano(contents: Contents, part: Part, questions: dict[str, Contrast]) -> F
 def top_table(part: Part, contrast: Contrast, most: int, title: str = "") -> Table:
     hits = int(contrast.hits.sum())
     top = contrast.ranked()[: min(hits, most) or 5]
-    genes = text_column(part.data.var.iloc[top], "gene")
-    rows = [
+    heading = _surest(len(top), hits, "hits") if hits else "No hit; the smallest p-values"
+    return _contrast_table(part, contrast, top, heading + title, _MEASURED)
+
+
+def presence_table(part: Part, contrast: Contrast, most: int) -> Table:
+    presence = text_column(contrast.rows, "presence")
+    rows = np.flatnonzero(presence != "")
+    rows = rows[np.argsort(contrast.numbers("p_value")[rows], kind="stable")]
+    title = _surest(len(rows[:most]), len(rows), f"{part.noun}s that appear or vanish")
+    appear = np.count_nonzero(presence == "appears")
+    caption = (
+        f"{PRESENCE} In all, {appear:,} appear and {len(rows) - appear:,} vanish; "
+        f"{contrast.hits[rows].sum():,} of them are hits. The column presence of full_results.csv "
+        "marks each."
+    )
+    return _contrast_table(part, contrast, rows[:most], title, caption)
+
+
+def series_table(part: Part, series: Series, test: str, most: int) -> Table:
+    """``test`` is as for ``Series.ranked``."""
+    hits = series.ranked(test)
+    columns = ["Largest log2 change", f"At {elided(series.along, 16)}", "Adjusted p"]
+    if series.has_groups:
+        columns = [*columns[:2], "In", "Change: adj. p", "Differ: adj. p"]
+    cells = []
+    for at in hits[:most]:
+        row = series.rows.iloc[at]
+        where = "" if np.isnan(row["largest_at"]) else number_text(row["largest_at"])
+        own = [fold_change(row["largest_log2fc"], series.bounds[at]), where]
+        if series.has_groups:
+            own.append(elided(row["largest_in"], 16))
+        cells.append([*own, *map(p_value, row.filter(regex="^(difference_)?p_adjusted$"))])
+    what = f"{part.noun}s whose courses differ" if test else f"hits along {series.along}"
+    caption = "The largest change is that of the fitted curve, from its start."
+    if any(series.bounds[hits[:most]]):
+        caption += " One marked ≥ or ≤ is only a bound, since a point has no measured value."
+    return _named(part, hits[:most], _surest(len(cells), len(hits), what), columns, cells, caption)
+
+
+def _surest(shown: int, total: int, what: str) -> str:
+    return f"The {shown} surest of {total:,} {what}" if total > shown else f"All {what}"
+
+
+def _contrast_table(
+    part: Part, contrast: Contrast, top: np.ndarray, title: str, caption: str
+) -> Table:
+    cells = [
         [
-            elided(row.feature, 42),
-            *([elided(gene, 20)] if any(genes) else []),
-            fold_change(row.log2fc, bound),
+            fold_change(row.log2fc, contrast.bounds[at]),
             interval(row.ci_low, row.ci_high),
             p_value(row.p_value),
             p_value(row.p_adjusted),
+            contrast.measured(at),
         ]
-        for row, gene, bound in zip(
-            contrast.rows.iloc[top].itertuples(), genes, contrast.bounds[top], strict=True
-        )
+        for at, row in zip(top, contrast.rows.iloc[top].itertuples(), strict=True)
     ]
-    names = [part.noun.capitalize(), *(["Gene"] if any(genes) else [])]
-    heading = f"The {len(top)} surest of {hits:,} hits" if hits > len(top) else "All hits"
-    return Table(
-        (heading if hits else "No hit; the smallest p-values") + title,
-        [*names, "log2 fold change", "95% interval", "p", "Adjusted p"],
-        rows,
-        prose=range(len(names)),
-    )
+    size = contrast.measure if contrast.compares_means else "log2 difference"
+    columns = [size, "95% interval", "p", "Adjusted p", "Measured"]
+    return _named(part, top, title, columns, cells, caption)
+
+
+def _named(
+    part: Part,
+    top: np.ndarray,
+    title: str,
+    columns: list[str],
+    cells: list[list[str]],
+    caption: str,
+) -> Table:
+    """Put the features' names before their ``cells``. A site is added where its name lacks it."""
+    var = part.data.var.iloc[top]
+    marks = np.where(part.shared[top] >= 0, f" {SHARED_MARK}", "")
+    names = {
+        part.noun.capitalize(): [elided(n, 42) + m for n, m in zip(var.index, marks, strict=True)]
+    }
+    if any(genes := text_column(var, "gene")):
+        names["Gene"] = [elided(gene, 20) for gene in genes]
+    sites = row_sites(var) if len(var) else []
+    if any(site.split(";")[0] not in name for site, name in zip(sites, var.index, strict=True)):
+        names["Residue"] = [elided(site, 14) for site in sites]
+    rows = [[*own, *rest] for *own, rest in zip(*names.values(), cells, strict=True)]
+    caption = " ".join([caption, *row_notes(var, part.shared[top])])
+    return Table(title, [*names, *columns], rows, caption, range(len(names)))
 
 
 def against_proteins(sites: Contrast, proteins: Contrast, parents: np.ndarray) -> Figure:
@@ -85,7 +157,7 @@ def against_proteins(sites: Contrast, proteins: Contrast, parents: np.ndarray) -
     )
     if any(sites.bounds) or any(proteins.bounds):
         caption += " A triangle is only a bound. Proteins that have only a bound are left out."
-    axes = Axis("Protein log2 fold change", reach), Axis("Site log2 fold change", reach)
+    axes = Axis(f"Protein {sites.measure}", reach), Axis(f"Site {sites.measure}", reach)
     return Figure(sites.label, caption, [Panel(*axes, layers)], height=340)
 
 
@@ -94,7 +166,7 @@ def _volcano_panel(
 ) -> Panel:
     x, y = contrast.numbers("log2fc"), minus_log10(contrast.rows["p_adjusted"])
     level, cut = -np.log10(contents.alpha), contents.min_log2fc
-    across = Axis("log2 fold change", _reach(x, cut))
+    across = Axis(contrast.measure, _reach(x, cut))
     upward = Axis("-log10 adjusted p", span(y, level, 0, margin=0.03))
     top = contrast.ranked()[: min(int(contrast.hits.sum()), 10 if alone else 4)]
     layers = _clouds(contrast, x, y, _SIDEWAYS, counted=alone)
@@ -121,9 +193,10 @@ def _clouds(
         for bound, symbol in symbols.items():
             own = members & (contrast.bounds == bound)
             size = 3.5 if len(x) > 2000 else 6
-            if bound:  # outlined, or the cloud would hide it
-                layers.append(Points(x[own], y[own], INK, "", symbol, size + 3.5))
-            layers.append(Points(x[own], y[own], colour, label, symbol, size))
+            layers.append(Points(x[own], y[own], colour, label, symbol, size + (1 if bound else 0)))
+    for bound, name in BOUND_NAMES.items():
+        if (contrast.bounds == bound).any():
+            layers.append(Points([], [], _GUIDE, name, symbols[bound]))
     return layers
 
 

@@ -8,12 +8,15 @@ const CONTROLS = {
     "table",
     {
       ...RESULTS_IN_FULL,
+      ...COURSE_AFRESH,
       picked: null,
       protein: null,
       sort: "hit",
       reverse: false,
       cluster: "0",
       colour: "condition",
+      across: "0",
+      upward: "1",
     },
   ],
   contrast: ["contrast", RESULTS_IN_FULL],
@@ -26,6 +29,15 @@ const CONTROLS = {
   "with-protein": ["withProtein"],
   search: ["search", { page: 0 }],
   "only-hits": ["onlyHits", { page: 0 }],
+  fewest: ["fewest", { page: 0, presence: "" }],
+  presence: ["presence", { page: 0, fewest: "0" }],
+  "only-compared": ["onlyCompared"],
+  "find-contrast": ["findContrast", RESULTS_IN_FULL],
+  "course-search": ["courseSearch", { coursePage: 0 }],
+  "course-show": ["courseShow", { coursePage: 0 }],
+  "course-at": ["courseAt", { coursePage: 0 }],
+  "course-cluster": ["courseCluster", { coursePage: 0 }],
+  "to-scale": ["toScale"],
   kinase: ["kinase", KINASE_AFRESH],
   "only-substrates": ["onlySubstrates", { page: 0 }],
 };
@@ -44,6 +56,9 @@ const BUTTONS = {
   clear: () => choose([]),
   siblings: chooseSiblings,
   download: () => downloadResults(currentRows()),
+  "course-previous": () => update({ coursePage: state.coursePage - 1 }),
+  "course-next": () => update({ coursePage: state.coursePage + 1 }),
+  "course-download": downloadCourses,
 };
 
 function connectControls() {
@@ -59,12 +74,12 @@ function connectControls() {
     };
     byId(id).onblur = () => showCutOff(id);
   }
-  for (const [id, action] of Object.entries(BUTTONS)) byId(id).onclick = action;
+  for (const [id, action] of Object.entries(BUTTONS)) byId(id)?.addEventListener("click", action);
   byId("protein")?.addEventListener("input", ({ target }) =>
     update({ protein: Number(target.value) }),
   );
-  for (const select of all("[data-choose]"))
-    select.oninput = () => update({ [select.dataset.choose]: select.value });
+  for (const control of all("[data-choose]"))
+    control.oninput = () => update({ [control.dataset.choose]: control[valueKey(control)] });
   for (const button of all("[data-save]")) button.onclick = () => savePlot(button);
   for (const button of all("[data-cluster]"))
     button.onclick = () => downloadCluster(Number(button.dataset.cluster));
@@ -79,30 +94,45 @@ function showCutOff(id) {
   byId(id).removeAttribute("aria-invalid");
 }
 
-const listContrasts = remembering((table) =>
+// Those whose titles hold all the words, in the menu and the summary. If none does, all stay.
+const listContrasts = remembering((table, query) => {
+  const words = wordsOf(query);
+  const found = table.contrasts.filter(({ title }) =>
+    words.every((word) => title.toLowerCase().includes(word)),
+  );
+  byId("find-contrast")?.setAttribute("aria-invalid", !found.length);
+  const listed = found.length ? found : table.contrasts;
+  const names = new Set(listed.map(({ name }) => name));
+  for (const link of all(`[data-if-table=${table.key}] [data-open]`))
+    link.closest("tr").hidden = !names.has(link.dataset.open);
   setOptions(
     byId("contrast"),
-    table.contrasts.map(({ name, label }) => [name, label]),
-  ),
-);
+    listed.map(({ name, label }) => [name, label]),
+  );
+  return listed;
+});
 
 // Tables differ in what they offer, so a choice that this one lacks falls back.
 function settleChoices() {
   const table = tableOf(state.section === "proteins" ? "sites" : state.table);
-  listContrasts(table);
+  const listed = listContrasts(table, state.findContrast);
+  listCourseFilters(currentTable());
   settleKinase(currentTable());
-  if (!table.contrasts.some(({ name }) => name === state.contrast))
-    state.contrast = table.contrasts[0].name;
+  if (!listed.some(({ name }) => name === state.contrast)) state.contrast = listed[0].name;
+  const contrast = listed.find(({ name }) => name === state.contrast);
+  byId("presence").disabled = !contrast.isPair;
+  if (!contrast.isPair) state.presence = "";
   for (const [id, value, fallback, offered] of [
     ["height", "anova", "adjusted", table.anova],
     ["kind", "interaction", "box", table.pairOf],
+    ["kind", "course", "box", table.course],
     ["question", "beyondShift", "contrasts", table.beyondShift.length],
   ]) {
     const option = byId(id)?.querySelector(`[value=${value}]`);
     if (option) option.disabled = !offered;
     if (!offered && state[id] === value) state[id] = fallback;
   }
-  byId("contrast").title = table.contrasts.find(({ name }) => name === state.contrast).title;
+  byId("contrast").title = contrast.title;
 }
 
 function showControls() {
@@ -114,7 +144,8 @@ function showControls() {
   // While the reader types "0.0", the field must not turn into "0".
   for (const [id, [key]] of Object.entries(CUT_OFFS))
     if (byId(id).valueAsNumber !== state[key]) showCutOff(id);
-  for (const select of all("[data-choose]")) select.value = state[select.dataset.choose];
+  for (const control of all("[data-choose]"))
+    control[valueKey(control)] = state[control.dataset.choose];
   byId("unbox").hidden = !state.box;
   byId("unzoom").hidden = !state.zoom;
 }

@@ -3,6 +3,8 @@
 const settings = JSON.parse(byId("settings").textContent);
 const NO_LIMIT = -32768;
 const [IS_HIT, IS_LOWER_BOUND, IS_UPPER_BOUND] = [1, 2, 4];
+const [APPEARS, VANISHES] = [8, 16]; // in a contrast
+const DIFFERS = 8; // in a series
 
 function unpacked(base64, Type = Float32Array) {
   const text = atob(base64);
@@ -30,6 +32,30 @@ function levelledRows(matrix) {
   };
 }
 
+// What a contrast and a series have in common.
+function unpackTest(test, flags) {
+  return {
+    ...test,
+    log2fc: unpacked(test.log2fc),
+    raw: unpacked(test.raw),
+    adjusted: unpacked(test.adjusted),
+    wasHit: (i) => Boolean(flags[i] & IS_HIT),
+    bound: (i) => (flags[i] & IS_LOWER_BOUND ? "lower" : flags[i] & IS_UPPER_BOUND ? "upper" : ""),
+  };
+}
+
+function unpackCourse(series) {
+  const flags = unpacked(series.flags, Uint8Array);
+  return {
+    ...unpackTest(series, flags),
+    at: unpacked(series.at, Int32Array),
+    in: unpacked(series.in, Int16Array),
+    differenceRaw: series.differenceRaw && unpacked(series.differenceRaw),
+    differenceAdjusted: series.differenceAdjusted && unpacked(series.differenceAdjusted),
+    differs: (i) => Boolean(flags[i] & DIFFERS),
+  };
+}
+
 function unpackContrast(contrast) {
   const flags = unpacked(contrast.flags, Uint8Array);
   const limits = (base64) =>
@@ -37,14 +63,11 @@ function unpackContrast(contrast) {
       value === NO_LIMIT ? NaN : value / 100,
     );
   return {
-    ...contrast,
-    log2fc: unpacked(contrast.log2fc),
-    raw: unpacked(contrast.raw),
-    adjusted: unpacked(contrast.adjusted),
+    ...unpackTest(contrast, flags),
+    weights: new Map(contrast.weights),
     low: limits(contrast.low),
     high: limits(contrast.high),
-    wasHit: (i) => Boolean(flags[i] & IS_HIT),
-    bound: (i) => (flags[i] & IS_LOWER_BOUND ? "lower" : flags[i] & IS_UPPER_BOUND ? "upper" : ""),
+    presence: (i) => (flags[i] & APPEARS ? "appears" : flags[i] & VANISHES ? "vanishes" : ""),
   };
 }
 
@@ -55,8 +78,15 @@ function unpackTable(table) {
   const lazily = (contrasts) =>
     new Map(contrasts.map((contrast) => [contrast.name, once(() => unpackContrast(contrast))]));
   const questions = { contrasts: lazily(table.contrasts), beyondShift: lazily(table.beyondShift) };
+  const measured = unpacked(table.measured, Uint16Array);
+  const proteinNameOf = unpacked(table.proteinNameOf, Uint32Array);
+  const placeOf = new Map(table.conditions.map((name, at) => [name, at]));
   return {
     ...table,
+    course: table.series && unpackCourse(table.series),
+    shared: unpacked(table.shared, Int32Array),
+    measured: (feature, condition) => measured[feature * placeOf.size + placeOf.get(condition)],
+    proteinName: (feature) => table.proteinNames[proteinNameOf[feature]],
     indices: table.features.map((_, i) => i),
     positions: unpacked(table.positions),
     parents: table.parents && unpacked(table.parents, Int32Array),
@@ -69,13 +99,16 @@ function unpackTable(table) {
     valuesOf: (feature) => (rowOf(feature) < 0 ? [] : values().row(rowOf(feature))),
     imputedOf: (feature) => (rowOf(feature) < 0 ? [] : values().marks(rowOf(feature))),
     contrast: (name, question = "contrasts") => questions[question].get(name)?.(),
-    searchable: once(() =>
-      table.features.map((name, i) =>
-        [name, table.genes?.[i], table.proteins?.[i]].join("\n").toLowerCase(),
-      ),
-    ),
+    namesHoldSites: once(() => {
+      const lacking = table.sites?.filter((site, i) => !table.features[i].includes(site.split(";")[0]));
+      return !lacking || lacking.length < table.features.length / 2;
+    }),
   };
 }
+
+// The measured samples of the emptiest among some conditions.
+const fewestMeasured = (table, i, conditions) =>
+  Math.min(...conditions.map((name) => table.measured(i, name)));
 
 const tables = new Map();
 

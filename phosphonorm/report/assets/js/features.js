@@ -81,96 +81,81 @@ function spreadOut(series, centres, fewest) {
   };
 }
 
-function samplePoints(series, centres, width, colour) {
-  const [points, { table }] = [series.groups.flat(), series];
-  const scatter = state.kind === "interaction" ? 0 : 0.5 * width;
-  const symbol = colour === PROTEIN_COLOUR ? "square" : "circle";
-  return {
-    type: "scatter",
-    mode: "markers",
-    // Plotly leaves a trace with no point out of the legend, and with it the reason.
-    x: points.length
-      ? series.groups.flatMap((own, at) =>
-          own.map((_, rank) => centres[at] + scatter * ((rank + 0.5) / own.length - 0.5)),
-        )
-      : [null],
-    y: points.length ? points.map(({ value }) => value) : [null],
-    hovertext: points.map(({ sample, value, imputed }) =>
-      plotText(
-        `${table.samples[sample]}: ${fixed(value, table.decimals)}${imputed ? " (imputed)" : ""}`,
-      ),
-    ),
-    hoverinfo: "text",
-    marker: {
-      color: colour,
-      size: points.length > 60 ? 4 : 7,
-      symbol: points.map(({ imputed }) => (imputed ? `${symbol}-open` : symbol)),
-    },
-    name: plotText(seriesName(series)),
-    showlegend: true,
-  };
-}
-
-function chosenSeries(table, chosen) {
-  const control = state.centred ? currentContrast().control : null;
+function chosenSeries(table, chosen, conditions, baseline, withProtein) {
   const found = chosen.map((i, rank) => [
-    seriesOf(table, i, table.conditions, control),
+    seriesOf(table, i, conditions, baseline),
     settings.palette[rank],
   ]);
   const parents = new Set(
-    table.parents && state.withProtein
-      ? chosen.map((i) => table.parents[i]).filter((i) => i >= 0)
-      : [],
+    table.parents && withProtein ? chosen.map((i) => table.parents[i]).filter((i) => i >= 0) : [],
   );
   for (const parent of parents) {
-    const series = seriesOf(tableOf("proteins"), parent, table.conditions, control);
+    const series = seriesOf(tableOf("proteins"), parent, conditions, baseline);
     found.push([{ ...series, name: `protein ${series.name}` }, PROTEIN_COLOUR]);
   }
   return found;
 }
 
-function drawValues() {
-  const [plot, table, chosen] = [byId("values"), currentTable(), chosenFeatures()];
-  const found = chosenSeries(table, chosen);
+function conditionTraces(found, conditions) {
   const width = 0.8 / found.length;
-  const traces = found.flatMap(([series, colour], rank) => {
-    const centres = table.conditions.map((_, at) => at + width * (rank + 0.5) - 0.4);
+  return found.flatMap(([series, colour], rank) => {
+    const centres = conditions.map((_, at) => at + width * (rank + 0.5) - 0.4);
     const summaries = SUMMARIES[state.kind](series, centres, width, colour).map((trace) => ({
       ...trace,
       hoverinfo: "skip",
       showlegend: false,
     }));
-    return [...summaries, samplePoints(series, centres, width, colour)];
+    const scatter = state.kind === "interaction" ? 0 : 0.5 * width;
+    const symbol = colour === PROTEIN_COLOUR ? "square" : "circle";
+    return [...summaries, samplePoints(series, centres, scatter, colour, symbol)];
   });
-  const { xaxis, ticksHeight } = conditionAxis(table, plot.clientWidth);
-  const title = state.centred ? "log2 change from the control's mean" : "log2 value";
+}
+
+function drawValuesPlot(plot, traces, xaxis, ticksHeight, title, leastHeight) {
+  const names = traces.filter((trace) => trace.showlegend).map((trace) => trace.name);
   draw(plot, traces, {
-    height: Math.max(
-      410,
-      300 +
-        ticksHeight +
-        legendHeight(
-          found.map(([series]) => seriesName(series)),
-          plot.clientWidth - 70,
-        ),
-    ),
+    height: Math.max(leastHeight, 300 + ticksHeight + legendHeight(names, plot.clientWidth - 70)),
     xaxis,
-    yaxis: plotAxis(title, { showgrid: true, gridcolor: "#eef1f4", visible: chosen.length > 0 }),
+    yaxis: plotAxis(title, { showgrid: true, gridcolor: "#eef1f4", visible: traces.length > 0 }),
     showlegend: true,
-    annotations: chosen.length
-      ? []
-      : [notice("Choose a row of the table, or a point of the volcano")],
+    annotations: traces.length ? [] : [notice("Choose a row of the table")],
   });
+}
+
+function valuesCaption(table, chosen, found, more) {
   const points = found.flatMap(([series]) => series.groups.flat());
-  byId("values-caption").textContent = [
+  return [
     `Each point is a sample (${table.stage.toLowerCase()}).`,
     points.some(({ imputed }) => imputed) && "Open points are imputed.",
-    chosen.some((i) => table.valuesOf(i).some(Number.isNaN)) && "Gaps have no point.",
+    chosen.some((i) => table.valuesOf(i).some(Number.isNaN)) && "Missing values have no point.",
     table.decimals === 1 && "The values are rounded, to keep this file small.",
-    KIND_CAPTIONS[state.kind](table),
+    more,
   ]
     .filter(Boolean)
     .join(" ");
+}
+
+function drawValues() {
+  const [plot, table, chosen] = [byId("values"), currentTable(), chosenFeatures()];
+  const [contrast, isCourse] = [currentContrast(), state.kind === "course"];
+  const conditions = table.conditions.filter(
+    (name) => isCourse || !state.onlyCompared || contrast.weights.has(name),
+  );
+  const baseline = state.centred ? contrast.baseline : null;
+  const found = chosenSeries(table, chosen, conditions, baseline, state.withProtein);
+  const title = state.centred ? baselineTitle(contrast) : "log2 value";
+  let caption;
+  if (isCourse) {
+    const traces = curveTraces(table.course, found, false);
+    drawValuesPlot(plot, traces, courseAxis(table.course, false), 0, title, 410);
+    caption = curvesCaption(table.course, false);
+  } else {
+    const { xaxis, ticksHeight } = conditionAxis(table, plot.clientWidth, conditions, contrast);
+    drawValuesPlot(plot, conditionTraces(found, conditions), xaxis, ticksHeight, title, 410);
+    caption = KIND_CAPTIONS[state.kind](table);
+    if (!contrast.isPair) caption += " Each condition's weight in the contrast is in brackets.";
+  }
+  byId("values-caption").textContent = valuesCaption(table, chosen, found, caption);
 }
 
 function showChips() {
@@ -207,9 +192,11 @@ function showFeatures() {
     byId("values").clientWidth,
     state.kind,
     state.centred,
+    state.onlyCompared,
     state.withProtein,
   );
   showChips();
+  byId("only-compared").parentElement.hidden = state.kind === "course" || table.conditions.length < 3;
   byId("with-protein").parentElement.hidden = !table.parents;
   byId("siblings").hidden = table.noun !== "site";
   byId("siblings").disabled =

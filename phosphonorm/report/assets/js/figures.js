@@ -9,8 +9,8 @@ const TRACES = {
   Points: (layer) => ({
     type: "scatter",
     mode: "markers",
-    x: unpacked(layer.x),
-    y: unpacked(layer.y),
+    x: layer.x,
+    y: layer.y,
     marker: {
       color: layer.colour,
       symbol: layer.symbol,
@@ -22,8 +22,8 @@ const TRACES = {
   Lines: (layer) => ({
     type: "scatter",
     mode: "lines",
-    x: unpacked(layer.x),
-    y: unpacked(layer.y),
+    x: layer.x,
+    y: layer.y,
     line: { color: layer.colour, width: layer.width, dash: layer.dashed ? "dash" : "solid" },
     hoverinfo: "skip",
   }),
@@ -79,8 +79,26 @@ const TRACES = {
   },
 };
 
+// A panel of principal components, turned to the two that the reader has chosen.
+function turned(panel) {
+  const unpack = (layer) =>
+    "x" in layer && "y" in layer ? { ...layer, x: unpacked(layer.x), y: unpacked(layer.y) } : layer;
+  if (!panel.components.length) return { ...panel, layers: panel.layers.map(unpack) };
+  const [x, y] = [state.across, state.upward].map((at) => Math.min(at, panel.components.length - 1));
+  const layers = panel.layers
+    .filter((layer) => layer.kind !== "Labels" || state.sampleNames)
+    .map((layer) => ({ ...layer, x: layer.components[x], y: layer.components[y] }));
+  return { ...panel, x: panel.components[x], y: panel.components[y], layers };
+}
+
+function panelLabels(panel, layer, width, height) {
+  const points = layer.names.map((text, i) => ({ x: layer.x[i], y: layer.y[i], text }));
+  return placeLabels(points, { x: panel.x.limits, y: panel.y.limits }, width, height);
+}
+
 function drawFigure(plot) {
   const figure = JSON.parse(plot.nextElementSibling.textContent);
+  figure.panels = figure.panels.map(turned);
   const n = figure.panels.length;
   const gap = PANEL_GAP / plot.clientWidth;
   const share = (1 - gap * (n - 1)) / n;
@@ -125,7 +143,7 @@ function drawFigure(plot) {
     });
     if (panel.title)
       layout.annotations.push({
-        ...notice(panel.title),
+        ...notice(plotText(panel.title)),
         x: left + share / 2,
         y: 1,
         xanchor: "center",
@@ -149,6 +167,12 @@ function drawFigure(plot) {
       });
     }
     for (const layer of panel.layers) {
+      if (layer.kind === "Labels") {
+        const size = [share * (plot.clientWidth - 62), figure.height - 62];
+        const labels = panelLabels(panel, layer, ...size);
+        layout.annotations.push(...labels.map((label) => ({ ...label, xref: x, yref: y })));
+        continue;
+      }
       const showlegend = Boolean(layer.name) && !named.has(layer.name);
       if (showlegend) named.add(layer.name);
       traces.push({
@@ -168,6 +192,10 @@ function drawFigure(plot) {
 
 function drawVisibleFigures() {
   for (const plot of all(".described")) {
-    if (plot.clientWidth && plot.clientWidth !== plot.layout?.width) drawFigure(plot);
+    const choices = plot.closest(".components") ? [state.across, state.upward, state.sampleNames] : [];
+    const look = [plot.clientWidth, ...choices].join();
+    if (!plot.clientWidth || look === plot.dataset.look) continue;
+    plot.dataset.look = look;
+    drawFigure(plot);
   }
 }

@@ -6,6 +6,8 @@ const fileName = (...words) =>
     .replace(/[^\p{L}\p{N}]+/gu, "_")
     .slice(0, 100);
 
+const truth = (value) => (value ? "True" : "False");
+
 function csvCell(cell) {
   if (typeof cell === "number")
     return Number.isFinite(cell) ? String(Number(cell.toPrecision(5))) : "";
@@ -43,9 +45,31 @@ function resultColumns(table, contrast, isHit) {
     ...(table.indices.some(contrast.bound) && { bound: contrast.bound }),
     p_value: (i) => 10 ** -contrast.raw[i],
     p_adjusted: (i) => 10 ** -contrast.adjusted[i],
-    significant: (i) => (isHit(i) ? "True" : "False"),
+    significant: (i) => truth(isHit(i)),
+    n_treated: (i) => fewestMeasured(table, i, contrast.sides[0]),
+    n_control: (i) => fewestMeasured(table, i, contrast.sides[1]),
+    presence: contrast.presence,
   });
   return columns.map(([title, value]) => [`${contrast.name}_${title}`, value]);
+}
+
+function seriesColumns(course) {
+  const columns = Object.entries({
+    p_value: (i) => 10 ** -course.raw[i],
+    p_adjusted: (i) => 10 ** -course.adjusted[i],
+    significant: (i) => truth(course.wasHit(i)),
+    direction: (i) => HIT_WORDS[Math.sign(course.log2fc[i])] ?? "",
+    largest_log2fc: (i) => course.log2fc[i],
+    largest_at: (i) => String(course.values[course.at[i]] ?? ""),
+    bound: course.bound,
+    ...(course.differenceRaw && {
+      largest_in: (i) => course.lines[course.in[i]]?.name ?? "",
+      difference_p_value: (i) => 10 ** -course.differenceRaw[i],
+      difference_p_adjusted: (i) => 10 ** -course.differenceAdjusted[i],
+      difference_significant: (i) => truth(course.differs(i)),
+    }),
+  });
+  return columns.map(([title, value]) => [`series_${title}`, value]);
 }
 
 function downloadResults(features) {
@@ -70,7 +94,7 @@ function downloadCluster(number) {
   const members = table.indices.filter((i) => table.clusters[i] === number);
   downloadRows(
     fileName(table.key, "cluster", number),
-    [...nameColumns(table), ["cluster", () => number], ...results],
+    [...nameColumns(table), ["cluster", () => number], ...results, ...(table.course ? seriesColumns(table.course) : [])],
     members,
   );
 }

@@ -2,13 +2,11 @@
 
 // The values plot then follows the kinase's surest substrate.
 const KINASE_AFRESH = {
-  box: null,
+  ...NO_FILTER,
   zoom: null,
   page: 0,
   picked: null,
   protein: null,
-  search: "",
-  onlyHits: false,
   onlySubstrates: true,
 };
 
@@ -28,14 +26,14 @@ function settleKinase(table) {
 }
 
 function showSubstrates(kinase, contrast = state.contrast) {
-  update({ ...KINASE_AFRESH, kinase, contrast, question: "contrasts" });
+  update({ ...KINASE_AFRESH, kinase, contrast, question: "contrasts", findContrast: "" });
   location.hash = "results";
 }
 
 function listenToKinases(plot, grid) {
   plot.on("plotly_click", ({ points: [{ x, y }] }) =>
     setTimeout(() =>
-      showSubstrates(grid.rows[Math.round(y)], currentTable().contrasts[Math.round(x)].name),
+      showSubstrates(grid.rows[Math.round(y)], grid.contrasts[Math.round(x)]),
     ),
   );
 }

@@ -9,6 +9,7 @@ function showChosenParts() {
     cluster: state.cluster,
     colour: state.colour,
     direction: state.direction,
+    course: String(Boolean(currentTable().course)),
     moved: String(cutOffsMoved()),
   };
   for (const [name, value] of Object.entries(choices)) {
@@ -35,6 +36,7 @@ function render() {
     showVolcano();
     showFeatures();
   }
+  if (state.section === "series") showCourses();
   if (state.section === "proteins") showProteins();
   drawVisibleFigures();
   Promise.all(drawing).then(() => (document.body.dataset.ready = state.section));

@@ -48,10 +48,10 @@ function drawAgainst({ sites, ofSites, ofProteins, place, clouds }, family) {
     {
       height: 440,
       xaxis: plotAxis(
-        axisTitle(["Protein log2 fold change", ofSites.label], plot.clientWidth - 70).join("<br>"),
+        axisTitle([`Protein ${ofSites.measure}`, ofSites.label], plot.clientWidth - 70).join("<br>"),
         { range: [-reach, reach] },
       ),
-      yaxis: plotAxis("Site log2 fold change", { range: [-reach, reach] }),
+      yaxis: plotAxis(`Site ${ofSites.measure}`, { range: [-reach, reach] }),
       shapes: [
         {
           type: "line",
@@ -75,7 +75,7 @@ function drawAgainst({ sites, ofSites, ofProteins, place, clouds }, family) {
 
 function drawProfile({ sites, proteins, ofSites }, protein, family) {
   const plot = byId("profile");
-  const own = (table, i) => seriesOf(table, i, sites.conditions, ofSites.control);
+  const own = (table, i) => seriesOf(table, i, sites.conditions, ofSites.baseline);
   const found = family
     .slice(0, MOST_PROFILES)
     .map((i, rank) => [own(sites, i), settings.palette[rank], 1.5]);
@@ -107,7 +107,7 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
   draw(plot, traces, {
     height,
     xaxis,
-    yaxis: plotAxis("log2 change from the control's mean", {
+    yaxis: plotAxis(baselineTitle(ofSites), {
       zeroline: true,
       zerolinecolor: "#dde2e7",
     }),
@@ -137,7 +137,7 @@ function showFamily({ sites, proteins, ofSites, ofProteins }, protein, family) {
   byId("family").tHead.replaceChildren(
     line("th")([
       "Name",
-      "log2 fold change",
+      ofSites.measure,
       "Adjusted p",
       "Corrected for protein",
       "Its adjusted p",

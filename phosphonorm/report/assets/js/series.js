@@ -2,8 +2,8 @@
 
 const mean = (values) => values.reduce((a, b) => a + b, 0) / values.length;
 
-// Each of "conditions" gets a list of points. With "control", values count from that condition's mean.
-function seriesOf(table, feature, conditions, control = null) {
+// Each of "conditions" gets a list of points. With "baseline", values count from those conditions' mean.
+function seriesOf(table, feature, conditions, baseline = null) {
   const [values, imputed] = [table.valuesOf(feature), table.imputedOf(feature)];
   const groups = conditions.map((name) =>
     values
@@ -13,15 +13,15 @@ function seriesOf(table, feature, conditions, control = null) {
           !Number.isNaN(value) && table.conditions[table.conditionOf[sample]] === name,
       ),
   );
-  const own = groups[conditions.indexOf(control)];
-  const baseline = own?.length ? own : groups.flat();
-  const shift = control === null ? 0 : mean(baseline.map(({ value }) => value));
+  const level = (points = []) => mean(points.map(({ value }) => value));
+  const start = baseline ? mean(baseline.map((name) => level(groups[conditions.indexOf(name)]))) : 0;
+  const shift = Number.isNaN(start) ? level(groups.flat()) : start;
   return {
     table,
     name: table.features[feature],
     remark: !table.holds(feature)
       ? " (left out for size: see imputed_matrix.csv)"
-      : control !== null && !own?.length
+      : Number.isNaN(start)
         ? " (from its mean: none in the control)"
         : "",
     groups: groups.map((points) =>
@@ -46,12 +46,48 @@ function groupMargins(series) {
   });
 }
 
+const baselineTitle = (contrast) => `log2 change from ${plotText(elided(contrast.baselineTitle, 36))}`;
+
 const seriesName = (series) => elided(series.name, 30) + series.remark;
 
-function conditionAxis(table, width) {
-  const range = [-0.5, table.conditions.length - 0.5];
+function samplePoints(series, centres, scatter, colour, symbol) {
+  const [points, { table }] = [series.groups.flat(), series];
+  return {
+    type: "scatter",
+    mode: "markers",
+    // Plotly leaves a trace with no point out of the legend, and with it the reason.
+    x: points.length
+      ? series.groups.flatMap((own, at) =>
+          own.map((_, rank) => centres[at] + scatter * ((rank + 0.5) / own.length - 0.5)),
+        )
+      : [null],
+    y: points.length ? points.map(({ value }) => value) : [null],
+    hovertext: points.map(({ sample, value, imputed }) =>
+      plotText(
+        `${table.samples[sample]}: ${fixed(value, table.decimals)}${imputed ? " (imputed)" : ""}`,
+      ),
+    ),
+    hoverinfo: "text",
+    marker: {
+      color: colour,
+      size: points.length > 60 ? 4 : 7,
+      symbol: points.map(({ imputed }) => (imputed ? `${symbol}-open` : symbol)),
+    },
+    name: plotText(seriesName(series)),
+    showlegend: true,
+  };
+}
+
+// With a contrast that is no plain pair, each of its conditions is followed by its weight.
+function conditionAxis(table, width, conditions = table.conditions, contrast = null) {
+  const range = [-0.5, conditions.length - 0.5];
+  const label = (name) => {
+    const weight = contrast && !contrast.isPair && contrast.weights.get(name);
+    const text = table.conditionLabels[table.conditions.indexOf(name)];
+    return weight ? `${text} (${weight > 0 ? "+" : "−"}${Number(Math.abs(weight).toPrecision(2))})` : text;
+  };
   const { axis, height } = namedTicks(
-    table.conditionLabels.map((label, at) => [at, label]),
+    conditions.map((name, at) => [at, label(name)]),
     range,
     width - 70,
   );

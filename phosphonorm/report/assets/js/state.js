@@ -2,6 +2,9 @@
 
 const MOST_CHOSEN = 8;
 
+const MOST_CONDITIONS_UNASKED = 12;
+const firstTable = tableOf(byId("table").value);
+
 const state = {
   section: "summary",
   table: byId("table").value,
@@ -16,6 +19,9 @@ const state = {
   dragged: null, // new after each drag, so that a line snaps back if its cut-off stays the same
   search: "",
   onlyHits: false,
+  fewest: "0",
+  presence: "",
+  findContrast: "",
   kinase: "",
   onlySubstrates: true,
   direction: "both",
@@ -25,12 +31,27 @@ const state = {
   height: "adjusted",
   labels: "10",
   drag: "select",
-  kind: "box",
+  kind: firstTable.course ? "course" : "box",
+  onlyCompared: firstTable.conditions.length > MOST_CONDITIONS_UNASKED,
   centred: false,
   withProtein: true,
   cluster: "0",
   colour: "condition",
+  across: "0",
+  upward: "1",
+  sampleNames: settings.sampleNames,
+  coursePicked: null,
+  courseSearch: "",
+  courseShow: "",
+  courseAt: "",
+  courseCluster: "",
+  courseSort: "hit",
+  courseReverse: false,
+  coursePage: 0,
+  toScale: false,
 };
+
+const NO_FILTER = { search: "", onlyHits: false, box: null, fewest: "0", presence: "" };
 
 const currentTable = () => tableOf(state.table);
 const currentContrast = () => currentTable().contrast(state.contrast, state.question);
@@ -76,11 +97,9 @@ const currentHits = () => rememberedHits(currentContrast(), state.alpha, state.m
 const currentRanking = () => rememberedRanking(currentContrast(), currentHits());
 const chosenFeatures = () => state.picked ?? topOf(currentRanking(), currentSubstrates());
 
-function toggled(feature) {
-  const others = chosenFeatures().filter((other) => other !== feature);
-  return others.length < chosenFeatures().length
-    ? others
-    : [...others, feature].slice(-MOST_CHOSEN);
+function toggled(feature, chosen = chosenFeatures()) {
+  const others = chosen.filter((other) => other !== feature);
+  return others.length < chosen.length ? others : [...others, feature].slice(-MOST_CHOSEN);
 }
 
 const choose = (features, more = {}) => update({ picked: features, protein: null, ...more });

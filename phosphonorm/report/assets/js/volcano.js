@@ -1,7 +1,7 @@
 // The volcano, with its cut-offs, labels and highlights.
 
 // Fixed margins, so that the labels can be placed before Plotly has drawn anything.
-const VOLCANO = { l: 52, r: 12, t: 30, height: 352 };
+const VOLCANO = { l: 52, r: 12, height: 352 };
 const HEIGHT_TITLES = { adjusted: "adjusted p", raw: "p", anova: "ANOVA adjusted p" };
 const BOUND_SYMBOLS = { "": "circle", lower: "triangle-right", upper: "triangle-left" };
 
@@ -17,7 +17,7 @@ function hitClouds(table, hits, place, symbol, hover) {
     [-1, "down", "down"],
     [1, "up", "up"],
   ].map(([direction, colour, name]) => {
-    // Bounds come last and are outlined, or the cloud would hide them.
+    // Bounds come last, and those of hits are outlined, or the cloud would hide them.
     const isBound = (i) => symbol(i) !== "circle";
     const members = shown
       .filter((i) => hits[i] === direction)
@@ -35,10 +35,10 @@ function hitClouds(table, hits, place, symbol, hover) {
       hovertext: members.map(hover),
       hoverinfo: "text",
       marker: {
-        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + 4)),
+        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + 2)),
         line: {
-          color: settings.colours.ink,
-          width: arePlain ? 0 : members.map((i) => (isBound(i) ? 1 : 0)),
+          color: "white",
+          width: arePlain ? 0 : members.map((i) => (direction && isBound(i) ? 0.6 : 0)),
         },
         opacity: 0.7,
         color: settings.colours[colour],
@@ -47,6 +47,21 @@ function hitClouds(table, hits, place, symbol, hover) {
       unselected: { marker: { opacity: 0.7 } },
     };
   });
+}
+
+// The legend takes a cloud's symbol from its first point, so triangles need entries of their own.
+function boundKeys(clouds) {
+  const drawn = new Set(clouds.flatMap((cloud) => cloud.marker.symbol));
+  return Object.entries(settings.boundNames)
+    .filter(([bound]) => drawn.has(BOUND_SYMBOLS[bound]))
+    .map(([bound, name]) => ({
+      type: "scatter",
+      mode: "markers",
+      name,
+      x: [null],
+      y: [null],
+      marker: { symbol: BOUND_SYMBOLS[bound], color: "#6f7b87" },
+    }));
 }
 
 function rings(table, features, place, colours) {
@@ -78,7 +93,11 @@ const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const place = { x: (i) => contrast.log2fc[i], y: (i) => heights[i] };
   const hover = (i) =>
     plotText(
-      `${table.features[i]}\nlog2 fold change ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
+      [
+        [table.features[i], !table.namesHoldSites() && `(${table.genes?.[i] ?? ""} ${table.sites[i]})`].filter(Boolean).join(" "),
+        `${contrast.measure} ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
+        `measured in ${measuredText(table, contrast, i)}`,
+      ].join("\n"),
     ).replace(/\n/g, "<br>");
   const clouds = hitClouds(table, hits, place, (i) => BOUND_SYMBOLS[contrast.bound(i)], hover);
   const largest = (axis) =>
@@ -131,11 +150,11 @@ function drawVolcano() {
     text: elided(table.features[i], 24),
     always: chosen.includes(i),
   }));
-  const { l, r, t, height } = VOLCANO;
-  const what =
-    state.question === "beyondShift"
-      ? "log2 fold change beyond the global shift"
-      : "log2 fold change";
+  const { l, r, height } = VOLCANO;
+  const keys = boundKeys(clouds);
+  const names = [...clouds, ...keys].map(({ name }) => name).concat(substrates ? [state.kinase] : []);
+  const t = legendHeight(names, plot.clientWidth - l - r);
+  const what = contrast.measure + (state.question === "beyondShift" ? " beyond the global shift" : "");
   const title = axisTitle([what, contrast.label], plot.clientWidth - l - r);
   const b = 26 + 16 * title.length;
   const free = { fixedrange: false, automargin: false };
@@ -172,9 +191,11 @@ function drawVolcano() {
     ...clouds.map((cloud) => ({ ...cloud, opacity: substrates ? 0.45 : 1 })),
     ...(substrates ? [substrateMarks(table, substrates, place)] : []),
     rings(table, chosen, place, settings.colours.ink),
+    ...keys,
   ];
   draw(plot, traces, layout, { edits: { shapePosition: true } });
-  byId("bounds").hidden = clouds.every((cloud) => cloud.marker.symbol === "circle");
+  byId("bounds").hidden = !keys.length;
+  byId("positive").textContent = contrast.positive;
   if (isNew) listenToVolcano(plot);
 }
 
