@@ -57,7 +57,8 @@ class Components:
         caption = (
             f"Each point is a sample, coloured by {column}, and each stage has its own components, "
             f"of its {N_FEATURES} most variable {self._noun}s at most. Samples that lie together "
-            "are alike. In the last panel, they should group by condition and by nothing technical."
+            "are alike. In the last panel, they should group by condition and by nothing technical. "
+            "A name with no room is left out."
         )
         return self._figure([s for s in self._found if column in s.stage.data.obs], column, caption)
 

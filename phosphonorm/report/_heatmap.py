@@ -39,7 +39,7 @@ class Cluster:
 class Heatmap:
     """``clusters`` is the table of ``cluster_features``, with at least one row.
 
-    ``chosen`` says which rows these are. With ``in_order``, the samples follow their conditions.
+    ``chosen`` and ``kind`` say which rows these are. With ``in_order``, the samples follow their conditions.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Heatmap:
         noun: str,
         chosen: str = "is significant in some contrast",
         *,
+        kind: str = "hits",
         in_order: bool = False,
     ) -> None:
         table = clusters.drop(columns="cluster")
@@ -66,10 +67,11 @@ class Heatmap:
         self._limit = float(np.nanquantile(np.abs(bands(self._values, 5000)), 0.98)) or 1.0
         self._conditions = np.array([samples.conditions[condition_of[s]] for s in self._samples])
         self._groups, self._noun, self._chosen = groups, noun, chosen
+        self._kind = kind
         self._edges = np.r_[0, np.flatnonzero(np.diff(self._numbers)) + 1, len(numbers)]
 
     def overview(self) -> Figure:
-        return self._figure(f"All {len(self._values):,} hits", 0, len(self._values))
+        return self._figure(f"All {len(self._values):,} {self._kind}", 0, len(self._values))
 
     def clusters(self) -> list[Cluster]:
         found = []
@@ -160,7 +162,7 @@ class Heatmap:
 
 
 def heatmap_of(table: TableContents, samples: Samples, groups: Groups, noun: str) -> Heatmap | None:
-    clusters, chosen = table.clusters, "is significant in some contrast"
+    clusters, chosen, kind = table.clusters, "is significant in some contrast", "hits"
     if table.series is not None:
         chosen = f"changes along {table.experiment.conditions.along}"
         if "difference_significant" in table.series:
@@ -170,6 +172,9 @@ def heatmap_of(table: TableContents, samples: Samples, groups: Groups, noun: str
         differing = table.anova.loc[table.anova["significant"], "feature"]
         clusters = clusters[clusters.index.isin(differing)]
         chosen = "differs among all conditions by the ANOVA, and is also a hit in some contrast"
+        kind = f"{noun}s that differ among the conditions"
     if clusters.empty:
         return None
-    return Heatmap(clusters, samples, groups, noun, chosen, in_order=table.series is not None)
+    return Heatmap(
+        clusters, samples, groups, noun, chosen, kind=kind, in_order=table.series is not None
+    )

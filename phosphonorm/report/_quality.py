@@ -118,7 +118,8 @@ def _coverage(samples: Samples, noun: str) -> Figure:
     ticks = [(place, str(place)) for place in range(1, total + 1)] if total <= 12 else None
     return Figure(
         "Coverage",
-        f"In how many samples each {noun} was measured. The last bar holds the {noun}s with no missing value.",
+        f"In how many samples each {noun} was measured. The last bar holds those that "
+        "every sample has.",
         [
             Panel(
                 Axis("Samples with a value", (0.4, total + 0.6 + total / 100), ticks),

@@ -109,7 +109,7 @@ class Series:
             ]
             bars.append(Boxes(np.arange(len(values)) + side, 0.4, 0, counts, colour, way, hover))
         y = Axis("Hits", from_zero([bar.top for bar in bars]))
-        caption = f"Each hit counts once, at the {self.along} where its fitted curve is farthest from the start."
+        caption = "Each hit counts once, where its fitted curve is farthest from the start."
         return Figure(title, caption, [Panel(self._axis(), y, bars)], height=240)
 
     def cluster_courses(self) -> list[Figure]:
@@ -119,9 +119,7 @@ class Series:
             (number, len(rows)): _quartiles(self._means(rows[runs].to_numpy().T))
             for number, rows in self.clusters.groupby("cluster")
         }
-        if not summaries:
-            return []
-        x, y = self._axis(), Axis("log2 value minus its mean", span(*summaries.values(), 0))
+        x = self._axis()
         for (number, size), (low, median, high) in summaries.items():
             layers: list[Layer] = [level_line(x)]
             for rank, (group, members) in enumerate(self.lines.items()):
@@ -131,6 +129,7 @@ class Series:
                     self._line(rank, group, median),
                     Points(places, median[members], colour, "", SYMBOLS[rank % len(SYMBOLS)], 6),
                 ]
+            y = Axis("log2 value minus its mean", span(low, high, -1, 1))
             panels.append(Panel(x, y, layers, f"Cluster {number} ({counted(size, self.noun)})"))
         caption = (
             f"A line follows the median of a cluster's {self.noun}s, and a bar spans their middle "

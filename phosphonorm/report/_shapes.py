@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-INK = "#1b2530"
+INK, FAINT = "#1b2530", "#e6e9ec"
 SYMBOLS = ("circle", "square", "triangle-up", "diamond", "triangle-down")
 DIVERGING = ("#2166ac", "#92c5de", "#ffffff", "#f4a582", "#b2182b")
 RISING = ("#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838")

@@ -41,7 +41,10 @@ def gallery(n_conditions, n_samples):
         {"none": None, "median": pn.MedianCenterer(), "broken": pn.SpikeInNormalizer()}, raw, cv=2
     )
     names = list(raw.var_names[np.argsort(np.isnan(raw.X).mean(axis=0))[[0, -30]]])
+    timed = imputed.copy()
+    timed.obs["dose"] = 10.0 ** timed.obs.groupby("condition", observed=True).cumcount()
     return {
+        "courses": partial(pl.courses, timed, names, "dose"),
         "anchor_ratios": partial(pl.anchor_ratios, normalizer),
         "cluster_heatmap": partial(
             pl.cluster_heatmap, pn.stats.cluster_features(imputed, pn.stats.anova(imputed)), imputed

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import phosphonorm as pn
 from tests.plotting.gallery import gallery
-from tests.support import r_input
+from tests.support import log2_data, r_input
 
 
 def new_axes():
@@ -92,6 +92,22 @@ def test_bounds_are_drawn_apart_from_estimates():
     ax = pn.pl.volcano(results, labels=0, ax=new_axes())
     assert ax.collections[1].get_offsets()[:, 0].tolist() == [results["log2fc"].max()]
     assert "only a bound" in ax.get_legend().get_texts()[-1].get_text()
+
+
+def test_courses_run_through_each_groups_means_from_a_shared_start():
+    data = log2_data(
+        np.c_[[5, 7, 1, 3, 10, np.nan, 4, 99]],
+        drug=["a", "a", "none", "none", "a", "b", "b", "a"],
+        dose=[1, 1, 0, 0, 100, 1, 100, 1],
+        is_bridge=[False] * 7 + [True],
+    )
+    for spacing, places in (("even", [0, 1, 2]), ("linear", [0, 1, 100])):
+        ax = pn.pl.courses(data, "f0", "dose", "drug", spacing=spacing, ax=new_axes())
+        assert_allclose(ax.lines[0].get_xydata(), np.c_[places, [2, 6, 10]])
+        assert_allclose(ax.lines[1].get_xydata(), np.c_[places[::2], [2, 4]])
+        assert [text.get_text().strip() for text in ax.get_legend().get_texts()] == ["a", "b"]
+    with pytest.raises(ValueError, match="'drug' must hold numbers"):
+        pn.pl.courses(data, "f0", "drug")
 
 
 def test_the_gallery_shows_every_plot():

@@ -108,6 +108,36 @@ def with_kinases(tmp_path_factory):
     )
 
 
+@pytest.fixture(scope="session")
+def in_series(tmp_path_factory):
+    """Two genotypes at four times, and two QC pools.
+
+    Sites 0-9 peak at 5 min in both, and 10-19 fall until 60 min in WT alone. At 60 min in WT, site
+    20 vanishes, 21 has one value, and 22 appears. Sites 30 and 31 come from one peptide.
+    """
+    rng = np.random.default_rng(0)
+    genotype, minutes = np.repeat(["WT", "<b>KO"], 12), np.tile(np.repeat([60, 0, 5, 15], 3), 2)
+    values = rng.normal(24, 2, 120) + rng.normal(0, 0.15, (26, 120))
+    values[:24, :10] += np.select([minutes == 5, minutes == 15], [3, 1])[:, None]
+    values[:12, 10:20] -= minutes[:12, None] / 20
+    values[:3, 20] = values[:2, 21] = values[3:6, 22] = np.nan
+    values[:, 31] = values[:, 30]
+    sites = log2_data(
+        values,
+        genotype=[*genotype, "WT", "WT"],
+        minutes=[*minutes, 0, 0],
+        role=["sample"] * 24 + ["QC pool"] * 2,
+    )
+    genes = [f"G{number}" for number in range(120)]
+    genes[30:33] = "MAPK1", "MAPK1", "MAPK14"
+    sites.var = sites.var.assign(gene=genes, residue="T", position=185, multiplicity=2)
+    sites.var.loc["f31", "position"] = 190
+    sites.var["protein_name"] = ["Ribosomal protein S6 kinase", *["Other"] * 119]
+    sites.var_names = [f"{row.gene}_T{row.position}_M2" for row in sites.var.itertuples()]
+    options = {"groupby": "genotype", "along": "minutes", "n_clusters": 2, "gaps": "ignore"}
+    return analyzed(tmp_path_factory, sites, preset="calibrated", **options)
+
+
 @pytest.fixture(scope="module")
 def browser():
     path = next(

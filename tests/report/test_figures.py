@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from phosphonorm._core.experiment.roles import stated_roles
 from phosphonorm.report._heatmap import Heatmap
 from phosphonorm.report._html.packing import levelled
 from phosphonorm.report._normalization import normalization_figures
@@ -27,7 +28,7 @@ def experiment(seed=0, effect=1.0):
 def samples_of(values):
     data = log2_data(values, CONDITIONS)
     data.obs_names = [f"run{number}" for number in range(12)]
-    return Samples("Normalized", data, data.var_names, None)
+    return Samples("Normalized", data, data.var_names, stated_roles(data.obs))
 
 
 def doubts(values):

@@ -38,7 +38,7 @@ def test_tables_hold_the_results_and_names_stay_text(with_proteome):
     results = with_proteome.analysis.tables["sites"].results
     rows = results[results["contrast"] == "=1+1_vs_<b>ctrl"]
     hits, top = rows.loc[rows["significant"], "log2fc"], rows.loc[rows["p_value"].idxmin()]
-    assert f"=1+1 vs <b>ctrl 480 {(hits > 0).sum()} {(hits < 0).sum()} {len(hits)} " in text
+    assert f"=1+1 vs <b>ctrl 2 vs 4 480 {(hits > 0).sum()} {(hits < 0).sum()} {len(hits)} " in text
     assert "{log2fc:.2f} {ci_low:.2f} to {ci_high:.2f} {p_value:.1e}".format(**top) in text
     assert "higher in a_vs_$x^$ & 'y' than in <b>ctrl" in text
 

@@ -144,4 +144,4 @@ def test_peptides_with_a_protein_column_are_not_called_proteins():
     peptides.var = peptides.var[["protein"]]
     analysis = pn.analyze(peptides, preset="calibrated")
     assert list(analysis.tables) == ["proteins"]
-    assert "480 rows of features" in analysis.methods
+    assert "480 rows of sites" in analysis.methods

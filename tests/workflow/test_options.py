@@ -49,5 +49,5 @@ def test_the_methods_name_every_option_that_was_changed():
     analysis = pn.analyze(
         sites_and_proteins()[0], keep_single_peptide=True, n_clusters=3, progress=stages.append
     )
-    assert analysis.methods.endswith("keep_single_peptide=True, n_clusters=3.")
+    assert analysis.methods.endswith("“Keep proteins with one peptide: yes”, “Clusters: 3”.")
     assert stages[0] == "Reading and checking the inputs"

@@ -15,7 +15,7 @@ from phosphonorm.report._html.packing import described
 from phosphonorm.report._html.payload import table_payload
 from phosphonorm.report._part import Part
 from phosphonorm.report._rows import SHARED_MARK, row_notes
-from phosphonorm.report._shapes import INK
+from phosphonorm.report._shapes import FAINT, INK
 from phosphonorm.report._soundness import verdict
 from phosphonorm.report._wording import BOUND_NAMES, BOUNDS, PRESENCE, QUESTIONS, today
 
@@ -46,7 +46,7 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         "boundNames": BOUND_NAMES,
         "sharedMark": SHARED_MARK,
         "sampleNames": parts[0].data.n_samples <= MOST_NAMED,
-        "colours": {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK},
+        "colours": {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK, "faint": FAINT},
     }
     plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
     spare = _LARGEST_FILE - len(plotly) - _ROOM_FOR_FIGURES * len(parts)

@@ -66,7 +66,8 @@ def summary(contents: Contents, parts: list[Part]) -> Iterator[Block]:
         yield Text(warning, "warning")
     for part in parts:
         prefix = _prefix(part, parts)
-        for table in filter(None, (part.series and part.series.tally(), part.hits, part.shifts)):
+        tally = part.series.tally() if part.series else None
+        for table in filter(None, (tally, part.hits, part.shifts)):
             yield _cut(replace(table, title=prefix + table.title), _MOST_TABLE_ROWS)
         if part.key != "corrected":
             title = prefix + verdict(part.findings)
@@ -74,7 +75,7 @@ def summary(contents: Contents, parts: list[Part]) -> Iterator[Block]:
     if contents.choices:
         yield Table("Choices made", [], [[choice] for choice in contents.choices])
     for name, rows in contents.inputs.items():
-        rows = [(key, elided(text, 900) if key == "Samples" else text) for key, text in rows]
+        rows = [(key, elided(text, 240) if key == "Samples" else text) for key, text in rows]
         yield Table(f"What was read: {name}", [], rows, prose=(0, 1))
 
 

@@ -12,6 +12,8 @@ from phosphonorm.report._part import Part
 from phosphonorm.report._rows import SHARED_MARK, row_notes
 from phosphonorm.report._series import Series
 from phosphonorm.report._shapes import (
+    FAINT,
+    INK,
     Axis,
     Figure,
     Labels,
@@ -135,7 +137,7 @@ def _named(
     }
     if any(genes := text_column(var, "gene")):
         names["Gene"] = [elided(gene, 20) for gene in genes]
-    sites = row_sites(var) if len(var) else []
+    sites = list(row_sites(var)) if len(var) else []
     if any(site.split(";")[0] not in name for site, name in zip(sites, var.index, strict=True)):
         names["Residue"] = [elided(site, 14) for site in sites]
     rows = [[*own, *rest] for *own, rest in zip(*names.values(), cells, strict=True)]
@@ -193,7 +195,12 @@ def _clouds(
         for bound, symbol in symbols.items():
             own = members & (contrast.bounds == bound)
             size = 3.5 if len(x) > 2000 else 6
-            layers.append(Points(x[own], y[own], colour, label, symbol, size + (1 if bound else 0)))
+            if bound and colour == GREY:  # hundreds lie near zero, and would draw a shape
+                layers.insert(0, Points(x[own], y[own], FAINT, "", symbol, size))
+                continue
+            if bound:  # outlined, or the cloud would hide it
+                layers.append(Points(x[own], y[own], INK, "", symbol, size + 3.5))
+            layers.append(Points(x[own], y[own], colour, label, symbol, size))
     for bound, name in BOUND_NAMES.items():
         if (contrast.bounds == bound).any():
             layers.append(Points([], [], _GUIDE, name, symbols[bound]))

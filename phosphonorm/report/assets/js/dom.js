@@ -16,7 +16,7 @@ function keepingFocus(box, redraw) {
   if (id) byId(id)?.focus({ preventScroll: true });
 }
 
-function setOptions(select, entries, value) {
+function setOptions(select, entries, value = "") {
   select.replaceChildren(...entries.map(([own, text]) => new Option(text, own)));
   select.value = value;
 }

@@ -17,11 +17,13 @@ function hitClouds(table, hits, place, symbol, hover) {
     [-1, "down", "down"],
     [1, "up", "up"],
   ].map(([direction, colour, name]) => {
-    // Bounds come last, and those of hits are outlined, or the cloud would hide them.
+    // A hit's bound is outlined and on top. The others crowd near zero, so they are faint and below.
     const isBound = (i) => symbol(i) !== "circle";
     const members = shown
       .filter((i) => hits[i] === direction)
-      .sort((a, b) => isBound(a) - isBound(b));
+      .sort((a, b) => (direction ? 1 : -1) * (isBound(a) - isBound(b)));
+    // The legend shows a cloud's first point, so that one is plain if any is.
+    members.unshift(...members.splice(Math.max(0, members.findIndex((i) => !isBound(i))), 1));
     const symbols = members.map(symbol);
     const arePlain = symbols.every((own) => own === "circle");
     const size = shown.length > 10000 ? 5 : 6.5;
@@ -35,13 +37,16 @@ function hitClouds(table, hits, place, symbol, hover) {
       hovertext: members.map(hover),
       hoverinfo: "text",
       marker: {
-        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + 2)),
+        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + (direction ? 4 : 0))),
         line: {
-          color: "white",
-          width: arePlain ? 0 : members.map((i) => (direction && isBound(i) ? 0.6 : 0)),
+          color: settings.colours.ink,
+          width: arePlain ? 0 : members.map((i) => (direction && isBound(i) ? 1 : 0)),
         },
         opacity: 0.7,
-        color: settings.colours[colour],
+        color:
+          arePlain || direction
+            ? settings.colours[colour]
+            : members.map((i) => settings.colours[isBound(i) ? "faint" : colour]),
         symbol: arePlain ? "circle" : symbols,
       },
       unselected: { marker: { opacity: 0.7 } },
