@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from phosphonorm._core.declarations.catalog import NORMALIZERS
-from phosphonorm.cli._options import FILE, flags, reading_flags, take_read_options
+from phosphonorm.cli._options import FILE, MethodName, flags, reading_flags, take_read_options
 
 
 @click.command()
@@ -28,12 +28,19 @@ from phosphonorm.cli._options import FILE, flags, reading_flags, take_read_optio
 @click.option("--reference-design", type=FILE, help="The reference's design, if it differs.")
 @click.option(
     "--method",
-    type=click.Choice(list(NORMALIZERS)),
+    type=MethodName(list(NORMALIZERS)),
     metavar="NAME",
-    help=f"{', '.join(NORMALIZERS)}.  [default: pairwise with a reference, total-protein with "
-    "its table, else median]",
+    help=f"{', '.join(NORMALIZERS)}, or any name from the comparison, such as "
+    "mode+batch-center.  [default: pairwise with a reference, total-protein with its table, else median]",
 )
-@flags("replicate_key", "normalization_params", "total_protein", "subtract_secondary")
+@flags(
+    "replicate_key",
+    "normalization_params",
+    "batch_key",
+    "bridge_key",
+    "total_protein",
+    "subtract_secondary",
+)
 @reading_flags
 def normalize(method: str | None, **options: Any) -> None:
     """Normalize TABLE, and write it in the layout that it came in."""

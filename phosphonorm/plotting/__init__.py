@@ -18,6 +18,7 @@ from phosphonorm.plotting._fold_changes import (
     comparison_scores,
     fold_change_boxes,
     fold_change_heatmap,
+    fold_change_ma,
 )
 from phosphonorm.plotting._labels import (
     MOST_NAMES,
@@ -64,6 +65,7 @@ __all__ = [
     "features_per_sample",
     "fold_change_boxes",
     "fold_change_heatmap",
+    "fold_change_ma",
     "imputation_densities",
     "ksea_bars",
     "ma",

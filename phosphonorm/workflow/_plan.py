@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 from phosphonorm._core.data.annotations import parent_proteins, text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
-from phosphonorm._core.declarations.catalog import NORMALIZERS
+from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.pairing import check_pairing
 from phosphonorm._core.experiment.conditions import as_columns
 from phosphonorm._core.experiment.contrasts import Contrast
@@ -26,7 +26,7 @@ from phosphonorm.workflow._inputs import Inputs, is_one_column, no_conditions
 from phosphonorm.workflow._messages import blaming
 from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import TERMS, Settings
-from phosphonorm.workflow._steps import build_pipeline, with_reference
+from phosphonorm.workflow._steps import build_pipeline, correction_steps, with_reference
 
 _MANY_CONTRASTS = 45  # all pairs of ten conditions
 
@@ -55,6 +55,7 @@ class Job:
 
 def plan_jobs(inputs: Inputs, settings: Settings) -> dict[str, Job]:
     name = table_key(inputs.main) if inputs.proteome is None else "sites"
+    settings = _with_named_steps(settings, inputs.main)
     if is_one_column(settings):
         settings = settings.but(groupby="condition")
     own = _with_own_columns(settings, inputs.main, inputs.proteome)
@@ -70,6 +71,26 @@ def plan_jobs(inputs: Inputs, settings: Settings) -> dict[str, Job]:
         check_pairing(unpack(main.adata), unpack(proteins.adata))
         parent_proteins(main.adata.var, proteins.adata.var)
     return {name: main, "proteins": proteins}
+
+
+def _with_named_steps(settings: Settings, adata: AnnData) -> Settings:
+    """Take a name such as "mode+batch-center" apart.
+
+    Its batch steps give the values for plots. The tests model the batch and the run order instead,
+    since a test of corrected values ignores the error of the correction.
+    """
+    if not isinstance(settings.normalization, str) or settings.normalization == "auto":
+        return settings.but(corrections=[])
+    name, corrections = split_name(settings.normalization)
+    correction_steps(
+        corrections, adata.obs, settings.batch_key, settings.bridge_key
+    )  # for its error
+    settings = settings.but(normalization=name, corrections=corrections)
+    if corrections and settings.batch_key is None and "batch" in adata.obs:
+        settings = settings.but(batch_key="batch")
+    if "drift" in corrections and "run_order" not in settings.covariates:
+        settings = settings.but(covariates=[*settings.covariates, "run_order"])
+    return settings
 
 
 def _job(noun: str, adata: AnnData, given: Settings, reference: AnnData | None) -> Job:
@@ -159,16 +180,17 @@ def _check_annotations(inputs: Inputs) -> None:
     var = inputs.main.var
     if (inputs.gene_sets or inputs.substrates is not None) and "gene" not in var:
         raise no_genes_error(list(var), "gene_sets" if inputs.gene_sets else "kinase_substrates")
-    if inputs.substrates is not None and not any(row_sites(var)):
+    if inputs.substrates is not None and not (row_sites(var).any() or "window" in var):
         raise no_sites_error(list(var), "kinase_substrates")
 
 
 def _for_proteome(settings: Settings, of_sites: Settings) -> Settings:
-    """Methods that undo enrichment have no meaning for the proteome."""
+    """Methods that undo enrichment or follow the retention time have no meaning for the proteome."""
     chosen = of_sites.normalization
-    if isinstance(chosen, str) and chosen in NORMALIZERS:
-        chosen = NORMALIZERS[chosen].build()
+    steps = [one.build() for one in normalizers_in(chosen)] if isinstance(chosen, str) else [chosen]
     settings = settings.but(reference=None, total_protein=None, subtract_secondary=False)
-    if isinstance(chosen, PairwiseNormalizer | SpikeInNormalizer):
-        return settings.but(normalization="auto", normalization_params={})
+    for step in steps:
+        is_by_time = getattr(step, "along", "intensity") != "intensity"
+        if is_by_time or isinstance(step, PairwiseNormalizer | SpikeInNormalizer):
+            return settings.but(normalization="auto", normalization_params={})
     return settings

@@ -90,8 +90,6 @@ def _test(
     if has_anova:
         anova = stats.anova_table(model, settings.alpha)
     if experiment.conditions.along is not None:
-        if not model.design.is_curve:
-            model = stats.Model.build(data, experiment, assumed, as_curve=True)
         series, account = stats.series_table(model, settings.alpha)
         accounts.append(account)
     if has_shift:
@@ -100,7 +98,7 @@ def _test(
         beyond_shift = with_evidence(beyond_shift, data, experiment, contrasts)
 
     notes: list[str] = []
-    corrected = batch_corrected(data, experiment, notes)
+    corrected = batch_corrected(data, experiment, settings.corrections, notes)
     clusters = stats.cluster_features(
         samples_of(data if corrected is None else corrected, experiment),
         results if series is None else _changing(series),

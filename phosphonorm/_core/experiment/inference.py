@@ -68,8 +68,8 @@ def infer_experiment(
             f"The design's column 'batch' ({n_batches} batches) is in the model. To leave it out, "
             "give the batch as 'none'."
         )
-    experiment = Experiment.stated(obs, **options | {"replicate_key": None})
-    key = options["replicate_key"]
+    key = options.pop("replicate_key")
+    experiment = Experiment.stated(obs, **options)
     if given["replicate_key"] is None and (key := find_replicate_key(obs, None)):
         reasons["replicate_key"] = "named by the design"
     elif given["replicate_key"] is None:
@@ -86,7 +86,7 @@ def infer_experiment(
     elif key is not None and key in obs:
         _warn_of_technical_replicates(experiment, key)
         experiment = replace(experiment, unmerged=key)
-    return Inferred(with_conditions(replace(experiment, reasons=reasons)), kept, choices)
+    return Inferred(_with_conditions(replace(experiment, reasons=reasons)), kept, choices)
 
 
 def _is_off(value: Any) -> bool:
@@ -127,13 +127,13 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
     runs = pd.DataFrame({"key": experiment.obs[key].to_numpy()[experiment.is_sample]})
     if runs.assign(condition=experiment.condition_of).dropna().duplicated().any():
         warn(
-            f"Runs of one condition with the same {key!r} are technical replicates, but the tests "
+            f"Runs that share obs[{key!r}] are technical replicates, but the tests "
             "count them as independent, so the p-values describe these samples only. "
             "preset='calibrated' (--preset calibrated) counts each sample once."
         )
 
 
-def with_conditions(experiment: Experiment) -> Experiment:
+def _with_conditions(experiment: Experiment) -> Experiment:
     """Factors and series get their conditions written out, where every later step finds them."""
     if not experiment.conditions.factors:
         return experiment
@@ -141,10 +141,11 @@ def with_conditions(experiment: Experiment) -> Experiment:
     cells = np.array(list(map(str, experiment.roles)), dtype=object)
     cells[experiment.rows] = names[experiment.condition_of]
     obs, options = experiment.obs, dict(experiment.options)
-    if "condition" in experiment.conditions.factors:
+    is_same = (text_column(obs, "condition") == cells)[experiment.rows].all()
+    if "condition" in obs and not is_same:
         obs, options = _set_aside(obs, "condition", options)
-    elif "condition" not in obs or (text_column(obs, "condition") != cells)[experiment.rows].any():
-        obs = obs.rename(columns={"condition": "condition_in_design"})
+    elif "condition" not in obs and options["groupby"] == "condition":
+        options["groupby"] = options["along"]
     levels = list(dict.fromkeys([*names, *cells]))
     obs = obs.assign(condition=pd.Categorical(cells, levels, ordered=True))
     return experiment.restated(obs, **options)

@@ -1,0 +1,131 @@
+"""Noticing that the values, or the conditions, follow the order of the runs."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.profiles import feature_means
+from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanmedian
+from phosphonorm._core.runtime.messages import InputError
+from phosphonorm.batch._drift.curves import spread_out, without_outliers
+from phosphonorm.batch._drift.runs import Runs
+
+_FEWEST_RUNS = 8
+_MOST_FEATURES = 2000
+_RUNS_PER_DEGREE, _HIGHEST_DEGREE = 8, 4
+_LEAST_SHARE = 0.05  # of the variance within conditions
+_SHUFFLES, _LEVEL = 499, 0.01
+
+
+def drift_warning(
+    adata: AnnData, order_key: str = "run_order", batch_key: str | None = "batch"
+) -> str | None:
+    """The warning for normalized data that follow the run order; None if they do not.
+
+    There is none without such a column, and runs that it gives no number take no part. Trends are
+    sought within each condition and batch, and held against shuffled orders.
+    """
+    if order_key not in adata.obs:
+        return None
+    data = unpack(adata).measured()
+    batch_key = batch_key if batch_key in data.obs else None
+    is_placed = data.obs[[order_key, batch_key or order_key]].notna().all(axis=1).to_numpy()
+    if is_placed.sum() < _FEWEST_RUNS:
+        return None
+    data = data.take_samples(np.flatnonzero(is_placed))
+    try:
+        runs = Runs.read(data, order_key, batch_key)
+    except InputError as error:
+        return f"The data were not checked for drift: {error}"
+    rows = _one_per_sample(runs)
+    values = data.log2(spread_out(feature_means(data), _MOST_FEATURES))[rows]
+    share, p_value = _trend(values, runs.take(rows))
+    if not (share >= _LEAST_SHARE and p_value <= _LEVEL):
+        return None
+    found = (
+        f"The values drift with the run order ({order_key!r}), which explains about {share:.0%} "
+        "of the variance within conditions."
+    )
+    if conditions_follow_order(runs):
+        return (
+            f"{found} The conditions follow that order too, so drift can pass for differences "
+            "between them. Only QC pools (DriftCorrector) or a random order can tell the two apart."
+        )
+    return (
+        f"{found} For tests, add {order_key!r} as a covariate; for plots and classifiers, use "
+        "DriftCorrector."
+    )
+
+
+def conditions_follow_order(runs: Runs) -> bool:
+    """Whether, within batches, conditions come in blocks or trends that a random order would lack."""
+    runs = runs.take(np.flatnonzero(runs.conditions != ""))
+    runs = runs.take(_one_per_sample(runs))
+    if not len(runs.order):
+        return False
+    runs = runs.take(np.argsort(runs.order, kind="stable"))
+    members = pd.get_dummies(runs.conditions).to_numpy(dtype=float)
+    # Each holds a sum of squares, and its mean under a random order.
+    total, in_trends, in_blocks = 0.0, np.zeros(2), np.zeros(2)
+    for rows in runs.by_batch().values():
+        own = members[rows] - members[rows].mean(axis=0)
+        squares, trends = (own**2).sum(), _polynomials(runs.order[rows])[:, 1:]
+        total += squares
+        in_trends += (
+            ((trends.T @ own) ** 2).sum(),
+            squares * trends.shape[1] / max(len(rows) - 1, 1),
+        )
+        in_blocks += (own[1:] * own[:-1]).sum(), -squares / len(rows)
+    # Chance alone passes these shares in a few designs of a hundred at most, unless they are tiny.
+    n = len(members)
+    limits = np.clip([7 / n, 2.7 / np.sqrt(n)], 0.2, 0.55)
+    return any(
+        found - by_chance > limit * (total - by_chance) + 1e-9
+        for (found, by_chance), limit in zip((in_trends, in_blocks), limits, strict=True)
+    )
+
+
+def _one_per_sample(runs: Runs) -> np.ndarray:
+    """Technical replicates that were measured in a row would look like drift."""
+    return np.flatnonzero((runs.samples == "") | ~pd.Index(runs.samples).duplicated())
+
+
+def _polynomials(order: np.ndarray) -> np.ndarray:
+    """Orthonormal columns over the ranks: the constant, and the trends that so many runs allow."""
+    places, ranks = np.unique(order, return_inverse=True)
+    degree = min(len(order) // _RUNS_PER_DEGREE + 1, _HIGHEST_DEGREE, max(len(places) - 2, 0))
+    return np.linalg.qr(np.vander(ranks / len(places) - 0.5, degree + 1, increasing=True))[0]
+
+
+def _trend(values: np.ndarray, runs: Runs) -> tuple[float, float]:
+    """The share of the variance within cells that trends explain beyond chance, and its p-value."""
+    cells = pd.MultiIndex.from_arrays([runs.batches, runs.conditions, runs.is_pool]).factorize()[0]
+    residuals = values - group_summary(values, cells, nanmean)[cells]
+    residuals = without_outliers(residuals - nanmedian(residuals, axis=1)[:, None])
+    residuals -= group_summary(residuals, cells, nanmean)[cells]
+    squares = np.nansum(residuals**2, axis=0)
+    scaled = np.nan_to_num(divide(residuals, np.where(squares > 1e-12, np.sqrt(squares), 0)))
+    likeness = scaled @ scaled.T
+    trends = []
+    for rows in runs.by_batch().values():
+        for column in _polynomials(runs.order[rows]).T[1:]:
+            trends.append(np.bincount(rows, column, len(cells)))
+    if not trends or not np.trace(likeness) > 0:
+        return 0.0, 1.0
+    basis = np.column_stack(trends)
+    basis -= group_summary(basis, cells, np.mean)[cells]
+    directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+    basis = directions[:, sizes > 1e-6]
+
+    def explained(rows: np.ndarray) -> float:
+        return float((basis[rows] * (likeness @ basis[rows])).sum() / np.trace(likeness))
+
+    rng, by_cell = np.random.default_rng(0), np.argsort(cells, kind="stable")
+    shuffled, rows = np.empty(_SHUFFLES), np.empty(len(cells), dtype=int)
+    for index in range(_SHUFFLES):
+        rows[by_cell] = np.lexsort((rng.random(len(cells)), cells))
+        shuffled[index] = explained(rows)
+    found = explained(np.arange(len(cells)))
+    share = (found - shuffled.mean()) / max(1 - shuffled.mean(), 1e-9)
+    return share, (1 + np.count_nonzero(shuffled >= found - 1e-12)) / (1 + _SHUFFLES)
