@@ -10,6 +10,7 @@ import pandas as pd
 
 from phosphonorm._core.experiment.roles import Role, stated_roles
 
+BRIDGE = str(Role.BRIDGE)
 MOST_NAMES = 40
 _MOST_NUMBERS = 12
 

@@ -142,7 +142,7 @@ def test_clusters_follow_the_planted_courses_and_pools_stay_apart(in_series):
 
 
 def test_each_kind_of_contrast_says_what_a_positive_value_means():
-    values = np.random.default_rng(0).normal(20, 0.3, (12, 40))
+    values = np.random.default_rng(0).normal(np.linspace(16, 26, 40), 0.3, (12, 40))
     drug, line = np.tile(np.repeat(["drug", "ctrl"], 3), 2), np.repeat(["KO", "WT"], 6)
     data, plain = log2_data(values, line=line, drug=drug), {"normalization": "none"}
 
