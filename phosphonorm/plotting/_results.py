@@ -68,10 +68,13 @@ def volcano(
     ]
     ax.margins(0.12, 0.08)
     ax.axvline(0, color=style.GREY, lw=0.6, zorder=0)
+    name = str(rows["contrast"].iloc[0]) if "contrast" in rows else ""
+    is_interaction = name.startswith("interaction_") and name.count("_vs_") == 2
     ax.set(
-        xlabel="log2 fold change", ylabel=f"-log10 {p} {'' if anova is None else 'ANOVA '}p-value"
+        xlabel="difference of log2 fold changes" if is_interaction else "log2 fold change",
+        ylabel=f"-log10 {p} {'' if anova is None else 'ANOVA '}p-value",
     )
-    style.set_title(ax, rows["contrast"].iloc[0] if "contrast" in rows else "")
+    style.set_title(ax, name)
     counts = [f"{name} ({chosen.sum():,})" for name, (chosen, _) in groups.items()]
     bounds = style.bound_key(rows, "x")
     style.legend(ax, [*handles, *bounds.values()], [*counts, *bounds])

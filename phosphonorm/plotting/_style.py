@@ -1,5 +1,6 @@
 """Colours, labels and axes that all figures share."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -90,7 +91,12 @@ def contrast_labels(contrasts: Sequence[str]) -> list[str]:
 
 
 def set_title(ax: Axes, text: object) -> None:
-    ax.set_title(plain(textwrap.fill(str(text).replace("_vs_", " vs "), 64)), fontsize=10)
+    """A contrast's name is written as words."""
+    start, joint, rest = str(text).partition("_vs_")
+    if joint:
+        start = re.sub(r"\binteraction_", "Interaction: ", start)
+        text = start + re.sub(r"_(vs|in|at)_", r" \1 ", joint + rest)
+    ax.set_title(plain(textwrap.fill(str(text), 64)), fontsize=10)
 
 
 def category_ticks(ax: Axes, labels: Sequence[str], axis: str = "x", positions: Any = None) -> None:

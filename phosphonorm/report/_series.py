@@ -161,7 +161,7 @@ class Series:
 
     def _places(self, rank: int) -> np.ndarray:
         """Each group is moved a little aside, so that none hides another."""
-        aside = 0.3 * ((rank + 0.5) / len(self.lines) - 0.5)
+        aside = 0.12 * ((rank + 0.5) / len(self.lines) - 0.5)
         return course_axis(self.experiment.conditions)[0] + aside
 
     def _line(self, rank: int, group: str, heights: np.ndarray) -> Lines:

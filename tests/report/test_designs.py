@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import phosphonorm as pn
+from phosphonorm.report import _enrichment
 from phosphonorm.report._part import build_part
 from phosphonorm.report._samples import Groups
 from phosphonorm.workflow._report import _contents, write_report
@@ -139,6 +140,19 @@ def test_clusters_follow_the_planted_courses_and_pools_stay_apart(in_series):
     assert "QC pool" in part.groups.levels
     ordinary = Groups(list("abcdefghijklmnop"))
     assert part.groups.colour("QC pool") not in map(ordinary.colour, ordinary.levels)
+
+
+def test_the_kinase_heatmap_keeps_the_surest_of_many_contrasts(in_series, monkeypatch):
+    monkeypatch.setattr(_enrichment, "_MOST_CONTRASTS", 2)
+    contrasts = build_part(_contents(in_series.analysis, []), "sites").contrasts
+    names, z = [contrast.name for contrast in contrasts], np.arange(len(contrasts), dtype=float)
+    kinases = pd.DataFrame(
+        {"contrast": names, "kinase": "K", "z": z, "p_value": 0.5**z, "p_adjusted": 0.5**z}
+    )
+    figure = _enrichment.kinase_heatmap(kinases, contrasts, 0.05)
+    grid = figure.panels[0].layers[0]
+    assert (grid.contrasts, grid.values.tolist()) == (names[-2:], [z[-2:].tolist()])
+    assert "In an interaction, red means that they rose more" in figure.caption
 
 
 def test_each_kind_of_contrast_says_what_a_positive_value_means():

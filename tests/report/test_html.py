@@ -214,7 +214,9 @@ def test_bounds_and_both_questions(with_reference, opened):
     page.fill("#search", bound["feature"])
     row = page.locator("#rows tbody tr").first
     expect(row).to_contain_text(f"≥ {bound['log2fc']:.2f}above {bound['ci_low']:.2f}")
-    symbols = plotted(page, "#volcano", "plot.data.slice(0, 3).flatMap(t => t.marker.symbol)")
+    symbols = plotted(
+        page, "#volcano", "plot.data.filter(t => t.customdata).flatMap(t => t.marker.symbol)"
+    )
     expect(page.locator("#volcano .legend")).to_contain_text("at least this")
     assert symbols.count("triangle-right") == (table.results["bound"] == "lower").sum()
     row.click()

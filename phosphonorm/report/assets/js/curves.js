@@ -9,7 +9,7 @@ function curveTraces(course, found, toScale) {
   return found.flatMap(([series, ownColour]) =>
     course.lines.flatMap((line, rank) => {
       const colour = isAlone ? line.colour : ownColour;
-      const aside = toScale ? 0 : 0.2 * ((rank + 0.5) / course.lines.length - 0.5);
+      const aside = toScale ? 0 : 0.12 * ((rank + 0.5) / course.lines.length - 0.5);
       const centres = line.conditions.map((at) =>
         toScale ? course.values[course.places[at]] : course.places[at] + aside,
       );

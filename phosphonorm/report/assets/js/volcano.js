@@ -9,49 +9,44 @@ const heightsOf = (table, contrast, height) =>
   height === "anova" ? table.anova : contrast[height];
 const currentHeights = () => heightsOf(currentTable(), currentContrast(), state.height);
 
-// The three clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
+// The clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
 function hitClouds(table, hits, place, symbol, hover) {
   const shown = table.indices.filter((i) => Number.isFinite(place.x(i) + place.y(i)));
-  return [
-    [0, "rest", "no hit"],
-    [-1, "down", "down"],
-    [1, "up", "up"],
-  ].map(([direction, colour, name]) => {
-    // A hit's bound is outlined and on top. The others crowd near zero, so they are faint and below.
-    const isBound = (i) => symbol(i) !== "circle";
-    const members = shown
-      .filter((i) => hits[i] === direction)
-      .sort((a, b) => (direction ? 1 : -1) * (isBound(a) - isBound(b)));
-    // The legend shows a cloud's first point, so that one is plain if any is.
-    members.unshift(...members.splice(Math.max(0, members.findIndex((i) => !isBound(i))), 1));
-    const symbols = members.map(symbol);
-    const arePlain = symbols.every((own) => own === "circle");
-    const size = shown.length > 10000 ? 5 : 6.5;
+  const isBound = (i) => symbol(i) !== "circle";
+  const size = shown.length > 10000 ? 5 : 6.5;
+  const cloud = (members, colour, name) => {
+    // The bounds of hits come last and are outlined, or the cloud would hide them.
+    const outlined = members.sort((a, b) => isBound(a) - isBound(b)).map((i) => hits[i] && isBound(i));
+    const arePlain = !members.some(isBound);
     return {
       type: pointType(table.indices.length),
       mode: "markers",
-      name: `${name} (${count(members.length)})`,
+      name,
+      showlegend: Boolean(name),
       x: members.map(place.x),
       y: members.map(place.y),
       customdata: members,
       hovertext: members.map(hover),
       hoverinfo: "text",
       marker: {
-        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + (direction ? 4 : 0))),
-        line: {
-          color: settings.colours.ink,
-          width: arePlain ? 0 : members.map((i) => (direction && isBound(i) ? 1 : 0)),
-        },
+        size: arePlain ? size : outlined.map((own) => (own ? size + 4 : size)),
+        line: { color: settings.colours.ink, width: arePlain ? 0 : outlined.map(Number) },
         opacity: 0.7,
-        color:
-          arePlain || direction
-            ? settings.colours[colour]
-            : members.map((i) => settings.colours[isBound(i) ? "faint" : colour]),
-        symbol: arePlain ? "circle" : symbols,
+        color: settings.colours[colour],
+        symbol: arePlain ? "circle" : members.map(symbol),
       },
       unselected: { marker: { opacity: 0.7 } },
     };
-  });
+  };
+  const [down, rest, up] = [-1, 0, 1].map((direction) => shown.filter((i) => hits[i] === direction));
+  // The other bounds crowd near zero and would draw a shape there, so they are faint and below.
+  const faint = rest.filter(isBound);
+  return [
+    ...(faint.length ? [cloud(faint, "faint", "")] : []),
+    cloud(rest.filter((i) => !isBound(i)), "rest", `no hit (${count(rest.length)})`),
+    cloud(down, "down", `down (${count(down.length)})`),
+    cloud(up, "up", `up (${count(up.length)})`),
+  ];
 }
 
 // The legend takes a cloud's symbol from its first point, so triangles need entries of their own.
@@ -99,7 +94,9 @@ const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const hover = (i) =>
     plotText(
       [
-        [table.features[i], !table.namesHoldSites() && `(${table.genes?.[i] ?? ""} ${table.sites[i]})`].filter(Boolean).join(" "),
+        [table.features[i], ...(table.namesHoldSites() ? [] : [table.genes?.[i], table.sites[i]])]
+          .filter(Boolean)
+          .join(" "),
         `${contrast.measure} ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
         `measured in ${measuredText(table, contrast, i)}`,
       ].join("\n"),
@@ -157,7 +154,10 @@ function drawVolcano() {
   }));
   const { l, r, height } = VOLCANO;
   const keys = boundKeys(clouds);
-  const names = [...clouds, ...keys].map(({ name }) => name).concat(substrates ? [state.kinase] : []);
+  const names = [...clouds, ...keys]
+    .map(({ name }) => name)
+    .concat(substrates ? state.kinase : "")
+    .filter(Boolean);
   const t = legendHeight(names, plot.clientWidth - l - r);
   const what = contrast.measure + (state.question === "beyondShift" ? " beyond the global shift" : "");
   const title = axisTitle([what, contrast.label], plot.clientWidth - l - r);
