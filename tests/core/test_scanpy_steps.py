@@ -28,7 +28,7 @@ def data(request, tmp_path):
     frame = pd.DataFrame(
         values, [f"{c}_{n}" for c in "ab" for n in "123"], [f"P{n}" for n in range(100)]
     )
-    adata = AnnData(frame)
+    adata = AnnData(values, frame[[]], frame.T[[]])
     if request.param != "foreign":
         frame.T.rename_axis("Protein").to_csv(tmp_path / "table.csv")
         adata = pn.read(tmp_path / "table.csv", scale="linear")
@@ -79,6 +79,7 @@ def test_log1p_of_a_layer_leaves_x_linear(pp, data):
     truth = data.X.copy()
     data.layers["logged"] = data.X.copy()
     pp.log1p(data, layer="logged")
+    data.uns["log1p"] = {"base": None}  # which the newest scanpy notes only for X
     np.testing.assert_array_equal(load_table(data, None, None).X, truth)
     out = pn.MedianCenterer(layer="logged").fit_transform(data)
     np.testing.assert_allclose(
@@ -122,6 +123,14 @@ def test_steps_that_spoil_the_values_are_named(pp, data):
         load_table(data, None, None)
 
 
+@pytest.mark.parametrize("base", [None, 2])
+def test_log1p_after_our_log2_is_named_whatever_came_before(pp, base):
+    data = AnnData(np.exp2(np.random.default_rng(0).normal(20, 2, (6, 100))))
+    logged = pn.MedianCenterer().fit_transform(pp.log1p(data, copy=True))
+    with pytest.warns(pn.PhosphonormWarning, match="logged twice"):
+        pn.MedianCenterer().fit(pp.log1p(logged, base=base, copy=True))
+
+
 def test_logging_twice_is_named(pp):
     data = pn.Log2Transformer().fit_transform(pn.datasets.simulate_rppa())
     data.X = np.abs(data.X)
@@ -151,3 +160,28 @@ def test_an_h5ad_gets_the_checks_of_a_table(data, tmp_path):
     with pytest.warns(pn.PhosphonormWarning, match="7 zero.* taken as missing"):
         adata = read(logged)
     assert (np.isnan(adata.X).sum(), adata.var["site"].iloc[0]) == (8, "S5")
+
+
+def _small_values():
+    rng = np.random.default_rng(0)
+    return AnnData(np.exp2(rng.normal(1, 0.8, 300) + rng.normal(0, 0.2, (8, 300))))
+
+
+def test_small_linear_values_that_were_put_back_are_noticed(pp):
+    data = _small_values()
+    data.raw = data.copy()
+    pp.log1p(data)
+    with pytest.warns(pn.PhosphonormWarning, match="they look linear"):
+        pn.MedianCenterer().fit(data.raw.to_adata())
+
+
+@pytest.mark.parametrize(("max_value", "n_kept"), [(1.2, 8), (None, 5)])
+def test_scaling_is_noticed_after_clipping_or_dropping_samples(pp, max_value, n_kept):
+    data = _small_values()
+    pp.log1p(data)
+    logged = data.X.copy()
+    pp.scale(data, max_value=max_value)
+    with pytest.warns(pn.PhosphonormWarning, match="scanpy's scale"):
+        pn.MedianCenterer().fit(data[:n_kept].copy())
+    data.X = 6 * (logged - logged.mean(axis=0))  # centred and as wide, but not scaled
+    pn.MedianCenterer().fit(data)
