@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-INK = "#1b2530"
+INK, FAINT = "#1b2530", "#e6e9ec"
 SYMBOLS = ("circle", "square", "triangle-up", "diamond", "triangle-down")
 DIVERGING = ("#2166ac", "#92c5de", "#ffffff", "#f4a582", "#b2182b")
 RISING = ("#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838")
@@ -30,6 +30,7 @@ class Points:
     symbol: str = "circle"
     size: float = 7
     hover: Sequence[str] | None = None
+    components: Sequence[Sequence[float]] = ()  # the places along each of the panel's components
 
 
 @dataclass(frozen=True)
@@ -73,15 +74,17 @@ class Grid:
     decimals: int = 2
     rows: Sequence[str] | None = None
     columns: Sequence[str] | None = None
+    contrasts: Sequence[str] | None = None  # what a click on each column opens
 
 
 @dataclass(frozen=True)
 class Labels:
-    """Names for points, each placed where there is room. Only the PDF draws these."""
+    """Names for points, each placed where there is room."""
 
     x: Any
     y: Any
     names: Sequence[str]
+    components: Sequence[Sequence[float]] = ()
 
 
 Layer: TypeAlias = Points | Lines | Boxes | Grid | Labels
@@ -89,10 +92,13 @@ Layer: TypeAlias = Points | Lines | Boxes | Grid | Labels
 
 @dataclass(frozen=True)
 class Panel:
+    """Any two of ``components`` can take the place of ``x`` and ``y``."""
+
     x: Axis
     y: Axis
     layers: Sequence[Layer]
     title: str = ""
+    components: Sequence[Axis] = ()
 
 
 @dataclass(frozen=True)

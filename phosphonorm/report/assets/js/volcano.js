@@ -1,7 +1,7 @@
 // The volcano, with its cut-offs, labels and highlights.
 
 // Fixed margins, so that the labels can be placed before Plotly has drawn anything.
-const VOLCANO = { l: 52, r: 12, t: 30, height: 352 };
+const VOLCANO = { l: 52, r: 12, height: 352 };
 const HEIGHT_TITLES = { adjusted: "adjusted p", raw: "p", anova: "ANOVA adjusted p" };
 const BOUND_SYMBOLS = { "": "circle", lower: "triangle-right", upper: "triangle-left" };
 
@@ -9,44 +9,59 @@ const heightsOf = (table, contrast, height) =>
   height === "anova" ? table.anova : contrast[height];
 const currentHeights = () => heightsOf(currentTable(), currentContrast(), state.height);
 
-// The three clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
+// The clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
 function hitClouds(table, hits, place, symbol, hover) {
   const shown = table.indices.filter((i) => Number.isFinite(place.x(i) + place.y(i)));
-  return [
-    [0, "rest", "no hit"],
-    [-1, "down", "down"],
-    [1, "up", "up"],
-  ].map(([direction, colour, name]) => {
-    // Bounds come last and are outlined, or the cloud would hide them.
-    const isBound = (i) => symbol(i) !== "circle";
-    const members = shown
-      .filter((i) => hits[i] === direction)
-      .sort((a, b) => isBound(a) - isBound(b));
-    const symbols = members.map(symbol);
-    const arePlain = symbols.every((own) => own === "circle");
-    const size = shown.length > 10000 ? 5 : 6.5;
+  const isBound = (i) => symbol(i) !== "circle";
+  const size = shown.length > 10000 ? 5 : 6.5;
+  const cloud = (members, colour, name) => {
+    // The bounds of hits come last and are outlined, or the cloud would hide them.
+    const outlined = members.sort((a, b) => isBound(a) - isBound(b)).map((i) => hits[i] && isBound(i));
+    const arePlain = !members.some(isBound);
     return {
       type: pointType(table.indices.length),
       mode: "markers",
-      name: `${name} (${count(members.length)})`,
+      name,
+      showlegend: Boolean(name),
       x: members.map(place.x),
       y: members.map(place.y),
       customdata: members,
       hovertext: members.map(hover),
       hoverinfo: "text",
       marker: {
-        size: arePlain ? size : symbols.map((own) => (own === "circle" ? size : size + 4)),
-        line: {
-          color: settings.colours.ink,
-          width: arePlain ? 0 : members.map((i) => (isBound(i) ? 1 : 0)),
-        },
+        size: arePlain ? size : outlined.map((own) => (own ? size + 4 : size)),
+        line: { color: settings.colours.ink, width: arePlain ? 0 : outlined.map(Number) },
         opacity: 0.7,
         color: settings.colours[colour],
-        symbol: arePlain ? "circle" : symbols,
+        symbol: arePlain ? "circle" : members.map(symbol),
       },
       unselected: { marker: { opacity: 0.7 } },
     };
-  });
+  };
+  const [down, rest, up] = [-1, 0, 1].map((direction) => shown.filter((i) => hits[i] === direction));
+  // The other bounds crowd near zero and would draw a shape there, so they are faint and below.
+  const faint = rest.filter(isBound);
+  return [
+    ...(faint.length ? [cloud(faint, "faint", "")] : []),
+    cloud(rest.filter((i) => !isBound(i)), "rest", `no hit (${count(rest.length)})`),
+    cloud(down, "down", `down (${count(down.length)})`),
+    cloud(up, "up", `up (${count(up.length)})`),
+  ];
+}
+
+// The legend takes a cloud's symbol from its first point, so triangles need entries of their own.
+function boundKeys(clouds) {
+  const drawn = new Set(clouds.flatMap((cloud) => cloud.marker.symbol));
+  return Object.entries(settings.boundNames)
+    .filter(([bound]) => drawn.has(BOUND_SYMBOLS[bound]))
+    .map(([bound, name]) => ({
+      type: "scatter",
+      mode: "markers",
+      name,
+      x: [null],
+      y: [null],
+      marker: { symbol: BOUND_SYMBOLS[bound], color: "#6f7b87" },
+    }));
 }
 
 function rings(table, features, place, colours) {
@@ -78,7 +93,13 @@ const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const place = { x: (i) => contrast.log2fc[i], y: (i) => heights[i] };
   const hover = (i) =>
     plotText(
-      `${table.features[i]}\nlog2 fold change ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
+      [
+        [table.features[i], ...(table.namesHoldSites() ? [] : [table.genes?.[i], table.sites[i]])]
+          .filter(Boolean)
+          .join(" "),
+        `${contrast.measure} ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
+        `measured in ${measuredText(table, contrast, i)}`,
+      ].join("\n"),
     ).replace(/\n/g, "<br>");
   const clouds = hitClouds(table, hits, place, (i) => BOUND_SYMBOLS[contrast.bound(i)], hover);
   const largest = (axis) =>
@@ -131,11 +152,14 @@ function drawVolcano() {
     text: elided(table.features[i], 24),
     always: chosen.includes(i),
   }));
-  const { l, r, t, height } = VOLCANO;
-  const what =
-    state.question === "beyondShift"
-      ? "log2 fold change beyond the global shift"
-      : "log2 fold change";
+  const { l, r, height } = VOLCANO;
+  const keys = boundKeys(clouds);
+  const names = [...clouds, ...keys]
+    .map(({ name }) => name)
+    .concat(substrates ? state.kinase : "")
+    .filter(Boolean);
+  const t = legendHeight(names, plot.clientWidth - l - r);
+  const what = contrast.measure + (state.question === "beyondShift" ? " beyond the global shift" : "");
   const title = axisTitle([what, contrast.label], plot.clientWidth - l - r);
   const b = 26 + 16 * title.length;
   const free = { fixedrange: false, automargin: false };
@@ -172,9 +196,11 @@ function drawVolcano() {
     ...clouds.map((cloud) => ({ ...cloud, opacity: substrates ? 0.45 : 1 })),
     ...(substrates ? [substrateMarks(table, substrates, place)] : []),
     rings(table, chosen, place, settings.colours.ink),
+    ...keys,
   ];
   draw(plot, traces, layout, { edits: { shapePosition: true } });
-  byId("bounds").hidden = clouds.every((cloud) => cloud.marker.symbol === "circle");
+  byId("bounds").hidden = !keys.length;
+  byId("positive").textContent = contrast.positive;
   if (isNew) listenToVolcano(plot);
 }
 
