@@ -124,12 +124,12 @@ def coverage(adata: AnnData, *, ax: Axes | None = None) -> Axes:
 def missing_heatmap(
     adata: AnnData, groupby: str | None = "condition", *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the pattern of gaps, for the features that have any, the most complete first."""
+    """Draw the pattern of missing values, for the features that have any, the most complete first."""
     data, codes, names = style.grouped(adata, groupby)
     missing = ~data.measured().observed()
     missing = missing[:, missing.any(axis=0)]
     if not missing.size:
-        raise ValueError("No value is missing, so there is no pattern of gaps to draw.")
+        raise ValueError("No value is missing, so there is no pattern of missing values to draw.")
     order = np.lexsort((*missing[::-1], missing.sum(axis=0)))
     # Averaging neighbouring features keeps the picture true where a pixel covers several.
     bands = np.array(
@@ -148,7 +148,7 @@ def missing_heatmap(
     )
     style.sample_ticks(ax, data.samples, codes, names)
     style.whole_ticks(ax, "y")
-    ax.set_ylabel("Features with gaps")
+    ax.set_ylabel("Features with missing values")
     style.legend(
         ax, [Patch(color=style.BLUE), Patch(fc="white", ec=style.GREY)], ["measured", "missing"]
     )

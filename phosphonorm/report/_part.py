@@ -176,7 +176,10 @@ def _headline(table: TableContents, contrasts: list[Contrast], noun: str) -> str
     total = counted(len(contrasts[0].rows), noun)
     if table.series is not None:
         along = table.experiment.conditions.along
-        return f"{table.series['significant'].sum():,} of {total} changed along {along}"
+        headline = f"{table.series['significant'].sum():,} of {total} changed along {along}"
+        if (differing := table.series.get("difference_significant")) is not None:
+            headline += f", and {differing.sum():,} took another course in one of the groups"
+        return headline
     counts = [contrast.hits.sum() for contrast in contrasts]
     if len(counts) > MOST_TO_UNITE and any(counts):
         return (

@@ -30,17 +30,17 @@ def hits_table(
         counts = (tested, contrast.up.sum(), contrast.down.sum(), hits)
         share = percent(hits / tested, 1) if tested else ""
         rows.append([contrast.label, contrast.samples, *(f"{count:,}" for count in counts), share])
-    caption = f"{rule} Up means higher in the condition named first."
-    weighted = [f"{one.label} is {one.formula}" for one in contrasts if not one.is_pair]
-    if weighted:
-        more = ", and likewise the others" if len(weighted) > 3 else ""
-        caption += f" {'; '.join(weighted[:3])}{more}. Up means that this sum is positive."
+    caption = rule
+    if any(one.is_pair for one in contrasts):
+        caption += " Up means higher in the condition named first."
+    for one in [one for one in contrasts if not one.is_pair][:2]:
+        caption += f" In “{one.label}”, up means that {one.positive}."
     bounded = [np.count_nonzero(contrast.bounds[contrast.hits] != "") for contrast in contrasts]
     if any(bounded):
         columns.append("Bounds")
         rows = [[*row, f"{count:,}"] for row, count in zip(rows, bounded, strict=True)]
         caption += (
-            " Bounds counts the hits with no value in one of the two conditions, whose fold change "
+            " Bounds counts the hits with no value in one of the conditions, whose fold change "
             "is only a bound."
         )
     if moves is not None:

@@ -11,6 +11,7 @@ from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import LabelCheck
 from phosphonorm.io import Reading
 from phosphonorm.stats import Account
+from phosphonorm.workflow._rows import with_evidence
 
 
 @dataclass
@@ -79,6 +80,10 @@ class TableAnalysis:
     series: pd.DataFrame | None = None
     normalization_moves: pd.DataFrame | None = None
     _tested: Tested = field(default=None, kw_only=True)  # type: ignore[assignment]
+
+    def _with_evidence(self, results: pd.DataFrame) -> pd.DataFrame:
+        """As the files and the reports have them, with the number of values on each side."""
+        return with_evidence(results, self.data, self._tested.experiment, self._tested.contrasts)
 
     @property
     def contrasts(self) -> dict[str, dict[str, float]]:

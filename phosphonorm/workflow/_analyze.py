@@ -181,5 +181,5 @@ def analyze(
             announce("Writing the tables")
             write_tables(analysis, staging)
             announce("Drawing the report")
-            write_report(analysis, staging)
+            write_report(analysis, staging, arguments={"table": table, **vars(settings)})
     return analysis

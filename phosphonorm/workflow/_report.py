@@ -47,7 +47,7 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             original=table.original,
             data=table.data,
             filters=table.filters,
-            results=table.results,
+            results=table._with_evidence(table.results),
             anova=table.anova,
             clusters=table.clusters,
             experiment=table._tested.experiment,
@@ -61,7 +61,9 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             enrichment=table.enrichment,
             kinases=table.kinases,
             global_shifts=table.global_shifts,
-            beyond_shift=table.beyond_shift,
+            beyond_shift=None
+            if table.beyond_shift is None
+            else table._with_evidence(table.beyond_shift),
             anchors=_anchors(table),
             notes=table.notes,
             normalization_moves=table.normalization_moves,

@@ -7,8 +7,10 @@ from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
 from phosphonorm import stats
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.experiment.contrasts import all_pairs
-from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.experiment import Experiment, lies_within
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._batches import batch_corrected, components, samples_of
 from phosphonorm.workflow._checks import (
@@ -23,7 +25,6 @@ from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import Announce
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._proteome import correct_sites
-from phosphonorm.workflow._rows import with_evidence
 
 
 def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[str, TableAnalysis]:
@@ -93,7 +94,6 @@ def _test(
     has_anova = len(experiment.conditions.names) > 2 and not model.design.is_curve
     pairs = all_pairs(model.design.conditions) if has_anova and not model.has_one_error else []
     results, accounts = stats.contrast_table(model, contrasts, test, soon=pairs)
-    results = with_evidence(results, data, experiment, contrasts)
     anova = series = beyond_shift = None
     if has_anova:
         anova = stats.anova_table(model, settings.alpha)
@@ -103,12 +103,12 @@ def _test(
     if has_shift:
         model = stats.Model.build(data, experiment, replace(assumed, global_shift="removed"))
         beyond_shift = stats.contrast_table(model, contrasts, test)[0]
-        beyond_shift = with_evidence(beyond_shift, data, experiment, contrasts)
 
     notes: list[str] = []
     corrected = batch_corrected(data, experiment, settings.corrections, notes)
+    shown = samples_of(data if corrected is None else corrected, experiment)
     clusters = stats.cluster_features(
-        samples_of(data if corrected is None else corrected, experiment),
+        shown if series is None else _within_subjects(shown, experiment),
         results if series is None else _changing(series),
         settings.n_clusters,
         method=settings.clustering,
@@ -129,6 +129,17 @@ def _test(
         series=series,
         _tested=Tested(experiment, contrasts, accounts),
     )
+
+
+def _within_subjects(samples: AnnData, experiment: Experiment) -> AnnData:
+    """Courses are clustered by their shape, and not by the subjects' own levels."""
+    if experiment.subjects is None or lies_within(
+        experiment.subjects.values, experiment.condition_of
+    ):
+        return samples
+    values, codes = unpack(samples).log2(), experiment.subjects.values
+    values = values - group_summary(values, codes, nanmean)[codes] + nanmean(values, axis=0)
+    return AnnData(values, samples.obs, samples.var, {"phosphonorm": {"scale": "log2"}})
 
 
 def _changing(series: pd.DataFrame) -> pd.DataFrame:

@@ -43,10 +43,10 @@ FILE_NAMES = (
 
 def write_tables(analysis: Analysis, folder: Path) -> None:
     for index, (name, table) in enumerate(analysis.tables.items()):
-        prefix = f"{name}_" if index else ""
+        prefix, beyond = f"{name}_" if index else "", table.beyond_shift
         frames = {
             "results": wide_results(table),
-            "full_results": table.results,
+            "full_results": table._with_evidence(table.results),
             "original_matrix": _matrix(table.original[:, table.data.var_names]),
             "imputed_matrix": _matrix(table.data),
             "clusters": table.clusters.reset_index(allow_duplicates=True),
@@ -54,7 +54,7 @@ def write_tables(analysis: Analysis, folder: Path) -> None:
             "enrichment": table.enrichment,
             "kinases": table.kinases,
             "global_shifts": table.global_shifts,
-            "beyond_shift": table.beyond_shift,
+            "beyond_shift": None if beyond is None else table._with_evidence(beyond),
             "components": table.components,
             "batch_corrected_matrix": (
                 None if table.batch_corrected is None else _matrix(table.batch_corrected)
@@ -74,7 +74,7 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
     columns = {"feature": data.features} | {
         name: data.var[name].array for name in _ANNOTATIONS if name in data.var
     }
-    by_contrast = list(table.results.groupby("contrast", sort=False))
+    by_contrast = list(table._with_evidence(table.results).groupby("contrast", sort=False))
     for contrast, rows in by_contrast:
         columns |= {
             f"{contrast}_{name}": rows[name].to_numpy()
@@ -91,6 +91,8 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
     columns["significant"] = (
         table.results["significant"].to_numpy().reshape(-1, data.n_features).any(axis=0)
     )
+    if table.series is not None:
+        columns["significant"] = table.series["significant"].to_numpy()
     columns["imputed"] = (
         np.zeros(data.n_features, dtype=bool) if data.imputed is None else data.imputed.any(axis=0)
     )

@@ -42,7 +42,7 @@ def test_the_calibrated_preset_is_its_documented_steps():
         min_log2fc=0,
     )
     analysis = pn.analyze(sites, preset="calibrated")
-    pd.testing.assert_frame_equal(only(analysis).results.iloc[:, :-3], expected)
+    pd.testing.assert_frame_equal(only(analysis).results, expected)
     assert "margin of 0.17" in analysis.methods
 
 

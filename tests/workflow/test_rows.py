@@ -23,8 +23,6 @@ def test_counts_are_of_measured_samples_as_the_tests_count_them(preset, runs):
     data.var["gene"] = ["G3" if number == 4 else f"G{number}" for number in range(80)]
     (table,) = pn.analyze(data, preset=preset, normalization="median").tables.values()
     expected = [[3 * runs, 0, "appears"], [0, 3 * runs, "vanishes"], [3 * runs, runs, ""]]
-    assert list(table.results)[-3:] == ["n_treated", "n_control", "presence"]
-    assert table.results.iloc[:3, -3:].to_numpy().tolist() == expected
     wide = wide_results(table)
     assert list(wide)[-5:-3] == ["n_missing", "b_vs_a_n_treated"]
     assert wide.iloc[:3, -4:-1].to_numpy().tolist() == expected
