@@ -17,9 +17,13 @@ from phosphonorm.io._text.source import Source
 _FEWEST_ROWS = 5  # notes and legends hold a number or two
 _PIVOT = re.compile(r"(Average|Sum|Count|StdDev|Max|Min) of |(Row|Column) Labels$|Grand Total$")
 _P_VALUE = re.compile(r"\b([pq][\W_]?val(ue)?|fdr|padj)\b", re.IGNORECASE)
+_STATISTIC = re.compile(
+    rf"{_P_VALUE.pattern}|fc\b|fold|ratio|diff|mean|average|aveexpr|lfcse|stat|^([tb]|s[de])$",
+    re.IGNORECASE,
+)
 _ASIDE = re.compile(
-    r"(.*[\W_])?(read ?me|legend|notes?|settings|parameters|info(rmation)?s?|meta ?data|design"
-    r"|contents|qc|statistics|pivot\w*|sample (list|key|map))([\W_].*)?",
+    r"(?<![^\W_])(read ?me|legend|notes?|settings|parameters|info(rmation)?s?|meta ?data|design"
+    r"|contents|qc|statistics|pivot\w*|sample (list|key|map))(?![^\W_])",
     re.IGNORECASE,
 )
 
@@ -135,15 +139,29 @@ def _with_measurements(sheets: list[_Sheet]) -> _Sheet | None:
     def gives_way(found: _Sheet) -> bool:
         if counts[found] * (5 if len(numbers[found]) < _FEWEST_ROWS else 50) <= most:
             return True
-        is_outdone = any(counts[other] >= counts[found] for other in heads if not is_aside(other))
-        return is_aside(found) and is_outdone
+        others = [other for other in heads if other is not found and not is_aside(other)]
+        if is_aside(found):
+            return any(counts[other] >= counts[found] for other in others)
+        # "Phospho after QC" may well hold the measurements, so a hint needs a much fuller sheet.
+        return any(
+            _ASIDE.search(found.title) or _lists_headers(heads[found], heads[other])
+            for other in others
+            if counts[other] >= 2 * counts[found]
+        )
 
     def is_aside(found: _Sheet) -> bool:
-        is_tested = any(_P_VALUE.search(cell) for row in heads[found][:6] for cell in row)
-        is_results = is_tested and max(numbers[found], default=0) <= 3
+        header = next((row for row in heads[found][:6] if any(map(_P_VALUE.search, row))), [])
+        n_statistics = sum(bool(_STATISTIC.search(cell)) for cell in header)
+        is_results = bool(header) and max(numbers[found], default=0) <= n_statistics + 1
         return is_results or bool(_ASIDE.fullmatch(found.title)) or _is_pivot(heads[found])
 
     return next((found for found in heads if not gives_way(found)), None)
+
+
+def _lists_headers(rows: list[list[str]], other: list[list[str]]) -> bool:
+    """Whether the rows explain the columns of the other sheet, as a legend or a design does."""
+    headers = {cell for row in other[:6] for cell in row[1:] if cell and not is_number(cell)}
+    return sum(not headers.isdisjoint(row[:2]) for row in rows[1:]) > len(rows) / 2
 
 
 def _is_pivot(rows: list[list[str]]) -> bool:

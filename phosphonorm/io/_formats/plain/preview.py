@@ -76,11 +76,10 @@ class Preview:
             is_marked = sum(bool(_MARKED_NUMBER.fullmatch(word)) for word in words) > len(words) / 2
             if len(set(words)) <= 2:
                 return has_numbers or is_sibling
-            return (
-                (is_marked or has_numbers)
-                if is_sibling
-                else is_marked and (has_numbers or first < at < last)
-            )
+            if is_sibling:
+                return is_marked or has_numbers
+            may_be_sample = has_numbers and (not are_numbered or is_sample(header))
+            return is_marked and (may_be_sample or first < at < last)
 
         return sorted(taken | {at for at in candidates if self.headers[at] and is_damaged(at)})
 

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phosphonorm._core.data.scale import looks_logged
 from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._formats.plain.columns import QUANTITY, numbered, spaced
 from phosphonorm.io._formats.plain.preview import numbers_in
 from phosphonorm.io._text.table import Table
 
 _ROWS, _FEWEST, _ORDER_SUFFICES = 200, 12, 40
+_LEAST_NOISE = 0.01  # log2; below it, a table was made without noise
 _METHOD = r"irs(?! \d+ [a-z])|loess|lowess|vsn|combat|tmm|quantile|adjusted"
 _KIND = re.compile(rf"{QUANTITY.pattern}|\b(?:{_METHOD})\b")
 _PROCESSED = re.compile(
@@ -51,26 +53,27 @@ def quantities_of(table: Table, columns: list[int]) -> dict[str, dict[int, str]]
     """Like :func:`quantity_kinds`, but the values decide where the headers do not."""
     if kinds := quantity_kinds(table.columns, columns):
         return kinds
-    blocks = _repeated_blocks(table, columns)
+    if len(columns) < 4:
+        return {}
+    rows = table.head[table.header_row + 1 :][:_ROWS]
+    values = numbers_in([[row[at] if at < len(row) else "" for row in rows] for at in columns])
+    values[values == 0] = np.nan
+    sets = _same_samples(table, columns, values)
+    blocks = _repeated_blocks(table, columns, sets) or _rescaled_block(columns, values)
     if not blocks:
-        _warn_of_second_headers(table, columns)
+        _warn_of_copies(table, columns, sets)
     return {
         f"block {number}": {at: table.columns[at] for at in block}
         for number, block in enumerate(blocks, 1)
     }
 
 
-def _repeated_blocks(table: Table, columns: Sequence[int]) -> list[list[int]]:
-    """Sets of columns that hold the same samples, whatever their headers; empty if there are none.
+def _same_samples(table: Table, columns: list[int], values: np.ndarray) -> list[list[int]]:
+    """Sets of columns that hold one sample, whatever their headers.
 
     Scaling, logging and quantile normalization keep the order of a sample's values. Replicates
     never agree that well.
     """
-    if len(columns) < 4:
-        return []
-    rows = table.head[table.header_row + 1 :][:_ROWS]
-    values = numbers_in([[row[at] if at < len(row) else "" for row in rows] for at in columns])
-    values[values == 0] = np.nan
     free = [at for at, own in enumerate(values) if len(np.unique(own[~np.isnan(own)])) >= _FEWEST]
     sets: list[list[int]] = []
     alone = 0
@@ -82,13 +85,13 @@ def _repeated_blocks(table: Table, columns: Sequence[int]) -> list[list[int]]:
             sets.append([columns[at] for at in (first, *twins)])
         else:
             alone += 1
-    headers = [[table.columns[at] for at in found] for found in sets]
-    if (
-        len(sets) < 2
-        or len(set(map(len, sets))) > 1
-        or len(sets) * len(sets[0]) < 0.7 * len(columns)
-        or any(numbered(names) for names in headers)  # replicates, in a table without noise
-    ):
+    if any(numbered(table.columns[at] for at in found) for found in sets):
+        return []  # replicates, in a table without noise
+    return sets
+
+
+def _repeated_blocks(table: Table, columns: list[int], sets: list[list[int]]) -> list[list[int]]:
+    if len(sets) < 2 or len(set(map(len, sets))) > 1 or sum(map(len, sets)) < 0.7 * len(columns):
         return []
     seen = {at for found in sets for at in found}
     blocks = [list(block) for block in zip(*sets, strict=True)]
@@ -98,6 +101,30 @@ def _repeated_blocks(table: Table, columns: Sequence[int]) -> list[list[int]]:
         [*blocks[0], *(at for at in columns if at not in seen and _is_among(at, blocks))]
     )
     return blocks
+
+
+def _rescaled_block(columns: list[int], values: np.ndarray) -> list[list[int]]:
+    """The two halves, if the second repeats the ratios between neighbouring samples of the first.
+
+    A correction for plex or protein scales each row, which changes the order but keeps those.
+    """
+    if len(columns) % 2:
+        return []
+    logs = np.log2(np.where(values > 0, values, np.nan))
+    first, second = (
+        np.diff(values[half] if looks_logged(values[half]) else logs[half], axis=0)
+        for half in np.split(np.arange(len(columns)), 2)
+    )
+
+    def is_repeated(one: np.ndarray, other: np.ndarray) -> bool:
+        both = np.isfinite(one + other)
+        if both.sum() < _FEWEST or np.std(one[both]) < _LEAST_NOISE:
+            return False
+        return bool(np.std((one - other)[both]) < np.std(one[both]) / 100)
+
+    if sum(map(is_repeated, first, second)) <= len(first) / 2:
+        return []
+    return [columns[: len(columns) // 2], columns[len(columns) // 2 :]]
 
 
 def _is_among(at: int, blocks: list[list[int]]) -> bool:
@@ -122,7 +149,7 @@ def _are_one_sample(one: np.ndarray, other: np.ndarray) -> bool:
     return bool(len(one) >= _ORDER_SUFFICES or is_scaled or np.ptp(other - one) < 0.011)
 
 
-def _warn_of_second_headers(table: Table, columns: list[int]) -> None:
+def _warn_of_copies(table: Table, columns: list[int], sets: list[list[int]]) -> None:
     """R and pandas add ".1" to a repeated header. That may be an injection or a quantity."""
     headers = {table.columns[at] for at in columns}
     firsts = sorted(header for header in numbered(headers) if f"{header}.1" in headers)
@@ -131,6 +158,12 @@ def _warn_of_second_headers(table: Table, columns: list[int]) -> None:
             f"Each sample of {table.name} has a second column, such as {firsts[0] + '.1'!r}, and "
             "both are taken as samples. If it holds the same run normalized, it makes false hits: "
             "list one of the two in a design."
+        )
+    elif len(sets) > 1:
+        warn(
+            f"Columns such as {listing(table.columns[at] for at in sets[0])} of {table.name} seem to "
+            "hold one run on different scales, and all are taken as samples. That makes false "
+            "hits: list one of each in a design."
         )
 
 

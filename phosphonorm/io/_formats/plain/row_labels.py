@@ -20,7 +20,7 @@ _NO_FACTOR = re.compile(
 _MOLAR = re.compile(r"\b[uµμnmp] ?m(ol( l)?)?$")
 _TREATMENT = re.compile(
     r"\b(conc|concentrations?|dos(e|es|age|ing)|dilution|time\w*|duration|exposure|temp(erature)?"
-    r"|h|hrs?|hours?|min|minutes|sec|days?|weeks?|gy|moi|[uµμnm]g|oxygen|passage)\b"
+    r"|h|hrs?|hours?|min|minutes|sec|days?|weeks?|gy|moi|[uµμnm]g|oxygen|i?u ml)\b|%"
 )
 _TECHNICAL = " Rows of one name count as technical replicates."
 
