@@ -133,6 +133,9 @@ def _normal_scores(rows: pd.DataFrame, sites: pd.DataFrame, links: pd.DataFrame)
         mean_log2fc=("log2fc", "mean"),
         substrates=("label", ";".join),
     )
+    if {"residue", "position"} <= set(rows):  # each row is a site, even if its place is missing
+        unplaced = np.delete(number_column(rows, "log2fc"), sites["row"])
+        changes = pd.Series(np.r_[changes, unplaced])
     excess = scores["mean_log2fc"] - changes.mean()
     scores["z"] = excess * np.sqrt(scores["n_substrates"]) / check_spread(changes)
     return scores.assign(p_value=special.ndtr(-scores["z"].abs()))

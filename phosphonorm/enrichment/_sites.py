@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, split_group, text_column
-from phosphonorm._core.data.sites import no_sites_error, row_sites
+from phosphonorm._core.data.sites import accession_in, no_sites_error, row_sites
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.enrichment._results import NoMatchError
 
@@ -18,8 +18,13 @@ def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
     With ``windows``, a site may have a window and no position. Its ``site`` is then that window.
     """
     texts = row_sites(rows)
-    if not (texts.any() or (windows and "window" in rows)):
+    if not texts.any() and "window" not in rows:
         raise NoMatchError(str(no_sites_error(list(rows))))
+    if not texts.any() and not windows:
+        raise NoMatchError(
+            "The sites have sequence windows but no positions. The calibrated preset matches "
+            "windows, as does match_windows=True."
+        )
     listed = each_distinct(split_group, texts)
     if not (windows and "window" in rows):
         row, site = _flattened(listed)
@@ -49,7 +54,7 @@ def site_names(rows: pd.DataFrame, sites: pd.DataFrame, *, by_accession: bool) -
     line, gene = _flattened(genes[row])
     named_by = np.where(gene == "", owner[row[line]], gene)
     if by_accession:
-        more, accession = _flattened(each_distinct(_accessions, text_column(rows, "protein"))[row])
+        more, accession = _flattened(each_distinct(_accessions, _proteins(rows))[row])
         line, gene = np.r_[line, more], np.r_[gene, accession]
         named_by = np.r_[named_by, owner[row[more]]]
     return _frame(line=line, gene=gene, site=site[line], label=named_by + "_" + site[line])
@@ -59,10 +64,15 @@ def owners(rows: pd.DataFrame) -> np.ndarray:
     """The protein of each row: its first gene, else its first accession, else ""."""
     first = first_genes(rows)
     unnamed = first == ""
-    first[unnamed] = each_distinct(
-        lambda group: _accessions(group)[0], text_column(rows[unnamed], "protein")
-    )
+    first[unnamed] = each_distinct(lambda group: _accessions(group)[0], _proteins(rows[unnamed]))
     return first
+
+
+def _proteins(rows: pd.DataFrame) -> np.ndarray:
+    """Without a column of them, those of names such as P31749_S473."""
+    if "protein" in rows:
+        return text_column(rows, "protein")
+    return each_distinct(accession_in, text_column(rows, "feature"))
 
 
 def first_genes(rows: pd.DataFrame) -> np.ndarray:

@@ -19,6 +19,7 @@ from phosphonorm._core.experiment.factorial import contrasts_of
 from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.experiment.slips import warn_of_slips
 from phosphonorm._core.runtime.messages import InputError, warn
+from phosphonorm.enrichment import are_signatures
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 from phosphonorm.stats import DesignSummary, summarize_design
 from phosphonorm.workflow._choices import settle
@@ -178,10 +179,13 @@ def _with_own_columns(settings: Settings, adata: AnnData, other: AnnData | None)
 
 def _check_annotations(inputs: Inputs) -> None:
     var = inputs.main.var
-    if (inputs.gene_sets or inputs.substrates is not None) and "gene" not in var:
-        raise no_genes_error(list(var), "gene_sets" if inputs.gene_sets else "kinase_substrates")
-    if inputs.substrates is not None and not (row_sites(var).any() or "window" in var):
-        raise no_sites_error(list(var), "kinase_substrates")
+    has_kinases = inputs.substrates is not None
+    of_genes = [not are_signatures(sets) for sets in inputs.gene_sets.values()]
+    if (any(of_genes) or has_kinases) and "gene" not in var:
+        raise no_genes_error(list(var), "gene_sets" if any(of_genes) else "kinase_substrates")
+    needs_sites = has_kinases or (of_genes and "gene" not in var)  # signatures alone
+    if needs_sites and not (row_sites(var).any() or "window" in var):
+        raise no_sites_error(list(var), "kinase_substrates" if has_kinases else "gene_sets")
 
 
 def _for_proteome(settings: Settings, of_sites: Settings) -> Settings:

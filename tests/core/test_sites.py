@@ -29,7 +29,7 @@ def found(columns=None, names=None, **options):
         "AKT1_473S", "AKT1;S473;", "AKT1_S473_M2", "AKT1_S473___1", "AKT1_S473__2", "AKT1_S473-p",
         "AKT1_S473:NP_005154.2", "AKT1:NP_005154.2:s473", "AKT1_S473.1", "P31749_AKT1_S473",
         "P31749-2;AKT1;S473", "P31749_S473_AKT1", "AKT1_466_480_1_1_S473", "pS473-AKT1",
-        "p-AKT1 (S473)", "AKT1_S473;475",
+        "p-AKT1 (S473)", "Phospho-AKT1 (Ser473)", "AKT1_S473;475",
     ],
 )  # fmt: skip
 def test_identifiers(name):
@@ -42,6 +42,43 @@ def test_identifiers(name):
 def test_several_sites(listed):
     assert found(names=[f"NKX2-1_{listed}"]) == {"gene": ["NKX2-1"], "site": ["S12;T15"]}
     assert found({"Phosphosite": [listed]}) == {"site": ["S12;T15"]}
+
+
+@pytest.mark.parametrize("name", ["AKT1(S12);AKT1(T15);", "AKT1_S12;AKT1_T15;AKT2_S40"])
+def test_an_owner_named_for_each_site(name):
+    assert found(names=[name]) == {"gene": ["AKT1"], "site": ["S12;T15"]}
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        "S12 and T15", "12S;15T", "S12*, T15*", "S12(ph);T15(ph)", "S12s M13m T15t",
+        "P1 1xTMT6plex [K20]; 2xPhospho [S12(100); T15(99.1)]",
+    ],
+)  # fmt: skip
+def test_lists_with_more_than_sites(listed):
+    assert found({"Site": [listed]}) == {"site": ["S12;T15"]}
+
+
+@pytest.mark.parametrize(
+    "decoy",
+    [
+        {"Number": range(40, 80, 2)},
+        {"Site number": range(1, 21)},
+        {"# Sites": [1, 2] * 10},
+        {"position": [3] * 19 + [40], "sequence": ["AASPEK"] * 20},
+    ],
+)
+def test_other_numbers_are_no_positions(decoy):
+    places = range(100, 300, 10)
+    columns = decoy | {"Amino acid": ["S"] * 20, "Location": places}
+    assert found(columns)["site"] == [f"S{place}" for place in places]
+
+
+def test_rows_named_by_gene_beside_a_site_column():
+    sites = {"Site": ["S473", "T308", "S99"]}
+    assert found(sites, ["AKT1", "AKT1", "BAD"])["gene"] == ["AKT1", "AKT1", "BAD"]
+    assert "gene" not in found(sites, ["P31749", "P31749", "Q92934"])
 
 
 @pytest.mark.parametrize(
@@ -66,6 +103,7 @@ def test_an_accession_is_no_gene(name):
 
 
 def test_genes_that_look_like_sites_or_accessions():
+    assert found(names=["R3HDM1|Q15032|S20"])["gene"] == ["R3HDM1"]
     assert found(names=["S100A4_S20", "S6_pS235_S236", "P2RY12_T9"]) == {
         "gene": ["S100A4", "S6", "P2RY12"],
         "site": ["S20", "S235;S236", "T9"],
@@ -140,6 +178,11 @@ def test_peptides_are_no_windows():
         ("Localisation", ["0,9", "1"], [0.9, 1]),
         ("Site Probability (%)", ["90", "100"], [0.9, 1]),
         ("ptmRS: Best Site Probabilities", ["S7(Phospho): 100; T9(Phospho): 50"], [0.5]),
+        (
+            "PhosphoRS Site Probabilities",
+            ["S(1): 0.0; T(4): 100.0", "S(2): 100; S(3): 50; T(5): 50"],
+            [1, 0.5],
+        ),
         ("Localization", ["nucleus", "cytosol"], None),
         ("Localization score", ["13", "45"], None),
         ("Probability", ["0.9", "1"], None),

@@ -126,3 +126,12 @@ def test_each_direction_is_tested_and_all_are_corrected_together():
     assert not table.attrs["adjusted_for_sites"]  # each gene has one row
     only_up = over_representation(rows.assign(log2fc=1), sets, direction="each")
     assert set(only_up["direction"]) == {"both", "up"}
+
+
+def test_rows_without_a_position_count_in_the_default_score():
+    changes = np.array([2.0, 1, 0, -1, -4])
+    rows = pd.DataFrame(
+        {"gene": list("ABCDE"), "residue": "S", "position": [1, 2, 3, 4, np.nan], "log2fc": changes}
+    )
+    scores = ksea(rows, pd.DataFrame({"kinase": ["K"], "gene": "A", "site": "S1"}))
+    assert_allclose(scores["z"], (2 - changes.mean()) / changes.std(ddof=1))

@@ -15,6 +15,7 @@ from phosphonorm._core.data.annotations import split_group, text_column
 from phosphonorm._core.runtime.messages import InputError, listing
 
 _CELLS_JUDGED = 200
+_FEWEST_COUNTED, _MOST_SITES = 12, 6  # rows that show a column to count; sites on one peptide
 
 # Headers, in lower case and without punctuation.
 _GENE_HEADER = re.compile(
@@ -28,7 +29,7 @@ _SITE_HEADER = re.compile(
 )
 _POSITION_HEADER = re.compile(
     r"(protein)?(phospho|p|ptm|mod)?(site|residue|aa|aminoacid)?"
-    r"(sites?|pos|positions?|location|number)((with)?in(master)?proteins?)?"
+    r"(sites?|pos|positions?|location|(?<=.)number)((with)?in(master)?proteins?)?"
 )
 _RESIDUE_HEADER = re.compile(
     r"(phospho|ptm|mod(ified)?)?(site)?(residues?(type)?|aminoacids?|aa|sty)"
@@ -49,15 +50,19 @@ _RESIDUE = r"(?:(?i:ser|thr|tyr|lys)|[STYKsty])"
 _ONE = rf"(?:p-?)?{_RESIDUE}[ _.|;-]?[1-9]\d{{0,4}}(?:[styk](?!\d))?(?:-p)?(?:\([\d.]+\))?"
 # In S12/15 both are sites. In S12;15 the second is the place in another protein of the group.
 _SEVERAL = rf"{_ONE}(?:[ _.,;:|/+&-]{{0,2}}{_ONE}|[/;][1-9]\d{{0,4}})*"
-_NUMBER_FIRST = r"[1-9]\d{0,4}[STY]"
+_NUMBER_FIRST = r"[1-9]\d{0,4}[STY](?:[;,] ?[1-9]\d{0,4}[STY])*"
 _ONLY_SITES = re.compile(rf"[(\[]?({_SEVERAL}|{_NUMBER_FIRST})[)\]]?(?:_M\d|_{{1,3}}\d|[ ;])?")
+# Marks beside the sites of a list, and Spectrum Mill's other modifications.
+_BESIDE_SITES = re.compile(r"(?i:\((?:ph|phospho)\))|[*#]|(?<=\d)p\b| and(?= )| ?[MNQC]\d+[mnqc]\b")
+_PHOSPHO_LIST = re.compile(r"Phospho \[([^\]]*)\]")  # among Proteome Discoverer's modifications
 _AFTER_OWNER = re.compile(rf"(?<=[\W_])(?:{_SEVERAL}|{_NUMBER_FIRST})(?![^\W_])")
 _BEFORE_OWNER = re.compile(rf"(?=p){_SEVERAL}(?=[ _-])")
 _BARE_POSITION = re.compile(r"(?<=[;|~])([1-9]\d{0,4})(?=[;|~][A-Z_]{7})")
 _EACH = re.compile(r"((?i:ser|thr|tyr|lys)|[A-Zsty]|/)[ _.|;-]?(\d+)(?:[styk](?!\d))?")
 _SAYS_PHOSPHO = re.compile(r"[\W_](p[STY]|Ser|Thr|Tyr) ?[1-9]|^(?i:p|phospho)[\w-]+[\W_]+[STY]\d\d")
 _ACCESSION = re.compile(
-    r"(?<![^\W_])(?:[A-Z\d]+_(?:HUMAN|MOUSE|RAT|YEAST)|[NXYW]P_\d+|ENS[A-Z]*[GPT]\d{6,}|IPI\d+"
+    r"(?<![^\W_])(?!P2RY1\d|R3H(?:DM|CC)\d|B[34]G[AN]T\d|H2[AB]C\d\d)"  # these are genes
+    r"(?:[A-Z\d]+_(?:HUMAN|MOUSE|RAT|YEAST)|[NXYW]P_\d+|ENS[A-Z]*[GPT]\d{6,}|IPI\d+"
     r"|[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})(?:[.-]\d+)?(?![^\W_])"
 )
 _SYMBOL = re.compile(r"(?<![^\W_])(?!(?:sp|tr|p|M\d|NA)(?![^\W_]))\d*[A-Za-z](?:[.-]?[^\W_])*")
@@ -83,7 +88,9 @@ def has_unplaced(ending: str) -> bool:
 def sites_in(text: str) -> str:
     """``s12t15``, ``pSer12, pThr15`` and ``S12s T15t`` give ``S12;T15``. ``S12/15`` has two S."""
     sites: list[str] = []
-    for residue, position in _EACH.findall(re.sub(r"^(\d+)([STY])$", r"\2\1", text)):
+    for residue, position in _EACH.findall(
+        re.sub(r"(?:^|(?<=[;, ]))(\d+)([STY])\b", r"\2\1", text)
+    ):
         if residue != "/":
             sites.append(_letter(residue) + position)
         elif sites:
@@ -104,12 +111,24 @@ def parse_identifier(text: str) -> Identifier:
         before, sites = text[: found.start()], sites_in(found[0])
         if _count_in_peptide(sites, re.split(r"[\W_]", before)[0]):
             return Identifier()
-        return Identifier(before[:-1], sites, text[found.end() :])
+        owner, after = before[:-1], text[found.end() :]
+        # AKT1(S473);AKT1(T479) names its owner again for each site.
+        while owner and (again := after.lstrip(");, ")).startswith(before):
+            if not (found := _AFTER_OWNER.match(again, len(before))):
+                break
+            sites, after = sites_in(f"{sites};{sites_in(found[0])}"), again[found.end() :]
+        return Identifier(owner, sites, after)
     if found := _BARE_POSITION.search(text):  # PhosR: the window shows the residue
         window = _window_in(text[found.end() :])
         if (residue := _centre(window)) in ("S", "T", "Y"):
             return Identifier(text[: found.start() - 1], residue + found[1], text[found.end() :])
     return Identifier()
+
+
+def accession_in(identifier: str) -> str:
+    """``P31749`` from ``P31749_S473``, or ``""``."""
+    found = _ACCESSION.search(identifier)
+    return found[0] if found else ""
 
 
 def window_around(sequence: str, index: int, flank: int = 7) -> str:
@@ -133,7 +152,7 @@ def site_annotations(
     """
     sites, windows = _sites_of_columns(var), None
     genes = None if "gene" in var else _genes_of_columns(var, names)
-    probabilities = None if "localization_prob" in var else _localization(var)
+    probabilities = next(iter(localization_column(var).values()), None)
     lacks_genes = genes is None and "gene" not in var
     if (sites is None or lacks_genes) and not is_panel and (parsed := _identifiers(var, names)):
         if sites is None:
@@ -147,6 +166,8 @@ def site_annotations(
             probabilities = np.where(unplaced, 0.0, np.nan)
     elif sites is None and any(map(_SAYS_PHOSPHO.search, names[:: 1 + len(names) // 2000])):
         sites = _each(_antibody_sites, names)  # most antibodies of a panel have no site
+    elif sites is not None and lacks_genes and not is_panel and _are_symbols(names):
+        genes = _each(_gene_group, names)
     sites = sites if sites is not None and sites.any() else None
     in_column = next(_windows_of_columns(var, sites), None)
     found = {
@@ -171,7 +192,8 @@ def no_genes_error(columns: Sequence[str], option: str | None = None) -> InputEr
 def no_sites_error(columns: Sequence[str], option: str | None = None) -> InputError:
     """The error for a table with these annotation columns, in which no sites were found."""
     return InputError(
-        "Kinase scores need each site's residue and position in its protein, and none were found. "
+        "Kinases and signatures need each site's residue and position in its protein, and none "
+        "were found. "
         "Give them in a column headed 'Site' (S473, or S473;T479), in the columns 'residue' and "
         "'position' or 'Amino acid' (S) and 'Position' (473), or in identifiers such as 'AKT1_S473'. "
         f"Peptide tables often lack them; read a site table. The table's annotations are: "
@@ -197,9 +219,13 @@ def _key(header: object) -> str:
     return re.sub(r"[\W_]+", "", str(header).casefold())
 
 
-def _columns(var: pd.DataFrame, header: re.Pattern[str], ours: str = "") -> Iterator[np.ndarray]:
-    """The cells of each column with such a header; first those under our own name."""
-    for name in sorted(var.columns.unique(), key=lambda name: name != ours):
+def _columns(var: pd.DataFrame, header: re.Pattern[str], *best: str) -> Iterator[np.ndarray]:
+    """The cells of each column with such a header; first those that match one of ``best``."""
+
+    def rank(name: object) -> list[bool]:
+        return [re.fullmatch(pattern, str(name)) is None for pattern in best]
+
+    for name in sorted(var.columns.unique(), key=rank):
         if header.fullmatch(_key(name)):
             yield text_column(var, name)
 
@@ -218,9 +244,12 @@ def _count_in_peptide(sites: str, peptide: str) -> bool:
 
 def sites_of_cell(cell: str) -> str:
     """The sites of a cell that holds them alone, or in an identifier."""
-    if only := _ONLY_SITES.fullmatch(cell):
-        return sites_in(only[1])
-    return "" if " or " in cell else parse_identifier(cell).sites
+    return _sites_alone(cell) or ("" if " or " in cell else parse_identifier(cell).sites)
+
+
+def _sites_alone(cell: str) -> str:
+    found = _PHOSPHO_LIST.search(cell) or _ONLY_SITES.fullmatch(_BESIDE_SITES.sub("", cell).strip())
+    return sites_in(found[1]) if found else ""
 
 
 def _antibody_sites(name: str) -> str:
@@ -238,7 +267,8 @@ def _sites_of_columns(var: pd.DataFrame) -> np.ndarray | None:
         some = slice(None, None, 1 + len(sites) // _CELLS_JUDGED)
         pairs = zip(sites[some], text_column(var.iloc[some], "sequence"), strict=True)
         judged = [pair for pair in pairs if pair[0]]
-        in_peptides = len(judged) > 4 and all(_count_in_peptide(*pair) for pair in judged)
+        n_inside = sum(_count_in_peptide(*pair) for pair in judged)
+        in_peptides = len(judged) > 4 and n_inside > 0.8 * len(judged)
         if sites.any() and not in_peptides:
             return sites
     return None
@@ -255,15 +285,30 @@ def _site_candidates(var: pd.DataFrame) -> Iterator[np.ndarray]:
     def is_residue(cell: str) -> bool:
         return all(map(_letter, re.findall(r"\w+", cell)))
 
-    positions = _first(_columns(var, _POSITION_HEADER, "position"), is_position)
-    residues = _first(_columns(var, _RESIDUE_HEADER, "residue"), is_residue)
-    if positions is not None and residues is not None:
-        yield _of_first_protein(_each(_paired, residues, positions), var)
+    places = [
+        cells
+        for cells in _columns(var, _POSITION_HEADER, "position", "(?i).*protein.*", "(?i).*pos.*")
+        if _mostly(is_position, cells) and not _only_count(cells)
+    ]
+    if (residues := _first(_columns(var, _RESIDUE_HEADER, "residue"), is_residue)) is not None:
+        for positions in places:
+            yield _of_first_protein(_each(_paired, residues, positions), var)
     for cells in _columns(var, _SITE_HEADER, "site"):
         if _mostly(sites_of_cell, cells):
             yield _of_first_protein(_each(sites_of_cell, cells), var)
-    if positions is not None and (windows := next(_windows_of_columns(var), None)) is not None:
-        yield _each(_paired, _each(_centre, windows), positions)
+    if places and (windows := next(_windows_of_columns(var), None)) is not None:
+        for positions in places:
+            yield _each(_paired, _each(_centre, windows), positions)
+
+
+def _only_count(cells: np.ndarray) -> bool:
+    """Whether the numbers say how many sites a row has, or number the rows."""
+    if len(cells) < _FEWEST_COUNTED:
+        return False
+    numbers = pd.to_numeric(cells[:_CELLS_JUDGED], errors="coerce")
+    return bool(
+        (numbers <= _MOST_SITES).all() or (numbers[0] <= 1 and (np.diff(numbers) == 1).all())
+    )
 
 
 def _first(columns: Iterator[np.ndarray], test: Callable[[str], object]) -> np.ndarray | None:
@@ -284,8 +329,8 @@ def _of_first_protein(sites: np.ndarray, var: pd.DataFrame) -> np.ndarray:
     several = [row for row, listed in enumerate(sites) if ";" in listed]
     if len(several) <= 2:
         return sites
-    proteins = text_column(var, "protein")
-    if all(sites[at].count(";") <= proteins[at].count(";") for at in several):
+    owners = text_column(var, "protein" if "protein" in var else "gene")
+    if all(sites[at].count(";") <= owners[at].count(";") for at in several):
         return _each(lambda listed: listed.partition(";")[0], sites)
     return sites
 
@@ -294,7 +339,7 @@ def _identifiers(var: pd.DataFrame, names: Sequence[str]) -> list[Identifier]:
     """The rows of the first list of identifiers in which most have a site."""
     columns = (*_columns(var, _IDENTIFIER_HEADER), *_columns(var, _SITE_HEADER))
     for cells in map(list, [names, *columns]):
-        if _mostly(lambda cell: not _ONLY_SITES.fullmatch(cell) and sites_of_cell(cell), cells):
+        if _mostly(lambda cell: not _sites_alone(cell) and sites_of_cell(cell), cells):
             return list(map(parse_identifier, cells))
     return []
 
@@ -303,7 +348,9 @@ def _genes_of_columns(var: pd.DataFrame, names: Sequence[str]) -> np.ndarray | N
     def has_symbol(cell: str) -> object:
         return _SYMBOL.search(_ACCESSION.sub("", cell))
 
-    if (cells := _first(_columns(var, _GENE_HEADER), has_symbol)) is not None:
+    if (
+        cells := _first(_columns(var, _GENE_HEADER, "(?i).*(symbol|name).*"), has_symbol)
+    ) is not None:
         return _each(_gene_group, cells)
 
     def before_bar(name: str) -> str:
@@ -313,6 +360,17 @@ def _genes_of_columns(var: pd.DataFrame, names: Sequence[str]) -> np.ndarray | N
     if _mostly(lambda name: has_symbol(before_bar(name)), names):
         return _each(before_bar, names)
     return None
+
+
+def _are_symbols(names: Sequence[str]) -> bool:
+    """Whether the rows are named by gene alone. Symbols repeat, and many end in a number."""
+    distinct = set(names)
+    is_numbered = sum(name[-1:].isdigit() for name in distinct) > len(distinct) / 4
+    return (
+        len(distinct) < len(names)
+        and is_numbered
+        and _mostly(lambda name: _SYMBOL.fullmatch(name) and not accession_in(name), names)
+    )
 
 
 def _gene_group(cell: str) -> str:
@@ -328,13 +386,14 @@ def _gene_group(cell: str) -> str:
 def _genes_of_identifiers(parsed: list[Identifier]) -> np.ndarray | None:
     def symbol(before: str, after: str) -> str:
         rest = _LETTER_RUN.sub("", after)
-        found = _SYMBOL.search(_ACCESSION.sub(" ", f"{before.removeprefix('p-')} {rest}"))
+        owner = re.sub(r"^(p|[Pp]hospho)-", "", before)
+        found = _SYMBOL.search(_ACCESSION.sub(" ", f"{owner} {rest}"))
         return found[0].removesuffix("-p") if found else ""
 
     genes = _each(symbol, [row.before for row in parsed], [row.after for row in parsed])
     if np.mean(genes != "") <= 0.5:
         return None
-    for at in np.flatnonzero(genes == ""):  # symbols such as P2RY12 have the form of an accession
+    for at in np.flatnonzero(genes == ""):  # a protein without a symbol
         genes[at] = ["", *_ACCESSION.findall(parsed[at].before)][-1]
     return genes
 
@@ -390,22 +449,37 @@ def _window(text: str, width: int) -> str:
     return padded if len(padded) == width and re.fullmatch("[A-Z_]+", padded) else ""
 
 
-def _localization(var: pd.DataFrame) -> np.ndarray | None:
-    """The probability of each row's least certain site. Scores, such as Ascore, are none."""
+def localization_column(var: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The header and values of the column that stands in for ``localization_prob``, if any.
 
-    def least(cell: str) -> float:
-        numbers = re.findall(r"(?<![\w.,])\d+(?:[.,]\d+)?(?:[eE]-\d+)?(?![\w.,])", cell)
-        return min((float(number.replace(",", ".")) for number in numbers), default=np.nan)
-
-    for name in var.columns.unique():
+    A value is the probability of the row's least certain site. Scores, such as Ascore, are none.
+    """
+    for name in () if "localization_prob" in var else var.columns.unique():
         key = _key(name)
         # A bare "Probability" may as well be that of the identification.
         if not _LOCALIZATION_HEADER.fullmatch(key) or not re.search("loc|site|ptm|phospho", key):
             continue
-        values = np.array(list(map(least, text_column(var, name))), dtype=float)
-        seen = values[~np.isnan(values)]
-        if len(seen) > len(values) / 4 and seen.max() <= 1:
-            return values
-        if len(seen) > len(values) / 4 and "prob" in key and seen.max() <= 100:
-            return values / 100
-    return None
+        listed = list(map(_probabilities, text_column(var, name)))
+        seen = [max(numbers) for numbers in listed if numbers]
+        if len(seen) <= len(listed) / 4:
+            continue
+        is_percent = "prob" in key and 20 < max(seen) <= 100
+        if is_percent or max(seen) <= 1:
+            certain = 100 if is_percent else 1
+            return {str(name): np.array([_least_certain(own, certain) for own in listed])}
+    return {}
+
+
+def _probabilities(cell: str) -> list[float]:
+    """In ``S(4): 99.5``, 4 is the place."""
+    numbers = re.findall(r"(?<![\w.,])\d+(?:[.,]\d+)?(?:[eE]-\d+)?(?![\w.,]|\):)", cell)
+    return [float(number.replace(",", ".")) for number in numbers]
+
+
+def _least_certain(numbers: list[float], certain: int) -> float:
+    """A list of every candidate sums to the number of phosphates, which sit on the likeliest."""
+    if not numbers:
+        return np.nan
+    total = sum(numbers) / certain
+    n_sites = round(total) if abs(total - round(total)) < 0.02 else len(numbers)
+    return sorted(numbers)[-n_sites] / certain

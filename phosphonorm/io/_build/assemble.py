@@ -97,7 +97,7 @@ def assemble(
         warn_of_lookalikes(selection.obs["condition"].dropna().astype(str))
     names = list(feature_names(var) if names is None else names)
     if not is_var_complete:
-        var = var.assign(**derived_columns(var, names, is_panel=format.startswith("RPPA")))
+        var = var.assign(**derived_columns(var, names, choices, is_panel=format.startswith("RPPA")))
     var = var.set_axis(unique_names(names))
     adata = AnnData(values, _storable(selection.obs), _storable(var))
     record.record_step(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, flag_column, text_column
 from phosphonorm._core.data.contaminants import has_contaminant_tag
-from phosphonorm._core.data.sites import site_annotations
+from phosphonorm._core.data.sites import localization_column, site_annotations
 from phosphonorm.io._build.modifications import short_form
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.cells import column_key
@@ -108,10 +108,17 @@ def _whole_number(text: str) -> float:
 
 
 def derived_columns(
-    var: pd.DataFrame, names: Sequence[str], *, is_panel: bool = False
+    var: pd.DataFrame, names: Sequence[str], choices: list[str], *, is_panel: bool = False
 ) -> dict[str, np.ndarray]:
     """The standard columns that other columns and the names show, in whatever notation."""
     found = site_annotations(var, names, is_panel=is_panel)
+    if "localization_prob" in found:
+        source = next((f"the column {header!r}" for header in localization_column(var)), None)
+        choices.append(
+            f"Localization probabilities are taken from {source or 'the identifiers'}, so an "
+            "analysis drops poorly localized sites. A least localization probability of 0 "
+            "(--min-localization-prob 0) keeps them."
+        )
     for header in sorted(var.columns, key=lambda header: header != "retention_time"):
         if names_retention_time(str(header)):
             if header == "retention_time" and var[header].dtype.kind == "f":

@@ -74,9 +74,12 @@ def adopt(name: str, adata: AnnData, scale: str | None) -> AnnData:
         record.record_scale(adata, scale)
     if not is_read:
         names = list(map(str, adata.var_names))
-        for column, cells in derived_columns(adata.var, names).items():
+        choices: list[str] = []
+        for column, cells in derived_columns(adata.var, names, choices).items():
             if column not in adata.var:
                 adata.var[column] = cells
+        if choices:
+            record_reading(adata, {}, choices)
     if not is_checked and not is_scaled:
         _check_values(
             name, adata, is_base_open=was is None and base is None and scale not in TO_LOG2

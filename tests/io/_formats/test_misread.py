@@ -61,17 +61,26 @@ def test_a_second_block_in_an_export(tmp_path, header):
 
 
 @pytest.mark.parametrize(
-    ("header", "n_samples", "words"),
-    [("IRS_{}", 6, "several quantities"), ("{}.1", 12, "second column")],
+    ("header", "factors", "n_samples", "words"),
+    [
+        ("IRS_{}", 6, 6, "several quantities"),
+        ("{}.1", 6, 12, "second column"),
+        ("final {}", 1, 6, "several quantities"),
+    ],
 )
-def test_a_second_block_in_another_order(tmp_path, header, n_samples, words):
-    corrected = RAW * np.random.default_rng(0).uniform(0.5, 2, (60, 1))
+def test_a_second_block_in_another_order(tmp_path, header, factors, n_samples, words):
+    corrected = RAW * np.random.default_rng(0).uniform(0.5, 2, (60, factors))
     adata, said = read_frame(
         tmp_path, pd.concat([RAW, corrected.rename(columns=header.format)], axis=1)
     )
     np.testing.assert_array_equal(adata.X[:6], RAW.T)
     assert adata.n_obs == n_samples
     assert words in said
+
+
+def test_copies_of_some_samples_are_pointed_out(tmp_path):
+    some = SECOND["scaled"].iloc[:, :3].add_prefix("final ")
+    assert "'ctl_1', 'final ctl_1'" in read_frame(tmp_path, pd.concat([RAW, some], axis=1))[1]
 
 
 def test_close_replicates_stay_samples(tmp_path):
@@ -106,6 +115,11 @@ def test_other_marks_lose_no_sample_in_silence(tmp_path, mark):
         read_frame(tmp_path, frame)
 
 
+def test_an_annotation_with_marked_numbers_is_no_sample(tmp_path):
+    frame = RAW.assign(IC50=[f">{at}" if at % 2 else at / 7 for at in range(60)])
+    assert list(read_frame(tmp_path, frame)[0].obs_names) == LABELS
+
+
 @pytest.mark.parametrize("place", [0, 3, 6])
 @pytest.mark.parametrize(("header", "n_samples"), [("Effect", 6), ("trt_4", 7), ("pool", 7)])
 def test_an_empty_column(tmp_path, place, header, n_samples):
@@ -118,6 +132,8 @@ FIRST_SHEETS = {
     "settings": pd.DataFrame([["demo"] * 6, range(6), ["x"] * 6], ["project", "job", "engine"], LABELS),
     "pivot": RAW.iloc[:, :2].rename(index="Average of {}".format),
     "design": pd.DataFrame({"condition": list("aaabbb"), "replicate": [1, 2, 3] * 2}, LABELS).rename_axis("label"),
+    "legend": pd.DataFrame({"TMT": range(126, 132), "Amount": 10.5}, LABELS).rename_axis("Column"),
+    "limma": pd.DataFrame(_rng.random((60, 5)), RAW.index, ["logFC", "AveExpr", "t", "P.Value", "B"]),
     "statistics": pd.DataFrame({"log2FC": np.linspace(-1, 1, 60), "p value": 0.5}, RAW.index),
 }  # fmt: skip
 
@@ -128,6 +144,14 @@ def test_the_sheet_of_measurements_is_read(tmp_path, first):
         FIRST_SHEETS[first].to_excel(book, sheet_name="A")
         RAW.to_excel(book, sheet_name="B")
     np.testing.assert_array_equal(read(tmp_path / "book.xlsx")[0].X, RAW.T)
+
+
+@pytest.mark.parametrize("title", ["Phospho after QC", "Supplementary information"])
+def test_a_word_in_its_title_does_not_rule_out_a_sheet(tmp_path, title):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        RAW[:50].to_excel(book, sheet_name=title)
+        RAW.to_excel(book, sheet_name="B")
+    assert read(tmp_path / "book.xlsx")[0].n_vars == 50
 
 
 def test_a_small_table_goes_before_a_large_one_and_keeps_its_error(tmp_path):
@@ -147,6 +171,8 @@ def test_a_small_table_goes_before_a_large_one_and_keeps_its_error(tmp_path):
     [
         ("Concentration (uM)", [0.01, 0.1, 1, 10] * 2, "drugA_0.01"),
         ("Inhibitor [nM]", [0, 5, 50, 500] * 2, "drugA_0"),
+        ("Serum %", [0, 1, 5, 10] * 2, "drugA_0"),
+        ("Passage", [3, 4, 5, 6] * 2, "drugA_1"),
         ("Radiation (Gy)", [0, 2, 4, 8] * 2, "drugA_0"),
         ("Protein concentration", [1.5, 1.2, 1.1, 1.9] * 2, "drugA_1"),
     ],
@@ -159,7 +185,7 @@ def test_doses_are_no_replicates(tmp_path, header, levels, first):
     frame.index = pd.Index(["drugA"] * 4 + ["drugB"] * 4, name="Drug")
     adata, said = read_frame(tmp_path, frame, scale="log2")
     assert (adata.obs_names[0], adata.n_vars) == (first, 12)
-    assert ("as replicates" in said) == header.startswith("Protein")
+    assert ("as replicates" in said) == (first == "drugA_1")
 
 
 @pytest.mark.parametrize(
@@ -182,6 +208,11 @@ def test_sites_of_a_plain_table_and_its_way_back(tmp_path, columns):
     )
     pn.write(adata, tmp_path / "back.csv")
     assert (tmp_path / "back.csv").read_text() == (tmp_path / "sites.csv").read_text()
+
+
+def test_the_column_that_will_filter_sites_is_named(tmp_path):
+    adata, _ = read_frame(tmp_path, RAW.assign(**{"Site probability": np.linspace(0.5, 1, 60)}))
+    assert "'Site probability', so an analysis drops" in " ".join(pn.io.describe(adata).choices)
 
 
 def test_a_core_workbook_with_one_sheet(tmp_path):

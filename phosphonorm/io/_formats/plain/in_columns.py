@@ -63,7 +63,7 @@ def read_columns(sheet: Sheet, request: Request, *, rppa: bool) -> AnnData:
     var = _with_parsed_peptides(var)
     names = _names(var, identifier)
     rppa = rppa or _names_antibodies(preview) or has_antibody_suffixes(names)
-    derived = derived_columns(var, names, is_panel=rppa)
+    derived = derived_columns(var, names, verdict.choices, is_panel=rppa)
     if "site" in derived and identifier is not None and not rppa and _names_owners(names):
         names, identifier = site_names(names, derived["site"]), None
     if identifier and identifier not in STANDARD_COLUMNS and list(unique_names(names)) == names:
