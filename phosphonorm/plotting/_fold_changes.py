@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian, rms
 from phosphonorm._core.runtime.messages import as_names, listing
 from phosphonorm.evaluation import Comparison, fold_changes
@@ -68,7 +69,7 @@ def fold_change_ma(
     for adata in named.values():
         data, codes, names = style.grouped(adata, groupby)
         means.append(pd.DataFrame(group_summary(data.measured().log2(), codes, nanmean), names))
-    conditions = [name for name in means[0].index if name != BRIDGE]
+    conditions = [name for name in means[0].index if name not in (BRIDGE, Role.POOL)]
     pairs = choose_contrasts(conditions, *((None, [contrast]) if contrast else (conditions[0],)))
     sides = [[conditions[pair.treated], conditions[pair.control]] for pair in pairs]
     shown = max(sides, key=lambda two: rms(nanmedian(np.diff(means[0].loc[two], axis=0))))
