@@ -14,31 +14,34 @@ _OF_EXPERIMENT = (
     "preset", "groupby", "along", "control", "contrasts", "paired_by", "covariates",
     "replicate_key", "batch_key", "bridge_key",
 )  # fmt: skip
-_COMPARED = (
-    "table", "design", "groupby", "reference", "total_protein", "subtract_secondary", "batch_key",
-    "bridge_key", "replicate_key", "random_state", "scale", *READ_OPTIONS,
+_OF_ONE_TABLE = (
+    "table", "design", "reference", "total_protein", "subtract_secondary", "batch_key",
+    "bridge_key", "replicate_key", "scale", *READ_OPTIONS,
 )  # fmt: skip
+_FIELDS_OF_RUN = {
+    "analyze": tuple(FIELDS),
+    "compare": (*_OF_ONE_TABLE, "groupby", "random_state"),
+    "normalize": (*_OF_ONE_TABLE, "normalization", "normalization_params"),
+}
 
 
 @dataclass(frozen=True)
 class Order:
-    kind: str  # "analyze", "compare", "read", "experiment" or "example"
+    kind: str  # "analyze", "compare", "normalize", "read", "experiment" or "example"
     call: Call
     subject: str = "table"  # the field whose file is to be read
 
     @property
     def is_long(self) -> bool:
-        return self.kind in ("analyze", "compare")
+        return self.kind in _FIELDS_OF_RUN
 
 
 def read_order(request: Any, uploads: Uploads) -> Order:
     match request:
         case {"kind": "example"}:
             return Order("example", Call())
-        case {"kind": "analyze", "form": form}:
-            order = Order("analyze", read_form(form, uploads, FIELDS))
-        case {"kind": "compare", "form": form}:
-            order = Order("compare", read_form(form, uploads, _COMPARED))
+        case {"kind": str(kind), "form": form} if kind in _FIELDS_OF_RUN:
+            order = Order(kind, read_form(form, uploads, _FIELDS_OF_RUN[kind]))
         case {"kind": "read", "form": form, "subject": subject} if subject in _TABLES + _FURTHER:
             # The main table comes along, for the file to be checked against.
             names = dict.fromkeys([subject, "table", *DESIGNS, "scale", *READING])

@@ -11,13 +11,12 @@ from phosphonorm._core.declarations.options import Option
 from phosphonorm.app._form import FIELDS, OUTPUT, Call
 
 
-def command_line(command: str, call: Call) -> str:
+def command_line(command: str, call: Call, *further: list[str]) -> str:
     arguments = dict(call.arguments)
     lines = [["phosphonorm", command, arguments.pop("table")]]
     for name, value in arguments.items():
         lines += _flags(FIELDS[name], value)
-    if command == "analyze":
-        lines.append(["-o", OUTPUT])
+    lines += further
     if os.name == "nt":  # its two shells continue a line in different ways
         return " ".join(map(subprocess.list2cmdline, lines))
     return " \\\n  ".join(map(shlex.join, lines))

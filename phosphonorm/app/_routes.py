@@ -23,6 +23,7 @@ _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
     ".js": "text/javascript",
+    ".png": "image/png",
     ".svg": "image/svg+xml",
 }
 _LARGEST_FORM = 20 * 10**6
@@ -128,9 +129,10 @@ async def _file(request: Request) -> Response:
     path = _task(request).file(name)
     if path is None:
         raise HTTPException(404)
-    if name == f"{OUTPUT}/report.html" and "download" not in request.query_params:
+    is_ours = name.startswith(f"{OUTPUT}/")  # an upload is never shown
+    if is_ours and path.suffix in _TYPES and "download" not in request.query_params:
         policy = {"content-security-policy": _REPORT_POLICY}
-        return FileResponse(path, media_type="text/html", headers=policy)
+        return FileResponse(path, media_type=_TYPES[path.suffix], headers=policy)
     return FileResponse(path, media_type="application/octet-stream", filename=path.name)
 
 

@@ -21,6 +21,11 @@ from phosphonorm.cli._options import FILE, MethodName, flags, reading_flags, tak
     type=click.Path(dir_okay=False),
     help="Ending in .h5ad, .tsv or .csv.",
 )
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False),
+    help="Also write an .html file with each sample's factor, and plots of before and after.",
+)
 @click.option("--design", type=FILE, help="Selects, orders and describes the samples.")
 @click.option(
     "--reference", type=FILE, help="The non-enriched runs, or for --method protein the proteome."

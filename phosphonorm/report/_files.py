@@ -19,6 +19,7 @@ _PURPOSES = {
     "clusters.csv": "The hits, their clusters and centred values",
     "components.csv": "What each design column explains",
     "original_matrix.csv": "The tested features as they were read",
+    "normalized_matrix.csv": "Normalized log2 values, not imputed, also of features with too few for a test",
     "imputed_matrix.csv": "The log2 values that were tested",
     "batch_corrected_matrix.csv": "Those values without batch effects, for plots but not for tests",
     "phosphomatics.csv": "The sites, in the layout of Phosphomatics",

@@ -33,14 +33,16 @@ def normalization_figures(
     stages: list[Samples], groups: Groups, noun: str, control: str, anchors: Anchors | None
 ) -> list[Figure]:
     """``stages`` are the data as read and as tested; ``control`` is a condition."""
-    figures = [_distributions(stages, groups), _changes(stages, groups, noun, control)]
+    figures = [_distributions(stages, groups)]
+    if len(stages[0].means) > 1:
+        figures.append(_changes(stages, groups, noun, control))
     figures.append(_trends(stages, groups))
     if anchors is not None:
         figures.append(_anchors(anchors, stages[-1]))
     return figures
 
 
-def _quantiles(values: np.ndarray) -> np.ndarray:
+def quantiles_of(values: np.ndarray) -> np.ndarray:
     ordered = sorted_values(values)
     if not len(ordered):
         return np.full(len(_LEVELS), np.nan)
@@ -64,7 +66,7 @@ def _mark_on(colour: str) -> str:
 
 
 def _distributions(stages: list[Samples], groups: Groups) -> Figure:
-    quantiles = [np.array([_quantiles(row) for row in stage.measured]) for stage in stages]
+    quantiles = [np.array([quantiles_of(row) for row in stage.measured]) for stage in stages]
     reach = max(np.ptp(span(table)) for table in quantiles) / 2
     panels = []
     for stage, table in zip(stages, quantiles, strict=True):
@@ -87,7 +89,7 @@ def _distributions(stages: list[Samples], groups: Groups) -> Figure:
 def _changes(stages: list[Samples], groups: Groups, noun: str, control: str) -> Figure:
     others = [name for name in stages[0].means if name != control]
     quantiles = [
-        np.array([_quantiles(stage.means[name] - stage.means[control]) for name in others])
+        np.array([quantiles_of(stage.means[name] - stage.means[control]) for name in others])
         for stage in stages
     ]
     labels = shortened([*others, control])[:-1]
@@ -111,11 +113,11 @@ def _changes(stages: list[Samples], groups: Groups, noun: str, control: str) -> 
 
 
 def _trend(stage: Samples) -> tuple[np.ndarray, np.ndarray]:
-    """Bins of abundance, and each sample's median log ratio to its replicates in each."""
+    """Bins of abundance, and each sample's median log ratio to its replicates, or all others."""
     step = -(-stage.data.n_features // _MOST_FOR_A_TREND)
     values, present = stage.measured[:, ::step], ~stage.missing[:, ::step]
     ratios = np.full(values.shape, np.nan)
-    for _, rows in stage.by_condition():
+    for rows in dict(stage.by_condition()).values() if stage.has_replicates else [stage.order]:
         others = present[rows].sum(axis=0) - 1
         ratios[rows] = values[rows] - divide(np.nansum(values[rows], axis=0) - values[rows], others)
     level = divide(np.nansum(values, axis=0), present.sum(axis=0))
@@ -127,7 +129,8 @@ def _trend(stage: Samples) -> tuple[np.ndarray, np.ndarray]:
 
 def _trends(stages: list[Samples], groups: Groups) -> Figure:
     trends = [_trend(stage) for stage in stages]
-    y = Axis("log2 ratio to the replicates", span(*(medians for _, medians in trends), -0.2, 0.2))
+    peers = "replicates" if stages[0].has_replicates else "other samples"
+    y = Axis(f"log2 ratio to the {peers}", span(*(medians for _, medians in trends), -0.2, 0.2))
     panels = []
     for stage, (levels, medians) in zip(stages, trends, strict=True):
         x = Axis("Mean log2 value", span(levels, margin=0.02))
@@ -144,7 +147,7 @@ def _trends(stages: list[Samples], groups: Groups) -> Figure:
         panels.append(Panel(x, y, [*curves, level_line(x)], stage.title))
     return Figure(
         "Trends with abundance (MA)",
-        "One line per sample: its median ratio to its replicates, from faint to strong signals. "
+        f"One line per sample: its median ratio to the {peers}, from faint to strong signals. "
         "Flat lines at zero are good. A slope is a bias that one factor per sample cannot remove.",
         panels,
         height=260,

@@ -27,7 +27,9 @@ _MOST_PATTERNS, _MOST_CELLS = 250, 300
 
 def quality_figures(tested: Samples, shown: Samples, groups: Groups, noun: str) -> list[Figure]:
     """``shown`` is ``tested`` without its batch effects, where it has any."""
-    figures = [_correlations(shown), _variation(shown, groups, noun)]
+    figures = [_correlations(shown)]
+    if len(shown.conditions) > 1:
+        figures.append(_variation(shown, groups, noun))
     if tested.missing.any():
         figures += [_depth(tested, groups, noun), _coverage(tested, noun), _gaps(tested, noun)]
     if tested.data.imputed is not None and tested.data.imputed.any():
@@ -104,7 +106,7 @@ def _depth(samples: Samples, groups: Groups, noun: str) -> Figure:
     ]
     return Figure(
         f"{noun.capitalize()}s per sample",
-        f"The {noun}s measured in each sample, after the filters. A short bar suggests a failed "
+        f"The {noun}s measured in each sample, after any filters. A short bar suggests a failed "
         "run or too little material.",
         [Panel(samples.axis(), Axis(f"{noun.capitalize()}s measured", from_zero(counts)), bars)],
     )

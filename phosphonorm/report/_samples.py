@@ -65,6 +65,11 @@ class Samples:
             if bridges or self.is_sample[rows].any():
                 yield name, rows
 
+    @property
+    def has_replicates(self) -> bool:
+        """Samples that are all in one group are not known to be replicates."""
+        return len(self.conditions) > 1 and np.bincount(self.codes[self.is_sample]).max() > 1
+
     @cached_property
     def measured(self) -> np.ndarray:
         """log2 values, with the imputed ones missing again. For figures, float32 will do."""

@@ -5,6 +5,10 @@ import os
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
+from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.options import ANALYSIS, READING
+from phosphonorm._core.runtime.rewording import reworder
+
 _BOUND_SIGNS = {"lower": "≥ ", "upper": "≤ "}
 BOUND_NAMES = {"lower": "at least this", "upper": "at most this"}
 BOUNDS = (
@@ -17,6 +21,12 @@ PRESENCE = (
     "has one in most of its samples."
 )
 QUESTIONS = {"contrasts": "Did it change?", "beyondShift": "Did it change beyond the global shift?"}
+_OPTIONS, _METHODS = ANALYSIS | READING, [*NORMALIZERS.values(), *IMPUTERS.values()]
+plain_words = reworder(
+    {name: option.label for name, option in _OPTIONS.items()},
+    {name: option.long_flag for name, option in _OPTIONS.items()},
+    {method.estimator: method.name for method in reversed(_METHODS)},
+)
 
 
 def fixed(value: float, decimals: int = 2) -> str:

@@ -5,14 +5,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
-from phosphonorm._core.declarations.options import ANALYSIS, READING
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm._core.runtime.rewording import reworder
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._html.page import write_html
 from phosphonorm.report._part import build_part
 from phosphonorm.report._pdf.document import write_pdf
+from phosphonorm.report._wording import plain_words
 
 
 def write_reports(contents: Contents, folder: Path) -> list[str]:
@@ -29,22 +27,16 @@ def write_reports(contents: Contents, folder: Path) -> list[str]:
 
 
 def _in_plain_words(contents: Contents) -> Contents:
-    options, methods = ANALYSIS | READING, [*NORMALIZERS.values(), *IMPUTERS.values()]
-    plain = reworder(
-        {name: option.label for name, option in options.items()},
-        {name: option.long_flag for name, option in options.items()},
-        {method.estimator: method.name for method in reversed(methods)},
-    )
     return replace(
         contents,
         tables={
-            key: replace(table, notes=list(map(plain, table.notes)))
+            key: replace(table, notes=list(map(plain_words, table.notes)))
             for key, table in contents.tables.items()
         },
         inputs={
-            name: [(key, plain(text) if key == "Choices" else text) for key, text in rows]
+            name: [(key, plain_words(text) if key == "Choices" else text) for key, text in rows]
             for name, rows in contents.inputs.items()
         },
-        choices=list(map(plain, contents.choices)),
-        warnings=list(map(plain, contents.warnings)),
+        choices=list(map(plain_words, contents.choices)),
+        warnings=list(map(plain_words, contents.warnings)),
     )

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phosphonorm.workflow._analysis import Analysis, TableAnalysis
+from phosphonorm.normalize import PairwiseNormalizer
+from phosphonorm.workflow._analysis import Analysis
 from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
             beyond_shift=None
             if table.beyond_shift is None
             else table._with_evidence(table.beyond_shift),
-            anchors=_anchors(table),
+            anchors=anchors_of(table.pipeline.named_steps.get("pairwise")),
             notes=table.notes,
             normalization_moves=table.normalization_moves,
             labels=table._tested.labels,
@@ -87,10 +88,10 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
     )
 
 
-def _anchors(table: TableAnalysis) -> "Anchors | None":
+def anchors_of(pairwise: object) -> "Anchors | None":
     from phosphonorm.report import Anchors
 
-    if (pairwise := table.pipeline.named_steps.get("pairwise")) is None:
+    if not isinstance(pairwise, PairwiseNormalizer):
         return None
     factors = pairwise.factor_errors_.assign(factor=pairwise.factors_)
     return Anchors(pairwise.anchor_ratios_, np.log2(factors[["factor", "low", "high"]]))

@@ -11,12 +11,13 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io import write, write_text_table
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
+from phosphonorm.workflow._normalized_matrix import normalized_matrices
 from phosphonorm.workflow._rows import EVIDENCE, shared_measurements
 
 _TABLES = (
     "results", "full_results", "original_matrix", "imputed_matrix", "clusters", "enrichment", "kinases",
     "global_shifts", "beyond_shift", "components", "batch_corrected_matrix", "phosphomatics",
-    "series",
+    "series", "normalized_matrix",
 )  # fmt: skip
 _ANNOTATIONS = (
     "id",
@@ -42,12 +43,14 @@ FILE_NAMES = (
 
 
 def write_tables(analysis: Analysis, folder: Path) -> None:
+    normalized = normalized_matrices(analysis)
     for index, (name, table) in enumerate(analysis.tables.items()):
         prefix, beyond = f"{name}_" if index else "", table.beyond_shift
         frames = {
             "results": wide_results(table),
             "full_results": table._with_evidence(table.results),
             "original_matrix": _matrix(table.original[:, table.data.var_names]),
+            "normalized_matrix": _matrix(next(normalized), _ANNOTATIONS),
             "imputed_matrix": _matrix(table.data),
             "clusters": table.clusters.reset_index(allow_duplicates=True),
             "series": table.series,
@@ -116,11 +119,13 @@ def _first_other(sets: pd.Series) -> np.ndarray:
     return names
 
 
-def _matrix(adata: AnnData) -> pd.DataFrame:
+def _matrix(adata: AnnData, annotations: tuple[str, ...] = ()) -> pd.DataFrame:
     """Features in rows. pandas' own reshaping would copy the values twice."""
     values = adata.X  # a view gathers them anew each time
     dense = np.asarray(values) if isinstance(values, np.ndarray) else adata.to_df().to_numpy()
     frame = pd.DataFrame(dense.T, columns=adata.obs_names, copy=False)
+    for place, name in enumerate(name for name in annotations if name in adata.var):
+        frame.insert(place, name, adata.var[name].array, allow_duplicates=True)
     frame.insert(0, "feature", adata.var_names, allow_duplicates=True)
     return frame
 

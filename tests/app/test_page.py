@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
@@ -287,13 +288,73 @@ def test_the_example_can_be_compared(page):
     expect(field(page, "kinase_substrates")).to_contain_text("16 kinases")
     expect(field(page, "design")).to_contain_text("12 samples in 3 conditions")
     press(page, "Compare normalizations")
-    best = page.locator(".ranking tbody tr").first
+    best = page.locator(".ranking tbody tr", has_text="recommended")
     expect(best).to_contain_text("pairwise")  # the example has a global shift
     name = best.locator("th").inner_text()
+    expect(page.locator(".recommendation")).to_contain_text(f"'{name}'")
+    expect(page.locator(".meanings")).to_contain_text("The ranking follows this score")
+    further = page.locator(".meanings").get_by_text("Loading error")
+    expect(further).to_be_hidden()
+    page.get_by_label("Show all scores").check()
+    expect(further).to_be_visible()
+    assert page.locator("img.plot").evaluate("img => img.decode().then(() => img.naturalWidth)")
     press(page, f"Use {name}")
     expect(control(page, "normalization")).to_have_value(name)
     press(page, "Remove simulated_phosphopeptides.tsv")
     expect(page.locator(".file")).to_have_count(0)  # nothing simulated joins the user's table
+
+
+def test_a_candidate_with_a_batch_step_is_used_whole(page, inputs):
+    choose_table(page, inputs / "sites.tsv")
+    rows = [f"{label},{label[0]},{at % 2}" for at, label in enumerate(LABELS)]
+    choose(page, "design", text_file("plexes.csv", "\n".join(["label,condition,batch", *rows])))
+    expect(cell(page, "batch", 2)).to_have_value("1")
+    # A real comparison of batch steps would take half a minute.
+    ranking = [{"name": name, "rank": 1, "tied": True} for name in ("vsn", "mode+batch-center")]
+    page.evaluate(
+        """async result => {
+            const { state, changed } = await import("./assets/state.js");
+            state.finished.compare = { id: "given", result };
+            changed();
+        }""",
+        {"ranking": ranking, "best": "mode+batch-center", "explanations": {}, "files": [{}]},
+    )
+    open_view(page, "Comparison")
+    expect(page.locator(".ranking tr", has_text="recommended")).to_contain_text("1 (tie)mode+")
+    press(page, "Use mode+batch-center")
+    expect(control(page, "normalization")).to_have_value("mode+batch-center")
+    press(page, "Normalize only")
+    link = page.get_by_role("link", name="Download the table")
+    logged = np.log2(pd.read_csv(download(link), sep="\t")[LABELS].dropna().to_numpy())
+    assert logged[:, ::2].mean(axis=1) == pytest.approx(logged[:, 1::2].mean(axis=1))
+
+
+def test_a_table_without_replicates_is_normalized_as_by_the_command(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    levels = np.random.default_rng(0).lognormal(15, 2, 200)
+    loadings = {"liver": 1, "heart": 2, HOSTILE: 4}
+    table = pd.DataFrame({name: levels * loading for name, loading in loadings.items()})
+    table.rename("P{}".format).to_csv("normalized.tsv", sep="\t", index_label="protein")
+    choose_table(page, tmp_path / "normalized.tsv")  # the name that the output would like
+    open_view(page, "Normalized")
+    method = field(page, "normalization").locator("select")
+    method.select_option("pairwise")
+    press(page, "Normalize")
+    expect(field(page, "reference")).to_contain_text("needs the non-enriched runs")
+    control(page, "normalization").select_option("auto", force=True)
+    press(page, "Normalize only")
+    report = page.frame_locator("#normalize-view iframe")
+    expect(report.locator("body[data-ready] .plot svg").first).to_be_visible()
+    expect(report.get_by_role("region", name="Factors")).to_contain_text(HOSTILE)
+    factors = pd.read_csv(download(report.get_by_role("link", name="Download the factors")))
+    assert list(factors["mode_factor"]) == pytest.approx([2, 1, 0.5])
+
+    matrix = download(page.get_by_role("link", name="Download the table"))
+    assert pd.read_csv(matrix, sep="\t")[HOSTILE].to_numpy() == pytest.approx(2 * levels)
+    shutil.copy(download(page.get_by_role("link", name="design.tsv")), "design.tsv")
+    command = page.locator("#normalize-view [data-code=command]").inner_text()
+    assert CliRunner().invoke(main, shlex.split(command.replace("\\\n", ""))[1:]).exit_code == 0
+    assert Path("new_normalized.tsv").read_bytes() == matrix.read_bytes()
 
 
 def test_a_cancel_or_a_crash_leaves_the_page_working_and_the_other_tab_alone(

@@ -18,7 +18,7 @@ from phosphonorm.app._orders import Order
 from phosphonorm.app._work.example import write_example
 from phosphonorm.app._work.experiment import describe_experiment
 from phosphonorm.app._work.reading import recognise
-from phosphonorm.app._work.runs import run_analysis, run_comparison
+from phosphonorm.app._work.runs import run_analysis, run_comparison, run_normalization
 from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.io import write_text_table
 
@@ -41,10 +41,9 @@ def carry_out(order: Order, folder: Path, announce: Callable[[str], None]) -> di
 
 
 def _result(order: Order, announce: Callable[[str], None]) -> dict[str, Any]:
-    if order.kind == "analyze":
-        return run_analysis(order.call, announce)
-    if order.kind == "compare":
-        return run_comparison(order.call, announce)
+    runs = {"analyze": run_analysis, "compare": run_comparison, "normalize": run_normalization}
+    if order.kind in runs:
+        return runs[order.kind](order.call, announce)
     if order.kind == "experiment":
         return describe_experiment(order.subject, order.call)
     return recognise(order.subject, order.call) if order.kind == "read" else write_example()

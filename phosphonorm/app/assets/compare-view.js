@@ -1,6 +1,6 @@
 // The ranking of the normalizations.
 
-import { FIELDS } from "./api.js";
+import { fileAddress } from "./api.js";
 import { button, byId, capitalized, counted, el, fill, warningList } from "./dom.js";
 import { reproduceCard } from "./downloads-view.js";
 import { emptyCard } from "./report-view.js";
@@ -9,8 +9,10 @@ import { changed, filesOf, state, watch } from "./state.js";
 import { show } from "./views.js";
 
 const ABOUT =
-  "Each normalization is fitted on some samples and judged on the others: by how well replicates " +
-  "agree, and by how well changes that were planted in them come back.";
+  "Each normalization is fitted on some samples and judged on the others, by the error that it would " +
+  "leave in this experiment's fold changes. That needs conditions with replicates.";
+// The other scores are shown on request.
+const MAIN_SCORES = ["overall_error", "noise_error", "offset_error", "gain", "batch_error", "anchor_error"];
 
 export function buildCompare() {
   const content = el("div");
@@ -21,44 +23,65 @@ export function buildCompare() {
       const task = state.finished.compare;
       const starting = button("Compare normalizations", () => start("compare"), { class: "primary" });
       content.hidden = isActive;
-      fill(content, id ? [rankingCard(task), reproduceCard(task)] : emptyCard("Which normalization suits these data?", ABOUT, starting));
+      fill(content, id ? [rankingCard(task), plotCard(task), reproduceCard(task)] : emptyCard("Which normalization suits these data?", ABOUT, starting));
     },
   );
 }
 
 function rankingCard({ result, warnings }) {
-  const { ranking, recommendation, files } = result;
-  const scores = Object.keys(ranking[0]).filter(
-    (name) => /_(error|bias)$/.test(name) && !["overall_error", "replicate_error"].includes(name),
-  );
-  const heading = (name) => capitalized(name.replace(/_error$/, "").replace("one_sided", "one-sided").replaceAll("_", " "));
+  const { ranking, recommendation, best, explanations, files } = result;
+  const names = Object.keys(explanations);
+  const scores = names.filter((name) => name !== "overall_error");
+  const look = (name) => (MAIN_SCORES.includes(name) ? "" : ".further");
   const head = el("tr", {},
     ["Rank", "Method", "", "Overall error"].map((text) => el(text ? "th" : "td", { scope: text ? "col" : null }, text)),
-    scores.map((name) => el("th.number", { scope: "col" }, heading(name))),
+    scores.map((name) => el(`th.number${look(name)}`, { scope: "col", title: explanations[name] }, heading(name))),
   );
   const worst = Math.max(...ranking.map((row) => row.overall_error ?? 0));
   const line = (row) =>
-    el(row.rank === 1 ? "tr.best" : "tr", {},
+    el(row.name === best ? "tr.best" : "tr", {},
       el("td", {}, row.failure ? "failed" : `${row.rank}${row.tied ? " (tie)" : ""}`),
       el("th", { scope: "row" }, row.name),
-      el("td", {}, !row.failure && useButton(row.name)),
+      el("td", {}, !row.failure && useButton(row.name), row.name === best && el("span.badge", {}, "recommended")),
       el("td", {}, overall(row, worst)),
-      scores.map((name) => el("td.number", {}, shown(row[name]))),
+      scores.map((name) => el(`td.number${look(name)}`, {}, shown(row[name]))),
     );
   const notes = ranking.flatMap((row) => [row.failure, row.warning].filter(Boolean).map((text) => `${row.name}: ${text}`));
-  return el("section.card", {},
+  return el("section.card.comparison", {},
     el("div.card-head", {},
       el("h2", {}, "Normalizations of ", files[0].name),
       button("Compare again", () => start("compare"), { class: "quiet" }),
     ),
     el("p.recommendation", {}, recommendation),
-    el("div.scroll", { tabindex: 0, role: "region", "aria-label": "Ranking" }, el("table.listing.ranking", {}, el("thead", {}, head), el("tbody", {}, ranking.map(line)))),
-    el("p.hint", {}, ABOUT, " Errors are in log2, and lower is better; ± is the standard error over the folds."),
     warningList(warnings),
+    el("div.scroll", { tabindex: 0, role: "region", "aria-label": "Ranking" }, el("table.listing.ranking", {}, el("thead", {}, head), el("tbody", {}, ranking.map(line)))),
+    el("div.row", {},
+      el("p.hint", {},
+        "Errors are in log2, on samples that the method was not fitted on, and lower is better; ± is the standard error.",
+        ranking.some((row) => row.tied) && " These data cannot tell tied methods apart.",
+      ),
+      el("label.check", {}, el("input", { type: "checkbox" }), "Show all scores"),
+    ),
+    el("h3", {}, "What the scores mean"),
+    el("dl.meanings", {}, names.map((name) => [el(`dt${look(name)}`, {}, heading(name)), el(`dd${look(name)}`, {}, explanations[name])])),
     notes.length > 0 && el("details", {}, el("summary", {}, `${counted(notes.length, "note")} on single methods`), warningList(notes)),
   );
 }
 
+function plotCard(task) {
+  const about =
+    "Each point is a feature's fold change in the contrast that lay farthest from zero, first as read and then " +
+    "after each leading method. The dark band holds most features. It should be straight, and run along the " +
+    "red line unless most features really changed, as non-enriched runs or total protein can show.";
+  const { plot } = task.result;
+  return plot && el("section.card", {},
+    el("div.card-head", {}, el("h2", {}, "Before and after")),
+    el("img.plot", { src: fileAddress(task, plot), alt: "Fold changes against intensity, before and after the leading methods" }),
+    el("p.hint", {}, about),
+  );
+}
+
+const heading = (name) => capitalized(name.replace("one_sided", "one-sided").replaceAll("_", " "));
 const shown = (value) => value?.toFixed(3) ?? "–";
 
 function overall(row, worst) {
@@ -68,24 +91,15 @@ function overall(row, worst) {
   return el("span.overall", {}, shown(row.overall_error), spread, bar);
 }
 
-// The options that give a candidate in the analysis, where batches are part of the model.
-function optionsFor(name) {
-  if (name === "pairwise-pooled") return { normalization: "pairwise-robust", normalization_params: "pool_replicates=true" };
-  return { normalization: name.split("+")[0], normalization_params: "" };
-}
-
 function useButton(name) {
-  const options = optionsFor(name);
   const use = () => {
-    Object.assign(state.form.values, options);
-    state.notice = `Normalization is set to ${options.normalization}, under Advanced options.`;
-    if (name.includes("+")) state.notice += " Batches go into the model of the tests; see Batch.";
+    Object.assign(state.form.values, { normalization: name, normalization_params: "" });
+    state.notice = `Normalization is set to ${name}, under Advanced options. Press Start, or Normalize only.`;
     if (filesOf("reference").length && !name.includes("pairwise")) {
-      state.notice += " With non-enriched runs, pairwise normalization still comes last.";
+      state.notice += " With non-enriched runs, Start still ends with pairwise normalization.";
     }
     changed();
     show("setup");
   };
-  const isOffered = FIELDS.normalization.choices.includes(options.normalization);
-  return isOffered && button("Use", use, { class: "quiet", "aria-label": `Use ${name}` });
+  return button("Use", use, { class: "quiet", "aria-label": `Use ${name}` });
 }

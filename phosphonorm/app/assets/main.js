@@ -1,6 +1,7 @@
 import { buildCompare } from "./compare-view.js";
 import { buildDownloads } from "./downloads-view.js";
 import { buildEnrichment } from "./enrichment-view.js";
+import { buildNormalize } from "./normalize-view.js";
 import { keepReading } from "./readings.js";
 import { buildReport } from "./report-view.js";
 import { attend } from "./runs.js";
@@ -13,6 +14,7 @@ buildReport();
 buildDownloads();
 buildEnrichment();
 buildCompare();
+buildNormalize();
 drawViews();
 addEventListener("hashchange", drawViews);
 

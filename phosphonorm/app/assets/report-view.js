@@ -51,7 +51,7 @@ function framed(task, picker, notice) {
 }
 
 // It loads when it comes into view, since plots that are drawn while hidden have no size.
-function reportFrame(address) {
+export function reportFrame(address) {
   const frame = el("iframe", { title: "Report", sandbox: "allow-scripts allow-downloads allow-modals" });
   const observer = new IntersectionObserver((changes) => {
     if (!changes.some((change) => change.isIntersecting)) return;

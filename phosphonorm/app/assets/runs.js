@@ -1,4 +1,4 @@
-// Starting, following and cancelling an analysis or a comparison.
+// Starting, following and cancelling an analysis, a comparison or a normalization.
 
 import { ask, cancel, follow } from "./api.js";
 import { submittedForm } from "./designs.js";
@@ -8,8 +8,8 @@ import { FURTHER_FILES, isAllRead } from "./readings.js";
 import { changed, filesOf, state, until, watch } from "./state.js";
 import { blame, currentView, show } from "./views.js";
 
-const VIEW_OF = { analyze: "report", compare: "compare" };
-const NOUN = { analyze: "analysis", compare: "comparison" };
+const VIEW_OF = { analyze: "report", compare: "compare", normalize: "normalize" };
+const NOUN = { analyze: "analysis", compare: "comparison", normalize: "normalization" };
 const starting = new Set();
 
 export const isRunning = (kind) => starting.has(kind) || Boolean(state.active[kind]);

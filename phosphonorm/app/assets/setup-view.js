@@ -60,8 +60,6 @@ function buildButtons() {
     replaceForm();
     focusTable();
   };
-  byId("start").onclick = () => start("analyze");
-  byId("start-compare").onclick = () => start("compare");
 
   watch(
     () => [Object.values(state.form.files).flat().length > 0, state.uploading.example],
@@ -73,7 +71,8 @@ function buildButtons() {
     },
   );
   watch(() => state.notice, (text) => fill(notice, text));
-  for (const [kind, id] of [["analyze", "start"], ["compare", "start-compare"]]) {
+  for (const [kind, id] of [["analyze", "start"], ["compare", "start-compare"], ["normalize", "start-normalize"]]) {
+    byId(id).onclick = () => start(kind);
     watch(() => isRunning(kind), (isBusy) => byId(id).classList.toggle("busy", isBusy));
   }
 }

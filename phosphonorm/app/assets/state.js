@@ -14,7 +14,7 @@ const KEY = `phosphonorm${location.pathname}`;
 export const state = {
   form: emptyForm(),
   readings: {}, // for each field, what its file turned out to be
-  active: {}, // "analyze" and "compare", while they run
+  active: {}, // "analyze", "compare" and "normalize", while they run
   finished: {}, // and the last of each that succeeded
   fault: null, // { message, option }
   notice: "",

@@ -1,7 +1,9 @@
 """One file, with its data and scripts inside."""
 
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -26,19 +28,10 @@ _SCRIPTS = (
     "rows", "table", "volcano", "series", "curves", "features", "course", "proteins", "controls",
     "main",
 )  # fmt: skip
+FIGURE_SCRIPTS = ("text", "dom", "data", "files", "plots", "labels", "figures")
 
 
 def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
-    environment = Environment(
-        loader=PackageLoader("phosphonorm.report", "assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"described": described, "verdict": verdict}
-    assets = resources.files("phosphonorm.report") / "assets"
     settings = {
         "alpha": float(contents.alpha),
         "minChange": float(contents.min_log2fc),
@@ -46,18 +39,17 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         "boundNames": BOUND_NAMES,
         "sharedMark": SHARED_MARK,
         "sampleNames": parts[0].data.n_samples <= MOST_NAMED,
-        "colours": {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK, "faint": FAINT},
     }
-    plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
-    spare = _LARGEST_FILE - len(plotly) - _ROOM_FOR_FIGURES * len(parts)
+    spare = _LARGEST_FILE - len(_plotly()) - _ROOM_FOR_FIGURES * len(parts)
     size = sum(part.data.values.size for part in parts)
     kinases = {key: table.kinases for key, table in contents.tables.items()}
-    page = environment.get_template("report.html").generate(
+    write_page(
+        "report.html",
+        path,
+        _SCRIPTS,
         contents=contents,
         parts=parts,
-        version=__version__,
         files=described_files(contents.files),
-        date=today(),
         bounds=BOUNDS,
         presence=PRESENCE,
         row_notes={part.key: row_notes(part.data.var, part.shared) for part in parts},
@@ -79,9 +71,39 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
             )
             for part in parts
         ),
+    )
+
+
+def _plotly() -> str:
+    return (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def write_page(
+    template: str,
+    path: Path,
+    scripts: Sequence[str],
+    settings: Mapping[str, Any] = {},
+    **shown: Any,
+) -> None:
+    environment = Environment(
+        loader=PackageLoader("phosphonorm.report", "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"described": described, "verdict": verdict}
+    assets = resources.files("phosphonorm.report") / "assets"
+    colours = {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK, "faint": FAINT}
+    page = environment.get_template(template).generate(
+        **shown,
+        version=__version__,
+        date=today(),
+        settings={**settings, "colours": colours},
         style=(assets / "report.css").read_text("utf-8"),
-        scripts=[(assets / "js" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS],
-        plotly=plotly,
+        scripts=[(assets / "js" / f"{name}.js").read_text("utf-8") for name in scripts],
+        plotly=_plotly(),
     )
     with path.open("w", encoding="utf-8", errors="replace") as file:
         file.writelines(page)

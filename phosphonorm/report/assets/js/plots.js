@@ -108,7 +108,7 @@ function savePlot(button) {
   const plot = button.closest("figure").querySelector(".plot");
   const { width, height } = plot.layout;
   const format = button.dataset.save;
-  const contrast = byId("contrast").parentElement.hidden ? [] : [state.contrast];
+  const contrast = byId("contrast")?.parentElement.hidden === false ? [state.contrast] : [];
   const filename = fileName(plot.id || plot.getAttribute("aria-label"), ...contrast);
   Plotly.downloadImage(plot, { format, width, height, filename, scale: format === "png" ? 3 : 1 });
 }

@@ -1,0 +1,101 @@
+"""The report of a normalization alone, which needs no design, replicates or conditions."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.experiment.roles import Role
+from phosphonorm.io import write_text_table
+from phosphonorm.report._components import Components, on_components
+from phosphonorm.report._contents import Anchors
+from phosphonorm.report._html.page import FIGURE_SCRIPTS, write_page
+from phosphonorm.report._normalization import normalization_figures, quantiles_of
+from phosphonorm.report._quality import quality_figures
+from phosphonorm.report._samples import Groups, Samples
+from phosphonorm.report._shapes import Table
+from phosphonorm.report._wording import fixed, plain_words
+
+_NOUN = "feature"
+
+
+def write_normalization_report(
+    before: AnnData,
+    after: AnnData,
+    path: Path,
+    *,
+    title: str,
+    facts: list[tuple[str, str]],
+    doubts: list[str],
+    roles: np.ndarray,
+    anchors: Anchors | None,
+) -> None:
+    """``facts`` are (heading, text) rows, and ``roles`` says what each run is."""
+    conditions = text_column(before.obs, "condition")
+    if not (roles == Role.SAMPLE).any():
+        roles = np.full(len(roles), Role.SAMPLE, dtype=object)
+    if not any(conditions):
+        conditions = np.full(len(roles), "all samples")
+    stages = []
+    for name, adata in {"As read": before, "Normalized": after}.items():
+        named = AnnData(
+            adata.X, pd.DataFrame({"condition": conditions}, adata.obs_names), adata.var, adata.uns
+        )
+        stages.append(Samples(name, named, after.var_names, roles))
+    last, groups = stages[-1], Groups(stages[-1].conditions)
+    components = Components(stages, groups, _NOUN).coloured_by("condition")
+    factors, text = _factors(stages, before.obs, after.obs), io.StringIO()
+    write_text_table(factors, text)
+    write_page(
+        "before_after.html",
+        path,
+        [*FIGURE_SCRIPTS, "before_after"],
+        title=title,
+        facts=[(key, plain_words(said) if key == "Choices" else said) for key, said in facts],
+        warnings=list(map(plain_words, doubts)),
+        normalization=[
+            *normalization_figures(stages, groups, _NOUN, next(iter(last.means)), anchors),
+            on_components(components, 0, 1) or components,
+        ],
+        quality=quality_figures(last, last, groups, _NOUN),
+        factors=_as_table(factors),
+        factors_csv=text.getvalue(),
+    )
+
+
+def _factors(stages: list[Samples], given: pd.DataFrame, written: pd.DataFrame) -> pd.DataFrame:
+    """What the method recorded, and what it did to the values, which also describes a curve."""
+    pairs = zip(stages[0].measured, stages[1].measured, strict=True)
+    low, _, median, _, high = np.array([quantiles_of(new - old) for old, new in pairs]).T
+    recorded = {
+        name: column.to_numpy()
+        for name, column in written.select_dtypes("number").items()
+        if name not in given or not column.equals(given[name])
+    }
+    changes = {"median_log2_change": median.round(4)}
+    if (high - low > 1e-3).any():
+        changes |= {"5th_percentile": low.round(4), "95th_percentile": high.round(4)}
+    return pd.DataFrame({"sample": stages[1].names, **changes, **recorded})
+
+
+def _as_table(factors: pd.DataFrame) -> Table:
+    rows = [
+        [name, fixed(change), *("" if np.isnan(value) else f"{value:.4g}" for value in rest)]
+        for name, change, *rest in factors.itertuples(index=False)
+    ]
+    return Table(
+        "Factors",
+        [name.replace("_", " ").capitalize() for name in factors],
+        rows,
+        "The change is what normalization added to a sample's log2 values: 1 doubles them, and -1 "
+        "halves them. Percentiles are given where it differs between features. Any further columns "
+        "are the method's own; a factor multiplies the linear values"
+        + (
+            ", except the correction factor, which divides them."
+            if "correction_factor" in factors
+            else "."
+        ),
+    )

@@ -1,0 +1,79 @@
+import io
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.support import run
+
+LOADINGS = np.array([1, 2, 4, 0.5, 0.25, 1])
+
+
+@pytest.fixture(autouse=True)
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    levels = np.random.default_rng(0).lognormal(15, 2, (201, 1))
+    table = pd.DataFrame(levels * LOADINGS, columns=list("uvwxyz")).rename("P{}".format)
+    table.to_csv("in.csv", index_label="protein")
+    return table
+
+
+def reported(arguments=""):
+    run(f"normalize in.csv -o out.tsv --report quality.html {arguments}")
+    page = Path("quality.html").read_text()
+    factors = unquote(re.search(r'href="data:text/csv;charset=utf-8,([^"]*)"', page)[1])
+    return page[: page.index('<script id="settings"')], pd.read_csv(io.StringIO(factors))
+
+
+@pytest.mark.parametrize("conditions", [None, "aaabbb", "abcdef", "aaaaaa"])
+def test_the_factors_undo_the_loading_whatever_the_design(conditions):
+    design = pd.DataFrame({"label": list("uvwxyz"), "condition": list(conditions or "aaaaaa")})
+    design.to_csv("design.csv", index=False)
+    page, factors = reported("--design design.csv" if conditions else "")
+    assert list(factors) == ["sample", "median_log2_change", "median_factor"]
+    assert_allclose(factors["median_factor"], 1 / LOADINGS)
+    assert_allclose(factors["median_log2_change"], -np.log2(LOADINGS))
+    assert ("ratio to the replicates" in page) == (conditions == "aaabbb")
+    assert ("Fold changes of all" in page) == (conditions in ("aaabbb", "abcdef"))
+
+
+def test_a_curve_is_described_by_its_range(table):
+    table.assign(u=table["u"] ** 0.8).to_csv("in.csv", index_label="protein")
+    factors = reported("--method quantile")[1].iloc[0]
+    change = np.log2(pd.read_csv("out.tsv", sep="\t", index_col=0)["u"] / table["u"] ** 0.8)
+    assert_allclose(list(factors[1:]), np.quantile(change, [0.5, 0.05, 0.95]), atol=1e-3)
+
+
+def test_one_sample_or_an_empty_one_is_reported(table):
+    table[["u"]].to_csv("in.csv", index_label="protein")
+    assert list(reported()[1]["median_factor"]) == pytest.approx([1])
+    table.assign(v=0).to_csv("in.csv", index_label="protein")
+    page, factors = reported()
+    assert list(factors["median_log2_change"].isna()) == [name == "v" for name in table]
+    assert "<b>Warning.</b>" in page
+
+
+@pytest.mark.parametrize(
+    ("report", "message"),
+    [("in.html", "is an input"), ("out.tsv", "in .html"), ("absent/q.html", "does not exist")],
+)
+def test_a_report_that_cannot_be_written_is_refused_first(report, message):
+    before = Path("in.csv").rename("in.html").read_bytes()
+    assert message in run(f"normalize in.html -o out.tsv --report {report}", 1)
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"in.html": before}
+
+
+@pytest.mark.parametrize("step", ["report.write_normalization_report", "workflow._normalize.write"])
+def test_a_failure_in_either_file_leaves_both_as_they_were(monkeypatch, step):
+    def fail(*_, **__):
+        raise OSError("The disk is full.")
+
+    reported()
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    monkeypatch.setattr(f"phosphonorm.{step}", fail)
+    assert "full" in run("normalize in.csv -o out.tsv --report quality.html --method none", 1)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
