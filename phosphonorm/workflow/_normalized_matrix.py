@@ -36,9 +36,8 @@ def normalized_matrices(analysis: Analysis) -> Iterator[AnnData]:
 
 
 def _normalized(table: TableAnalysis) -> AnnData:
-    steps = dict(table.pipeline.steps)
+    steps, measured = dict(table.pipeline.steps), unpack(table.data).measured().values
     if steps.pop("valid_values").support_.all():
-        measured = unpack(table.data).measured().values
         return _like(table.data, measured)
     whole = steps.pop("quality").transform(table.original)
     tested = whole.var_names.get_indexer(table.data.var_names)
@@ -47,13 +46,15 @@ def _normalized(table: TableAnalysis) -> AnnData:
             whole = _applied(step, whole)
         elif name != list(steps)[-1]:  # the next step must see the samples as it learned them
             filled = step.transform(whole[:, tested])
-            whole.layers[IMPUTED] = np.zeros(whole.shape, dtype=bool)
+            whole.layers.setdefault(IMPUTED, np.zeros(whole.shape, dtype=bool))
             whole.layers[IMPUTED][:, tested] = filled.layers.get(IMPUTED, False)
             whole.X[:, tested] = filled.X
-    values, wanted = np.array(unpack(whole).measured().log2()), unpack(table.data).measured().values
-    for row, final in zip(values, wanted, strict=True):
-        row += _remaining_correction(row, row[tested], final)
-    values[:, tested] = wanted
+    values = whole.X  # our own copy, so a large table need not be copied again
+    if IMPUTED in whole.layers:
+        values[whole.layers[IMPUTED]] = np.nan
+    for row, wanted in zip(values, measured, strict=True):
+        row += _remaining_correction(row, row[tested], wanted)
+        row[tested] = wanted
     return _like(whole, values)
 
 
