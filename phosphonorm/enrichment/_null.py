@@ -9,6 +9,7 @@ from scipy import fft
 SMALLEST_P = 1e-12  # below it lies the rounding error of the transform
 _PEPTIDE_REACH = 10  # sites this many residues apart often share a peptide
 _GRID = 4096
+_TAIL = 0.03
 
 
 def protein_scales(members: pd.DataFrame, measured: pd.DataFrame) -> pd.Series:
@@ -37,6 +38,7 @@ def _correlations(measured: pd.DataFrame) -> tuple[float, float]:
     """Between neighbouring sites of a protein: those within a peptide's reach, and the others.
 
     Each is raised by its standard error, so a table with few such pairs counts them as one site.
+    Calls rest on large changes, so the share of those that a neighbour has too is the least it is.
     """
     ordered = measured.sort_values(["protein", "position"], kind="stable")
     values = ordered["value"].to_numpy()
@@ -47,7 +49,11 @@ def _correlations(measured: pd.DataFrame) -> tuple[float, float]:
         first, second = values[:-1][pairs], values[1:][pairs]
         if not (size := np.sqrt((first @ first) * (second @ second))):
             return 1.0
-        return float(np.clip(first @ second / size + 1 / np.sqrt(len(first)), 0, 1))
+        overall = first @ second / size + 1 / np.sqrt(len(first))
+        own, other = np.r_[first, second], np.r_[second, first]
+        large = np.abs(own) >= np.quantile(np.abs(own), 1 - _TAIL)
+        shared = np.median(other[large] / own[large]) if own[large].all() else 0.0
+        return float(np.clip(max(overall, shared), 0, 1))
 
     near, far = correlation(together & ~apart), correlation(together & apart)
     return (max(near, far), far) if (together & apart).any() else (near, near)

@@ -135,3 +135,15 @@ def test_rows_without_a_position_count_in_the_default_score():
     )
     scores = ksea(rows, pd.DataFrame({"kinase": ["K"], "gene": "A", "site": "S1"}))
     assert_allclose(scores["z"], (2 - changes.mean()) / changes.std(ddof=1))
+
+
+def test_a_few_proteins_that_move_as_a_whole_make_no_kinase():
+    rng, genes = np.random.default_rng(0), np.repeat(np.arange(500), 4)
+    changes = rng.standard_t(3, len(genes)) * 0.4 + np.where(genes < 15, 3.0, 0.0)
+    sites = [f"S{30 * (number % 4 + 1)}" for number in range(len(genes))]
+    results = pd.DataFrame(
+        {"gene": [f"G{gene}" for gene in genes], "site": sites, "log2fc": changes}
+    )
+    substrates = results.loc[genes == 0, ["gene", "site"]].assign(kinase="K")
+    # One protein in 33 moves like this, so its four sites together are no rarer than that.
+    assert ksea(results, substrates, null="empirical")["p_value"].iloc[0] > 0.01
