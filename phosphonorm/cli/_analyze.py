@@ -20,6 +20,7 @@ _FOLDER = click.Path(file_okay=False)
 def analyze(paired: bool, **options: Any) -> None:
     """Filter, normalize and test TABLE (sites or proteins), and write a report."""
     from phosphonorm import workflow
+    from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
 
     if paired and not options["paired_by"]:
         options["paired_by"] = "replicate"
@@ -31,6 +32,9 @@ def analyze(paired: bool, **options: Any) -> None:
         noun = workflow.noun_for(name, table.original)
         sizes = ", ".join(f"{condition} {n}" for condition, n in table.sample_sizes.items())
         lines = [f"{noun.capitalize()}: {table!r}.", f"Samples in each condition: {sizes}."]
+        hits = table.results.groupby("contrast", sort=False)["significant"].sum()
+        if 1 < len(hits) <= MOST_TO_UNITE:
+            lines += [f"Hits in {contrast}: {count:,}." for contrast, count in hits.items()]
         lines += workflow.shift_lines(table)
         click.echo("\n  ".join([*lines, *table.notes]))
     click.echo(f"Open {Path(options['output'], 'report.html')}")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
 
 from phosphonorm.stats._gaps._curve import GRID, STEP, Curve, grid_masses
 
@@ -31,7 +32,9 @@ class Absence(NamedTuple):
     offset_variances: np.ndarray
 
 
-def judge_absence(absence: Absence, curve: Curve, margin: float) -> tuple[np.ndarray, np.ndarray]:
+def judge_absence(
+    absence: Absence, curve: Curve, margin: float, df: np.ndarray | float = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
     """The two-sided p-value, and the least log2 fall that the 95% interval allows."""
     centres = curve.slope * (absence.levels - curve.centre)
     excess = np.maximum(centres - _HIGHEST_CENTRE, 0)
@@ -43,7 +46,18 @@ def judge_absence(absence: Absence, curve: Curve, margin: float) -> tuple[np.nda
     logs = np.log(np.maximum(chances, _LEAST_CHANCE))
     at_margins = curve.slope * np.array([-margin, margin]) - head_start[:, None]
     p_values = np.minimum(np.exp(_interpolate(logs, at_margins)).sum(axis=1), 1)
-    return p_values, (_crossing(logs, np.log(_TAIL)) + head_start) / curve.slope
+    least, likely = (
+        (_crossing(logs, np.log(tail)) + head_start) / curve.slope for tail in (_TAIL, 0.5)
+    )
+    # The offsets' variance is an estimate, so the result is no surer than their t-test would be.
+    errors = np.sqrt(np.maximum(absence.offset_variances, 1e-12))
+    df = np.minimum(df, 1e6)
+    of_offsets = special.stdtr(df, (margin - likely) / errors)
+    is_sure = errors < 1e-5
+    return (
+        np.where(is_sure, p_values, np.maximum(p_values, np.minimum(of_offsets, 0.5))),
+        np.where(is_sure, least, np.minimum(least, likely + special.stdtrit(df, _TAIL) * errors)),
+    )
 
 
 def _chance_by_drop(prior: np.ndarray, absence: Absence, curve: Curve) -> np.ndarray:

@@ -122,7 +122,9 @@ def model_gaps(
                     offsets=absence.offsets + expected @ shifts - shifts[absent],
                     offset_variances=absence.offset_variances + added[at] / size**2,
                 )
-                p_values[at], fall = judge_absence(absence, curve, margin / size)
+                p_values[at], fall = judge_absence(
+                    absence, curve, margin / size, block.noise.df[chosen]
+                )
                 directions[at], limits[at] = -np.sign(weights[absent]), fall * size
 
     with without_blas_threads():
