@@ -222,7 +222,7 @@ def test_gaps_in_ratios_are_ignored_even_where_low_ratios_have_more():
         assert_gaps_ignored(compare(data), data)
 
 
-@pytest.mark.filterwarnings("ignore:.*the gaps were ignored")
+@pytest.mark.filterwarnings("ignore:.*the missing values were ignored")
 @pytest.mark.parametrize("seed", range(12))
 def test_small_and_sparse_tables_give_valid_numbers(seed):
     rng = np.random.default_rng(seed)
