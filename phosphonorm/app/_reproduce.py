@@ -17,6 +17,8 @@ def command_line(command: str, call: Call, *further: list[str]) -> str:
     for name, value in arguments.items():
         lines += _flags(FIELDS[name], value)
     lines += further
+    if command == "analyze":
+        lines.append(["-o", OUTPUT])
     if os.name == "nt":  # its two shells continue a line in different ways
         return " ".join(map(subprocess.list2cmdline, lines))
     return " \\\n  ".join(map(shlex.join, lines))

@@ -50,7 +50,7 @@ def write_tables(analysis: Analysis, folder: Path) -> None:
             "results": wide_results(table),
             "full_results": table._with_evidence(table.results),
             "original_matrix": _matrix(table.original[:, table.data.var_names]),
-            "normalized_matrix": _matrix(next(normalized), _ANNOTATIONS),
+            "normalized_matrix": _matrix(next(normalized), (*_ANNOTATIONS, "sites")),
             "imputed_matrix": _matrix(table.data),
             "clusters": table.clusters.reset_index(allow_duplicates=True),
             "series": table.series,

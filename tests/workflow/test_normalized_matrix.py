@@ -86,8 +86,9 @@ def test_the_global_shift_reaches_the_untested(tmp_path, preset):
     enriched, plain = pn.datasets.simulate_enrichment(
         n_peptides=300, n_runs=1, missing=0.02, shifts={"a": 0, "b": 1, "c": 0, "d": 1}
     )
+    enriched.var["sites"] = "S7;T9"
     analysis = written(tmp_path, with_sparse_copies(enriched), reference=plain, preset=preset)
-    check(tmp_path, analysis.tables["sites"])
+    assert check(tmp_path, analysis.tables["sites"])["sites"].iloc[-1] == "S7;T9"
 
 
 @pytest.mark.parametrize("is_paired", [True, False])

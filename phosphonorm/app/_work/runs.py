@@ -23,7 +23,7 @@ def run_analysis(call: Call, announce: Callable[[str], None]) -> dict[str, Any]:
     analysis = analyze(**call.keywords(), output=OUTPUT, progress=announce)
     announce("Packing the downloads")
     outputs = sorted(path for path in Path(OUTPUT).iterdir() if not path.name.startswith("."))
-    command, script = command_line("analyze", call, ["-o", OUTPUT]), python_script(call)
+    command, script = command_line("analyze", call), python_script(call)
     packed = Path(OUTPUT, _ZIP)
     with zipfile.ZipFile(packed, "x", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for path in outputs:
