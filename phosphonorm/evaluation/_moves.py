@@ -20,6 +20,7 @@ _MOST_FEATURES = 5000
 _LARGE_AS_READ, _LARGE_MOVE = np.log2(1.5), 0.75
 _FALSE_ALARMS, _FALSE_ALARMS_WITH_SIGN = 0.01, 0.05  # over all contrasts
 _MANY_UNMOVED = 0.05
+_LARGE_ALONE, _ERRORS_ALONE = 0.9, 4  # without replicates
 
 
 def normalization_moves(
@@ -44,9 +45,12 @@ def normalization_moves(
     t = np.maximum(np.abs(changes), np.abs(moves)) / np.maximum(errors, 1e-12)
     chance = 2 * special.stdtr(df, -t) * len(contrasts)
     is_large = is_far & (chance <= _FALSE_ALARMS)
-    for at in np.flatnonzero(is_far & ~is_large & (chance <= _FALSE_ALARMS_WITH_SIGN)):
+    # Without replicates nothing measures the loading, so the features that stayed level must tell.
+    is_alone = (df == 0) & (np.abs(changes) >= _LARGE_ALONE)
+    for at in np.flatnonzero(is_far & ~is_large & (is_alone | (chance <= _FALSE_ALARMS_WITH_SIGN))):
         used = weights[at] != 0
-        is_large[at] = _unmoved(weights[at, used] @ means[used][:, bright]) >= _MANY_UNMOVED
+        share, error = _unmoved(weights[at, used] @ means[used][:, bright])
+        is_large[at] = share >= max(_MANY_UNMOVED, _ERRORS_ALONE * error if is_alone[at] else 0)
     return pd.DataFrame(
         {
             "contrast": [contrast.name for contrast in contrasts],
@@ -92,11 +96,12 @@ def _contrasts_of_levels(
     return estimates, errors, df
 
 
-def _unmoved(changes: np.ndarray) -> float:
+def _unmoved(changes: np.ndarray) -> tuple[float, float]:
     """The share of features that were level as read, beyond that on the typical one's other side.
 
-    Loading moves every feature, so it leaves no such group behind. A broad treatment does.
+    Loading moves every feature, so it leaves no such group behind. A broad treatment does. The
+    second number is the share's standard error.
     """
     typical = nanmedian(changes)
     level, mirrored = (np.abs(changes - at) < abs(typical) / 3 for at in (0, 2 * typical))
-    return float(level.mean() - mirrored.mean())
+    return float(level.mean() - mirrored.mean()), np.sqrt((level | mirrored).sum()) / len(changes)

@@ -101,9 +101,18 @@ def check_centre(name: str, table: TableAnalysis, settings: Settings) -> None:
 
 
 def _assumption_warning(name: str, table: TableAnalysis, large: pd.DataFrame) -> str:
-    sizes = large[["log2_move", "log2_as_read"]].abs().max(axis=1)
-    worst = large.loc[sizes.idxmax()]
-    title = next(one.title for one in table._tested.contrasts if one.name == worst["contrast"])
+    sizes = large.set_index("contrast")[["log2_move", "log2_as_read"]].abs().max(axis=1)
+    # An interaction only repeats the move of one of its pairs, which is easier to follow.
+    shown = max(
+        (one for one in table._tested.contrasts if one.name in sizes),
+        key=lambda one: (one.is_pair, sizes[one.name]),
+    )
+    worst = large.set_index("contrast").loc[shown.name]
+    evidence = (
+        "Uneven loading would have moved them all, but many stayed level."
+        if np.isnan(worst["loading_se"])
+        else "The replicates differ too little in loading to explain that."
+    )
     others = f" The same holds for {len(large) - 1} more contrast(s)." if len(large) > 1 else ""
     if is_panel(table.original):
         standards = "total protein (--total-protein)"
@@ -112,10 +121,10 @@ def _assumption_warning(name: str, table: TableAnalysis, large: pd.DataFrame) ->
     else:
         standards = "non-enriched runs (--reference), a spiked protein (--normalization spike-in)"
     return (
-        f"Normalization assumes that most {name} do not change, and that may fail in {title}. The "
-        f"typical one has a log2 fold change of {worst['log2_as_read']:+z.2f} as read, and "
-        f"normalization moved the contrast by {worst['log2_move']:+z.2f}: more than the differences "
-        f"in loading between replicates explain.{others} If the conditions really differ that "
+        f"Normalization assumes that most {name} do not change, and that may fail in {shown.title}. "
+        f"The typical one has a log2 fold change of {worst['log2_as_read']:+z.2f} as read, and "
+        f"normalization moved the contrast by {worst['log2_move']:+z.2f}. {evidence}{others} "
+        "If the conditions really differ that "
         f"broadly, as under a broad inhibitor or in a pull-down, unchanged {name} may be called "
         f"hits and changed ones missed. Then normalize by {standards} or {name} known to be stable "
         "(--normalization housekeeping) or, if equal amounts were loaded, not at all "
@@ -133,6 +142,7 @@ def _check_bulk(name: str, table: TableAnalysis, settings: Settings) -> None:
     if not offsets:
         return
     worst = max(offsets, key=lambda contrast: abs(offsets[contrast]))
+    title = next(one.title for one in table._tested.contrasts if one.name == worst)
     others = f", and off centre in {len(offsets) - 1} more contrast(s)" if len(offsets) > 1 else ""
     way_out = (
         "normalization='mode'"
@@ -140,7 +150,7 @@ def _check_bulk(name: str, table: TableAnalysis, settings: Settings) -> None:
         else "preset='calibrated' (--preset calibrated)"
     )
     warn(
-        f"The bulk of the {name} lies at a log2 fold change of {offsets[worst]:+.2f} in {worst}"
+        f"The bulk of the {name} lies at a log2 fold change of {offsets[worst]:+.2f} in {title}"
         f"{others}, for no known reason. Unchanged ones may then be called hits. {way_out} centres "
         "the bulk."
     )

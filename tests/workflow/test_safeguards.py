@@ -54,6 +54,28 @@ def test_the_loading_of_subjects_does_not_hide_a_broad_fall():
     assert analysed(data, paired_by="mouse")[1]["is_large"].item()
 
 
+@pytest.mark.parametrize(("falling", "loading"), [(0.7, 0), (0, -1.5)])
+def test_without_replicates_the_sites_that_stay_level_tell_a_fall_from_loading(falling, loading):
+    data = experiment(falling, [0] * 7 + [loading], conditions=list("abcdefgh"))
+    data.obs["dose"] = range(8)
+    messages, moves = analysed(data, along="dose")
+    assert moves["is_large"].tolist() == [False] * 6 + [falling > 0]
+    assert ["but many stayed level" in message for message in messages] == [True] * (falling > 0)
+
+
+def test_the_warning_names_a_pair_before_the_interaction_that_repeats_it():
+    data = experiment(0.7, np.repeat([-0.2, 0, 0, 0], 3), conditions=sorted("abcd" * 3))
+    (message,), moves = analysed(data, contrasts={"both": "(d-c)-(b-a)", "late": "d-c"})
+    assert moves["log2_move"].abs().idxmax() == 0
+    assert "may fail in late." in message
+
+
+def test_an_off_centre_bulk_names_its_contrast_in_words():
+    (message,) = analysed(experiment(0.3), normalization="median")[0]
+    assert message.startswith("The bulk of")
+    assert "in drug vs ctrl," in message
+
+
 def test_injections_are_no_evidence_of_even_loading():
     data = experiment(0, np.repeat([0.6, -0.6, -0.4, -1.6], 4), conditions=sorted(CONDITIONS * 2))
     data.obs["sample"] = np.repeat(list("wxyz"), 4)
