@@ -36,7 +36,7 @@ def findings(
         distances = 1 - shown.correlations[np.ix_(rows, rows)]
         np.fill_diagonal(distances, np.nan)
         names = np.array(shown.names, dtype=object)[rows]
-        found += _outliers(distances, names)
+        found += _outliers(distances, names, shown.codes[rows])
     if labels is not None:
         found += _labels(labels)
     if components is not None:
@@ -67,19 +67,28 @@ def _depth(samples: Samples, noun: str) -> Finding:
     )
 
 
-def _outliers(distances: np.ndarray, names: np.ndarray) -> list[Finding]:
+def _outliers(distances: np.ndarray, names: np.ndarray, conditions: np.ndarray) -> list[Finding]:
     nearest = np.fmin.reduce(distances, axis=1)
     typical = nanmedian(nearest)
     if not typical > 1e-9:
         return []
-    if (far := nearest > _FAR_FROM_ALL * typical).any():
+    far = nearest > _FAR_FROM_ALL * typical
+    has_replicate = ((conditions[:, None] == conditions) & ~np.isnan(distances)).any(axis=1)
+    found = []
+    if (odd := far & has_replicate).any():
         text = (
-            f"Unlike every other sample: {named(list(names[far]))}. The best correlation is "
-            f"{1 - nearest[far].min():.3f} or less, where {1 - typical:.3f} is typical."
+            f"Unlike every other sample: {named(list(names[odd]))}. The best correlation is "
+            f"{1 - nearest[odd].min():.3f} or less, where {1 - typical:.3f} is typical."
         )
-        return [Finding("doubt", text)]
+        found.append(Finding("doubt", text))
+    if (alone := far & ~has_replicate).any():
+        text = (
+            "Without a replicate, nothing tells whether the condition or a fault sets "
+            f"{named(list(names[alone]))} apart from the other samples."
+        )
+        found.append(Finding("note", text))
     text = f"No sample is far from all others. Nearest neighbours correlate at about {1 - typical:.3f}."
-    return [Finding("fine", text)]
+    return found or [Finding("fine", text)]
 
 
 def _labels(labels: LabelCheck) -> list[Finding]:

@@ -58,6 +58,18 @@ def test_planted_faults_are_named():
     )
 
 
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_distinct_condition_without_a_replicate_is_named_but_not_doubted(lost):
+    values = experiment()
+    values[0] += np.random.default_rng(1).normal(0, 1, 500)
+    values[1 : 1 + lost] = np.nan
+    data = log2_data(values, ["alone"] * (1 + lost) + CONDITIONS[1 + lost :])
+    shown = Samples("Normalized", data, data.var_names, Experiment.stated(data.obs).roles)
+    (found,) = findings(shown, None, [], "site")[1:]
+    assert found.verdict == "note"
+    assert "sets s0 apart" in found.text
+
+
 @pytest.mark.parametrize("depth", [1, 2])
 def test_packed_values_keep_their_gaps_and_are_within_half_a_step(depth):
     values = experiment().T
