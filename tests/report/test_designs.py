@@ -189,3 +189,20 @@ def test_many_contrasts_can_be_searched_and_their_hits_are_not_united(tmp_path_f
     page.fill("#find-contrast", "line3 line7")
     go(page, "results")
     expect(page.locator("#contrast option")).to_have_text(["line7 vs line3"])
+
+
+@needs_poppler
+def test_numbered_rows_are_labelled_and_downloaded_with_their_sites(tmp_path_factory, opened):
+    values = np.random.default_rng(0).normal(0, 0.2, (6, 60)) + np.linspace(20, 26, 60)
+    values[3:, 7] += 4
+    data = log2_data(values, ["ctrl"] * 3 + ["drug"] * 3)
+    data.var = pd.DataFrame(
+        {"gene": [f"G{n}" for n in range(60)], "residue": "S", "position": range(100, 160)},
+        [f"UID{n}" for n in range(60)],
+    )
+    written = analyzed(tmp_path_factory, data, preset="calibrated")
+    page = opened(written, "results")
+    expect(page.locator("#volcano .annotation-text").first).to_have_text("G7 S107")
+    saved = pd.read_csv(downloaded(page, "#download"), index_col="feature")
+    assert saved.loc["UID7", "site"] == "S107"
+    assert "".join(pages_of(written.folder)).count("G7 S107") == 2  # the volcano and the table

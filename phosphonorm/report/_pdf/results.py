@@ -1,6 +1,7 @@
 """The figures and tables of results that the HTML report draws in the browser."""
 
 import numpy as np
+import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.sites import row_sites
@@ -137,12 +138,25 @@ def _named(
     }
     if any(genes := text_column(var, "gene")):
         names["Gene"] = [elided(gene, 20) for gene in genes]
-    sites = list(row_sites(var)) if len(var) else []
-    if any(site.split(";")[0] not in name for site, name in zip(sites, var.index, strict=True)):
+    if any(sites := _sites_to_add(var)):
         names["Residue"] = [elided(site, 14) for site in sites]
     rows = [[*own, *rest] for *own, rest in zip(*names.values(), cells, strict=True)]
     caption = " ".join([caption, *row_notes(var, part.shared[top])])
     return Table(title, [*names, *columns], rows, caption, range(len(names)))
+
+
+def _sites_to_add(var: pd.DataFrame) -> list[str]:
+    """The rows' sites; all empty if their names hold them."""
+    sites = list(row_sites(var)) if len(var) else []
+    if all(site.split(";")[0] in name for site, name in zip(sites, var.index, strict=True)):
+        return [""] * len(var)
+    return sites
+
+
+def _point_names(var: pd.DataFrame) -> list[str]:
+    """A name that lacks its site, such as a row number, gives way to the gene and the site."""
+    parts = zip(var.index, text_column(var, "gene"), _sites_to_add(var), strict=True)
+    return [elided(f"{gene} {site}" if gene and site else name, 24) for name, gene, site in parts]
 
 
 def against_proteins(sites: Contrast, proteins: Contrast, parents: np.ndarray) -> Figure:
@@ -177,7 +191,7 @@ def _volcano_panel(
         layers += [
             Lines((at, at), upward.limits, _GUIDE, width=0.6, dashed=True) for at in (-cut, cut)
         ]
-    layers.append(Labels(x[top], y[top], [elided(name, 24) for name in part.data.features[top]]))
+    layers.append(Labels(x[top], y[top], _point_names(part.data.var.iloc[top])))
     return Panel(across, upward, layers, title)
 
 

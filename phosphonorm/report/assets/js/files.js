@@ -35,6 +35,7 @@ function nameColumns(table) {
     feature: table.features,
     gene: table.genes,
     protein: table.proteins,
+    site: !table.namesHoldSites() && table.sites,
   });
   return texts.filter(([, names]) => names).map(([title, names]) => [title, (i) => names[i]]);
 }

@@ -9,6 +9,12 @@ const heightsOf = (table, contrast, height) =>
   height === "anova" ? table.anova : contrast[height];
 const currentHeights = () => heightsOf(currentTable(), currentContrast(), state.height);
 
+// A name that lacks its site, such as a row number, gives way to the gene and the site.
+const pointName = (table, i) =>
+  !table.namesHoldSites() && table.genes?.[i] && table.sites[i]
+    ? `${table.genes[i]} ${table.sites[i]}`
+    : table.features[i];
+
 // The clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
 function hitClouds(table, hits, place, symbol, hover) {
   const shown = table.indices.filter((i) => Number.isFinite(place.x(i) + place.y(i)));
@@ -149,7 +155,7 @@ function drawVolcano() {
   const named = [...chosen, ...top].map((i) => ({
     x: place.x(i),
     y: place.y(i),
-    text: elided(table.features[i], 24),
+    text: elided(pointName(table, i), 24),
     always: chosen.includes(i),
   }));
   const { l, r, height } = VOLCANO;
