@@ -69,6 +69,7 @@ def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
     experiment = table._tested.experiment
     data = samples_of(table.data, experiment)
     messages = list(dependence_warnings(table.data, experiment))
+    dependent = bool(messages)
     modelled = [term.column for term in experiment.terms]
     replicate_key = experiment.options["replicate_key"] or experiment.unmerged
     if messages and "replicate" not in (*modelled, replicate_key):
@@ -83,7 +84,8 @@ def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
             None, [drift_warning(table.data, batch_key=experiment.options["batch_key"] or "batch")]
         )
     table._tested.labels = labels = check_labels(table.data, experiment)
-    for message in filter(None, [labels.warning, unmodelled, *messages]):
+    swapped = None if dependent else labels.warning  # a missing term looks like a swap
+    for message in filter(None, [swapped, unmodelled, *messages]):
         warn(f"In the proteome: {message}" if is_proteome else message)
 
 

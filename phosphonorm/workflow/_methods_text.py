@@ -146,6 +146,7 @@ def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
         sentences.append("The tests included the uncertainty of the global shift.")
     size = (
         f" and an absolute log2 fold change of at least {settings.min_log2fc:g}"
+        + (" (for the contrasts only)" if settings.along else "")
         if settings.min_log2fc
         else ""
     )

@@ -18,7 +18,7 @@ from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.factorial import contrasts_of
 from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.experiment.slips import warn_of_slips
-from phosphonorm._core.runtime.messages import InputError, warn
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.enrichment import are_signatures
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 from phosphonorm.stats import DesignSummary, summarize_design
@@ -68,10 +68,21 @@ def plan_jobs(inputs: Inputs, settings: Settings) -> dict[str, Job]:
         own = _with_own_columns(
             _for_proteome(settings, main.settings), inputs.proteome, inputs.main
         )
-        proteins = _job("proteins", inputs.proteome, own, None)
+        proteins = _job("proteins", _without_lost_runs(inputs.proteome), own, None)
         check_pairing(unpack(main.adata), unpack(proteins.adata))
         parent_proteins(main.adata.var, proteins.adata.var)
     return {name: main, "proteins": proteins}
+
+
+def _without_lost_runs(proteome: AnnData) -> AnnData:
+    """A column without values is a lost run, and no reason to drop that sample's sites."""
+    is_lost = ~unpack(proteome).observed().any(axis=1)
+    if not is_lost.any() or is_lost.all():
+        return proteome
+    warn(
+        f"The proteome has no values for {listing(proteome.obs_names[is_lost])}; they count as lost runs."
+    )
+    return proteome[~is_lost].copy()
 
 
 def _with_named_steps(settings: Settings, adata: AnnData) -> Settings:
@@ -83,9 +94,8 @@ def _with_named_steps(settings: Settings, adata: AnnData) -> Settings:
     if not isinstance(settings.normalization, str) or settings.normalization == "auto":
         return settings.but(corrections=[])
     name, corrections = split_name(settings.normalization)
-    correction_steps(
-        corrections, adata.obs, settings.batch_key, settings.bridge_key
-    )  # for its error
+    # Refuses a batch step without batches before the long work.
+    correction_steps(corrections, adata.obs, settings.batch_key, settings.bridge_key)
     settings = settings.but(normalization=name, corrections=corrections)
     if corrections and settings.batch_key is None and "batch" in adata.obs:
         settings = settings.but(batch_key="batch")

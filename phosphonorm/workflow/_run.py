@@ -38,7 +38,7 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
         tables["corrected"] = _run_corrected(tables, main, jobs["proteins"])
     if inputs.gene_sets or inputs.substrates is not None:
         for name, table in tables.items():
-            announce(f"Enrichment of the {name}")
+            announce(f"Enrichment of the {jobs[name].noun if name in jobs else 'corrected sites'}")
             has_sites = name != "proteins" or inputs.proteome is None
             enrich(table, inputs, main.settings, has_sites=has_sites)
     return tables

@@ -139,6 +139,15 @@ def test_protein_correction_follows_the_proteomes_design(kind, tmp_path):
         assert_allclose(again["p_value"], corrected.results["p_value"])
 
 
+@pytest.mark.parametrize("preset", ["calibrated", "phospho-analyst"])
+def test_an_empty_column_of_the_proteome_is_a_lost_run(preset):
+    experiment = studies.two_groups(0, 200, "tidy", ["proteome"])
+    experiment.proteins.X[3] = np.nan
+    analysis = analyzed(experiment, preset=preset)
+    assert "The proteome has no values for 's3'" in " ".join(analysis.warnings)
+    assert [table.data.n_obs for table in analysis.tables.values()] == [8, 7, 7]
+
+
 def test_a_lost_proteome_run_keeps_the_pairs():
     experiment = studies.with_own_proteome(0, 1000, "lost run, pairs")
     experiment.data.X[6:, -100:] += 1.5
