@@ -56,7 +56,7 @@ def test_explicit_options_override_a_preset():
 def test_a_bulk_off_centre_is_pointed_out_and_the_calibrated_preset_centres_it():
     data = intensities(["a"] * 3 + ["b"] * 3, noise=0.1)
     data.X[3:, :300] += 2
-    with pytest.warns(pn.PhosphonormWarning, match="bulk.*b_vs_a.*calibrated"):
+    with pytest.warns(pn.PhosphonormWarning, match="bulk.*b vs a.*calibrated"):
         pn.analyze(data)
     results = only(pn.analyze(data, preset="calibrated")).results
     assert results["significant"][:300].all()
