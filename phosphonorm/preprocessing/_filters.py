@@ -24,7 +24,7 @@ class _FeatureFilter(Transformer):
             raise ValueError(
                 f"{self!r} keeps none of the {len(kept)} feature(s). Relax it, or check the data."
             )
-        return Result(data.values[:, kept], kept_features=kept)
+        return Result(data.values.compress(kept, axis=1), kept_features=kept)
 
 
 class QualityFilter(_FeatureFilter):

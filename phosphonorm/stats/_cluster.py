@@ -189,8 +189,9 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     from sklearn.metrics import pairwise_distances_argmin  # slow to load
 
     leaves = np.sort(np.random.default_rng(seed).choice(len(points), _MOST_LEAVES, replace=False))
-    leaf_of = pairwise_distances_argmin(points, points[leaves])
-    leaf_of[leaves] = np.arange(len(leaves))  # of two equal leaves, neither may be left empty
+    others, leaf_of = np.delete(np.arange(len(points)), leaves), np.empty(len(points), dtype=int)
+    leaf_of[leaves] = np.arange(len(leaves))
+    leaf_of[others] = pairwise_distances_argmin(points[others], points[leaves])
     return ward(_distances(points[leaves])), leaf_of
 
 

@@ -16,7 +16,7 @@ from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._linear import Fit, estimable_contrasts, fit_features, generalized_inverses
 from phosphonorm.stats._moderation import Moderated, moderate, moderate_beside
 from phosphonorm.stats._precision import pooled, residual_fits, typical_precision, typical_variance
-from phosphonorm.stats._strata import Block, Level, Precision, blocks
+from phosphonorm.stats._strata import Block, Level, Precision, by_block
 
 _BIOLOGICAL = (Level.SAMPLES, Level.SUBJECTS)
 
@@ -52,7 +52,7 @@ def fit_design(
     between = variances[Level.SAMPLES][0]
     if classes := precision.classes.get(Level.SAMPLES):
         between = moderate(pooled(fits[Level.SAMPLES], classes.scales), trend=trend, robust=robust)
-    parts = [_estimate(block, contrasts, variances) for block in blocks(values, design, precision)]
+    parts = by_block(lambda own: _estimate(own, contrasts, variances), values, design, precision)
     return Fitted(Estimates(*np.concatenate(parts, axis=-1)), precision, variances, between)
 
 

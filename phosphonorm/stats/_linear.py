@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from phosphonorm._core.numerics.summaries import divide
 
@@ -86,6 +87,17 @@ def gap_patterns(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
     return firsts, pattern
+
+
+def summing(codes: np.ndarray, rows: np.ndarray | None = None) -> sparse.csr_array:
+    """The matrix that sums over each group: with ``rows``, once for each of their columns as weights."""
+    weights = np.ones((1, len(codes))) if rows is None else rows.T
+    count = codes.max() + 1
+    column, member = np.nonzero(weights)
+    return sparse.csr_array(
+        (weights[column, member], (column * count + codes[member], member)),
+        shape=(len(weights) * count, len(codes)),
+    )
 
 
 def estimable_contrasts(solved: np.ndarray, gram: np.ndarray, contrasts: np.ndarray) -> np.ndarray:

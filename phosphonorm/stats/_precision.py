@@ -8,7 +8,7 @@ from scipy import special
 from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean
 from phosphonorm.stats._design import Design
 from phosphonorm.stats._linear import Fit
-from phosphonorm.stats._strata import Classes, Level, Precision, blocks, runs_per_sample
+from phosphonorm.stats._strata import Block, Classes, Level, Precision, by_block, runs_per_sample
 
 _FEWEST_FEATURES, _ENOUGH_FEATURES = 30, 2000  # to tell what is typical
 _LEAST_SHARE = 1e-3  # keeps the weights finite where runs are copies of each other
@@ -41,10 +41,11 @@ def residual_fits(
     values: np.ndarray, design: Design, precision: Precision
 ) -> dict[Level, list[Fit]]:
     """Fit each stratum alone, and return what that leaves in each of its classes."""
-    parts, means = [], []
-    for block in blocks(values, design, precision):
-        parts.append({level: stratum.residuals() for level, stratum in block.strata.items()})
-        means.append(block.means)
+
+    def left_over(block: Block) -> tuple[dict[Level, tuple[np.ndarray, np.ndarray]], np.ndarray]:
+        return {level: stratum.residuals() for level, stratum in block.strata.items()}, block.means
+
+    parts, means = zip(*by_block(left_over, values, design, precision), strict=True)
     levels, no_contrasts = np.concatenate(means), np.empty((0, values.shape[1]))
     fits = {}
     for level in parts[0]:

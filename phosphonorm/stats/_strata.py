@@ -4,18 +4,21 @@ They are the means of subjects, the samples (about their subject's mean, if they
 about their sample's mean, and the bridges. Each stratum is a weighted least-squares problem.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from phosphonorm._core.numerics.summaries import divide
+from phosphonorm._core.runtime.threads import results_of, without_blas_threads
 from phosphonorm.stats._design import Design
-from phosphonorm.stats._linear import BLOCK_VALUES, gap_patterns, generalized_inverses
+from phosphonorm.stats._linear import BLOCK_VALUES, gap_patterns, generalized_inverses, summing
+
+Result = TypeVar("Result")
 
 _ANOTHER_KIND = 1.7  # a ratio of variances
 
@@ -141,15 +144,19 @@ class Block(NamedTuple):
     means: np.ndarray
 
 
-def blocks(values: np.ndarray, design: Design, precision: Precision) -> Iterator[Block]:
+def by_block(
+    work: Callable[[Block], Result], values: np.ndarray, design: Design, precision: Precision
+) -> list[Result]:
+    """Split each block of features into its strata, and work on it."""
     n_runs, size = design.matrix.shape
     sample_matrix = design.sample_matrix
     runs_differ = not np.allclose(design.matrix, sample_matrix[design.samples], rtol=0, atol=1e-12)
     rows_vary = runs_differ or design.subjects is not None
-    width = max(1, BLOCK_VALUES // 4 // max(size**2, n_runs * (size if rows_vary else 1)))
+    width = max(1, BLOCK_VALUES // 8 // max(size**2, n_runs * (size if rows_vary else 1)))
     own, bridges = slice(len(design.first_runs)), slice(len(design.first_runs), None)
-    for start in range(0, values.shape[1], width):
-        features = slice(start, start + width)
+
+    def split(piece: int) -> Result:
+        features = slice(piece * width, (piece + 1) * width)
         seen = ~np.isnan(values[:, features])
         firsts, pattern = gap_patterns(seen)
         present, means = seen.T[firsts].astype(float), np.where(seen, values[:, features], 0.0).T
@@ -177,12 +184,15 @@ def blocks(values: np.ndarray, design: Design, precision: Precision) -> Iterator
             level: Stratum(*part, precision.classes_of(level, part[1].shape[1]), pattern)
             for level, part in parts.items()
         }
-        yield Block(features, strata, pattern, levels)
+        return work(Block(features, strata, pattern, levels))
+
+    with without_blas_threads():
+        return list(results_of(split, math.ceil(values.shape[1] / width), width * n_runs))
 
 
 def runs_per_sample(values: np.ndarray, design: Design) -> np.ndarray:
     """Samples x features: how many of a sample's runs have a value."""
-    return _members(design.samples) @ (~np.isnan(values)).astype(float)
+    return summing(design.samples) @ (~np.isnan(values)).astype(float)
 
 
 _Part = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the first fields of a Stratum
@@ -215,22 +225,21 @@ class _Units:
     """Weighted means over the runs of each sample, or over the samples of each subject."""
 
     def __init__(self, codes: np.ndarray, weights: np.ndarray, pattern: np.ndarray) -> None:
-        self._members, self._pattern = _members(codes), pattern
+        self._codes, self._members, self._pattern = codes, summing(codes), pattern
         self.totals = (self._members @ weights.T).T
-        self._shares = np.nan_to_num(divide(weights, self.totals[:, codes]))
+        self._shares = weights / np.where(self.totals > 0, self.totals, 1.0)[:, codes]
         self.free = np.where(weights > 0, 1 - self._shares, 0.0)
 
     def means(self, values: np.ndarray) -> np.ndarray:
         return (self._members @ (values * self._shares[self._pattern]).T).T
 
     def mean_rows(self, rows: np.ndarray) -> np.ndarray:
+        if rows.ndim == 2:
+            sums = summing(self._codes, rows) @ self._shares.T
+            return sums.reshape(rows.shape[1], -1, len(self._shares)).T
         by_row = np.moveaxis(rows * self._shares[:, :, None], 1, 0)
         sums = self._members @ by_row.reshape(len(by_row), -1)
         return np.moveaxis(sums.reshape(-1, *by_row.shape[1:]), 0, 1)
-
-
-def _members(codes: np.ndarray) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 def _outer(rows: np.ndarray) -> np.ndarray:

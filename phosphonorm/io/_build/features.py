@@ -213,6 +213,8 @@ def unique_names(names: Iterable[str]) -> pd.Index:
     """Keep each first occurrence; later ones become ``name__2``, ``name__3``."""
     given = [name or f"row{row + 1}" for row, name in enumerate(names)]
     taken, unique = set(given), []
+    if len(taken) == len(given):
+        return pd.Index(given, dtype=object)
     seen: Counter[str] = Counter()
     for name in given:
         seen[name] += 1

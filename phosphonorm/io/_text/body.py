@@ -90,7 +90,7 @@ class BodyParser:
             return None
         if table.num_rows != newlines + (not chunk.endswith("\n")):
             return None  # empty lines, or a quote that spans lines
-        if self.delimiter != "\t" and f'{self.delimiter} "' in chunk:
+        if self.delimiter != "\t" and '"' in chunk and f'{self.delimiter} "' in chunk:
             return None  # Arrow does not see a quote after a space
         numbers = np.empty((len(self.numbers), table.num_rows))
         for row, column in zip(numbers, self.numbers, strict=True):
@@ -173,7 +173,8 @@ class BodyParser:
 
 def _arrow_cells(column: pa.ChunkedArray) -> np.ndarray:
     coded = column.combine_chunks().dictionary_encode()
-    return _cells(coded.dictionary.to_pylist())[coded.indices.to_numpy()]
+    distinct = np.array(list(map(clean, coded.dictionary.to_numpy(zero_copy_only=False))), dtype=object)
+    return distinct[coded.indices.to_numpy()]
 
 
 def _cells(values: list[str]) -> np.ndarray:

@@ -10,8 +10,7 @@ _CORE_SHARE = 0.4
 _CORE_WIDTH_IN_SD = 1.0488  # of the central 40% of a normal distribution
 _LEAST_WEIGHT_IN_CORE = 0.01  # as a share of the largest
 _BINS = 400
-# exp is slow where it underflows, and a term this small changes no sum.
-_LEAST_EXPONENT = -500.0
+_LEAST_EXPONENT = -64.0  # a term this small changes no sum
 
 
 def find_mode(ratios: np.ndarray, weights: np.ndarray, bandwidth: float) -> float:
@@ -19,8 +18,7 @@ def find_mode(ratios: np.ndarray, weights: np.ndarray, bandwidth: float) -> floa
     ratios, weights = _without_gaps(ratios, weights)
     if not len(ratios):
         return np.nan
-    weighty = ratios.compress(weights >= _LEAST_WEIGHT_IN_CORE * weights.max())
-    centre, spread = _densest_stretch(weighty)
+    centre, spread = _densest_stretch(_weighty(ratios, weights, weights.max()))
     width = bandwidth * spread
     if width < 1e-9:
         return centre
@@ -29,11 +27,8 @@ def find_mode(ratios: np.ndarray, weights: np.ndarray, bandwidth: float) -> floa
     density = _histogram(ratios, weights, start, bin_width)
     peak = gaussian_filter1d(density, width / bin_width, mode="constant").argmax()
     mode = float(start + (peak + 0.5) * bin_width)
-    gaussian = np.empty(len(ratios))
     for _ in range(100):
-        _exponents(ratios, mode, width, gaussian)
-        np.exp(gaussian, out=gaussian)  # numpy's exp is vectorized, and numba's is not
-        step = _step(ratios, weights, gaussian, mode, width)
+        step = _step(ratios, weights, mode, width)
         mode += width * step
         if abs(step) < 1e-7:
             break
@@ -58,6 +53,15 @@ def _without_gaps(ratios: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, 
 
 
 @kernel()
+def _weighty(ratios: np.ndarray, weights: np.ndarray, largest: float) -> np.ndarray:
+    kept, count = np.empty(len(ratios)), 0
+    for i in range(len(ratios)):
+        kept[count] = ratios[i]
+        count += 1 if weights[i] >= _LEAST_WEIGHT_IN_CORE * largest else 0
+    return kept[:count]
+
+
+@kernel()
 def _histogram(
     ratios: np.ndarray, weights: np.ndarray, start: float, bin_width: float
 ) -> np.ndarray:
@@ -69,22 +73,25 @@ def _histogram(
     return density
 
 
-@kernel(fastmath=True)
-def _exponents(ratios: np.ndarray, mode: float, width: float, out: np.ndarray) -> None:
-    factor = -0.5 / width**2
-    for i in range(len(ratios)):
-        out[i] = max(factor * (ratios[i] - mode) ** 2, _LEAST_EXPONENT)
+@kernel(fastmath=True, error_model="numpy", inline="always")
+def _exp(x: float) -> float:
+    """exp of x <= 0 to 12 digits, as exp(x / 256) ** 256. Unlike the library's, it vectorizes."""
+    small, value = max(x, _LEAST_EXPONENT) / 256, 1.0
+    for order in range(10, 0, -1):
+        value = 1 + value * small * (1 / order)
+    for _ in range(8):
+        value *= value
+    return value if x > _LEAST_EXPONENT else 0.0
 
 
 @kernel(fastmath=True, error_model="numpy")
-def _step(
-    ratios: np.ndarray, weights: np.ndarray, gaussian: np.ndarray, mode: float, width: float
-) -> float:
+def _step(ratios: np.ndarray, weights: np.ndarray, mode: float, width: float) -> float:
     """The way to the peak, in widths: Newton's step where the peak is clear."""
     mass = pull = scatter = 0.0
     per_width = 1 / width
     for i in range(len(ratios)):
-        distance, weight = (ratios[i] - mode) * per_width, weights[i] * gaussian[i]
+        distance = (ratios[i] - mode) * per_width
+        weight = weights[i] * _exp(-0.5 * distance * distance)
         mass += weight
         pull += weight * distance
         scatter += weight * distance * distance

@@ -26,7 +26,7 @@ def _candidates(values: np.ndarray, span: int) -> tuple[np.ndarray, np.ndarray]:
     if bins is None:
         ordered = np.sort(values)
         return ordered[: len(values) - span], ordered[span:]
-    below = np.r_[0, np.cumsum(np.bincount(bins, minlength=_BINS))]  # the first rank of each bin
+    below = _first_ranks(bins)
     first, stop = _possible_ranks(below, span)
 
     def of_ranks(first: int, stop: int) -> np.ndarray:
@@ -47,10 +47,20 @@ def _bins(values: np.ndarray) -> np.ndarray | None:
 
 @kernel(fastmath=True)
 def _bin_numbers(values: np.ndarray, low: float, bins_per_unit: float) -> np.ndarray:
-    bins = np.empty(len(values), np.intp)
+    bins = np.empty(len(values), np.uint16)
     for i in range(len(values)):
         bins[i] = np.int32(min(max((values[i] - low) * bins_per_unit, 0.0), _BINS - 1.0))
     return bins
+
+
+@kernel()
+def _first_ranks(bins: np.ndarray) -> np.ndarray:
+    below = np.zeros(_BINS + 1, np.intp)
+    for i in range(len(bins)):
+        below[bins[i] + 1] += 1
+    for k in range(_BINS):
+        below[k + 1] += below[k]
+    return below
 
 
 @kernel()

@@ -8,11 +8,12 @@ information adds up (Li and Smyth 2023).
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm.stats._gaps._curve import Curve
 from phosphonorm.stats._gaps._layout import Layout, Noise, members
+from phosphonorm.stats._linear import summing
 
 _MOST_STEPS = 25
 _RIDGE, _SUBJECT_RIDGE = 1e-6, 1e-4  # the larger one keeps the mean of the subjects at zero
@@ -37,9 +38,8 @@ class _Subjects:
 
     def __init__(self, seen: np.ndarray, noise: Noise, layout: Layout, rows: np.ndarray) -> None:
         assert layout.subjects is not None
-        inside = members(layout.subjects)
-        self.codes, self._members = layout.subjects, sparse.csr_array(inside)
-        self._rows = sparse.csr_array((inside[:, None, :] * rows.T).reshape(-1, len(rows)))
+        self.codes, self._members = layout.subjects, summing(layout.subjects)
+        self._rows = summing(layout.subjects, rows)
         if noise.of_subjects is not None:
             self.priors = 1 / noise.of_subjects.T
         else:  # a subject without values is held at the mean, so that its gaps still count
@@ -47,11 +47,12 @@ class _Subjects:
             self.priors /= noise.variances[:, None]
 
     def sums(self, cells: np.ndarray) -> np.ndarray:
-        return (self._members @ cells.T.astype(float, copy=False)).T
+        return np.ascontiguousarray((self._members @ cells.T.astype(float, copy=False)).T)
 
     def row_sums(self, weights: np.ndarray) -> np.ndarray:
-        """Features x subjects x parameters."""
-        return (self._rows @ weights.T).T.reshape(len(weights), self.priors.shape[1], -1)
+        """Features x parameters x subjects."""
+        sums = np.ascontiguousarray((self._rows @ weights.T).T)
+        return sums.reshape(len(weights), -1, self.priors.shape[1])
 
 
 def fit_jointly(
@@ -84,11 +85,11 @@ def fit_jointly(
             subjects.sums(precision) + subjects.priors,
             subjects.sums(precision * centred),
         )
-        ties = subjects.row_sums(precision) * is_mean
+        ties = subjects.row_sums(precision) * is_mean[:, None]
         start = _absorbed(known, pull, ties, own_known, own_pull)
     coefficients[:, :-1] = np.linalg.solve(start[0][:, :-1, :-1], start[1][:, :-1, None])[..., 0]
     if subjects is not None:
-        effects = (own_pull - (ties @ coefficients[..., None])[..., 0]) / own_known
+        effects = (own_pull - (coefficients[:, None] @ ties)[:, 0]) / own_known
         stiffnesses = own_known.copy()
     coefficients[:, -1] = special.logit((seen.sum(axis=1) + 0.5) / (telling.sum(axis=1) + 1))
     information = np.empty_like(known)
@@ -110,19 +111,19 @@ def fit_jointly(
         curvature[:, -1, -1] += stiffness
         if subjects is not None:
             own, tied = effects[active], ties[active]
-            score -= (own[:, None, :] @ tied)[:, 0]
-            own_score = own_pull[active] - own_known[active] * own + slope * subjects.sums(by_logit)
-            own_score -= (tied @ current[..., None])[..., 0]
-            stiffnesses[active] = own_curvature = own_known[active] + slope**2 * subjects.sums(
-                weight
-            )
-            tied += subjects.row_sums(weight * slope) * scale[:, None, :]
+            score -= (tied @ own[..., None])[..., 0]
+            own_curvature, sums = own_known[active], subjects.row_sums(weight)
+            own_score = own_pull[active] - own_curvature * own + slope * subjects.sums(by_logit)
+            own_score -= (current[:, None] @ tied)[:, 0]
+            own_curvature += slope**2 * sums[:, -1]  # the last parameter's column is all ones
+            stiffnesses[active] = own_curvature
+            tied += sums * (slope * scale)[..., None]
             curvature, score = _absorbed(curvature, score, tied, own_curvature, own_score)
         information[active] = curvature
         step = np.linalg.solve(curvature, score[..., None])[..., 0]
         gain, longest = (step * score).sum(axis=1), np.abs(step * scale).max(axis=1)
         if subjects is not None:
-            own_step = (own_score - (tied @ step[..., None])[..., 0]) / own_curvature
+            own_step = (own_score - (step[:, None] @ tied)[:, 0]) / own_curvature
             gain += (own_score**2 / own_curvature).sum(axis=1)
             longest = np.maximum(longest, np.abs(own_step * slope).max(axis=1))
             effects[active] += own_step / np.maximum(longest / 2, 1)[:, None]
@@ -141,8 +142,9 @@ def _absorbed(
     own_score: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The equations that remain when the subjects' are solved (the Schur complement)."""
-    shares = (ties / own_curvature[:, :, None]).transpose(0, 2, 1)
-    return curvature - shares @ ties, score - (shares @ own_score[..., None])[..., 0]
+    shares = ties / own_curvature[:, None]
+    taken = shares @ ties.transpose(0, 2, 1)
+    return curvature - taken, score - (shares @ own_score[..., None])[..., 0]
 
 
 class ConditionMeans:
