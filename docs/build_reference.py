@@ -76,7 +76,9 @@ def _option_row(option: click.Option) -> str:
     )
     default = (
         f" Default: {option.default}."
-        if isinstance(option.default, str | int | float) and not option.is_flag
+        if isinstance(option.default, str | int | float)
+        and not option.is_flag
+        and "[default: " not in str(option.help)
         else ""
     )
     meaning = re.sub(r"\s+\[default: (.*)\]", r" Default: \1.", str(option.help)) + default

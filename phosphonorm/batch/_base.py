@@ -16,7 +16,7 @@ _UNCORRECTED = "batch_uncorrected"
 
 
 class Corrector(Transformer):
-    """A subclass writes ``_learn`` and ``_corrected`` on log2 values, with NaN for gaps."""
+    """A subclass writes ``_learn`` and ``_corrected`` on log2 values, with NaN for missing values."""
 
     _no_correction_because: ClassVar[str]
 

@@ -110,7 +110,7 @@ def cluster_features(
 
 
 def dendrogram(points: np.ndarray, groups: np.ndarray | None = None) -> Dendrogram:
-    """Build Ward's tree of the rows, with a gap counting as zero.
+    """Build Ward's tree of the rows, with a missing value counting as zero.
 
     Each of ``groups`` stays one branch, so the tree agrees with clusters from either method.
     """

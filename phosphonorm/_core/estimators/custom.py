@@ -20,7 +20,7 @@ class _OnArrays(Transformer):
         self.layer = layer
 
     def learn(self, log2: np.ndarray) -> None:
-        """Learn from the training samples x features, log2 with NaN for gaps."""
+        """Learn from the training samples x features, log2 with NaN for missing values."""
 
     def _fit(self, data: Matrix) -> None:
         self.learn(data.log2())

@@ -22,7 +22,7 @@ class ComBatCorrector(BatchwiseCorrector):
     batch gets the learned location and scale. A new batch gets its own, on the assumption that it
     has the training data's mix of covariates, so pass it whole.
 
-    A feature that is constant in a batch, or whose gaps confound a covariate with the batch, stays
+    A feature that is constant in a batch, or whose missing values confound a covariate with the batch, stays
     as it is, with a warning, and is marked in ``var["batch_uncorrected"]``.
 
     Parameters

@@ -173,7 +173,9 @@ class BodyParser:
 
 def _arrow_cells(column: pa.ChunkedArray) -> np.ndarray:
     coded = column.combine_chunks().dictionary_encode()
-    distinct = np.array(list(map(clean, coded.dictionary.to_numpy(zero_copy_only=False))), dtype=object)
+    distinct = np.array(
+        list(map(clean, coded.dictionary.to_numpy(zero_copy_only=False))), dtype=object
+    )
     return distinct[coded.indices.to_numpy()]
 
 
