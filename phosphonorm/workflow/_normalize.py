@@ -1,26 +1,41 @@
 """From a table to a normalized table."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.experiment.design import find_replicate_key
-from phosphonorm._core.experiment.roles import stated_roles
+from phosphonorm._core.experiment.inference import infer_experiment
+from phosphonorm._core.experiment.roles import Role, stated_roles
 from phosphonorm.io import FilePath, check_destination, describe, output_separator, replacing, write
+from phosphonorm.workflow._analysis import TableAnalysis, Tested
+from phosphonorm.workflow._checks import check_centre
 from phosphonorm.workflow._inputs import load_second_table, load_table
 from phosphonorm.workflow._messages import blaming, collecting_warnings
 from phosphonorm.workflow._report import anchors_of
+from phosphonorm.workflow._rows import noun_for, table_key
+from phosphonorm.workflow._settings import Settings
 from phosphonorm.workflow._steps import (
     check_total_protein,
     correction_steps,
     normalization_steps,
     prepared_reference,
 )
+
+_MOST_PAIRED = 10  # conditions; more are each checked against the first
 
 
 def needs_reference(method: str) -> bool:
@@ -64,6 +79,10 @@ def normalize_table(
                 subtract_secondary=subtract_secondary,
                 **read_options,
             )
+        given = Settings.from_arguments(
+            {"replicate_key": replicate_key, "batch_key": batch_key, "bridge_key": bridge_key}
+        )
+        adata, roles = _without_empty_channels(adata, given)
         replicate_key = (
             None if replicate_key == "none" else find_replicate_key(adata.obs, replicate_key)
         )
@@ -80,6 +99,7 @@ def normalize_table(
             routed["normalize__reference"] = prepared_reference(second, name)
         with blaming("normalization"):
             result = pipeline.fit_transform(adata, **routed)
+        _check_assumption(adata, pipeline, result, given)
 
     said, fitted = [], pipeline.named_steps.get("normalize")
     if fitted is not None and hasattr(fitted, "anchors_"):
@@ -103,11 +123,42 @@ def normalize_table(
                 title=f"Normalization of {Path(table).name}",
                 facts=[("Result", " ".join([done, *said])), *describe(adata).rows()],
                 doubts=doubts,
-                roles=stated_roles(
-                    adata.obs, None if bridge_key == "none" else bridge_key or "is_bridge"
-                ),
+                roles=roles,
                 anchors=anchors_of(fitted),
             )
         write(result, output, overwrite=True)
     said.append(f"Wrote {output}: {done}")
     return said if report is None else [*said, f"Wrote {report}: the factors and the plots."]
+
+
+def _without_empty_channels(adata: AnnData, given: Settings) -> tuple[AnnData, np.ndarray]:
+    """The runs that ``analyze`` keeps, and their roles. Noise would bend the curves of all runs."""
+    data, bridge_key = unpack(adata), given.bridge_key or "is_bridge"
+    roles = stated_roles(data.obs, None if bridge_key == "none" else bridge_key)
+    if not (roles == Role.SAMPLE).any():
+        return adata, roles
+    # Conditions and batches may be blank here, since nothing is tested.
+    conditions = [name or "sample" for name in text_column(data.obs, "condition")]
+    data = replace(data, obs=data.obs.assign(condition=conditions))
+    model = given.but(replicate_key="none", batch_key="none").model
+    experiment, kept, _ = infer_experiment(data, model, thorough=True)
+    return adata if kept.all() else adata[kept].copy(), experiment.roles
+
+
+def _check_assumption(before: AnnData, pipeline: Pipeline, after: AnnData, given: Settings) -> None:
+    """Warn as ``analyze`` does, if the conditions may differ in most features."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the roles have been reported
+            experiment, kept, _ = infer_experiment(unpack(before), given.model, thorough=True)
+        names = experiment.conditions.names
+        contrasts = choose_contrasts(names, names[0] if len(names) > _MOST_PAIRED else None)
+    except ValueError:  # no conditions to compare
+        return
+    if not (kept.all() and before.var_names.is_unique):
+        return
+    none, tested = pd.DataFrame(columns=["contrast", "log2fc"]), Tested(experiment, contrasts, [])
+    table = TableAnalysis(before, pipeline, after, none, none, None, none, _tested=tested)
+    with warnings.catch_warnings(record=True) as caught:
+        check_centre(noun_for(table_key(before), before), table, given)
+    for item in caught:  # this command has its own name for the option
+        warnings.warn(str(item.message).replace("--normalization", "--method"), item.category, 2)

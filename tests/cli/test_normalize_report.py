@@ -57,6 +57,26 @@ def test_one_sample_or_an_empty_one_is_reported(table):
     assert "<b>Warning.</b>" in page
 
 
+def test_a_channel_of_noise_is_left_out_and_bends_no_curve(table):
+    noise = np.random.default_rng(1).lognormal(7, 0.5, len(table))
+    table.assign(t=noise).to_csv("in.csv", index_label="protein")
+    pd.DataFrame({"label": list("uvwxyzt")}).to_csv("design.csv", index=False)
+    said = run("normalize in.csv -o out.csv --design design.csv --method loess")
+    assert "'t' are empty channels" in said
+    assert_allclose(pd.read_csv("out.csv", index_col=0), table / LOADINGS, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("method", "warns"), [("mode", True), ("none", False)])
+def test_a_broad_fall_is_warned_of_as_in_an_analysis(table, method, warns):
+    values = (table / LOADINGS) * np.random.default_rng(1).lognormal(0, 0.1, table.shape)
+    values.iloc[:140, 3:] /= 3
+    values.to_csv("in.csv", index_label="protein")
+    design = pd.DataFrame({"label": list("uvwxyz"), "condition": list("aaabbb")})
+    design.to_csv("design.csv", index=False)
+    said = run(f"normalize in.csv -o out.csv --design design.csv --method {method}")
+    assert ("may fail in b vs a" in said) == ("(--method none)" in said) == warns
+
+
 @pytest.mark.parametrize(
     ("report", "message"),
     [("in.html", "is an input"), ("out.tsv", "in .html"), ("absent/q.html", "does not exist")],
