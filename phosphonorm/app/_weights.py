@@ -32,6 +32,10 @@ def weighted_contrast(name: str, weights: Iterable[tuple[str, str]]) -> tuple[st
             "_vs_, as in “drug vs control”.",
             "contrasts",
         )
+    if name in dict(given):
+        raise InputError(
+            f"“{name}” is a condition. Give the contrast a name of its own.", "contrasts"
+        )
     parsed = [(condition, *_parts(condition, weight)) for condition, weight in given]
     total = sum(Fraction(sign + factor) / int(divisor or 1) for _, sign, factor, divisor in parsed)
     if total:

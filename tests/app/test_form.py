@@ -112,6 +112,7 @@ def test_empty_fields_defaults_and_paths_stay_out_of_the_call(uploads):
         ("contrasts", [weighted("x", a="1/0", b="-1")], "no number"),
         ("contrasts", [weighted("a-b", a="2", b="-2")], "taken for a sum"),
         ("contrasts", [weighted("a_vs_b", a="2", b="-2")], "taken for a sum"),
+        ("contrasts", [weighted("a", a="2", b="-2")], "a name of its own"),
         ("long", ["sample", "", "value"], "all 3 parts"),
     ],
 )
