@@ -21,7 +21,7 @@ _OF_ONE_TABLE = (
 _FIELDS_OF_RUN = {
     "analyze": tuple(FIELDS),
     "compare": (*_OF_ONE_TABLE, "groupby", "random_state"),
-    "normalize": (*_OF_ONE_TABLE, "normalization", "normalization_params"),
+    "normalize": (*_OF_ONE_TABLE, "groupby", "normalization", "normalization_params"),
 }
 
 

@@ -23,6 +23,7 @@ from phosphonorm.io import Design, Table, column_key, read, with_total_protein
 _LARGEST_TO_TRY = 20 * 10**6  # bytes
 _SITE = re.compile(r"[A-Z]\d+")
 _LEAST_WITH_PROTEIN = 0.1
+_LONGEST_PEPTIDE = 60  # a table of proteins may give their whole sequences
 _WIDEST_DESIGN = 50
 _TABLES = ("table", "proteins", "reference")
 _TOTALS = "Total protein needs a column of sample names and one column of numbers."
@@ -87,10 +88,10 @@ def _is_kinase_table(name: str) -> bool:
     head = pd.DataFrame([table.preview(at) for at in range(len(table.columns))], table.columns).T
     numeric = sum(table.numeric_share(at) > 0.5 for at in range(len(table.columns)))
     sites = load_substrates(head, None)["site"]
-    if "kinase" not in map(column_key, table.columns):
+    if not (words - {"kinase"}).isdisjoint(map(column_key, table.columns)):
         return True
-    # A design of inhibitors, or a table of annotated values, may have that column too.
-    return numeric < 4 and sum(bool(_SITE.match(site)) for site in sites) > len(sites) / 2
+    # A design of inhibitors, or a table of annotated values, may have a column "kinase" too.
+    return numeric < 3 and sum(bool(_SITE.match(site)) for site in sites) > len(sites) / 2
 
 
 def _as_design(name: str) -> pd.DataFrame:
@@ -184,10 +185,15 @@ def check_total_protein(call: Call) -> dict[str, Any]:
             listed = Design.load(name, call.arguments.get("encoding")).obs(samples)
         except ValueError as error:
             raise ValueError(f"{error} {_TOTALS}") from None
-        if (count := listed.select_dtypes("number").shape[1]) != 1:
-            raise ValueError(f"{name} has {count or 'no'} columns of numbers. {_TOTALS}")
-        if "replicate" in listed.select_dtypes("number"):
-            raise ValueError(f"The only numbers in {name} count the replicates. {_TOTALS}")
+        listed = listed.drop(columns="replicate", errors="ignore")  # as the reader does
+        numbers = list(listed.select_dtypes("number"))
+        if len(numbers) != 1:
+            raise ValueError(f"{name} has {len(numbers) or 'no'} columns of numbers. {_TOTALS}")
+        if "condition" in listed and not re.search("total|protein", column_key(numbers[0])):
+            raise ValueError(
+                f"{name} looks like a design, and its {numbers[0]!r} like no amount of protein. If "
+                "it is one, name that column 'total protein'."
+            )
         totals = _totals(listed, samples)
         if len(samples) and totals.isna().all():
             raise ValueError(
@@ -242,7 +248,8 @@ def check_second_table(subject: str, call: Call, adata: AnnData) -> dict[str, An
 
 
 def _proteome_doubts(proteome: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
-    if (row_sites(proteome) != "").mean() > 0.5 or "sequence" in proteome:
+    has_peptides = [0 < len(text) <= _LONGEST_PEPTIDE for text in text_column(proteome, "sequence")]
+    if ((row_sites(proteome) != "") | has_peptides).mean() > 0.5:
         return [
             "looks like a table of sites or peptides. The proteome has one row for each protein."
         ]
