@@ -97,7 +97,7 @@ def normalize_table(
                     reference, reference_design or design, scale, read_options
                 )
             routed["normalize__reference"] = prepared_reference(second, name)
-        with blaming("normalization"):
+        with blaming("total_protein" if name == "total-protein" else "normalization"):
             result = pipeline.fit_transform(adata, **routed)
         _check_assumption(adata, pipeline, result, given)
 

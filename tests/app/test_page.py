@@ -355,6 +355,10 @@ def test_a_table_without_replicates_is_normalized_as_by_the_command(page, tmp_pa
     command = page.locator("#normalize-view [data-code=command]").inner_text()
     assert CliRunner().invoke(main, shlex.split(command.replace("\\\n", ""))[1:]).exit_code == 0
     assert Path("new_normalized.tsv").read_bytes() == matrix.read_bytes()
+    outdated = page.get_by_text("The set-up has changed since this result")
+    expect(outdated).to_have_count(0)
+    method.select_option("median")
+    expect(outdated).to_be_visible()
 
 
 def test_a_cancel_or_a_crash_leaves_the_page_working_and_the_other_tab_alone(

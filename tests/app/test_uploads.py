@@ -28,6 +28,9 @@ def test_a_wrong_file_gets_no_tick_and_is_told_what_it_looks_like(page, inputs):
         choose(page, slot, text_file("upload.txt", text))
         expect(field(page, slot)).to_contain_text(said)
         expect(field(page, slot).locator(".recognised")).to_have_count(0)
+        if slot == "total_protein":
+            press(page, "Normalize only")
+            expect(field(page, slot).locator("[data-fault] .error")).to_contain_text(said)
         if text is not KINASES:
             press(page, "Remove upload.txt")
     press(page, "Start")
@@ -67,7 +70,10 @@ def test_a_lysate_without_a_total_is_shown_in_the_grid_and_can_be_left_out(page,
     expect(design.locator("td.note")).to_have_text(
         ["no total protein" if own else "" for own in lacking]
     )
+    press(page, "Normalize only")
+    expect(field(page, "total_protein").locator(".error")).to_be_visible()
     press(page, "Leave them out")
+    expect(page.locator(".error:visible")).to_have_count(0)
     assert [
         not tick.is_checked() for tick in design.locator("tbody [type=checkbox]").all()
     ] == lacking

@@ -1,6 +1,7 @@
 // The normalized table, with its factors and plots, and no tests.
 
 import { fileAddress } from "./api.js";
+import { submittedForm } from "./designs.js";
 import { button, byId, el, fill, warningList } from "./dom.js";
 import { reproduceCard } from "./downloads-view.js";
 import { optionField } from "./option-fields.js";
@@ -10,21 +11,28 @@ import { state, watch } from "./state.js";
 
 const ABOUT =
   "This gives your whole table back normalized, with no filter, imputation or test, so it needs no conditions or " +
-  "replicates. Automatic means mode centring, or the non-enriched runs or total protein if you gave them.";
+  "replicates. Automatic means mode centring, or the non-enriched runs or total protein if you gave them. " +
+  "Empty and carrier channels are left out.";
+const OUTDATED = "The set-up has changed since this result, which changes only when you press Normalize.";
 
 export function buildNormalize() {
-  const result = el("div");
+  const [notice, result] = [el("div"), el("div")];
   const content = el("div", {},
     el("section.card", {},
       el("div.card-head", {}, el("h2", {}, "Normalize only"), button("Normalize", () => start("normalize"))),
       el("p", {}, ABOUT),
       el("div.fields", {}, ["normalization", "normalization_params"].map(optionField)),
     ),
+    notice,
     result,
   );
   fill(byId("normalize-view"), progressCard("normalize"), content);
   watch(() => Boolean(state.active.normalize), (isActive) => (content.hidden = isActive));
   watch(() => state.finished.normalize?.id, (id) => fill(result, id && resultCards(state.finished.normalize)));
+  watch(
+    () => Boolean(state.finished.normalize) && state.finished.normalize.sent !== JSON.stringify(submittedForm()),
+    (differs) => fill(notice, differs && warningList([OUTDATED])),
+  );
 }
 
 function resultCards(task) {

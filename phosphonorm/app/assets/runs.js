@@ -24,10 +24,10 @@ export async function start(kind, makeForm = submittedForm) {
     await until(() => isAllRead() && !Object.keys(state.uploading).length);
     if (state.fault) throw state.fault; // an upload failed meanwhile, and must not just be left out
     const form = await makeForm();
-    if (kind === "analyze") refuseWrongFiles(form);
+    refuseWrongFiles(form, kind === "analyze" ? FURTHER_FILES : ["total_protein"]);
     if (kind === "analyze" && makeForm === submittedForm && needsFewerContrasts()) askForFewerContrasts();
     else {
-      state.active[kind] = { ...(await ask("tasks", { kind, form })), origin: currentView() };
+      state.active[kind] = { ...(await ask("tasks", { kind, form })), origin: currentView(), sent: JSON.stringify(form) };
       show(VIEW_OF[kind]);
       attend(kind);
     }
@@ -39,8 +39,8 @@ export async function start(kind, makeForm = submittedForm) {
 }
 
 // The analysis would take some of these, and only note that nothing matched.
-function refuseWrongFiles(form) {
-  for (const option of FURTHER_FILES) {
+function refuseWrongFiles(form, options) {
+  for (const option of options) {
     const isSent = JSON.stringify(form.files[option]) === JSON.stringify(filesOf(option));
     if (isSent && state.readings[option]?.error) throw { message: state.readings[option].error.message, option };
   }
@@ -54,14 +54,14 @@ function askForFewerContrasts() {
 }
 
 export async function attend(kind) {
-  const { id, origin } = state.active[kind];
+  const { id, origin, sent } = state.active[kind];
   const task = await follow(id, ({ stages, state: own }) => {
     if (stages.length === state.active[kind].stages.length && own === state.active[kind].state) return;
     Object.assign(state.active[kind], { stages, state: own });
     changed();
   });
   delete state.active[kind];
-  if (task.state === "done") state.finished[kind] = { ...task, origin };
+  if (task.state === "done") state.finished[kind] = { ...task, origin, sent };
   if (task.state === "cancelled") state.notice = `The ${NOUN[kind]} was cancelled. Your inputs are kept.`;
   changed();
   if (task.state !== "done" && currentView() === VIEW_OF[kind]) show(task.error ? origin : "setup");
