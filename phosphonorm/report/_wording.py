@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, IMPUTERS, NORMALIZERS
 from phosphonorm._core.declarations.options import ANALYSIS, READING
 from phosphonorm._core.runtime.rewording import reworder
 
@@ -21,7 +21,7 @@ PRESENCE = (
     "has one in most of its samples."
 )
 QUESTIONS = {"contrasts": "Did it change?", "beyondShift": "Did it change beyond the global shift?"}
-_OPTIONS, _METHODS = ANALYSIS | READING, [*NORMALIZERS.values(), *IMPUTERS.values()]
+_OPTIONS, _METHODS = ANALYSIS | READING, (NORMALIZERS | IMPUTERS | BATCH_CORRECTIONS).values()
 plain_words = reworder(
     {name: option.label for name, option in _OPTIONS.items()},
     {name: option.long_flag for name, option in _OPTIONS.items()},

@@ -188,3 +188,7 @@ def test_a_runs_label_starts_with_what_sets_it_apart(uploads):
 )
 def test_messages_are_put_into_the_forms_words(message, reworded):
     assert for_the_page(message) == (reworded or message)
+
+
+def test_a_batch_step_goes_by_its_short_name():
+    assert for_the_page("ComBatCorrector leaves 3 features.") == "“combat” leaves 3 features."

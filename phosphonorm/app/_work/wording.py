@@ -1,6 +1,6 @@
 """The library's messages speak of arguments and commands, where the page has fields."""
 
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS
+from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, IMPUTERS, NORMALIZERS
 from phosphonorm._core.runtime.rewording import Rule, reworder
 from phosphonorm.app._form import FIELDS
 
@@ -20,6 +20,9 @@ _RULES: list[Rule] = [
 for_the_page = reworder(
     {name: option.label for name, option in FIELDS.items()},
     {name: option.long_flag for name, option in FIELDS.items()},
-    {one.estimator: one.name for one in reversed([*NORMALIZERS.values(), *IMPUTERS.values()])},
+    {
+        one.estimator: one.name
+        for one in reversed((NORMALIZERS | IMPUTERS | BATCH_CORRECTIONS).values())
+    },
     _RULES,
 )
