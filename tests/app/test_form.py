@@ -112,6 +112,7 @@ def test_empty_fields_defaults_and_paths_stay_out_of_the_call(uploads):
         ("contrasts", [weighted("x", a="1/0", b="-1")], "no number"),
         ("contrasts", [weighted("a-b", a="2", b="-2")], "taken for a sum"),
         ("contrasts", [weighted("a_vs_b", a="2", b="-2")], "taken for a sum"),
+        ("contrasts", [weighted("a", a="2", b="-2")], "a name of its own"),
         ("long", ["sample", "", "value"], "all 3 parts"),
     ],
 )
@@ -187,3 +188,7 @@ def test_a_runs_label_starts_with_what_sets_it_apart(uploads):
 )
 def test_messages_are_put_into_the_forms_words(message, reworded):
     assert for_the_page(message) == (reworded or message)
+
+
+def test_a_batch_step_goes_by_its_short_name():
+    assert for_the_page("ComBatCorrector leaves 3 features.") == "“combat” leaves 3 features."
