@@ -28,7 +28,8 @@ class Fit(NamedTuple):
 def fit_features(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
     """Fit samples x features; a contrast is NaN only where a feature's samples cannot estimate it."""
     one_way = np.isin(design, (0, 1)).all() and (design.sum(axis=1) == 1).all()
-    width = 4096 if one_way else max(1, BLOCK_VALUES // max(design.shape[1] ** 2, len(design)))
+    size = 16 * len(design) if one_way else max(design.shape[1] ** 2, len(design))
+    width = max(1, BLOCK_VALUES // size)
     solve = _group_means if one_way else _by_pattern
     fits = [
         solve(values[:, start : start + width], design, contrasts)

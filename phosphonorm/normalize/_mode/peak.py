@@ -1,7 +1,6 @@
 """The peak of a weighted kernel density. Import lazily: numba."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from phosphonorm._core.runtime.jit import kernel
 from phosphonorm.normalize._mode.stretch import shortest_interval
@@ -15,24 +14,12 @@ _LEAST_EXPONENT = -64.0  # a term this small changes no sum
 
 def find_mode(ratios: np.ndarray, weights: np.ndarray, bandwidth: float) -> float:
     """Find the peak on a histogram, then refine it by mean shift. NaN if every ratio is."""
-    ratios, weights = _without_gaps(ratios, weights)
+    ratios, weights, weighty = _without_gaps(ratios, weights)
     if not len(ratios):
         return np.nan
-    centre, spread = _densest_stretch(_weighty(ratios, weights, weights.max()))
+    centre, spread = _densest_stretch(weighty)
     width = bandwidth * spread
-    if width < 1e-9:
-        return centre
-    reach = 10 * max(width, spread)
-    start, bin_width = centre - reach, 2 * reach / _BINS
-    density = _histogram(ratios, weights, start, bin_width)
-    peak = gaussian_filter1d(density, width / bin_width, mode="constant").argmax()
-    mode = float(start + (peak + 0.5) * bin_width)
-    for _ in range(100):
-        step = _step(ratios, weights, mode, width)
-        mode += width * step
-        if abs(step) < 1e-7:
-            break
-    return mode
+    return centre if width < 1e-9 else _climb(ratios, weights, centre, spread, width)
 
 
 def _densest_stretch(ratios: np.ndarray) -> tuple[float, float]:
@@ -43,22 +30,53 @@ def _densest_stretch(ratios: np.ndarray) -> tuple[float, float]:
 
 
 @kernel()
-def _without_gaps(ratios: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _without_gaps(
+    ratios: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ratios that exist, their weights, and those ratios whose weight is not negligible."""
     kept_ratios, kept_weights, count = np.empty(len(ratios)), np.empty(len(ratios)), 0
     for i in range(len(ratios)):
         # Every value is written, and a gap overwritten, since a branch on gaps predicts badly.
         kept_ratios[count], kept_weights[count] = ratios[i], weights[i]
         count += 0 if np.isnan(ratios[i]) else 1
-    return kept_ratios[:count], kept_weights[:count]
+    weighty, n_weighty, largest = np.empty(count), 0, 0.0
+    for i in range(count):
+        largest = max(largest, kept_weights[i])
+    for i in range(count):
+        weighty[n_weighty] = kept_ratios[i]
+        n_weighty += 1 if kept_weights[i] >= _LEAST_WEIGHT_IN_CORE * largest else 0
+    return kept_ratios[:count], kept_weights[:count], weighty[:n_weighty]
 
 
 @kernel()
-def _weighty(ratios: np.ndarray, weights: np.ndarray, largest: float) -> np.ndarray:
-    kept, count = np.empty(len(ratios)), 0
-    for i in range(len(ratios)):
-        kept[count] = ratios[i]
-        count += 1 if weights[i] >= _LEAST_WEIGHT_IN_CORE * largest else 0
-    return kept[:count]
+def _climb(
+    ratios: np.ndarray, weights: np.ndarray, centre: float, spread: float, width: float
+) -> float:
+    reach = 10 * max(width, spread)
+    start, bin_width = centre - reach, 2 * reach / _BINS
+    peak = _highest_bin(_histogram(ratios, weights, start, bin_width), width / bin_width)
+    mode = start + (peak + 0.5) * bin_width
+    for _ in range(100):
+        step = _step(ratios, weights, mode, width)
+        mode += width * step
+        if abs(step) < 1e-7:
+            break
+    return mode
+
+
+@kernel()
+def _highest_bin(density: np.ndarray, sd: float) -> int:
+    """After smoothing with a normal kernel of ``sd`` bins."""
+    smooth = density.copy()
+    for apart in range(1, int(4 * sd + 0.5) + 1):
+        weight = np.exp(-0.5 * (apart / sd) ** 2)
+        for k in range(_BINS - apart):
+            smooth[k] += weight * density[k + apart]
+            smooth[k + apart] += weight * density[k]
+    best = 0
+    for k in range(_BINS):
+        best = k if smooth[k] > smooth[best] else best
+    return best
 
 
 @kernel()

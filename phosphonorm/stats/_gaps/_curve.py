@@ -21,7 +21,7 @@ _EDGES = GRID[:-1] + STEP / 2
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 _TINY = 1e-300
 _LEAST_EXPONENT = -300.0  # arithmetic is slow where exp underflows
-_PIECE = 1000  # examples
+_PIECE = 1500  # examples
 
 
 class Curve(NamedTuple):
