@@ -129,9 +129,7 @@ def peers() -> None:
             partial(pn.LoessNormalizer().fit_transform, logged),
             r_peer("loess", logged.X),
         ),
-        measure(
-            "VSN", partial(pn.VSNNormalizer().fit_transform, linear), r_peer("vsn", logged.X), ""
-        ),
+        measure("VSN", partial(pn.VSNNormalizer().fit_transform, linear), r_peer("vsn", logged.X)),
         measure(
             "VSN, against quantile",
             partial(pn.VSNNormalizer().fit_transform, linear),

@@ -39,6 +39,7 @@ from phosphonorm.cli._options import FILE, MethodName, flags, reading_flags, tak
     "mode+batch-center.  [default: pairwise with a reference, total-protein with its table, else median]",
 )
 @flags(
+    "groupby",
     "replicate_key",
     "normalization_params",
     "batch_key",

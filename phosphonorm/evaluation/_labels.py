@@ -203,7 +203,7 @@ class _Pair:
             if not may_move.any():
                 return sides, _confirmed(places, sides, moved)
             # In a cohort one sample hardly moves the markers, so several may change sides at once.
-            at_once = 1 + min(given.sum(), (~given).sum()) // 20
+            at_once = 1 + min(sides.sum(), (~sides).sum()) // 20
             worst = np.argsort(-np.where(may_move, self._separations(sides), -1))[:at_once]
             sides[worst[may_move[worst]]] ^= True
             # Groups that agree with the labels no better than chance follow something else, as sex.
@@ -223,12 +223,16 @@ class _Pair:
 
         Markers cannot rank the moves: while two labels are wrong, chance picks many of them.
         """
-        residual_maker, products = self._products
-        splits = (sides ^ np.eye(len(sides), dtype=bool)) @ residual_maker
-        return ((splits @ products) * splits).sum(axis=1) / ((splits**2).sum(axis=1) + 1e-9)
+        towards = np.where(sides, -1, 1)
+        explained, spread = (
+            sides @ form @ sides + 2 * towards * (form @ sides) + np.diag(form)
+            for form in self._products[1:]
+        )
+        return explained / (np.maximum(spread, 0) + 1e-9)
 
     @cached_property
-    def _products(self) -> tuple[np.ndarray, np.ndarray]:
+    def _products(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What the terms leave of the sides, and the quadratic forms of its fit and its size."""
         model = np.column_stack([np.ones(len(self.terms)), self.terms])
         penalty = np.diag(np.r_[1e-9, np.full(self.terms.shape[1], _RIDGE)])
         residual_maker = np.eye(len(model)) - model @ np.linalg.solve(
@@ -236,8 +240,8 @@ class _Pair:
         )
         residuals = residual_maker @ self.values
         squares = (residuals**2).sum(axis=0)
-        residuals /= np.sqrt(squares + np.median(squares) + 1e-12)
-        return residual_maker, residuals @ residuals.T
+        fits = residual_maker @ residuals / np.sqrt(squares + np.median(squares) + 1e-12)
+        return residual_maker, fits @ fits.T, residual_maker @ residual_maker
 
     def place(self, sides: np.ndarray) -> _Places:
         """Leave each sample out of a linear model, by updating the one fit to all of them."""

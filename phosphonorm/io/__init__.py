@@ -6,7 +6,7 @@ from phosphonorm.io._build.reading import Reading, describe
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._build.template import design_template, table_design
 from phosphonorm.io._download import download
-from phosphonorm.io._formats.rppa import with_total_protein
+from phosphonorm.io._formats.rppa import doubt_about_totals, with_total_protein
 from phosphonorm.io._formats.stored import adopt, apply_design
 from phosphonorm.io._output import check_destination, replacing, write_text_table
 from phosphonorm.io._read import read
@@ -64,6 +64,7 @@ _SHARED = (
     parse_numbers,
     replacing,
     table_design,
+    doubt_about_totals,
     with_total_protein,
     write_text_table,
 )

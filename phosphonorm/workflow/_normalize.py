@@ -16,6 +16,7 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.conditions import GroupBy, as_columns
 from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.experiment.inference import infer_experiment
@@ -49,6 +50,7 @@ def normalize_table(
     *,
     report: FilePath | None = None,
     design: FilePath | None = None,
+    groupby: GroupBy | None = None,
     reference: FilePath | None = None,
     reference_design: FilePath | None = None,
     replicate_key: str | None = None,
@@ -83,6 +85,9 @@ def normalize_table(
             {"replicate_key": replicate_key, "batch_key": batch_key, "bridge_key": bridge_key}
         )
         adata, roles = _without_empty_channels(adata, given)
+        own_conditions = adata.obs.filter(["condition"])
+        if is_regrouped := as_columns(groupby or "condition") != ["condition"]:
+            adata.obs["condition"] = _conditions(adata, given.but(groupby=groupby))
         replicate_key = (
             None if replicate_key == "none" else find_replicate_key(adata.obs, replicate_key)
         )
@@ -126,7 +131,14 @@ def normalize_table(
                 roles=roles,
                 anchors=anchors_of(fitted),
             )
+        if is_regrouped:
+            result.obs["condition"] = own_conditions.get("condition", result.obs["condition"])
         write(result, output, overwrite=True)
+    marks = result.var.filter(["batch_uncorrected", "batch_unbridged"])
+    if output_separator(output) and marks.to_numpy().any():
+        said.append(
+            "Only an .h5ad output marks the features that the batch step could not correct."
+        )
     said.append(f"Wrote {output}: {done}")
     return said if report is None else [*said, f"Wrote {report}: the factors and the plots."]
 
@@ -143,6 +155,13 @@ def _without_empty_channels(adata: AnnData, given: Settings) -> tuple[AnnData, n
     model = given.but(replicate_key="none", batch_key="none").model
     experiment, kept, _ = infer_experiment(data, model, thorough=True)
     return adata if kept.all() else adata[kept].copy(), experiment.roles
+
+
+def _conditions(adata: AnnData, given: Settings) -> np.ndarray:
+    """ComBat and RUV keep, and the checks compare, what the column "condition" tells apart."""
+    model = given.but(replicate_key="none", batch_key="none").model
+    with warnings.catch_warnings(action="ignore"):  # the roles have been reported
+        return infer_experiment(unpack(adata), model, thorough=True).experiment.condition_or_role()
 
 
 def _check_assumption(before: AnnData, pipeline: Pipeline, after: AnnData, given: Settings) -> None:

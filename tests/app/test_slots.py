@@ -61,10 +61,10 @@ def test_sites_of_three_samples_may_name_their_kinase(ask):
     assert ask("read", table=table)["result"]["samples"] == LABELS[:3]
 
 
-def test_a_batch_step_is_not_run_on_other_conditions_than_were_chosen(ask):
+def test_the_command_for_normalizing_alone_names_the_chosen_conditions(ask):
     design = pd.DataFrame(
         {"label": LABELS, "condition": "a", "drug": list("aabb"), "batch": list("xyxy")}
     )
     options = {"design": design, "groupby": ["drug"], "normalization": "mode+combat"}
     outcome = ask("normalize", table=measured(protein=PROTEINS), **options)
-    assert outcome["error"]["option"] == "groupby"
+    assert "--groupby drug" in outcome["result"]["command"]

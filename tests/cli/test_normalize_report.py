@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import phosphonorm as pn
 from tests.support import run
 
 LOADINGS = np.array([1, 2, 4, 0.5, 0.25, 1])
@@ -97,3 +98,28 @@ def test_a_failure_in_either_file_leaves_both_as_they_were(monkeypatch, step):
     monkeypatch.setattr(f"phosphonorm.{step}", fail)
     assert "full" in run("normalize in.csv -o out.tsv --report quality.html --method none", 1)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("others", [{}, {"condition": "lysate"}])
+def test_combat_keeps_the_change_between_the_conditions_that_are_named(others):
+    rng, treated = np.random.default_rng(0), np.array([0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1, 1])
+    batch, labels = np.repeat([0, 1], 6), [f"s{number}" for number in range(12)]
+    values = rng.normal(22, 2, (400, 1)) + rng.normal(0, 0.2, (400, 12))
+    values += rng.normal(0, 1, (400, 1)) * batch
+    values[:40] += 2 * treated
+    pd.DataFrame(2**values, columns=labels).rename("P{}".format).to_csv("in.csv")
+    design = {"label": labels, "drug": np.where(treated, "yes", "no"), "batch": batch, **others}
+    pd.DataFrame(design).to_csv("design.csv", index=False)
+    run("normalize in.csv --design design.csv --groupby drug --method mode+combat -o out.h5ad")
+    out = pn.read("out.h5ad")
+    logged = np.log2(out.X[:, :40])
+    assert logged[treated == 1].mean() - logged[treated == 0].mean() == pytest.approx(2, abs=0.1)
+    assert set(out.obs["condition"]) == (set(others.values()) or {"yes", "no"})
+
+
+def test_a_design_given_as_total_protein_is_doubted(table):
+    (table * np.random.default_rng(0).lognormal(0, 0.1, table.shape)).to_csv("in.csv")
+    design = {"label": list("uvwxyz"), "condition": list("aaabbb"), "dose": range(1, 7)}
+    pd.DataFrame(design).to_csv("design.csv", index=False)
+    with pytest.warns(pn.PhosphonormWarning, match="looks like a design, and its 'dose'"):
+        pn.read("in.csv", total_protein="design.csv")

@@ -104,6 +104,12 @@ class Experiment:
         units = condition_of, sample_of, subjects
         return cls(obs, options, roles, conditions, *units, terms, batches)
 
+    def condition_or_role(self) -> np.ndarray:
+        """Each run's condition, or its role if it is not compared."""
+        cells = np.array(list(map(str, self.roles)), dtype=object)
+        cells[self.rows] = np.array(self.conditions.names, dtype=object)[self.condition_of]
+        return cells
+
     def restated(self, obs: pd.DataFrame, **changes: Any) -> Self:
         """The same experiment, for some of its runs or with further terms."""
         found = self.stated(obs, **{**self.options, **changes})

@@ -138,9 +138,7 @@ def _with_conditions(experiment: Experiment) -> Experiment:
     """Factors and series get their conditions written out, where every later step finds them."""
     if not experiment.conditions.factors:
         return experiment
-    names = np.array(experiment.conditions.names, dtype=object)
-    cells = np.array(list(map(str, experiment.roles)), dtype=object)
-    cells[experiment.rows] = names[experiment.condition_of]
+    names, cells = experiment.conditions.names, experiment.condition_or_role()
     obs, options = experiment.obs, dict(experiment.options)
     is_same = (text_column(obs, "condition") == cells)[experiment.rows].all()
     if "condition" in obs and not is_same:

@@ -99,13 +99,6 @@ def run_normalization(call: Call, announce: Callable[[str], None]) -> dict[str, 
         notes.append(
             f"The non-enriched runs were not used, since {method!r} is no pairwise method."
         )
-    # These steps keep what the column "condition" tells apart, and the command can name no other.
-    if given.pop("groupby", None) and {"combat", "ruv"} & set(method.split("+")):
-        raise InputError(
-            f"Without tests, {method!r} takes the conditions from the design's column 'condition'. "
-            "Put them there, and choose that column.",
-            "groupby",
-        )
     matrix, report = (call.free_name(name, "new") for name in ("normalized.tsv", "quality.html"))
     paths = [Path(OUTPUT, name) for name in (matrix, report)]
     Path(OUTPUT).mkdir()

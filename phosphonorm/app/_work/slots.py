@@ -18,7 +18,7 @@ from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.app._form import FIELDS, Call
 from phosphonorm.app._work.sketches import sketched_features, sketched_runs
 from phosphonorm.enrichment import are_signatures, load_gene_sets, load_substrates
-from phosphonorm.io import Design, Table, column_key, read, with_total_protein
+from phosphonorm.io import Design, Table, column_key, doubt_about_totals, read, with_total_protein
 
 _LARGEST_TO_TRY = 20 * 10**6  # bytes
 _SITE = re.compile(r"[A-Z]\d+")
@@ -189,11 +189,8 @@ def check_total_protein(call: Call) -> dict[str, Any]:
         numbers = list(listed.select_dtypes("number"))
         if len(numbers) != 1:
             raise ValueError(f"{name} has {len(numbers) or 'no'} columns of numbers. {_TOTALS}")
-        if "condition" in listed and not re.search("total|protein", column_key(numbers[0])):
-            raise ValueError(
-                f"{name} looks like a design, and its {numbers[0]!r} like no amount of protein. If "
-                "it is one, name that column 'total protein'."
-            )
+        if doubt := doubt_about_totals(name, listed, numbers[0]):
+            raise ValueError(doubt)
         totals = _totals(listed, samples)
         if len(samples) and totals.isna().all():
             raise ValueError(

@@ -45,18 +45,30 @@ def with_total_protein(adata: AnnData, path: FilePath | None, encoding: str | No
     return adata
 
 
+def doubt_about_totals(name: object, listed: pd.DataFrame, column: str) -> str | None:
+    if "condition" not in listed or re.search("total|protein", column, re.IGNORECASE):
+        return None
+    return (
+        f"{name} looks like a design, and its {column!r} like no amount of protein. If it is one, "
+        "name that column 'total protein'."
+    )
+
+
 def _read_step(adata: AnnData) -> dict[str, str]:
     return adata.uns[record.KEY]["steps"]["001"]["params"]
 
 
 def _read_totals(path: FilePath, samples: pd.Index, encoding: str | None) -> pd.Series:
     design = Design.load(path, encoding)
-    numeric = design.obs(samples).select_dtypes("number").drop(columns="replicate", errors="ignore")
+    listed = design.obs(samples)
+    numeric = listed.select_dtypes("number").drop(columns="replicate", errors="ignore")
     if numeric.shape[1] != 1:
         raise ValueError(
             f"{design.name} must have one column of numbers beside any replicate numbers; it has "
             f"{listing(numeric.columns)}."
         )
+    if doubt := doubt_about_totals(design.name, listed, numeric.columns[0]):
+        warn(doubt)
     rows = numeric.index
     # Zeptosens names start with the sample's number, and people edit the rest.
     numbers = pd.Index([_number(name) for name in rows])
