@@ -9,7 +9,7 @@ from phosphonorm._core.experiment.conditions import Conditions
 from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.splines import natural_spline
-from phosphonorm._core.numerics.summaries import group_summary
+from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm.stats._design import Design, build_design
 
 # With replicates the curve follows every mean, so that a peak at one point is not taken for noise.
@@ -54,10 +54,29 @@ def common_curve(conditions: Conditions, df: int) -> np.ndarray:
     It runs over the ranks of the times or doses, since these are often spaced by factors and
     include 0. Its knots are evenly spaced.
     """
-    ranks = np.unique(conditions.positions, return_inverse=True)[1].astype(float)  # type: ignore[call-overload]
+    ranks = _ranks(conditions)
+    if df >= _n_points(conditions) - 1:  # any spacing gives a curve through every point
+        ranks = np.unique(ranks, return_inverse=True)[1].astype(float)
     basis = natural_spline(ranks, np.linspace(0, ranks.max(), df + 1))[:, 1:]
     basis = np.linalg.qr(basis - basis.mean(axis=0))[0] * np.sqrt(len(basis))  # for precision
     return basis - basis[conditions.baselines]
+
+
+def _ranks(conditions: Conditions) -> np.ndarray:
+    """Each condition's rank. Courses with times of their own each give theirs, which are averaged.
+
+    Ranked together, 30 and 31 minutes would lie a whole step apart, and one curve would look like two.
+    """
+    assert conditions.positions is not None
+    positions, groups = conditions.positions, np.array(conditions.groups, dtype=object)
+    firsts = positions[conditions.baselines]
+    grids = {frozenset([*positions[groups == own], *firsts[groups == own]]) for own in set(groups)}
+    values, together = np.unique(positions, return_inverse=True)
+    steps = []
+    for grid in sorted(sorted(own) for own in grids if not any(own < other for other in grids)):
+        own = np.diff(np.interp(values, grid, np.arange(len(grid))))
+        steps.append(np.where(own > 0, own, np.nan))  # a course says nothing beyond its ends
+    return np.r_[0, np.nan_to_num(nanmean(np.array(steps), axis=0), nan=1.0).cumsum()][together]
 
 
 def starts(conditions: Conditions) -> np.ndarray:

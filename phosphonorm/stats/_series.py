@@ -10,7 +10,7 @@ from anndata import AnnData
 from phosphonorm._core.experiment.conditions import Conditions, GroupBy
 from phosphonorm._core.experiment.contrasts import Contrast, all_pairs
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.runtime.messages import check_number
+from phosphonorm._core.runtime.messages import check_number, warn
 from phosphonorm.stats._curves import MOST_POINTS, common_curve, spline_df, starts
 from phosphonorm.stats._design import require_estimable
 from phosphonorm.stats._estimates import Account, Estimates
@@ -142,6 +142,12 @@ def series_table(model: Model, alpha: float) -> tuple[pd.DataFrame, Account]:
         )
         p_values = p_values if apart is None else with_bounds(p_values, apart)
         columns |= f_columns(f, p_values, alpha, "difference_")
+        if not interactions and np.isnan(p_values).all():
+            warn(
+                f"The groups share no value of {conditions.along!r} after their start, so their "
+                "courses cannot be compared. If some values stand for one time or dose, write "
+                "them alike."
+            )
     return tidy(model.data, columns, 1), estimates.account._replace(
         spline_df=spline_df(model.experiment)
     )

@@ -94,6 +94,29 @@ def test_neither_the_order_of_the_samples_nor_the_unit_matters():
     assert_frame_equal(series_test(shuffled, "time"), series_test(data, "time"))
 
 
+def saturating(times, n_replicates):
+    """Two lines with one course, the second sampled a little later."""
+    time = np.repeat(np.r_[times, np.multiply(times, 1.02)], n_replicates)
+    rng = np.random.default_rng(0)
+    values = np.outer(time / (time + 5) * np.exp(-time / 60), rng.normal(0, 5, 600))
+    values += rng.normal(20, 0.2, values.shape)
+    return log2_data(values, time=time, line=np.repeat(["x", "y"], len(time) // 2))
+
+
+@pytest.mark.parametrize("n_replicates", [1, 3])
+def test_times_that_nearly_coincide_do_not_make_courses_differ(n_replicates):
+    data = saturating([0, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120], n_replicates)
+    results = series_test(data, along="time", groupby="line")
+    assert (results["difference_p_value"] < 0.05).mean() < 0.07
+    assert results["significant"].mean() > 0.8
+
+
+def test_courses_that_cannot_be_compared_say_so():
+    with pytest.warns(pn.PhosphonormWarning, match="share no value of 'time'"):
+        results = series_test(saturating([0, 5, 30], 3), along="time", groupby="line")
+    assert results["difference_p_value"].isna().all()
+
+
 def test_courses_may_share_their_start():
     data = courses()
     data.obs.loc[data.obs["time"] == 0, "condition"] = "untreated"

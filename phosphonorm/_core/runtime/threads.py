@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from phosphonorm._core.runtime.progress import progress
 
@@ -26,13 +26,21 @@ _MOST_THREADS = 8
 _LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 _cores = cache(cpu_count)
 _blas_lock = threading.Lock()
-_blas_limits: list[threadpool_limits] = []
+_blas_limits: list[Any] = []
 
 
 def thread_count() -> int:
     settings = [os.environ.get(name, "").split(",")[0].strip() for name in _LIMITS]
     limit = min((int(text) for text in settings if text.isdecimal()), default=_MOST_THREADS)
     return max(1, min(limit, _cores()))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Finding the libraries takes milliseconds. SciPy brings its own, so it is loaded first."""
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -42,7 +50,7 @@ def without_blas_threads() -> Iterator[None]:
     The limit holds for the whole process, so threads that overlap here share one.
     """
     with _blas_lock:
-        _blas_limits.append(_blas_limits[0] if _blas_limits else threadpool_limits(1, "blas"))
+        _blas_limits.append(_blas_limits[0] if _blas_limits else _blas().limit(limits=1))
     try:
         yield
     finally:
