@@ -72,4 +72,4 @@ def cohorts() -> None:
         ]
     rows.append(_row("analyze --preset calibrated", *presets[1:]))
     small, large = (f"{10 * n} samples in {n} plexes x {p:,}" for n, p in (COHORT, LARGER))
-    show(f"{small}, and {large}: ten times the values", rows)
+    show(f"{small}, and {large}", rows)

@@ -167,7 +167,7 @@ def peers() -> None:
             timed(partial(reranked_from_scratch, panel.X, 100)),
         )
     )
-    show(f"Beside the peers, 48 x 25,000 with {np.isnan(logged.X).mean():.0%} gaps", rows)
+    show(f"Beside the peers, 48 x 25,000 with {np.isnan(logged.X).mean():.0%} missing", rows)
 
 
 def _step(name: str, adata: AnnData) -> Callable[[], AnnData]:
