@@ -87,7 +87,7 @@ def normalize_table(
         adata, roles = _without_empty_channels(adata, given)
         own_conditions = adata.obs.filter(["condition"])
         if is_regrouped := as_columns(groupby or "condition") != ["condition"]:
-            adata.obs["condition"] = _conditions(adata, given.but(groupby=groupby))
+            adata, roles = _regrouped(adata, given.but(groupby=groupby))
         replicate_key = (
             None if replicate_key == "none" else find_replicate_key(adata.obs, replicate_key)
         )
@@ -157,11 +157,16 @@ def _without_empty_channels(adata: AnnData, given: Settings) -> tuple[AnnData, n
     return adata if kept.all() else adata[kept].copy(), experiment.roles
 
 
-def _conditions(adata: AnnData, given: Settings) -> np.ndarray:
-    """ComBat and RUV keep, and the checks compare, what the column "condition" tells apart."""
+def _regrouped(adata: AnnData, given: Settings) -> tuple[AnnData, np.ndarray]:
+    """ComBat and RUV keep, and the checks compare, what the column "condition" tells apart.
+
+    The chosen columns may name further empty channels and pools, so the roles come back too.
+    """
     model = given.but(replicate_key="none", batch_key="none").model
-    with warnings.catch_warnings(action="ignore"):  # the roles have been reported
-        return infer_experiment(unpack(adata), model, thorough=True).experiment.condition_or_role()
+    experiment, kept, _ = infer_experiment(unpack(adata), model, thorough=True)
+    adata = adata if kept.all() else adata[kept].copy()
+    adata.obs["condition"] = experiment.condition_or_role()
+    return adata, experiment.roles
 
 
 def _check_assumption(before: AnnData, pipeline: Pipeline, after: AnnData, given: Settings) -> None:

@@ -67,6 +67,18 @@ def test_a_channel_of_noise_is_left_out_and_bends_no_curve(table):
     assert_allclose(pd.read_csv("out.csv", index_col=0), table / LOADINGS, rtol=1e-6)
 
 
+@pytest.mark.parametrize("others", [{}, {"condition": "lysate"}])
+def test_a_carrier_that_only_the_grouping_column_names_is_left_out(table, others):
+    table.assign(t=table["u"] * 100).to_csv("in.csv", index_label="protein")
+    design = {"label": list("tuvwxyz"), "drug": ["carrier", *"aaabbb"], **others}
+    pd.DataFrame(design).to_csv("design.csv", index=False)
+    said = run("normalize in.csv -o out.h5ad --design design.csv --groupby drug --report q.html")
+    assert said.count("'t' are carrier channels") == 1
+    out = pn.read("out.h5ad")
+    assert list(out.obs["condition"]) == (["lysate"] * 6 if others else list("aaabbb"))
+    assert_allclose(out.X.T, table / LOADINGS, rtol=1e-6)
+
+
 @pytest.mark.parametrize(("method", "warns"), [("mode", True), ("none", False)])
 def test_a_broad_fall_is_warned_of_as_in_an_analysis(table, method, warns):
     values = (table / LOADINGS) * np.random.default_rng(1).lognormal(0, 0.1, table.shape)
