@@ -89,7 +89,25 @@ def curve_cells(conditions: Conditions, df: int) -> np.ndarray:
     """A level for each start, and a spline for each course."""
     groups, curve = np.array(conditions.groups, dtype=object), common_curve(conditions, df)
     own = [np.where((groups == group)[:, None], curve, 0.0) for group in dict.fromkeys(groups)]
-    return np.hstack([starts(conditions), *(part for part in own if np.abs(part).max() > 1e-9)])
+    return np.hstack([starts(conditions), *map(_independent, own)])
+
+
+def _independent(curve: np.ndarray) -> np.ndarray:
+    """Orthogonal columns that give the same curves at one course's points.
+
+    A course may have fewer points than the spline has columns, or cover only a part of it. A fit
+    cannot tell such nearly redundant columns from rounding error.
+    """
+    is_point = np.abs(curve).max(axis=1) > 1e-9
+    if not is_point.any():
+        return curve[:, :0]
+    directions, sizes, _ = np.linalg.svd(curve[is_point], full_matrices=False)
+    rank = (sizes > 1e-8 * sizes[0]).sum()
+    if rank == is_point.sum():  # the curve passes through every point
+        return np.eye(len(curve))[:, is_point]
+    columns = np.zeros((len(curve), rank))
+    columns[is_point] = directions[:, :rank] * np.sqrt(is_point.sum())
+    return columns
 
 
 def beyond_measured(

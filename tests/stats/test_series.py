@@ -111,6 +111,20 @@ def test_times_that_nearly_coincide_do_not_make_courses_differ(n_replicates):
     assert results["significant"].mean() > 0.8
 
 
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_a_course_with_fewer_points_than_the_spline_is_still_tested(missing):
+    long, short = [0, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120], [5, 10, 16, 31, 46, 61, 91]
+    time, line = np.repeat([*long, *short], 3), np.repeat(["x", "y"], [36, 21])
+    rng = np.random.default_rng(0)
+    values = rng.normal(20, 0.2, (len(time), 200))
+    values[:, :100] += np.where(line == "y", time / 30, 0)[:, None]
+    values[rng.random(values.shape) < missing] = np.nan
+    results = series_test(log2_data(values, time=time, line=line), along="time", groupby="line")
+    assert results["significant"][:100].all()
+    assert results["difference_significant"][:100].mean() > 0.9
+    assert 0.4 < results["p_value"][100:].mean() < 0.6
+
+
 def test_courses_that_cannot_be_compared_say_so():
     with pytest.warns(pn.PhosphonormWarning, match="share no value of 'time'"):
         results = series_test(saturating([0, 5, 30], 3), along="time", groupby="line")
