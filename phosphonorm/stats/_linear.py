@@ -9,6 +9,8 @@ from phosphonorm._core.numerics.summaries import divide
 
 BLOCK_VALUES = 2**21
 _RANK_TOLERANCE = 1e-9
+_SMALLEST_SUM = 1e-3  # of a column's squares; less may be rounding error
+_MOST_INFLATION = 1e5  # of a coefficient's variance by the other columns, for a sweep to be trusted
 
 
 class Fit(NamedTuple):
@@ -107,15 +109,38 @@ def estimable_contrasts(solved: np.ndarray, gram: np.ndarray, contrasts: np.ndar
 
 
 def generalized_inverses(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Sweep a stack of Gram matrices (Goodnight 1979), skipping columns that add nothing."""
+    """Those of a stack of Gram matrices, and their ranks."""
+    inverses, used = _sweep(gram)
+    ranks, inflations = used.sum(axis=0), np.einsum("pkk,pkk->pk", inverses, gram)
+    if (is_unsure := np.abs(inflations).max(axis=1, initial=0) > _MOST_INFLATION).any():
+        inverses[is_unsure], ranks[is_unsure] = _by_eigenvalues(gram[is_unsure])
+    return inverses, ranks
+
+
+def independent_columns(matrix: np.ndarray) -> np.ndarray:
+    """Whether each column adds something to those before it."""
+    return _sweep((matrix.T @ matrix)[None])[1][:, 0]
+
+
+def _sweep(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverses, and the columns that add something; the others are skipped (Goodnight 1979)."""
     swept = gram.transpose(1, 2, 0).copy()
     used = np.zeros(swept.shape[1:], dtype=bool)
     for k in range(len(swept)):
-        used[k] = swept[k, k] > _RANK_TOLERANCE * np.maximum(gram[:, k, k], 1e-3)
+        used[k] = swept[k, k] > _RANK_TOLERANCE * np.maximum(gram[:, k, k], _SMALLEST_SUM)
         reciprocal = 1 / np.where(used[k], swept[k, k], np.inf)
         row = swept[k] * reciprocal
         for i, factor in enumerate(swept[:, k].copy()):
             swept[i] -= factor * row
         swept[k], swept[:, k], swept[k, k] = row, row, -reciprocal
     inverses = np.where(used[:, None] & used, -swept, 0.0)
-    return np.ascontiguousarray(inverses.transpose(2, 0, 1)), used.sum(axis=0)
+    return np.ascontiguousarray(inverses.transpose(2, 0, 1)), used
+
+
+def _by_eigenvalues(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Slower, but sure. Among nearly dependent columns, a sweep takes rounding error for one more."""
+    roots = np.sqrt(np.maximum(np.diagonal(gram, axis1=1, axis2=2), _SMALLEST_SUM))[:, :, None]
+    sizes, directions = np.linalg.eigh(gram / roots / roots.transpose(0, 2, 1))
+    used = sizes > _RANK_TOLERANCE
+    halves = directions / roots / np.sqrt(np.where(used, sizes, np.inf))[:, None]
+    return halves @ halves.transpose(0, 2, 1), used.sum(axis=1)

@@ -11,7 +11,7 @@ from phosphonorm.stats._design import Design
 from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._fit import Fitted
 from phosphonorm.stats._gaps import Bounds, Layout, Noise, model_gaps
-from phosphonorm.stats._linear import generalized_inverses
+from phosphonorm.stats._linear import independent_columns
 from phosphonorm.stats._strata import Level, runs_per_sample
 
 _LEAST_SUBJECT_SHARE = 0.01
@@ -62,7 +62,7 @@ def no_bounds(shape: tuple[int, ...]) -> Bounds:
 
 def _layout(design: Design) -> Layout:
     matrix, count, firsts = design.sample_matrix, design.cells.shape[1], design.first_runs
-    independent = np.diagonal(generalized_inverses((matrix.T @ matrix)[None])[0][0]) > 0
+    independent = independent_columns(matrix)
     matrix[:, count:] -= matrix[:, count:].mean(axis=0)
     return Layout(
         matrix[:, independent],

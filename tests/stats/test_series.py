@@ -125,6 +125,16 @@ def test_a_course_with_fewer_points_than_the_spline_is_still_tested(missing):
     assert 0.4 < results["p_value"][100:].mean() < 0.6
 
 
+def test_weak_features_of_long_courses_get_no_statistic_from_rounding_error():
+    time, line = np.tile(np.repeat(np.arange(13), 3), 2), np.repeat(["x", "y"], 39)
+    rng = np.random.default_rng(0)
+    values = rng.normal(20, 0.2, (len(time), 1500))
+    values[rng.random(values.shape) < 0.8] = np.nan
+    results = series_test(log2_data(values, time=time, line=line), along="time", groupby="line")
+    assert results["F"].min() > 0
+    assert results[["p_value", "difference_p_value"]].min().min() > 1e-6
+
+
 def test_courses_that_cannot_be_compared_say_so():
     with pytest.warns(pn.PhosphonormWarning, match="share no value of 'time'"):
         results = series_test(saturating([0, 5, 30], 3), along="time", groupby="line")
