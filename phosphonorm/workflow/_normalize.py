@@ -21,6 +21,7 @@ from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.experiment.roles import Role, stated_roles
+from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io import FilePath, check_destination, describe, output_separator, replacing, write
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._checks import check_centre
@@ -88,6 +89,12 @@ def normalize_table(
         own_conditions = adata.obs.filter(["condition"])
         if is_regrouped := as_columns(groupby or "condition") != ["condition"]:
             adata, roles = _regrouped(adata, given.but(groupby=groupby))
+        if {"combat", "ruv"} & set(corrections) and "condition" not in adata.obs:
+            raise InputError(
+                "ComBat and RUV need each sample's condition, to keep the differences between "
+                "them. Give the design a column 'condition', or name another (--groupby).",
+                "groupby",
+            )
         replicate_key = (
             None if replicate_key == "none" else find_replicate_key(adata.obs, replicate_key)
         )

@@ -129,6 +129,13 @@ def test_combat_keeps_the_change_between_the_conditions_that_are_named(others):
     assert set(out.obs["condition"]) == (set(others.values()) or {"yes", "no"})
 
 
+def test_combat_without_conditions_says_how_to_name_them(table):
+    design = {"label": list("uvwxyz"), "drug": list("ababab"), "batch": list("111222")}
+    pd.DataFrame(design).to_csv("design.csv", index=False)
+    said = run("normalize in.csv --design design.csv --method mode+combat -o out.csv", 1)
+    assert "(--groupby)" in said
+
+
 def test_a_design_given_as_total_protein_is_doubted(table):
     (table * np.random.default_rng(0).lognormal(0, 0.1, table.shape)).to_csv("in.csv")
     design = {"label": list("uvwxyz"), "condition": list("aaabbb"), "dose": range(1, 7)}
