@@ -47,7 +47,8 @@ def cpu_seconds(work: Callable[[AnnData], object], data: AnnData) -> float:
 
 
 def combat() -> None:
-    if shutil.which("Rscript") is None:
+    has_sva = ["Rscript", "-e", "library(sva)"]
+    if not shutil.which("Rscript") or subprocess.run(has_sva, capture_output=True).returncode:
         print("skipped: combat (needs Rscript with sva)")
         return
     split = {"ctrl": [10] * 10, "treated": [10] * 10}

@@ -177,11 +177,11 @@ def _step(name: str, adata: AnnData) -> Callable[[], AnnData]:
         estimator.set_params(proteins=list(first.var_names[~np.isnan(first.X).any(axis=0)][:2]))
     if name == "PairwiseNormalizer":
         estimator.set_params(method="robust", modification=None)
-    return partial(
-        estimator.fit_transform,
-        adata,
-        first[:, :200].copy() if "sample_key" in estimator.get_params() else None,
-    )
+    reference = None
+    if "sample_key" in estimator.get_params():
+        reference = first[:, :200].copy()  # with noise, since a copy of the data is refused
+        reference.X *= np.random.default_rng(0).lognormal(0, 0.2, reference.shape)
+    return partial(estimator.fit_transform, adata, reference)
 
 
 def _at_scale(name: str, n_samples: int, n_features: int = 100_000) -> tuple[float, float]:
