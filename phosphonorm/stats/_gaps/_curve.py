@@ -9,11 +9,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
 
 from phosphonorm._core.runtime.threads import results_of, without_blas_threads
 from phosphonorm.stats._gaps._layout import members
-from phosphonorm.stats._linear import gap_patterns
+from phosphonorm.stats._linear import gap_patterns, summing
 
 STEP = 0.5
 GRID = np.arange(-9, 14 + STEP, STEP)  # of z; the two ends stand for all that lies beyond
@@ -169,7 +169,7 @@ class _Piece:
         tried = examples.seen | examples.missed
         firsts, self.pattern = gap_patterns(tried.T)
         self.tried = tried[firsts].astype(float)
-        self.pattern_members = sparse.csr_array(members(self.pattern))
+        self.pattern_members = summing(self.pattern)
         self.absent = np.flatnonzero(~(examples.seen & ~at_home).any(axis=1))
         self.home_seen, self.home_missed = (
             (cells & at_home)[self.absent].astype(float)
