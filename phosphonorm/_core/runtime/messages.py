@@ -3,12 +3,15 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
 from typing import Any
 
-_PACKAGE = str(Path(__file__).parent.parent)
+from phosphonorm._core.runtime.notices import kind_of, notice_of
+
+_PACKAGE = str(Path(__file__).parents[2])
 
 
 class PhosphonormWarning(UserWarning):
@@ -24,12 +27,41 @@ class InputError(ValueError):
 
 
 def warn(message: str) -> None:
-    """Warn from the first caller outside this package."""
+    """Warn from the first caller outside this package. Advice on an option takes a ``Notice``."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PhosphonormWarning, stacklevel=level)
+    warnings.warn(PhosphonormWarning(message), stacklevel=level)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Take our warnings as a list, each once, which is filled on leaving. Others pass."""
+    notices: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PhosphonormWarning)
+            yield notices
+    finally:
+        for text, item in {str(item.message): item for item in caught}.items():
+            if issubclass(item.category, PhosphonormWarning):
+                notices.append(notice_of(item.message) or text)
+            else:
+                warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+
+
+@contextmanager
+def muted(*kinds: str) -> Iterator[None]:
+    """Drop our warnings of these kinds or, if none is named, all of them."""
+    notices: list[str] = []
+    try:
+        with collecting() as notices:
+            yield
+    finally:
+        for notice in notices:
+            if kinds and kind_of(notice) not in kinds:
+                warn(notice)
 
 
 def listing(names: Iterable[object], limit: int = 6) -> str:
