@@ -22,6 +22,7 @@ from phosphonorm._core.data.scale import (
     surely_logged,
 )
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice
 
 
 def unpack(
@@ -174,7 +175,13 @@ def warn_of_log1p(log2: np.ndarray, base: float, stated: str | None) -> None:
 
 def warn_if_scaled(adata: AnnData, values: np.ndarray) -> bool:
     if is_scaled := scanpy_steps.is_scaled(adata, values):
-        warn(f"scanpy's scale has given each feature the SD 1. {Z_SCORES}")
+        warn(
+            Notice(
+                "scanpy's scale has given each feature the SD 1. {why}",
+                kind="z-scores",
+                why=Z_SCORES,
+            )
+        )
     return is_scaled
 
 
@@ -262,8 +269,12 @@ def _has_labels(index: pd.Index) -> bool:
 def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
     if count := count_stand_ins(values, "log2"):
         warn(
-            f"{count:,} zero(s) lie far below all other log2 values, and are taken as measured. "
-            "If they stand for missing values, replace them with NaN."
+            Notice(
+                "{count:,} zero(s) lie far below all other log2 values, and are taken as measured. "
+                "If they stand for missing values, replace them with NaN.",
+                kind="stand-in-values",
+                count=count,
+            )
         )
 
 

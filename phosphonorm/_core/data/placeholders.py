@@ -6,6 +6,7 @@ from anndata import AnnData
 from phosphonorm._core.data import record
 from phosphonorm._core.data.scale import count_stand_ins, looks_logged, surely_logged
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.notices import Notice
 
 _FEWEST_FLOORED = 10
 _SMALLEST_FLOORED_SHARE = 0.005
@@ -34,7 +35,7 @@ def settle_values(adata: AnnData) -> list[str]:
     for sample in values:
         sample[sample == stand_in] = np.nan
     change = f"{count:,} {name} far below all other values were taken as missing."
-    warn(change)
+    warn(Notice("{change}", kind="stand-in-values", change=change))
     return [change]
 
 

@@ -10,6 +10,7 @@ from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.controls import SparesControls
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm._core.runtime.threads import for_each
 
 DISTORTS_RATIOS = (
@@ -63,7 +64,11 @@ def apply_factors(data: Matrix, log2_factors: np.ndarray, step: str, because: st
                 f"{because}. Drop those samples, or choose another method."
             )
         warn(
-            f"Samples {listing(data.samples[unknown])} have no usable values and stay as they are."
+            Notice(
+                "Samples {samples} have no usable values and stay as they are.",
+                kind="empty-sample",
+                samples=listing(data.samples[unknown]),
+            )
         )
     shifts = np.where(unknown, 0.0, log2_factors)[:, None]
     out = np.empty(data.values.shape, data.values.dtype)

@@ -17,7 +17,7 @@ from phosphonorm._core.data.containers import (
 )
 from phosphonorm._core.data.placeholders import settle_values
 from phosphonorm._core.data.scanpy_steps import log1p_base, undo_log1p
-from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing, muted
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import TO_LOG2, convert_base, warn_of_base
 from phosphonorm.io._build.features import derived_columns
@@ -67,8 +67,7 @@ def adopt(name: str, adata: AnnData, scale: str | None) -> AnnData:
     elif scale in TO_LOG2:
         convert_base(name, adata, scale)
     elif scale is not None:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* far below|scanpy's scale")  # dealt with here
+        with muted("stand-in-values", "z-scores"):  # dealt with here
             unpack(adata, scale=scale)
         record.open_record(adata)
         record.record_scale(adata, scale)
