@@ -25,6 +25,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import row_sites
 from phosphonorm._core.runtime.messages import check_choice
 
@@ -78,7 +79,7 @@ def site_links(var: pd.DataFrame) -> pd.DataFrame:
     rows = zip(owners, row_sites(var), text_column(var, "window"), stated, strict=True)
     for feature, (group, listed, joined_windows, multiplicity) in enumerate(rows):
         sites, windows = split_group(listed), joined_windows.split(";")
-        protein = group.partition(";")[0].strip()
+        protein = first(group)
         n_phosphates = min(
             int(multiplicity) or (0 if is_site_table else len(sites)), MAX_MULTIPLICITY
         )

@@ -1,16 +1,15 @@
-"""Building ``var``: standard columns and readable names."""
+"""Building ``var``: its standard columns."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, flag_column, text_column
 from phosphonorm._core.data.contaminants import has_contaminant_tag
+from phosphonorm._core.data.names import feature_names, first, unique_names  # noqa: F401
 from phosphonorm._core.data.sites import localization_column, site_annotations
-from phosphonorm.io._build.modifications import short_form
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.numbers import is_missing
@@ -150,10 +149,6 @@ def _without_placeholders(cells: np.ndarray) -> np.ndarray:
     return np.array(["" if cell in _PLACEHOLDERS else cell for cell in cells], dtype=object)
 
 
-def first(group: str) -> str:
-    return group.partition(";")[0].strip()
-
-
 def complete_proteins(var: pd.DataFrame) -> pd.DataFrame:
     """Fill empty genes from the FASTA header, then the accession; flag decoys and contaminants."""
     if not {"protein", "gene", "fasta_header"} & set(var):
@@ -174,54 +169,3 @@ def is_decoy(group: str) -> bool:
 def _gene(header: str, group: str) -> str:
     genes = dict.fromkeys(re.findall(r"\bGN=([^\s;]+)", header))
     return ";".join(genes) or next(iter(accessions(group)), "")
-
-
-def feature_names(var: pd.DataFrame) -> list[str]:
-    """``CLN3_S12_M1`` for a site, ``RRSPSPYYSR_pS3_pS5`` for a peptide, the gene for a protein."""
-    owners = [first(gene) for gene in text_column(var, "gene")]
-    sequences = text_column(var, "sequence")
-    if "position" in var:
-        counts = var["multiplicity"] if "multiplicity" in var else np.zeros(len(var))
-        sites = zip(
-            owners, sequences, text_column(var, "residue"), var["position"], counts, strict=True
-        )
-        return [
-            _site_name(owner or sequence, residue, position, count)
-            for owner, sequence, residue, position, count in sites
-        ]
-    if "sequence" in var:
-        peptides = zip(sequences, text_column(var, "modification"), strict=True)
-        names = [
-            f"{sequence}_{short_form(changes)}" if changes else sequence
-            for sequence, changes in peptides
-        ]
-        charges = var["charge"] if "charge" in var else np.zeros(len(var))
-        return [
-            f"{name}_z{charge:.0f}" if charge > 0 else name
-            for name, charge in zip(names, charges, strict=True)
-        ]
-    return owners
-
-
-def _site_name(owner: str, residue: str, position: float, multiplicity: float) -> str:
-    place = residue + (f"{position:.0f}" if position > 0 else "")
-    count = f"M{multiplicity:.0f}" if multiplicity > 0 else ""
-    return "_".join(filter(None, [owner or "site", place, count]))
-
-
-def unique_names(names: Iterable[str]) -> pd.Index:
-    """Keep each first occurrence; later ones become ``name__2``, ``name__3``."""
-    given = [name or f"row{row + 1}" for row, name in enumerate(names)]
-    taken, unique = set(given), []
-    if len(taken) == len(given):
-        return pd.Index(given, dtype=object)
-    seen: Counter[str] = Counter()
-    for name in given:
-        seen[name] += 1
-        if seen[name] == 1:
-            unique.append(name)
-            continue
-        while f"{name}__{seen[name]}" in taken:
-            seen[name] += 1
-        unique.append(f"{name}__{seen[name]}")
-    return pd.Index(unique, dtype=object)

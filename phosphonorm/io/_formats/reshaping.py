@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.data.sites import phosphosites_of_first_protein
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.io._build.assemble import pivot
-from phosphonorm.io._build.modifications import parse_modified_sequence
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
-from phosphonorm.io._build.modifications import parse_modified_sequence
 from phosphonorm.io._build.runs import possible_run_names, run_name
 from phosphonorm.io._build.samples import Request, Sample
 from phosphonorm.io._formats.declaration import Format, by_header

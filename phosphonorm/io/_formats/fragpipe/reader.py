@@ -8,19 +8,19 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.modifications import (
+    parse_assigned,
+    parse_modified_sequence,
+    phosphosites,
+)
+from phosphonorm._core.data.names import first
 from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import (
     Annotations,
     complete_proteins,
-    first,
     is_contaminant,
     whole_numbers,
-)
-from phosphonorm.io._build.modifications import (
-    parse_assigned,
-    parse_modified_sequence,
-    phosphosites,
 )
 from phosphonorm.io._build.samples import Request, Sample, samples_matching
 from phosphonorm.io._formats.declaration import Format, by_header

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import row_sites, window_around
-from phosphonorm.io._build.features import first, whole_numbers
+from phosphonorm.io._build.features import whole_numbers
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.samples import Sample
 from phosphonorm.io._formats.annotated import site_names, with_sites

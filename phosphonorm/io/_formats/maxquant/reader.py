@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.features import Annotations, complete_proteins
-from phosphonorm.io._build.modifications import parse_modified_sequence
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.maxquant.columns import choose_columns, offered_samples

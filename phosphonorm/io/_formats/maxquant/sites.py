@@ -8,11 +8,12 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import number_column, split_group, text_column
+from phosphonorm._core.data.modifications import modification_name, site_modification
+from phosphonorm._core.data.names import first
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import refuse_summing_logs
-from phosphonorm.io._build.features import Annotations, complete_proteins, first, whole_numbers
-from phosphonorm.io._build.modifications import modification_name, site_modification
+from phosphonorm.io._build.features import Annotations, complete_proteins, whole_numbers
 from phosphonorm.io._build.samples import Request, Selection
 from phosphonorm.io._text.table import Table
 

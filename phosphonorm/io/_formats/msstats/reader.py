@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.names import feature_names
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.design import typed
-from phosphonorm.io._build.features import complete_proteins, feature_names
+from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats import reshaping

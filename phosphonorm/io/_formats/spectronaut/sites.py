@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import number_column, split_group, text_column
-from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm.io._build.features import first
-from phosphonorm.io._build.modifications import (
+from phosphonorm._core.data.modifications import (
     modification_name,
     parse_modified_sequence,
     site_modification,
 )
+from phosphonorm._core.data.names import first
+from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._formats import reshaping
 
 TEXT = {
