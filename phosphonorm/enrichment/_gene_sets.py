@@ -4,6 +4,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment._signatures import Signatures, are_signatures
 from phosphonorm.io import FilePath, Source, download
 
@@ -50,10 +51,11 @@ def load_gene_sets(source: FilePath, *, cache_dir: FilePath | None = None) -> di
             f"{source!r} is neither a file nor the name of a library. Give a GMT file, or one of "
             f"{listing(name.upper() for name in _LIBRARIES)}."
         )
-    way_out = (
-        f"No file is called {source!r} either. Check the library's name and its letter case. "
-        "Without internet access, get a GMT file from Enrichr or "
-        "MSigDB and pass its path: gene_sets='sets.gmt', or --gene-sets sets.gmt."
+    way_out = Notice(
+        "No file is called {source!r} either. Check the library's name and its letter case. "
+        "Without internet access, get a GMT file from Enrichr or MSigDB and give it as {option}.",
+        source=source,
+        option=Setting("gene_sets"),
     )
     return _read_gmt(
         download(_ENRICHR + library, f"enrichr-{library}.gmt", cache_dir, way_out, check=_read_gmt)

@@ -6,6 +6,7 @@ from phosphonorm._core.data.annotations import number_column, text_column
 from phosphonorm._core.experiment.contrasts import one_contrast
 from phosphonorm._core.numerics.fdr import benjamini_hochberg
 from phosphonorm._core.runtime.messages import check_choice, check_number
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment._activity import check_spread, score_sets
 from phosphonorm.enrichment._matching import match_sites
 from phosphonorm.enrichment._results import NoMatchError
@@ -110,7 +111,11 @@ def ksea(
     most = scores["n_substrates"].max()
     if most < min_substrates:
         raise NoMatchError(
-            f"No kinase has min_substrates={min_substrates} matched sites; the most is {most}."
+            Notice(
+                "No kinase has as many matched sites as {option} asks for; the most is {most}.",
+                option=Setting("min_substrates", min_substrates),
+                most=most,
+            )
         )
     scores = scores[scores["n_substrates"] >= min_substrates].reset_index(names="kinase")
     if alternative == "two-sided":

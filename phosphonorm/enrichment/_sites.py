@@ -8,6 +8,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, split_group, text_column
 from phosphonorm._core.data.sites import accession_in, no_sites_error, row_sites
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.enrichment._results import NoMatchError
 
@@ -22,8 +23,12 @@ def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
         raise NoMatchError(str(no_sites_error(list(rows))))
     if not texts.any() and not windows:
         raise NoMatchError(
-            "The sites have sequence windows but no positions. The calibrated preset matches "
-            "windows, as does match_windows=True."
+            Notice(
+                "The sites have sequence windows but no positions. Use {option} to match windows.",
+                option=Setting(
+                    "preset", "calibrated", python="match_windows=True or the calibrated preset"
+                ),
+            )
         )
     listed = each_distinct(split_group, texts)
     if not (windows and "window" in rows):

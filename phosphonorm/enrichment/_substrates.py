@@ -9,6 +9,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.runtime.messages import check_number, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment._distinct import each_distinct
 from phosphonorm.io import FilePath, NumberError, Table, column_key, parse_numbers
 
@@ -103,8 +104,13 @@ def _layout(keys: set[str]) -> tuple[str, str, tuple[str, ...]] | None:
 def read_substrate_table(path: FilePath) -> pd.DataFrame:
     if ".gmt" in Path(path).name.lower():
         raise ValueError(
-            f"{Path(path).name} is a GMT file, not a kinase-substrate table. Give signatures as gene "
-            "sets: over_representation(results, path), gene_sets= or --gene-sets."
+            Notice(
+                "{file} is a GMT file, not a kinase-substrate table. Give signatures as {option}.",
+                file=Path(path).name,
+                option=Setting(
+                    "gene_sets", python="the gene_sets of over_representation or analyze"
+                ),
+            )
         )
     table = Table.open(path)
     table = table.with_header(_layout) or table
@@ -138,7 +144,10 @@ def _trusted(raw: pd.DataFrame, cutoff: float | None) -> np.ndarray:
     if "networkinscore" not in raw:
         if cutoff is not None:
             raise ValueError(
-                "networkin_cutoff needs a table with a networkin_score column, such as KSEAapp's."
+                Notice(
+                    "{option} needs a table with a networkin_score column, such as KSEAapp's.",
+                    option=Setting("networkin_cutoff"),
+                )
             )
         return np.ones(len(raw), dtype=bool)
     cells = [

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.io._text.source import FilePath
 
 _TIMEOUT_SECONDS = 30
@@ -39,6 +40,20 @@ def download(
             if error.response is not None
             else type(error).__name__
         )
-        raise ConnectionError(f"Could not download {url} ({reason}). {way_out}") from error
+        raise ConnectionError(
+            Notice(
+                "Could not download {url} ({reason}). {way_out}",
+                url=url,
+                reason=reason,
+                way_out=way_out,
+            )
+        ) from error
     except ValueError as error:
-        raise ValueError(f"{url} did not give the expected file: {error} {way_out}") from error
+        raise ValueError(
+            Notice(
+                "{url} did not give the expected file: {error} {way_out}",
+                url=url,
+                error=error,
+                way_out=way_out,
+            )
+        ) from error

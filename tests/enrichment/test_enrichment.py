@@ -185,7 +185,7 @@ def test_a_library_may_have_a_name_of_one_word(enrichr, name, library):
 )
 def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(enrichr, tmp_path, answer):
     enrichr.routes[KEGG] = answer
-    with pytest.raises((ValueError, ConnectionError), match="get a GMT file.*pass its path"):
+    with pytest.raises((ValueError, ConnectionError), match="get a GMT file.*give it as gene_sets"):
         load_gene_sets("KEGG")
     assert not list((tmp_path / "cache").iterdir())
 

@@ -129,7 +129,7 @@ def test_signatures_in_one_direction_and_where_they_do_not_fit(tmp_path):
         over_representation(SITES[["gene", "log2fc"]], path)
     with pytest.raises(NoMatchError, match="None of the 400 sites.*'G0 S10'.*'P0 S9'"):
         over_representation(SITES.assign(sites="S10"), path)
-    with pytest.raises(ValueError, match="Give signatures as gene sets"):
+    with pytest.raises(ValueError, match="Give signatures as the gene_sets"):
         ksea(SITES, path)
 
 

@@ -11,6 +11,7 @@ from phosphonorm._core.data import record
 from phosphonorm._core.data.scale import looks_logged, resolve_scale
 from phosphonorm._core.experiment.slips import warn_of_lookalikes
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.bases import converted, warn_of_base
 from phosphonorm.io._build.features import derived_columns, feature_names, unique_names
 from phosphonorm.io._build.modifications import is_count_only
@@ -55,11 +56,10 @@ def assemble(
     largest = np.fmax.reduce(values, axis=None, initial=-np.inf)
     if largest == -np.inf or (largest == 0 and not (values < 0).any()):
         others = _other_quantities(selection)
-        raise InputError(
-            f"{name} has no values in its {selection.intensity!r} columns."
-            + (f" intensity (--intensity) can choose {listing(others, 12)}." if others else ""),
-            option="intensity" if others else "table",
-        )
+        empty_kind = f"{name} has no values in its {selection.intensity!r} columns."
+        if others:
+            raise InputError(_with_other_quantities(empty_kind, others), option="intensity")
+        raise InputError(empty_kind, option="table")
     scale = (
         format_scale
         if request.scale is None
@@ -69,8 +69,14 @@ def assemble(
     if request.scale is None and not is_logged and looks_logged(values):
         scale, is_logged = None, True
         warn(
-            f"The values of {name} look log-transformed. Pass scale='log2' (or 'log10' or 'ln'), "
-            "or scale='linear' if they are not."
+            Notice(
+                "The values of {table} look log-transformed. Use {log2} (or 'log10' or 'ln'), or "
+                "{linear} if they are not.",
+                kind="looks-logged",
+                table=name,
+                log2=Setting("scale", "log2"),
+                linear=Setting("scale", "linear"),
+            )
         )
     if zero_is_missing and (zeros := _blank_zeros(values, is_logged)):
         choices.append(f"Zeros ({zeros:,}) were taken as missing.")
@@ -85,8 +91,13 @@ def assemble(
         if np.isnan(sample).all()
     ]:
         warn(
-            f"Samples {listing(empty)} of {name} have no values. A design that omits them leaves "
-            "them out."
+            Notice(
+                "Samples {samples} of {table} have no values. A design that omits them leaves "
+                "them out.",
+                kind="empty-sample",
+                samples=listing(empty),
+                table=name,
+            )
         )
     if "modification" in var and any(map(is_count_only, set(var["modification"]))):
         warn(
@@ -130,10 +141,16 @@ def _quantity_chosen(selection: Selection) -> list[str]:
     others = _other_quantities(selection)
     if not others:
         return []
-    return [
-        f"The quantity is {selection.intensity!r}; intensity (--intensity) can choose "
-        f"{listing(others, 12)}."
-    ]
+    return [_with_other_quantities(f"The quantity is {selection.intensity!r}.", others)]
+
+
+def _with_other_quantities(sentence: str, others: list[str]) -> Notice:
+    return Notice(
+        "{sentence} Use {option} to choose {others}.",
+        sentence=sentence,
+        option=Setting("intensity"),
+        others=listing(others, 12),
+    )
 
 
 def _left_out(

@@ -11,6 +11,7 @@ import pandas as pd
 from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.experiment.slips import warn_of_lookalikes
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Phrase
 from phosphonorm.io._build.fragpipe_design import (
     TMT_COLUMNS,
     channel_samples,
@@ -31,6 +32,13 @@ from phosphonorm.io._text.source import FilePath
 from phosphonorm.io._text.table import Table
 
 DesignLike: TypeAlias = FilePath | pd.DataFrame
+
+# The guessed design, as the subject of a notice's sentence.
+TEMPLATE = Phrase(
+    python="The design that `phosphonorm template` writes",
+    command="the design that `phosphonorm template` writes",
+    page="the design that is filled in for a new table",
+)
 
 _LABEL = (
     "label", "labels", "samplename", "sampleid", "run", "sample", "experiment", "name", "column",
@@ -59,7 +67,7 @@ class Design:
         try:
             return cls._from_file(design, encoding)
         except ValueError as error:
-            raise _fault(str(error)) from None
+            raise _fault(Notice("{error}", error=error)) from None
 
     @classmethod
     def _from_file(cls, design: FilePath, encoding: str | None) -> Self:
@@ -176,18 +184,27 @@ class Design:
         found = offered.labels_for(stated.spellings) if offered.columns else own
         if not any(found):
             raise _fault(
-                f"No sample of {self.name} ({listing(own, 3)}) can be matched to one of the table "
-                f"({listing((column.label for column in offered.columns), 3)}), by name, file or "
-                "channel. `phosphonorm template` writes a design with the table's labels."
+                Notice(
+                    "No sample of {design} ({listed}) can be matched to one of the table ({labels}), "
+                    "by name, file or channel. {template} has the table's labels.",
+                    design=self.name,
+                    listed=listing(own, 3),
+                    labels=listing((column.label for column in offered.columns), 3),
+                    template=TEMPLATE,
+                )
             )
         absent = [name for name, label in zip(own, found, strict=True) if not label]
         if absent := stated.absent + absent:
             warn(f"{self.name} also lists {listing(absent)}, which the table does not have.")
         if stated.is_guessed:
             warn(
-                f"{self.name} states no conditions, so they were guessed from the samples' names: "
-                f"{listing(stated.rows['condition'].unique())}. To change them, edit the design "
-                "that `phosphonorm template` writes."
+                Notice(
+                    "{design} states no conditions, so they were guessed from the samples' names: "
+                    "{conditions}. {template} can be edited to change them.",
+                    design=self.name,
+                    conditions=listing(stated.rows["condition"].unique()),
+                    template=TEMPLATE,
+                )
             )
         rows = stated.rows.set_axis(pd.Index(found, dtype=object))
         rows = rows[[bool(label) for label in found]]

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from phosphonorm._core.runtime.messages import InputError, listing, nearest
-from phosphonorm.io._build.design import Design
+from phosphonorm._core.runtime.notices import Notice
+from phosphonorm.io._build.design import TEMPLATE, Design
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.sample_aliases import Column
 from phosphonorm.io._text.cells import column_key, label_key
@@ -94,8 +95,15 @@ def select_samples(name: str, offered: dict[str, list[Sample]], request: Request
             for label in unmatched[:5]
         )
         raise InputError(
-            f"{len(unmatched)} design label(s) match no sample of {name}: {details}. Intensity "
-            f"types on offer: {listing(offered, 12)}. `phosphonorm template` lists the labels.",
+            Notice(
+                "{count} design label(s) match no sample of {table}: {details}. Intensity types on "
+                "offer: {kinds}. {template} has the table's labels.",
+                count=len(unmatched),
+                table=name,
+                details=details,
+                kinds=listing(offered, 12),
+                template=TEMPLATE,
+            ),
             option="design",
         )
     samples = [matches[kind][label] for label in design.index]

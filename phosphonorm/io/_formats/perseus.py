@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.bases import base_advice
+from phosphonorm.io._build.bases import warn_of_other_base
 from phosphonorm.io._build.features import complete_proteins, feature_names
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.runs import possible_run_names
@@ -138,9 +137,10 @@ def _warn_of_log10(table: Table, main: list[int]) -> None:
     usable = (totals > INTENSITY_SIZE) & ~np.isnan(tops)
     # In base 2 this ratio is near 3, and for centred values near 0.
     if usable.sum() >= 5 and 0.65 < np.median(tops[usable] / np.log10(totals[usable])) < 1.05:
-        warn(
+        warn_of_other_base(
             f"Beside its column 'Intensity', the main columns of {table.name} look like log10 "
-            f"values. {base_advice('log10')}"
+            "values.",
+            "log10",
         )
 
 

@@ -8,6 +8,7 @@ from anndata import AnnData
 from phosphonorm._core.data import record
 from phosphonorm._core.data.annotations import flag_column
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.secondary import secondary_columns
@@ -41,7 +42,7 @@ def with_total_protein(adata: AnnData, path: FilePath | None, encoding: str | No
         try:
             adata.obs["total_protein"] = _read_totals(path, adata.obs_names, encoding)
         except ValueError as error:
-            raise InputError(str(error), option="total_protein") from None
+            raise InputError(Notice("{error}", error=error), option="total_protein") from None
     return adata
 
 

@@ -126,9 +126,10 @@ class BodyParser:
         except NumberError as error:
             index, slot = divmod(error.position, len(self.numbers))
             line, row = numbered[index]
-            raise ValueError(
+            raise error.in_cell(
                 f"{self.name}, column {self.columns[self.numbers[slot]]!r}, row {line} of the file "
-                f"({row[0][:40]!r}): {cells[error.position].strip()[:60]!r} {error}."
+                f"({row[0][:40]!r})",
+                cells[error.position].strip()[:60],
             ) from None
         text = {column: _cells([row[column] for _, row in numbered]) for column in self.text}
         return Block(text, values.reshape(len(numbered), len(self.numbers)).T)

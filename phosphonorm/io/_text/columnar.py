@@ -57,9 +57,8 @@ class Parquet:
         try:
             return parse_numbers(list(cells.categories), None)[0][cells.codes]
         except NumberError as error:
-            raise ValueError(
-                f"{self._source.name}, column {name!r}: {cells.categories[error.position]!r} "
-                f"{error}."
+            raise error.in_cell(
+                f"{self._source.name}, column {name!r}", cells.categories[error.position]
             ) from None
 
     @contextmanager

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 
 MISSING = frozenset(
     {
@@ -25,6 +26,7 @@ MISSING = frozenset(
     }
 )  # fmt: skip
 _SPACERS = " '’\u00a0\u202f\u2009"  # noqa: RUF001
+_COMMA, _POINT = Setting("decimal", ","), Setting("decimal", ".")
 
 
 def _pattern(decimal: str, grouping: str) -> str:
@@ -42,6 +44,12 @@ class NumberError(ValueError):
     def __init__(self, position: int, problem: str) -> None:
         super().__init__(problem)
         self.position = position
+
+    def in_cell(self, place: str, cell: str) -> ValueError:
+        """The error for the user, given where the cell stands and what it holds."""
+        return ValueError(
+            Notice("{place}: {cell!r} {problem}.", place=place, cell=cell, problem=self)
+        )
 
 
 def is_missing(cell: str) -> bool:
@@ -78,8 +86,11 @@ def parse_numbers(
         elif len(commas) and hint is None:
             raise NumberError(
                 int(commas[0]),
-                "may hold a decimal comma or a thousands separator. Pass decimal=',' or "
-                "decimal='.'",
+                Notice(
+                    "may hold a decimal comma or a thousands separator. Use {comma} or {point}",
+                    comma=_COMMA,
+                    point=_POINT,
+                ),
             )
         elif len(commas):
             decimal = hint
@@ -122,7 +133,13 @@ def decimal_for(
     has_commas = any(re.fullmatch(r"\d+,\d+", cell) for row in rows for cell in row)
     if (delimiter == ";" or has_commas) and len(large) > max(3, len(marked) / 2):
         warn(
-            f"Values of {name} such as {large[0]} are read with a decimal point. If it separates "
-            "thousands, pass decimal=','; decimal='.' confirms it."
+            Notice(
+                "Values of {table} such as {example} are read with a decimal point. If it separates "
+                "thousands, use {comma} instead; {point} confirms it.",
+                table=name,
+                example=large[0],
+                comma=_COMMA,
+                point=_POINT,
+            )
         )
     return None

@@ -17,6 +17,7 @@ from typing import IO, Any
 import numpy as np
 
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._text.code_pages import likely_code_pages
 
 FilePath = str | os.PathLike[str]
@@ -122,7 +123,13 @@ class Source:
                 yield io.TextIOWrapper(stream, encoding=encoding)
         except UnicodeError as error:
             raise ValueError(
-                f"{self.name} is not {encoding} text ({error}). Pass its encoding."
+                Notice(
+                    "{file} is not {encoding} text ({reason}). Name the right one with {option}.",
+                    file=self.name,
+                    encoding=encoding,
+                    reason=str(error),
+                    option=Setting("encoding"),
+                )
             ) from None
 
     def find_encoding(self, given: str | None = None) -> str:
@@ -150,7 +157,10 @@ class Source:
                 return codecs.lookup(given).name
             except LookupError:
                 raise ValueError(
-                    f"encoding={given!r} is not a known encoding; try 'cp1252'."
+                    Notice(
+                        "{given} names no known encoding; try 'cp1252'.",
+                        given=Setting("encoding", given),
+                    )
                 ) from None
         if b"\x00" in first:
             return self._unmarked_utf16(first)
@@ -172,9 +182,15 @@ class Source:
         (best, example), *others = readings.items()
         choices = ", ".join(f"{name} gives {text!r}" for name, text in others if text != example)
         warn(
-            f"{self.name} is not UTF-8 and was read as {best}, which gives {example!r}. If that "
-            "looks wrong, pass its encoding or save it as UTF-8."
-            + (f" Of the other likely encodings, {choices}." if choices else "")
+            Notice(
+                "{file} is not UTF-8 and was read as {best}, which gives {example!r}. If that looks "
+                "wrong, set {option} or save it as UTF-8.{others}",
+                file=self.name,
+                best=best,
+                example=example,
+                option=Setting("encoding"),
+                others=f" Of the other likely encodings, {choices}." if choices else "",
+            )
         )
         return best
 

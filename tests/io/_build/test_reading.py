@@ -23,7 +23,7 @@ def test_a_reading_names_what_was_left_out_and_chosen(tmp_path):
     assert reading.left_out["not in the design"] == ["c"]
     rows = dict(reading.rows())
     assert (rows["Samples"], rows["Missing"]) == ("2: b; a", "25.0% of the values")
-    assert "'LFQ intensity'; intensity (--intensity) can choose 'Intensity'" in rows["Choices"]
+    assert "'LFQ intensity'. Use intensity to choose 'Intensity'" in rows["Choices"]
     assert "Zeros (1) were taken as missing." in reading.choices
 
 

@@ -53,9 +53,9 @@ def test_an_analysis_of_log10_values_finds_the_planted_change(tmp_path, logs):
 
 
 def test_a_base_that_the_values_or_the_record_contradict_is_refused(tmp_path, logs):
-    with pytest.raises(ValueError, match="no log10 intensity. Pass scale='linear'"):
+    with pytest.raises(ValueError, match="no log10 intensity. Use scale='linear'"):
         pn.read(saved(tmp_path, 2**logs), scale="log10")
-    with pytest.raises(InputError, match="no log10 intensity. Pass scale='log2'"):
+    with pytest.raises(InputError, match="no log10 intensity. Use scale='log2'"):
         pn.read(saved(tmp_path, logs), scale="log10")
     pn.write(pn.read(saved(tmp_path, logs), scale="log2"), tmp_path / "table.h5ad")
     with pytest.raises(InputError, match="recorded as log2"):
@@ -63,7 +63,7 @@ def test_a_base_that_the_values_or_the_record_contradict_is_refused(tmp_path, lo
 
 
 def test_log10_intensities_called_log2_are_pointed_out(tmp_path, logs):
-    assert "--scale log10" in read_noting(saved(tmp_path, np.log10(2**logs)), scale="log2")[1]
+    assert "scale='log10'" in read_noting(saved(tmp_path, np.log10(2**logs)), scale="log2")[1]
     signal_to_noise = logs - 16
     assert not read_noting(saved(tmp_path, signal_to_noise), scale="log2")[1]
 
@@ -74,7 +74,7 @@ def test_log10_intensities_called_log2_are_pointed_out(tmp_path, logs):
 def test_a_base_in_the_headers_is_pointed_out(tmp_path, logs, header, base):
     ratios = logs.sub(logs.mean(axis=1), axis=0).rename(columns=header.format)
     said = read_noting(saved(tmp_path, ratios), scale="log2")[1]
-    assert f"--scale {base})" in said if base else not said
+    assert f"scale={base!r}" in said if base else not said
 
 
 def test_a_copied_sample_is_pointed_out(tmp_path, logs):
@@ -136,7 +136,7 @@ def test_an_empty_quantity_names_the_others(tmp_path, logs):
     path = saved(
         tmp_path, table.assign(**{"Majority protein IDs": "P1"}).rename_axis("Protein IDs")
     )
-    with pytest.raises(InputError, match=r"\(--intensity\) can choose 'Intensity'"):
+    with pytest.raises(InputError, match="Use intensity to choose 'Intensity'"):
         pn.read(path)
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.io._formats.plain.columns import (
     KNOWN_OF_SAMPLES,
     STATISTIC,
@@ -59,14 +60,24 @@ def find_feature_columns(sheet: Sheet, described: set[str]) -> list[int]:
     verdict.leave_out(GUESSED, (headers[at] for at in guessed))
     if doubted := sorted(guessed + summaries):
         verdict.doubt(
-            f"Columns {listing(headers[at] for at in doubted)} of {name} look like summaries or "
-            "annotations of the samples, by their names or values, and are not taken as features. "
-            f"To confirm or correct that, name the columns that are no features in {ANNOTATIONS}."
+            Notice(
+                "Columns {columns} of {table} look like summaries or annotations of the samples, by "
+                "their names or values, and are not taken as features. To confirm or correct that, "
+                "name the columns that are no features in {option}.",
+                columns=listing(headers[at] for at in doubted),
+                table=name,
+                option=ANNOTATIONS,
+            )
         )
     if odd:
         verdict.doubt(
-            f"Columns {listing(headers[at] for at in odd)} of {name} are taken as features, though "
-            f"they may describe the samples. If they do, name them in {ANNOTATIONS}."
+            Notice(
+                "Columns {columns} of {table} are taken as features, though they may describe the "
+                "samples. If they do, name them in {option}.",
+                columns=listing(headers[at] for at in odd),
+                table=name,
+                option=ANNOTATIONS,
+            )
         )
     unread = (at for at in free if not preview.is_numeric(at))
     return preview.with_damaged(measured, [at for at in unread if not _is_claimed(headers[at])])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.design import Design
 from phosphonorm.io._formats.plain.columns import (
     KNOWN_OF_FEATURES,
@@ -65,8 +66,13 @@ def find_orientation(
         return Orientation(True, must_know)
     if must_know and lead < _CLEAR:
         raise InputError(
-            f"Nothing in {preview.table.name} shows whether its samples are the rows or the "
-            "columns. Pass samples_in='rows' or samples_in='columns', or a design.",
+            Notice(
+                "Nothing in {table} shows whether its samples are the rows or the columns. Use "
+                "{rows} or {columns}, or give a design.",
+                table=preview.table.name,
+                rows=Setting("samples_in", "rows"),
+                columns=Setting("samples_in", "columns"),
+            ),
             option="samples_in",
         )
     has_shape = is_tall or (are_intensities and preview.n_rows >= len(across))

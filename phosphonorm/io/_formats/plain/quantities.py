@@ -8,6 +8,7 @@ import numpy as np
 
 from phosphonorm._core.data.scale import looks_logged
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._formats.plain.columns import QUANTITY, numbered, spaced
 from phosphonorm.io._formats.plain.preview import numbers_in
 from phosphonorm.io._text.table import Table
@@ -169,8 +170,11 @@ def _warn_of_copies(table: Table, columns: list[int], sets: list[list[int]]) -> 
 
 def several_quantities(table: Table, kinds: dict[str, dict[int, str]]) -> str:
     first = (table.columns[at] for at in next(iter(kinds.values())))
-    return (
-        f"{table.name} seems to hold several quantities for each sample: {listing(kinds)}. The first "
-        f"is read, from {listing(first, 2)}. Choose with intensity (--intensity), or list the "
-        "samples' columns in a design."
+    return Notice(
+        "{table} seems to hold several quantities for each sample: {kinds}. The first is read, "
+        "from {columns}. Choose with {option}, or list the samples' columns in a design.",
+        table=table.name,
+        kinds=listing(kinds),
+        columns=listing(first, 2),
+        option=Setting("intensity"),
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from anndata import AnnData
 
 from phosphonorm._core.runtime.messages import InputError, check_choice, listing, nearest, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats.declaration import Format
@@ -52,10 +53,13 @@ def load(
     where = "rows" if orientation.in_rows else "columns"
     sentence = f"The samples are the {where}."
     if not orientation.is_sure:
-        sentence = (
-            f"The samples of {table.name} are taken to be {listing(adata.obs_names, 3)}, its {where}. "
-            "To confirm or correct that, pass a design, or samples_in (--samples-in): 'rows' or "
-            "'columns'."
+        sentence = Notice(
+            "The samples of {table} are taken to be {samples}, its {where}. To confirm or correct "
+            "that, give a design, or set {option} to 'rows' or 'columns'.",
+            table=table.name,
+            samples=listing(adata.obs_names, 3),
+            where=where,
+            option=Setting("samples_in"),
         )
         warn(sentence)
     if orientation.in_rows or not orientation.is_sure:

@@ -3,6 +3,7 @@
 import re
 
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.sdrf import is_sdrf
 from phosphonorm.io._formats.plain.columns import (
     NAMES_GROUPS,
@@ -23,9 +24,13 @@ from phosphonorm.io._text.numbers import is_missing, is_number
 def refuse_design(preview: Preview) -> None:
     if is_sdrf(set(map(column_key, preview.headers))) or _is_design(preview):
         raise InputError(
-            f"{preview.table.name} looks like a design, not a table of measurements: its columns "
-            f"are {listing(filter(None, preview.headers))}. Give the measurements as the table, "
-            "and this file as the design (--design).",
+            Notice(
+                "{table} looks like a design, not a table of measurements: its columns are "
+                "{columns}. Give the measurements as the table, and this file as {design}.",
+                table=preview.table.name,
+                columns=listing(filter(None, preview.headers)),
+                design=Setting("design", python="the design"),
+            ),
             option="table",
         )
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.runtime.messages import listing
-from phosphonorm.io._build.design import Design
+from phosphonorm._core.runtime.notices import Notice
+from phosphonorm.io._build.design import TEMPLATE, Design
 from phosphonorm.io._build.features import unique_names
 from phosphonorm.io._formats.plain.columns import NAMES_GROUPS, NAMES_SAMPLES, bare_key, spaced
 from phosphonorm.io._formats.plain.orientation import labels_found
@@ -111,8 +112,14 @@ def label_repeats(
         )
     examples = (label for label, name in zip(labels, names, strict=True) if label != name)
     sheet.verdict.doubt(
-        f"Names repeat in {sheet.preview.table.name}, so rows are labelled {listing(examples, 3)}."
-        f"{meaning} `phosphonorm template` writes a design with these labels."
+        Notice(
+            "Names repeat in {table}, so rows are labelled {labels}.{meaning} {template} has these "
+            "labels.",
+            table=sheet.preview.table.name,
+            labels=listing(examples, 3),
+            meaning=meaning,
+            template=TEMPLATE,
+        )
     )
     return labels, design
 

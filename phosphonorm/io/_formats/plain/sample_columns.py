@@ -1,6 +1,7 @@
 """With samples in columns: which columns they are, by their headers and their values."""
 
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.io._formats.plain.column_similarity import Likeness, is_computed, is_rounded_mean
 from phosphonorm.io._formats.plain.columns import (
     AMBIGUOUS,
@@ -62,15 +63,25 @@ def find_sample_columns(sheet: Sheet, asked: set[int]) -> list[int]:
         verdict.leave_out(reason, (headers[at] for at in having(reason)))
     if not asked and (doubted := having(GUESSED, A_SUMMARY)):
         verdict.doubt(
-            f"Columns {listing(headers[at] for at in doubted)} of {name} look like summaries or "
-            "annotations, by their names or values, and are not taken as samples. A design can "
-            f"name them as samples, and {ANNOTATIONS} confirms that they are none."
+            Notice(
+                "Columns {columns} of {table} look like summaries or annotations, by their names or "
+                "values, and are not taken as samples. A design can name them as samples, and "
+                "{option} confirms that they are none.",
+                columns=listing(headers[at] for at in doubted),
+                table=name,
+                option=ANNOTATIONS,
+            )
         )
     if not asked and (odd := sorted({*having(_ODD_SAMPLE), *derived}.intersection(samples))):
         verdict.doubt(
-            f"Columns {listing(headers[at] for at in odd)} of {name} are taken as samples, though "
-            "their names or values are unusual for that. A design confirms the samples, and "
-            f"{ANNOTATIONS} names the columns that are none."
+            Notice(
+                "Columns {columns} of {table} are taken as samples, though their names or values are "
+                "unusual for that. A design confirms the samples, and {option} names the columns "
+                "that are none.",
+                columns=listing(headers[at] for at in odd),
+                table=name,
+                option=ANNOTATIONS,
+            )
         )
     unread = (at for at in free if at not in roles and not names_features(headers[at]))
     return preview.with_damaged(samples, [at for at in unread if not claim_of(headers[at])])

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.notices import Setting
 
-ANNOTATIONS = "annotations (--annotation)"  # the option, as messages name it
+ANNOTATIONS = Setting("annotations")
 GUESSED = "annotations, by a guess"
 
 

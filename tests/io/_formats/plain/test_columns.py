@@ -92,7 +92,7 @@ def test_summaries_show_in_names_or_values(tmp_path, header, summary, scale):
 def test_raw_and_normalized_values_are_not_mixed(tmp_path):
     rows, _ = wide("Gene=name | a norm | b norm | a raw | b raw", "intensity")
     adata, said = read_rows(tmp_path, rows)
-    assert (list(adata.obs_names), "intensity (--intensity)" in said) == (["a raw", "b raw"], True)
+    assert (list(adata.obs_names), "Choose with intensity" in said) == (["a raw", "b raw"], True)
     adata, said = read_rows(tmp_path, rows, pd.DataFrame({"label": ["b"]}), intensity="norm")
     assert (adata.X[0, 0], said) == (rows[1][2], "")
 
