@@ -8,13 +8,14 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data import record
+from phosphonorm._core.data.modifications import is_count_only
+from phosphonorm._core.data.names import feature_names, unique_names
 from phosphonorm._core.data.scale import looks_logged, resolve_scale
 from phosphonorm._core.experiment.slips import warn_of_lookalikes
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.bases import converted, warn_of_base
-from phosphonorm.io._build.features import derived_columns, feature_names, unique_names
-from phosphonorm.io._build.modifications import is_count_only
+from phosphonorm.io._build.features import derived_columns
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request, Sample, Selection
 from phosphonorm.io._build.value_checks import warn_of_suspect_values

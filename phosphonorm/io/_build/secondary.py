@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phosphonorm.io._build.features import unique_names
+from phosphonorm._core.data.names import unique_names
 
 _HOSTS = ("rabbit", "mouse", "goat", "rat", "sheep")
 _SHORT_HOSTS = {"rb": "rabbit", "rbt": "rabbit", "ms": "mouse", "gt": "goat"}

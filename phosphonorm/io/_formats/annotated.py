@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import split_group
+from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import sites_in
 from phosphonorm.io._build.design import typed
-from phosphonorm.io._build.features import NUMERIC, Annotations, first
+from phosphonorm.io._build.features import NUMERIC, Annotations
 from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table

@@ -5,10 +5,11 @@ import re
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.modifications import parse_modified_sequence
+from phosphonorm._core.data.names import first, unique_names
 from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import Annotations, complete_proteins, first, unique_names
-from phosphonorm.io._build.modifications import parse_modified_sequence
+from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.samples import Request, Sample, samples_matching, select_samples
 from phosphonorm.io._formats.annotated import site_names, with_sites
 from phosphonorm.io._formats.declaration import Format, by_header

@@ -9,10 +9,10 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.modifications import located, modification_name
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
-from phosphonorm.io._build.modifications import located, modification_name
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.annotated import of_sample, sample_annotations

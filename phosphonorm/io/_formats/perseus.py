@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.names import feature_names
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import warn_of_other_base
-from phosphonorm.io._build.features import complete_proteins, feature_names
+from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples

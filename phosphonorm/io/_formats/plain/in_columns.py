@@ -6,18 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.modifications import parse_modified_sequence
+from phosphonorm._core.data.names import feature_names, first, unique_names
 from phosphonorm._core.data.sites import sites_of_cell
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import (
-    derived_columns,
-    feature_names,
-    first,
-    is_contaminant,
-    is_decoy,
-    unique_names,
-)
-from phosphonorm.io._build.modifications import parse_modified_sequence
+from phosphonorm.io._build.features import derived_columns, is_contaminant, is_decoy
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.sample_aliases import Column
 from phosphonorm.io._build.samples import Request, Sample, select_samples

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.names import unique_names
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import unique_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.annotated import sample_annotations
 from phosphonorm.io._formats.plain.feature_columns import find_feature_columns

@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.names import unique_names
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.io._build.design import TEMPLATE, Design
-from phosphonorm.io._build.features import unique_names
 from phosphonorm.io._formats.plain.columns import NAMES_GROUPS, NAMES_SAMPLES, bare_key, spaced
 from phosphonorm.io._formats.plain.orientation import labels_found
 from phosphonorm.io._formats.plain.sheet import Sheet
