@@ -5,9 +5,11 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data import record
+from phosphonorm._core.numerics.summaries import divide, nanmean
 from phosphonorm._core.runtime.messages import check_number
 
 _RESIDUES = np.array(list("ADEFGHILNPQVW"))
+_POLAR = np.array(list("DEGNQ"))
 _SITES_PER_PROTEIN = 4
 
 
@@ -25,6 +27,7 @@ def simulate_enrichment(
     run_sd: float = 0.05,
     mismatched_anchors: float = 0.0,
     anchor_gaps: float = 0.0,
+    recovery_bias: float = 0.0,
     random_state: int | None = 0,
 ) -> tuple[AnnData, AnnData]:
     """Simulate enriched and non-enriched runs of an experiment with a global shift.
@@ -56,6 +59,11 @@ def simulate_enrichment(
         shift and varies between samples.
     anchor_gaps : float, default=0.0
         The share of anchor values missing at random, in each table.
+    recovery_bias : float, default=0.0
+        How much the non-enriched runs differ in recovering hydrophobic and weak peptides: the log2
+        SD between conditions of the effect of one SD in hydrophobicity, and of two in intensity.
+        Runs of one condition differ by half as much. Above 0, anchors are also more hydrophilic
+        than the other peptides, as real ones are, so the bias passes for a global shift.
     random_state : int or None, default=0
 
     Returns
@@ -83,6 +91,7 @@ def simulate_enrichment(
     }
     for name, share in shares.items():
         check_number(name, share, 0, 1)
+    check_number("recovery_bias", recovery_bias, 0)
     rng = np.random.default_rng(random_state)
     condition = np.repeat(np.arange(len(shifts)), n_samples * n_runs)
     sample = np.repeat(np.arange(len(shifts) * n_samples), n_runs)
@@ -124,13 +133,14 @@ def simulate_enrichment(
         table[detectability < np.quantile(detectability, missing)] = np.nan
         table[:, columns] = spared
 
-    var = phosphopeptides(rng, n_peptides)
+    var = phosphopeptides(rng, n_peptides, hydrophilic=anchors if recovery_bias else None)
     plain_var = pd.concat(
         [
             var.iloc[anchors].drop(columns="sites"),
             _peptides(rng, 2 * n_peptides, "", start=n_peptides),
         ]
     )
+    plain += recovery_bias * _recovery(rng, plain, plain_var["sequence"], condition)
     var["is_anchor"] = np.isin(np.arange(n_peptides), anchors)
     var["is_regulated"] = effects.any(axis=0)
     result = linear_table(
@@ -229,13 +239,36 @@ def _design(conditions: list[str], n_samples: int, n_runs: int) -> pd.DataFrame:
     )
 
 
-def phosphopeptides(rng: np.random.Generator, count: int) -> pd.DataFrame:
+def _recovery(
+    rng: np.random.Generator, log2: np.ndarray, sequences: pd.Series, condition: np.ndarray
+) -> np.ndarray:
+    """Runs x peptides: gains and losses that level off at the extremes of each property."""
+    properties = np.array([sequences.str.count("[AFILVW]"), nanmean(log2, axis=0)], dtype=float)
+    centred = np.nan_to_num(properties - nanmean(properties)[:, None])
+    curves = 2 * np.tanh(divide(centred, 2 * centred.std(axis=1, keepdims=True)))
+    slopes = rng.normal(size=(condition.max() + 1, 2))[condition]
+    slopes += rng.normal(0, 0.5, slopes.shape)
+    return slopes * [1, 0.5] @ np.nan_to_num(curves)
+
+
+def phosphopeptides(
+    rng: np.random.Generator, count: int, hydrophilic: np.ndarray | None = None
+) -> pd.DataFrame:
     sites = [f"S{10 * (index % _SITES_PER_PROTEIN) + 4}" for index in range(count)]
-    return _peptides(rng, count, "[4] Phospho (S)", start=0).assign(sites=sites)
+    return _peptides(rng, count, "[4] Phospho (S)", 0, hydrophilic).assign(sites=sites)
 
 
-def _peptides(rng: np.random.Generator, count: int, modification: str, start: int) -> pd.DataFrame:
+def _peptides(
+    rng: np.random.Generator,
+    count: int,
+    modification: str,
+    start: int,
+    hydrophilic: np.ndarray | None = None,
+) -> pd.DataFrame:
+    """The ``hydrophilic`` rows get polar residues at every third position."""
     letters = rng.choice(_RESIDUES, (count, 14))
+    if hydrophilic is not None:
+        letters[hydrophilic, 1::3] = rng.choice(_POLAR, letters[hydrophilic, 1::3].shape)
     letters[:, 3], letters[:, -1] = "S", "K"
     sequences = ["".join(row) for row in letters]
     proteins = (start + np.arange(count)) // _SITES_PER_PROTEIN + 1

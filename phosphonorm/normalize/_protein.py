@@ -31,6 +31,7 @@ class ProteinCorrector(ReferenceTransformer):
     have no accessions. Failing that, it matches the one group that holds another isoform of its
     protein (``P1-2`` for ``P1``); of several, the one with the plain accession.
     ``var["protein_matched"]`` and ``var["parent_protein"]`` give the match, and
+    ``var["protein_level"]`` the log2 training mean that was added back.
     ``layers["protein_corrected"]`` marks the values that were corrected.
 
     Parameters
@@ -104,7 +105,8 @@ class ProteinCorrector(ReferenceTransformer):
                     values[row] - change if data.scale == "log2" else values[row] / np.exp2(change)
                 )
         names = np.array([*map(str, reference.features), ""], dtype=object)[parents]
-        obs, var = {}, {"protein_matched": parents >= 0, "parent_protein": names}
+        obs = {}
+        var = {"protein_matched": parents >= 0, "parent_protein": names, "protein_level": levels}
         if CONDITION in reference.obs and REPLICATES in reference.var:
             obs[CONDITION] = reference.obs[CONDITION].to_numpy()
             var |= spread_of_parents(reference.var, parents)

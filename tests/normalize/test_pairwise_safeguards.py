@@ -31,22 +31,22 @@ def test_the_table_as_its_own_reference_and_swapped_tables_are_refused(tables, p
 
 def test_swapped_site_tables_raise_a_warning(tables):
     enriched, plain = map(as_sites, tables)
-    pn.PairwiseNormalizer().fit(enriched, plain)
+    pn.PairwiseNormalizer(center=False).fit(enriched, plain)
     with pytest.warns(pn.PhosphonormWarning, match="may be swapped"):
-        pn.PairwiseNormalizer().fit(plain, enriched)
+        pn.PairwiseNormalizer(center=False).fit(plain, enriched)
 
 
 def test_other_enriched_runs_raise_a_warning(tables):
     again = tables[0].copy()
     again.X *= np.random.default_rng(0).lognormal(0, 0.4, again.shape)
     with pytest.warns(pn.PhosphonormWarning, match="looks enriched.*wrong file"):
-        pn.PairwiseNormalizer().fit(tables[0], again)
+        pn.PairwiseNormalizer().fit(tables[0], again, background=tables[1])
 
 
 def test_tables_cut_down_to_their_anchors_pass(tables):
     enriched, plain = tables
     for pair in ((enriched[:, enriched.var["is_anchor"]], plain), (enriched, plain[:, :60])):
-        assert len(pn.PairwiseNormalizer().fit(*pair).anchors_) > 50
+        assert len(pn.PairwiseNormalizer().fit(*pair, background=plain).anchors_) > 50
 
 
 @pytest.mark.filterwarnings("ignore:Only . anchors")
@@ -84,9 +84,17 @@ def test_the_verdict_of_a_sum_and_without_replicates():
 def test_pairwise_hgf(real, method):
     """Five minutes of HGF lift MET and ERK signalling, and hardly the rest."""
     folder = real / "pairwise-hgf"
-    enriched, plain = (
-        pn.read(folder / f"{name}.tsv.gz", folder / "design.tsv") for name in ("table", "reference")
+    enriched, plain, proteins = (
+        pn.read(folder / f"{name}.tsv.gz", folder / "design.tsv")
+        for name in ("table", "reference", "proteins")
     )
+    with pytest.raises(ValueError, match="too few unmodified"):
+        pn.PairwiseNormalizer(method=method).fit(enriched, plain)
+    doubled = plain.copy()
+    doubled.X[(plain.obs["condition"] == "HGF").to_numpy()] *= 2
+    planted = pn.PairwiseNormalizer(method=method).fit(enriched, doubled, background=proteins)
+    assert planted.global_shifts()["log2_shift"].item() == pytest.approx(1, abs=0.15)
+    enriched = pn.attach_reference(enriched, plain, background=proteins)
     normalizer = pn.PairwiseNormalizer(method=method)
     changes = pn.evaluation.fold_changes(normalizer.fit_transform(enriched, reference=plain))
     shift = normalizer.global_shifts().iloc[0]
@@ -104,4 +112,4 @@ def test_pairwise_hgf(real, method):
     with pytest.raises(ValueError, match="same measurements"):
         normalizer.fit(enriched, enriched)
     with pytest.warns(pn.PhosphonormWarning, match="may be swapped"):
-        normalizer.fit(plain, enriched)
+        normalizer.fit(plain, enriched, background=proteins)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import (
+    text_column,
     with_peptide_columns,
 )
 from phosphonorm._core.data.matrix import Matrix
@@ -17,7 +18,11 @@ from phosphonorm._core.estimators.reference.matching import (
     rows_by_key,
     what_to_match_on,
 )
+from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import Notice, Setting
+
+USE_ROBUST = Setting("normalization", "pairwise-robust", python="method='robust'")
 
 
 class Members(NamedTuple):
@@ -35,6 +40,12 @@ class Members(NamedTuple):
             positions,
             table.features[positions],
         )
+
+    def strongest(self, table: Matrix) -> pd.DataFrame:
+        """The ``var`` of each anchor's most intense row, in the table that these rows came from."""
+        order = np.lexsort((-nanmean(table.log2(self.positions), axis=0), self.anchors))
+        firsts = np.unique(self.anchors[order], return_index=True)[1]
+        return with_peptide_columns(table.var).iloc[self.positions[order[firsts]]]
 
 
 @dataclass(frozen=True)
@@ -75,12 +86,16 @@ class Anchors:
         ]
         usable = [entry for entry in members if entry[1] and entry[2]]
         if not usable:
+            if not complete:
+                raise ValueError(
+                    f"The tables share {len(shared)} peptide(s), but none is quantified in both."
+                )
             raise ValueError(
-                f"The tables share {len(shared)} peptide(s), but none is quantified in "
-                + (
-                    "every run of both. Use method='robust' (pairwise-robust), which allows missing values."
-                    if complete
-                    else "both."
+                Notice(
+                    "The tables share {count} peptide(s), but none is quantified in every run of "
+                    "both. Use {robust}, which allows missing values.",
+                    count=len(shared),
+                    robust=USE_ROBUST,
                 )
             )
         names, in_enriched, in_reference = zip(*usable, strict=True)
@@ -99,6 +114,14 @@ class Anchors:
 
     def intensities(self, enriched: Matrix, reference: Matrix) -> tuple[np.ndarray, np.ndarray]:
         return self._sums(enriched, self.enriched), self._sums(reference, self.reference)
+
+    def annotations(self, enriched: Matrix, reference: Matrix) -> pd.DataFrame:
+        """The ``var`` of each anchor's strongest reference row. A sequence may come from either."""
+        ours, theirs = self.enriched.strongest(enriched), self.reference.strongest(reference)
+        sequences = text_column(theirs, "sequence")
+        return theirs.assign(
+            sequence=np.where(sequences != "", sequences, text_column(ours, "sequence"))
+        )
 
     def _sums(self, table: Matrix, learned: Members) -> np.ndarray:
         anchors, positions = self._locate(table, learned)

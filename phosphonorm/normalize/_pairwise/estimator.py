@@ -9,22 +9,27 @@ from sklearn.utils.validation import check_is_fitted
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.normalizers import apply_factors
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
-from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.estimators.reference.background import GIVE_BACKGROUND, why_not_matched
+from phosphonorm._core.estimators.reference.estimator import BackgroundTransformer
 from phosphonorm._core.estimators.reference.run_level import RunLevel
 from phosphonorm._core.estimators.reference.shift_errors import (
     RUN_ERRORS,
     combination_errors,
     run_scatter,
 )
-from phosphonorm._core.experiment.conditions import GroupBy, find_conditions
+from phosphonorm._core.experiment.conditions import GroupBy
 from phosphonorm._core.experiment.contrasts import ContrastsLike, median_changes
+from phosphonorm._core.experiment.experiment import Experiment, lies_within
 from phosphonorm._core.experiment.factorial import contrasts_of
-from phosphonorm._core.experiment.roles import find_samples
-from phosphonorm._core.runtime.messages import check_choice, check_number, listing, warn
-from phosphonorm.normalize._pairwise.anchors import Anchors
+from phosphonorm._core.runtime.messages import InputError, check_choice, check_number, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting, parameter
+from phosphonorm.normalize._pairwise import baselines
+from phosphonorm.normalize._pairwise.anchors import USE_ROBUST, Anchors
 from phosphonorm.normalize._pairwise.fit import Factors
 from phosphonorm.normalize._pairwise.methods import METHODS
-from phosphonorm.normalize._pairwise.mix_ups import check_reference
+from phosphonorm.normalize._pairwise.mix_ups import check_centring, check_reference
+from phosphonorm.normalize._pairwise.peptides import Peptides
+from phosphonorm.normalize._pairwise.replicates import Replicates
 from phosphonorm.normalize._pairwise.shifts import shift_table
 
 _ENOUGH_ANCHORS = 15
@@ -36,7 +41,7 @@ class _Normalized(Result):
     run_errors: np.ndarray | None = None
 
 
-class PairwiseNormalizer(ReferenceTransformer):
+class PairwiseNormalizer(BackgroundTransformer):
     """Give enriched samples back the global shift that enrichment and centring remove.
 
     A few dozen phosphopeptides, the anchors, are also seen in each sample's non-enriched run,
@@ -47,6 +52,11 @@ class PairwiseNormalizer(ReferenceTransformer):
     The non-enriched runs are the *reference*. Pass them as ``reference=`` to ``fit`` or
     ``transform``, as ``y``, or inside the data through :func:`attach_reference`.
 
+    How much of a non-enriched run was loaded shows only in its unmodified features. A site table
+    has none, so it needs a *background*: the proteins or peptides of the same non-enriched runs,
+    normalized as the reference is or not at all. Pass it as ``background=`` to ``fit``,
+    ``transform`` or :func:`attach_reference`. Without one, such a reference is refused.
+
     ``obs`` receives ``pairwise_centering_factor`` and ``pairwise_factor``, whose product is the
     multiplier; the latter's ``pairwise_log2_se`` and 95% interval ``pairwise_factor_low`` to
     ``pairwise_factor_high``; and ``pairwise_n_anchors``. ``obsm["pairwise_errors"]`` holds what
@@ -54,14 +64,19 @@ class PairwiseNormalizer(ReferenceTransformer):
 
     Parameters
     ----------
-    method : {"paper", "robust", "bioconductor"}, default="paper"
+    method : {"paper", "robust", "matched", "bioconductor"}, default="paper"
         "paper" takes the median over anchors seen in every run, after dropping those that
-        disagree most between samples. "robust" also uses anchors with missing values, weighs each by its
-        precision, and centres both tables on their median ratio to a training profile.
-        "bioconductor" reproduces the R package, which does not centre and whose
-        outlier rule depends on the order of the samples.
+        disagree most between samples. "robust" also uses anchors with missing values, weighs each
+        by its precision, and centres both tables on their median ratio to a training profile.
+        "matched" is "robust" with each anchor measured against what unmodified peptides of the
+        same intensity, hydrophobicity, length and composition did in that run. It needs 150 of
+        them, with sequences, in the reference or the background. "bioconductor" reproduces the R
+        package, which does not centre and whose outlier rule depends on the order of the samples.
     replicate_key : str, optional
-        The ``obs`` column that names the sample of each technical replicate.
+        The ``obs`` column that names the sample of each technical replicate. One name in two
+        conditions stands for two samples.
+    groupby : str or list of str, default="condition"
+        The ``obs`` column or columns that name the conditions. The default one may be absent.
     pool_replicates : bool, default=False
         Give the technical replicates of a sample one shift, their mean. A run's result then
         depends on which of its replicates are transformed with it.
@@ -69,7 +84,8 @@ class PairwiseNormalizer(ReferenceTransformer):
         Text that an anchor's ``var["modification"]`` must hold, in any letter case. None takes
         every shared feature.
     center : bool, default=True
-        Median-centre both tables first. Turn it off only if both are already normalized.
+        Median-centre both tables first. Turn it off only if both are already normalized, the
+        reference by its unmodified features.
     sample_key : str, optional
         An ``obs`` column that pairs the runs where the two tables label them differently.
     reference_key : str, default="reference"
@@ -93,9 +109,14 @@ class PairwiseNormalizer(ReferenceTransformer):
         The log2 level of each anchor in use.
     run_sd_ : float
         The log2 SD between replicate runs beyond anchor noise, part of every error. It comes
-        from ``replicate_key``, else from ``obs["condition"]``. With neither it is NaN, and the
+        from ``replicate_key``, else from ``groupby``. With neither it is NaN, and the
         errors cover anchor noise alone. Its square is at least the runs' variance over the
         number of anchors.
+
+    See Also
+    --------
+    attach_reference : Carries the reference and the background through cross-validation.
+    phosphonorm.plotting.global_shifts : Draws each shift beside its negative control.
 
     References
     ----------
@@ -105,7 +126,7 @@ class PairwiseNormalizer(ReferenceTransformer):
     --------
     >>> import phosphonorm as pn
     >>> enriched, plain = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1})
-    >>> normalizer = PairwiseNormalizer(method="robust", replicate_key="sample")
+    >>> normalizer = PairwiseNormalizer(method="matched", replicate_key="sample")
     >>> normalized = normalizer.fit_transform(enriched, reference=plain)
     >>> shift = normalizer.global_shifts().iloc[0]
     >>> shift["contrast"], bool(shift["ci_low"] > 0.5)
@@ -117,6 +138,7 @@ class PairwiseNormalizer(ReferenceTransformer):
         *,
         method: str = "paper",
         replicate_key: str | None = None,
+        groupby: GroupBy = "condition",
         pool_replicates: bool = False,
         modification: str | None = "Phospho",
         center: bool = True,
@@ -127,6 +149,7 @@ class PairwiseNormalizer(ReferenceTransformer):
     ) -> None:
         self.method = method
         self.replicate_key = replicate_key
+        self.groupby = groupby
         self.pool_replicates = pool_replicates
         self.modification = modification
         self.center = center
@@ -137,7 +160,7 @@ class PairwiseNormalizer(ReferenceTransformer):
 
     def global_shifts(
         self,
-        groupby: GroupBy = "condition",
+        groupby: GroupBy | None = None,
         *,
         control: str | None = None,
         contrasts: ContrastsLike | None = None,
@@ -147,14 +170,18 @@ class PairwiseNormalizer(ReferenceTransformer):
         """Estimate how far whole samples move between the conditions of the training runs.
 
         ``log2_shift`` is the change of the level on which the samples were centred: the sample
-        median, or with "robust" the median ratio to a profile. ``median_log2fc`` is the change of
-        the typical feature. The two part when a treatment lifts some features far and leaves the
-        others, since the lifted ones overtake the sample median and push it up.
+        median, or with "robust" and "matched" the median ratio to a profile. ``median_log2fc`` is
+        the change of the typical feature. The two part when a treatment lifts some features far and
+        leaves the others, since the lifted ones overtake the sample median and push it up.
+
+        ``negative_control`` is the shift that the method finds in unmodified peptides that resemble
+        the anchors and that "matched" did not learn from. Their true shift is about 0.
 
         Parameters
         ----------
         groupby, control, contrasts : optional
-            As for :func:`phosphonorm.stats.differential_abundance`; the default is all pairs.
+            As for :func:`phosphonorm.stats.differential_abundance`. The defaults are the
+            estimator's ``groupby`` and all pairs.
         confidence : float, default=0.95
         results : pandas.DataFrame, optional
             From ``differential_abundance`` on the normalized data. It adds ``median_log2fc``,
@@ -164,16 +191,29 @@ class PairwiseNormalizer(ReferenceTransformer):
         -------
         pandas.DataFrame
             ``contrast``, ``log2_shift``, ``se``, ``ci_low``, ``ci_high``, ``p_value``,
-            ``replicates`` and ``verdict``, the result in words. ``replicates`` says whose scatter
-            the interval includes beside anchor noise: "samples" where ``replicate_key`` leaves two
-            degrees of freedom between samples, else "runs", else "none".
+            ``replicates``, ``negative_control``, ``negative_control_se``, ``biased`` and
+            ``verdict``, the result in words. ``replicates`` says whose scatter the interval
+            includes beside anchor noise: "samples" where ``replicate_key`` leaves two degrees of
+            freedom between samples, else "runs", else "none". The control is NaN without
+            unmodified peptides that have sequences. ``biased`` marks a control of at least a third
+            of the shift's size, 0.15 log2 and two standard errors.
         """
         check_is_fitted(self)
         check_number("confidence", confidence, 0, 1, above=True)
-        usable = np.flatnonzero(~np.isnan(self._shifts.log2) & find_samples(self._runs.obs, None))
-        runs = self._runs.take_samples(usable)
-        shifts, influence = (part[usable] for part in self._shifts)
-        conditions, codes = find_conditions(runs, groupby)
+        usable = np.flatnonzero(~np.isnan(self._shifts.log2))
+        experiment = Experiment.stated(
+            self._runs.obs.iloc[usable],
+            self.groupby if groupby is None else groupby,
+            replicate_key=self.replicate_key,
+        )
+        runs, conditions = usable[experiment.rows], experiment.conditions
+        if self.pool_replicates and not lies_within(
+            self._replicates.samples[runs], experiment.condition_of
+        ):
+            warn(
+                "Runs of different conditions were pooled as one sample, so the normalized data "
+                f"lack these shifts. Give the normalizer groupby={groupby!r}, and fit it again."
+            )
         medians = None if results is None else median_changes(results)
         if medians is not None and control is None and contrasts is None:
             usual = {
@@ -181,30 +221,44 @@ class PairwiseNormalizer(ReferenceTransformer):
             }
             contrasts = [{name: usual[name]} if name in usual else name for name in medians.index]
         pairs = contrasts_of(conditions, control, contrasts)
-        table = shift_table(shifts, influence, codes, self._samples(runs), pairs, confidence)
+        table = shift_table(
+            self._shifts.take(runs), self._control.take(runs), experiment, pairs, confidence
+        )
         if medians is not None:
             typical = medians.reindex(table["contrast"]).to_numpy()
             table.insert(table.shape[1] - 1, "median_log2fc", typical)
         return table
 
-    def _fit_paired(self, data: Matrix, reference: Matrix) -> None:
+    def _fit_paired(
+        self, data: Matrix, reference: Matrix, background: Matrix | None = None
+    ) -> None:
         self._check_parameters()
-        data, reference = data.measured(), reference.measured()
+        data, tables = data.measured(), _measured(reference, background)
         self._method = METHODS[self.method]()
         self._anchors = Anchors.find(
-            data, reference, self.modification, complete=self._method.needs_complete_anchors
+            data,
+            tables["reference"],
+            self.modification,
+            complete=self._method.needs_complete_anchors,
         )
-        check_reference(data, reference, self._anchors)
-        self._level = self._reference_level = RunLevel()
-        if self._centres():
-            self._level, self._reference_level = self._method.run_levels(
-                data, reference, self._anchors
-            )
+        check_reference(data, tables["reference"], self._anchors)
+        check_centring(data, reference, background, self.modification)
+        peptides = Peptides.find(data, tables, self._anchors)
+        self._baseline = self._learn_baseline(data, tables, peptides)
+        of_anchors, of_controls = self._baseline.log2(tables)
+        self._control = (
+            Factors(np.full(data.n_samples, np.nan), np.zeros((data.n_samples, 1)))
+            if peptides is None
+            else peptides.negative_control(of_controls)
+        )
+
+        self._level = self._method.run_level(data) if self._centres() else RunLevel()
         medians = self._level.log2(data)
         self._target = float(np.nanmean(medians))
-        ratios = self._log2_ratios(data, reference, medians)
+        ratios = self._log2_ratios(data, tables["reference"], medians, of_anchors)
+        self._replicates = Replicates.of(data.obs, self.groupby, self.replicate_key)
         self._kept, self.anchor_levels_ = self._method.fit(
-            ratios, self._samples(data), data.samples
+            ratios, self._replicates.samples, data.samples
         )
         names = pd.Index(self._anchors.names)
         self.anchors_, self.dropped_anchors_ = names[self._kept], names[~self._kept]
@@ -213,7 +267,7 @@ class PairwiseNormalizer(ReferenceTransformer):
 
         self._runs = replace(data.take_features(slice(0)), obs=data.obs.copy())
         self._shifts = self._run_shifts(deviations, medians)
-        self._scatter = run_scatter(*self._shifts, self._replicate_groups(data))
+        self._scatter = run_scatter(*self._shifts, self._replicates.groups)
         self.run_sd_ = float(np.sqrt(self._scatter.excess)) if self._scatter.df else np.nan
         columns = self._factors_and_errors(data, deviations, medians)
         self.factors_ = pd.Series(columns["pairwise_factor"], index=data.samples, name="factor")
@@ -222,18 +276,54 @@ class PairwiseNormalizer(ReferenceTransformer):
             index=data.samples,
         )
         if len(self.anchors_) < _ENOUGH_ANCHORS:
+            advice = Notice(" {robust} also uses anchors with missing values.", robust=USE_ROBUST)
             warn(
-                f"Only {len(self.anchors_)} anchors are usable; the method wants "
-                f"{_ENOUGH_ANCHORS}.{self._method.advice_on_few_anchors}"
+                Notice(
+                    "Only {count} anchors are usable; the method wants {enough}.{advice}",
+                    count=len(self.anchors_),
+                    enough=_ENOUGH_ANCHORS,
+                    advice=advice if self._method.needs_complete_anchors else "",
+                )
             )
 
-    def _transform_paired(self, data: Matrix, reference: Matrix) -> Result:
-        measured = data.measured()
+    def _learn_baseline(
+        self, data: Matrix, tables: baselines.Tables, peptides: Peptides | None
+    ) -> baselines.Constant | baselines.Loading | baselines.Recovery:
+        if self._method.matches_peptides:
+            if peptides is not None:
+                return baselines.Recovery.learn(peptides)
+            reason = why_not_matched(data, **tables, modification=self.modification)
+            raise InputError(
+                Notice(
+                    "The matched method cannot be used: {reason}. Give the peptide table of the "
+                    "non-enriched runs as {reference} or as {background}, or use {robust}.",
+                    reason=reason or "no anchor has a sequence",
+                    reference=Setting("reference", python="the reference"),
+                    background=GIVE_BACKGROUND,
+                    robust=USE_ROBUST,
+                ),
+                "normalization",
+            )
+        if self._centres():
+            return baselines.Loading.learn(data, tables, self._anchors, self._method)
+        if "background" in tables:
+            warn(
+                Notice(
+                    "The background does not level the reference here, since this method takes "
+                    "both tables as already normalized.",
+                    kind="unused background",
+                )
+            )
+        return baselines.Constant()
+
+    def _transform_paired(
+        self, data: Matrix, reference: Matrix, background: Matrix | None = None
+    ) -> Result:
+        measured, tables = data.measured(), _measured(reference, background)
         medians = self._level.log2(measured)
-        deviations = (
-            self._log2_ratios(measured, reference.measured(), medians)[:, self._kept]
-            - self.anchor_levels_
-        )
+        baseline = self._baseline.log2(tables)[0]
+        ratios = self._log2_ratios(measured, tables["reference"], medians, baseline)
+        deviations = ratios[:, self._kept] - self.anchor_levels_
         columns = self._factors_and_errors(data, deviations, medians)
         total = np.log2(columns["pairwise_centering_factor"] * columns["pairwise_factor"])
         because = f"they have none of the anchors ({listing(self.anchors_, 2)}) in both tables"
@@ -259,18 +349,23 @@ class PairwiseNormalizer(ReferenceTransformer):
         if not isinstance(self.modification, str | None):
             raise ValueError(f"modification must be text or None; got {self.modification!r}.")
         if self.pool_replicates and self.replicate_key is None:
-            raise ValueError("pool_replicates=True needs replicate_key, to know what to pool.")
+            raise ValueError(
+                Notice(
+                    "{pool} needs {key}, to know what to pool.",
+                    pool=parameter("pool_replicates", True),
+                    key=Setting("replicate_key"),
+                )
+            )
 
     def _centres(self) -> bool:
         return self.center and self._method.may_centre
 
-    def _log2_ratios(self, data: Matrix, reference: Matrix, medians: np.ndarray) -> np.ndarray:
-        ratios = self._anchors.log2_ratios(data, reference)
-        return (
-            ratios + (medians - self._reference_level.log2(reference))[:, None]
-            if self._centres()
-            else ratios
-        )
+    def _log2_ratios(
+        self, data: Matrix, reference: Matrix, medians: np.ndarray, baseline: np.ndarray
+    ) -> np.ndarray:
+        """Runs x anchors: log2(non-enriched / its baseline) - log2(enriched / its level)."""
+        ratios = self._anchors.log2_ratios(data, reference) - baseline
+        return ratios + medians[:, None] if self._centres() else ratios
 
     def _offsets(self, medians: np.ndarray) -> np.ndarray:
         """Where each run's median sits before its factor is applied."""
@@ -287,7 +382,9 @@ class PairwiseNormalizer(ReferenceTransformer):
         """Each run's factors and their errors, under their names in ``obs``."""
         shifts, influence = self._run_shifts(deviations, medians)
         known = ~np.isnan(shifts)
-        groups = self._samples(data) if self.pool_replicates else np.arange(data.n_samples)
+        groups = np.arange(data.n_samples)
+        if self.pool_replicates:
+            groups = Replicates.of(data.obs, self.groupby, self.replicate_key).samples
         pooled = (groups[:, None] == groups) & known
         weights = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
         factors = np.where(
@@ -307,13 +404,7 @@ class PairwiseNormalizer(ReferenceTransformer):
             "pairwise_n_anchors": (~np.isnan(deviations)).sum(axis=1),
         }
 
-    def _samples(self, data: Matrix) -> np.ndarray:
-        if self.replicate_key is None:
-            return np.arange(data.n_samples)
-        return data.groups(self.replicate_key, "replicate_key")[0]
 
-    def _replicate_groups(self, data: Matrix) -> np.ndarray:
-        samples = self._samples(data)
-        if samples.max() + 1 == len(samples) and "condition" in data.obs:
-            return pd.factorize(data.obs["condition"])[0]
-        return samples
+def _measured(reference: Matrix, background: Matrix | None) -> baselines.Tables:
+    tables = {"reference": reference, "background": background}
+    return {role: table.measured() for role, table in tables.items() if table is not None}

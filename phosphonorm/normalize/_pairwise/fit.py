@@ -13,7 +13,7 @@ from phosphonorm._core.numerics.summaries import (
     nanmedian,
 )
 
-_HUBER = 1.345  # 95% efficiency under normal noise
+HUBER = 1.345  # 95% efficiency under normal noise
 _VARIANCE_CLIP = 3.0  # SDs beyond which a residual stops inflating its anchor's variance
 _PRIOR_DF = 4.0
 _SMALLEST_SD = 1e-6
@@ -24,6 +24,9 @@ class Factors(NamedTuple):
 
     log2: np.ndarray
     influence: np.ndarray
+
+    def take(self, runs: np.ndarray) -> "Factors":
+        return Factors(self.log2[runs], self.influence[runs])
 
 
 def consistent_anchors(ratios: np.ndarray, samples: np.ndarray, *, signed: bool) -> np.ndarray:
@@ -67,15 +70,15 @@ def huber_factors(deviations: np.ndarray, sds: np.ndarray) -> Factors:
             break
     scores = (deviations - factors[:, None]) / sds
     counts = (~np.isnan(deviations)).sum(axis=1)
-    inside = ((np.abs(scores) <= _HUBER) / sds**2).sum(axis=1)
+    inside = ((np.abs(scores) <= HUBER) / sds**2).sum(axis=1)
     gain = divide(
         np.sqrt(divide(counts, counts - 1)),
         np.maximum(inside, 0.5 * np.nansum(_weights(scores * sds, sds), axis=1)),
     )
-    return Factors(factors, np.nan_to_num(np.clip(scores, -_HUBER, _HUBER) / sds) * gain[:, None])
+    return Factors(factors, np.nan_to_num(np.clip(scores, -HUBER, HUBER) / sds) * gain[:, None])
 
 
-def huber_levels(ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def huber_levels(ratios: np.ndarray, tolerance: float = 1e-10) -> tuple[np.ndarray, np.ndarray]:
     """Fit ratio = level + factor with Huber weights; return each anchor's level and shrunken SD."""
     levels = nanmedian(ratios, axis=0)
     factors = nanmedian(ratios - levels)
@@ -92,7 +95,7 @@ def huber_levels(ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         factor_steps = _weighted_mean(residuals, _weights(residuals, sds), axis=1)
         residuals = residuals - factor_steps[:, None]
         levels, factors = levels + level_steps, factors + factor_steps
-        if max(np.abs(level_steps).max(), np.nanmax(np.abs(factor_steps))) < 1e-10:
+        if max(np.abs(level_steps).max(), np.nanmax(np.abs(factor_steps))) < tolerance:
             break
     return levels + nanmean(factors), sds
 
@@ -115,7 +118,7 @@ def linked_groups(ratios: np.ndarray) -> np.ndarray:
 
 
 def _weights(residuals: np.ndarray, sds: np.ndarray) -> np.ndarray:
-    return _HUBER / np.maximum(np.abs(residuals) / sds, _HUBER) / sds**2
+    return HUBER / np.maximum(np.abs(residuals) / sds, HUBER) / sds**2
 
 
 def _weighted_mean(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:

@@ -1,4 +1,6 @@
-"""Where the three pairwise methods differ: which anchors they use, and how they weigh them."""
+"""Where the pairwise methods differ: their anchors, their baseline, and how they weigh anchors."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,6 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.run_level import RunLevel
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.normalize._pairwise import fit
-from phosphonorm.normalize._pairwise.anchors import Anchors
 from phosphonorm.normalize._pairwise.fit import Factors
 
 
@@ -16,14 +17,12 @@ class Paper:
 
     needs_complete_anchors = True
     may_centre = True
-    advice_on_few_anchors = " method='robust' also uses anchors with missing values."
+    matches_peptides = False
     _signed_spread = False
 
-    def run_levels(
-        self, data: Matrix, reference: Matrix, anchors: Anchors
-    ) -> tuple[RunLevel, RunLevel]:
-        """How the runs of each table are centred."""
-        return RunLevel(), RunLevel()
+    def run_level(self, table: Matrix, without: Collection[object] = ()) -> RunLevel:
+        """How the runs of a table are centred. ``without`` names its anchors."""
+        return RunLevel()
 
     def fit(
         self, ratios: np.ndarray, samples: np.ndarray, runs: pd.Index
@@ -47,15 +46,9 @@ class Robust(Paper):
     """Anchors with gaps too, each weighed by its precision."""
 
     needs_complete_anchors = False
-    advice_on_few_anchors = ""
 
-    def run_levels(
-        self, data: Matrix, reference: Matrix, anchors: Anchors
-    ) -> tuple[RunLevel, RunLevel]:
-        return (
-            RunLevel.by_profile(data),
-            RunLevel.by_profile(reference, without=anchors.reference.labels),
-        )
+    def run_level(self, table: Matrix, without: Collection[object] = ()) -> RunLevel:
+        return RunLevel.by_profile(table, without)
 
     def fit(
         self, ratios: np.ndarray, samples: np.ndarray, runs: pd.Index
@@ -70,7 +63,13 @@ class Robust(Paper):
         return fit.huber_factors(deviations, self._sds)
 
 
-METHODS = {"paper": Paper, "robust": Robust, "bioconductor": Bioconductor}
+class Matched(Robust):
+    """As robust, with each anchor measured against the unmodified peptides that are like it."""
+
+    matches_peptides = True
+
+
+METHODS = {"paper": Paper, "robust": Robust, "matched": Matched, "bioconductor": Bioconductor}
 
 
 def _require_linked(ratios: np.ndarray, runs: pd.Index) -> None:

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import text_column, with_peptide_columns
+from phosphonorm._core.data.annotations import with_peptide_columns
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.background import is_mostly_modified, unmodified_rows
+from phosphonorm._core.estimators.reference.matching import carries
 from phosphonorm._core.numerics.summaries import divide, nanmedian
 from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm.normalize._pairwise.anchors import Anchors
@@ -13,6 +15,9 @@ _FEWEST_TO_RANK = 20
 # Peptides differ so much in how well they are enriched that two real runs never agree like this.
 _SAME_ORDER = 0.995
 _FEWEST_IN_ENRICHED = 200  # a smaller table may have been cut down to its anchors
+# In log2. Centring leaves the medians of runs with n values within about 10 / n, a few times the
+# gap between neighbouring values. Noise alone leaves them much further apart.
+_CENTRED_GAP, _MOST_CENTRED_RANGE = 10.0, 0.02
 _WANTED = "Pass the enriched runs as the data, and the non-enriched runs as the reference."
 
 
@@ -42,6 +47,32 @@ def check_reference(data: Matrix, reference: Matrix, anchors: Anchors) -> None:
         )
 
 
+def check_centring(
+    data: Matrix, reference: Matrix, background: Matrix | None, modification: str | None
+) -> None:
+    """Warn of a non-enriched table whose own normalization has spoiled it for this use."""
+    if _is_centred(reference):
+        unmodified = unmodified_rows(reference, modification, data.features)
+        if is_mostly_modified(reference, unmodified):
+            warn(
+                "All runs of the reference have the same median, and most of its features are "
+                "modified. If it was normalized on its own rows, that has erased the global shift. "
+                "Give it as it was measured."
+            )
+    elif background is not None and _is_centred(background):
+        warn(
+            "All runs of the background have the same median. If it was normalized apart from the "
+            "reference, unequal loading will pass for a global shift. Give both as they were "
+            "measured."
+        )
+
+
+def _is_centred(table: Matrix) -> bool:
+    medians = table.log2_medians[~np.isnan(table.log2_medians)]
+    limit = min(_CENTRED_GAP / max(_depth(table), 1), _MOST_CENTRED_RANGE)
+    return len(medians) > 2 and bool(np.ptp(medians) < limit)
+
+
 def _depth(table: Matrix, columns: np.ndarray | slice = slice(None)) -> float:
     return float(np.median(table.observed()[:, columns].sum(axis=1)))
 
@@ -52,9 +83,7 @@ def _modified_depth(table: Matrix, anchors: Anchors) -> float:
     if anchors.modification is None:
         return np.nan
     if "modification" in var:
-        wanted = anchors.modification.casefold()
-        carries = [wanted in text.casefold() for text in text_column(var, "modification")]
-        return _depth(table, np.array(carries))
+        return _depth(table, carries(var, anchors.modification))
     return _depth(table) if anchors.matched_on == "site" else np.nan
 
 

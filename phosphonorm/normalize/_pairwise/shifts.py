@@ -1,34 +1,49 @@
 """The table of global shifts between conditions."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from phosphonorm._core.estimators.reference.shift_errors import combination_errors, run_scatter
 from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import divide, group_summary
+from phosphonorm.normalize._pairwise.fit import Factors
+
+# A shift counts as biased where its negative control, which should be 0, is at least this share of
+# it, is large enough to matter (in log2: 11%), and lies this many standard errors from 0.
+_MUCH_OF_SHIFT, _NEGLIGIBLE_CONTROL, _CONTROL_Z = 1 / 3, 0.15, 2.0
 
 
 def shift_table(
-    shifts: np.ndarray,
-    influence: np.ndarray,
-    conditions: np.ndarray,
-    samples: np.ndarray,
+    shifts: Factors,
+    control: Factors,
+    experiment: Experiment,
     chosen: list[Contrast],
     confidence: float,
 ) -> pd.DataFrame:
-    """Differences of mean shifts between conditions, with their intervals."""
-    n_conditions = conditions.max() + 1
-    # A paired design may reuse a sample name across conditions.
-    samples, replicates = pd.factorize(samples * n_conditions + conditions)[0], "runs"
-    if n_conditions + 2 <= samples.max() + 1 < len(samples):
-        shifts, influence = (group_summary(part, samples, np.mean) for part in (shifts, influence))
+    """Differences of mean shifts between conditions, with their intervals and negative controls.
+
+    ``shifts`` and ``control`` have a row for each run of the experiment that is a sample.
+    """
+    conditions, samples, replicates = experiment.condition_of, experiment.sample_of, "runs"
+    if conditions.max() + 3 <= samples.max() + 1 < len(samples):
+        shifts, control = (
+            Factors(*(group_summary(part, samples, np.mean) for part in factors))
+            for factors in (shifts, control)
+        )
         conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
-    averaging = _averaging(conditions)
-    weights = weight_matrix(chosen) @ averaging
-    scatter = run_scatter(shifts, influence, conditions)
-    errors = combination_errors(weights, influence, scatter)
-    estimates, margin = weights @ shifts, errors.margin(confidence)
+    weights = weight_matrix(chosen) @ _averaging(conditions)
+    scatter = run_scatter(*shifts, conditions)
+    errors = combination_errors(weights, shifts.influence, scatter)
+    estimates, margin = weights @ shifts.log2, errors.margin(confidence)
+    # The control asks what happened in these very runs, so only its peptides' noise counts.
+    is_unknown = (weights != 0) @ np.isnan(control.log2)
+    moved = np.where(is_unknown, np.nan, weights @ np.nan_to_num(control.log2))
+    moved_se = np.linalg.norm(weights @ np.nan_to_num(control.influence), axis=1)
+    least = np.maximum(_MUCH_OF_SHIFT * np.abs(estimates), _CONTROL_Z * moved_se)
     table = pd.DataFrame(
         {
             "contrast": [pair.name for pair in chosen],
@@ -38,12 +53,22 @@ def shift_table(
             "ci_high": estimates + margin,
             "p_value": 2 * special.stdtr(errors.df, -np.abs(divide(estimates, errors.se))),
             "replicates": replicates if scatter.df else "none",
+            "negative_control": moved,
+            "negative_control_se": np.where(is_unknown, np.nan, moved_se),
+            "biased": np.abs(moved) >= np.maximum(least, _NEGLIGIBLE_CONTROL),
         }
     )
     table["verdict"] = [
-        _verdict(*numbers, is_pair=contrast.is_pair, has_replicates=scatter.df > 0)
-        for contrast, *numbers in zip(
-            chosen, estimates, table["ci_low"], table["ci_high"], strict=True
+        _verdict(shift, low, high, is_pair=contrast.is_pair, has_replicates=scatter.df > 0)
+        + _control_verdict(shift, control_shift, is_pair=contrast.is_pair, is_biased=is_biased)
+        for contrast, shift, low, high, control_shift, is_biased in zip(
+            chosen,
+            estimates,
+            table["ci_low"],
+            table["ci_high"],
+            moved,
+            table["biased"],
+            strict=True,
         )
     ]
     return table
@@ -52,18 +77,7 @@ def shift_table(
 def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replicates: bool) -> str:
     if not np.isfinite(high - low):
         return "The anchors are too few to tell whether there is a global shift."
-
-    def size(log2: float) -> str:
-        if not is_pair:  # a sum of conditions need not be a ratio of two levels
-            return f"{log2:+.2f} log2"
-        if abs(log2) >= 10:
-            return f"a {'rise' if log2 > 0 else 'fall'} of over 1,000-fold"
-        if abs(2**log2 - 1) < 0.01:
-            return f"a {'rise' if log2 > 0 else 'fall'} of under 1%"
-        if log2 >= 1:
-            return f"a {2**log2:.1f}-fold rise"
-        return f"a {'rise' if log2 > 0 else 'fall'} of {abs(2**log2 - 1):.0%}"
-
+    size = partial(_in_words, is_pair=is_pair)
     if low <= 0 <= high:
         text = f"No global shift is shown, but the data cannot exclude {size(low)} or {size(high)}."
     else:
@@ -73,6 +87,32 @@ def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replic
             f"{size(least)}, or as much as {size(most)}."
         )
     return text if has_replicates else f"{text} Without replicates, that range is too narrow."
+
+
+def _control_verdict(shift: float, control: float, *, is_pair: bool, is_biased: bool) -> str:
+    if np.isnan(control):
+        return " There is no negative control, which needs unmodified peptides with sequences."
+    text = (
+        " The negative control, unmodified peptides that resemble the anchors, shows "
+        f"{_in_words(control, is_pair=is_pair)}"
+    )
+    if not is_biased:
+        return f"{text}."
+    effect = "explain much of the estimate" if shift * control > 0 else "hide a shift of that size"
+    return f"{text} and should show none. How the runs recover such peptides may {effect}."
+
+
+def _in_words(log2: float, *, is_pair: bool) -> str:
+    if not is_pair:  # a sum of conditions need not be a ratio of two levels
+        return f"{log2:+.2f} log2"
+    direction = "rise" if log2 > 0 else "fall"
+    if abs(log2) >= 10:
+        return f"a {direction} of over 1,000-fold"
+    if abs(2**log2 - 1) < 0.01:
+        return f"a {direction} of under 1%"
+    if log2 >= 1:
+        return f"a {2**log2:.1f}-fold rise"
+    return f"a {direction} of {abs(2**log2 - 1):.0%}"
 
 
 def _averaging(groups: np.ndarray) -> np.ndarray:

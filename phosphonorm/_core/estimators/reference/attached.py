@@ -12,19 +12,25 @@ from phosphonorm._core.data.annotations import with_peptide_columns
 from phosphonorm._core.data.containers import in_memory, scale_on_record, unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import resolve_scale
+from phosphonorm._core.estimators.reference.background import check_quantities
 from phosphonorm._core.estimators.reference.by_condition import CONDITION, SPREAD_COLUMNS
 from phosphonorm._core.estimators.reference.pairing import pair_runs, pairs_by_condition
 from phosphonorm._core.runtime.messages import warn
 
-DEFAULT_KEY = "reference"
+DEFAULT_KEY, BACKGROUND_KEY = "reference", "background"
 _MATCHING_COLUMNS = (
     "sequence", "modification", "protein", "gene", "residue", "position", "multiplicity",
-    "is_reverse", "is_contaminant", *SPREAD_COLUMNS,
+    "site", "retention_time", "is_reverse", "is_contaminant", *SPREAD_COLUMNS,
 )  # fmt: skip
 
 
 def attach_reference(
-    data: AnnData, reference: AnnData, *, sample_key: str | None = None, key: str = DEFAULT_KEY
+    data: AnnData,
+    reference: AnnData,
+    *,
+    background: AnnData | None = None,
+    sample_key: str | None = None,
+    key: str = DEFAULT_KEY,
 ) -> AnnData:
     """Return a copy of ``data`` that carries its reference through every split of its rows.
 
@@ -35,6 +41,9 @@ def attach_reference(
     reference : AnnData
         The non-enriched runs, or the proteome. Runs pair by name. A proteome with other labels
         pairs by ``obs["condition"]``, each sample getting the median of its condition.
+    background : AnnData, optional
+        For :class:`PairwiseNormalizer`, where the reference is a site table: the proteins or
+        peptides of the same non-enriched runs. It is kept under the key "background".
     sample_key : str, optional
         An ``obs`` column that pairs the runs where the two tables label them differently.
     key : str, default="reference"
@@ -47,6 +56,10 @@ def attach_reference(
         With the values in ``obsm[key]`` and their annotations in
         ``uns["phosphonorm"]["references"][key]``.
 
+    See Also
+    --------
+    PairwiseNormalizer, ProteinCorrector : The estimators that read it.
+
     Examples
     --------
     >>> import phosphonorm as pn
@@ -55,22 +68,37 @@ def attach_reference(
     >>> pn.PairwiseNormalizer().fit_transform(data[:6]).n_obs
     6
     """
-    if not (isinstance(data, AnnData) and isinstance(reference, AnnData)):
+    tables = {key: reference} | ({} if background is None else {BACKGROUND_KEY: background})
+    if not all(isinstance(table, AnnData) for table in (data, *tables.values())):
         raise TypeError("attach_reference takes two AnnData objects; phosphonorm.read makes them.")
-    if key in data.obsm and key not in record.read_record(data).get("references", {}):
-        raise ValueError(f"obsm[{key!r}] is already in use. Pass another key=.")
-    runs = Matrix(np.empty((data.n_obs, 0)), "linear", data.obs, pd.DataFrame())
-    is_proteome = "modification" not in with_peptide_columns(reference.var)
+    if key == BACKGROUND_KEY and background is not None:
+        raise ValueError(f"The key {key!r} is that of the background. Pass another key=.")
+    check_quantities(reference, background)
+    out = in_memory(data).copy()
+    record.record_step(out, "attach_reference", {"sample_key": sample_key, "key": key})
+    for name, table in tables.items():
+        is_modified = {"modification", "position"} & set(with_peptide_columns(table.var))
+        is_proteome = not is_modified and background is None and key != BACKGROUND_KEY
+        _store(out, table, name, sample_key, is_proteome=is_proteome)
+    return out
+
+
+def _store(
+    out: AnnData, reference: AnnData, key: str, sample_key: str | None, *, is_proteome: bool
+) -> None:
+    """Only a proteome that corrects sites may lack runs, pair by condition, or hold imputed values."""
+    if key in out.obsm and key not in record.read_record(out).get("references", {}):
+        raise ValueError(f"obsm[{key!r}] is already in use. Rename it, or pass another key=.")
+    runs = Matrix(np.empty((out.n_obs, 0)), "linear", out.obs, pd.DataFrame())
     # Without a record, the scale is left to the estimator, as when the reference is passed to it.
     scale = scale_on_record(reference)
     given = unpack(reference, any_scale=scale is None)
     by_condition = is_proteome and pairs_by_condition(runs, given, sample_key)
     if by_condition:
         given, scale = unpack(reference), "log2"
-    paired = pair_runs(runs, given, sample_key, or_by_condition=is_proteome)
-    out = in_memory(data).copy()
+    role = "background" if key == BACKGROUND_KEY else "reference"
+    paired = pair_runs(runs, given, sample_key, or_by_condition=is_proteome, role=role)
     out.obsm[key] = np.array((paired if is_proteome else paired.measured()).values)
-    record.record_step(out, "attach_reference", {"sample_key": sample_key, "key": key})
     # Travels with the rows, so that concatenated references with other columns are noticed.
     layout = zlib.crc32("\n".join(reference.var_names).encode())
     out.obsm[f"{key}_layout"] = np.full((out.n_obs, 1), layout)
@@ -81,7 +109,6 @@ def attach_reference(
         "layout": layout,
         "by_condition": by_condition,
     } | ({} if scale is None else {"scale": scale})
-    return out
 
 
 def attached_reference(
@@ -113,6 +140,13 @@ def attached_reference(
             "of the corrected sites will find too many hits. Call attach_reference again."
         )
     return Matrix(values, scale, obs, stored["var"])
+
+
+def attached_background(X: Any, *, scale: str = "auto") -> Matrix | None:
+    """None also where ``obsm["background"]`` is the user's own."""
+    if f"{BACKGROUND_KEY}_layout" not in getattr(X, "obsm", ()):
+        return None
+    return attached_reference(X, BACKGROUND_KEY, scale=scale, or_by_condition=False)
 
 
 def _storable_annotations(var: pd.DataFrame) -> pd.DataFrame:

@@ -10,10 +10,16 @@ from anndata import AnnData
 from phosphonorm._core.data.containers import scale_on_record, unpack
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
-from phosphonorm._core.estimators.reference.attached import attached_reference
+from phosphonorm._core.estimators.reference.attached import (
+    BACKGROUND_KEY,
+    attached_background,
+    attached_reference,
+)
+from phosphonorm._core.estimators.reference.background import check_quantities
 from phosphonorm._core.estimators.reference.pairing import pair_runs
 from phosphonorm._core.numerics.summaries import nanmedian
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Phrase
 
 
 class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -34,65 +40,84 @@ class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ig
 
     def fit(self, X: Any, y: Any = None, reference: Any = None) -> Self:
         """Learn from ``X`` and its reference: ``reference``, an AnnData ``y``, or the attached one."""
-        self._fit_inputs(X, y, reference)
+        self._fit_inputs(X, y, reference=reference)
         return self
 
     def transform(self, X: Any, reference: Any = None) -> Any:  # type: ignore[override]
         """Transform ``X`` with ``reference``, else the attached one, else the one given to fit."""
-        data = self._unpack_new(X)
-        return self._pack(
-            X, data, self._transform_paired(data, self._reference_for(X, data, reference))
-        )
+        return self._transform_inputs(X, reference=reference)
 
     def fit_transform(self, X: Any, y: Any = None, reference: Any = None) -> Any:
         """Fit to ``X`` and its reference, then transform it."""
-        data, paired = self._fit_inputs(X, y, reference)
-        return self._pack(X, data, self._transform_paired(data, paired))
+        data, tables = self._fit_inputs(X, y, reference=reference)
+        return self._pack(X, data, self._transform_paired(data, **tables))
 
-    def _fit_inputs(self, X: Any, y: Any, reference: Any) -> tuple[Matrix, Matrix]:
+    def _fit_inputs(self, X: Any, y: Any, **passed: Any) -> tuple[Matrix, dict[str, Matrix]]:
+        """``passed`` holds the second tables by their role, with None for those not passed."""
         if isinstance(y, AnnData):
-            if reference is not None:
+            if passed["reference"] is not None:
                 raise ValueError("Two references were given, as y and as reference=. Pass one.")
-            reference = y
+            passed["reference"] = y
+        check_quantities(passed["reference"], passed.get("background"))
         data = self._unpack_training(X)
-        self._given_reference: Matrix | None = None
-        self._overrides_attached = reference is not None and self.reference_key in getattr(
-            X, "obsm", ()
-        )
-        if reference is None:
-            paired = self._reference_for(X, data, None)
-        else:
-            given = self._unpack_reference(reference)
-            paired = self._pair(data, given)
-            # Kept only to look runs up by name later; nothing is learned from unpaired runs.
-            self._given_reference = replace(
-                given, values=given.values.copy(), obs=given.obs.copy(), var=given.var.copy()
-            )
-            self._probe = _probe(data)
-        self._fit_paired(data, paired)
+        # Kept only to look runs up by name later; nothing is learned from unpaired runs.
+        self._given = {
+            role: _copy(self._unpack_reference(table, role))
+            for role, table in passed.items()
+            if table is not None
+        }
+        keys = {"reference": self.reference_key, "background": BACKGROUND_KEY}
+        self._overridden = [role for role in self._given if keys[role] in getattr(X, "obsm", ())]
+        self._probe = _probe(data)
+        tables = self._paired_tables(X, data, passed | self._given)
+        self._fit_paired(data, **tables)
         self._mark_fitted()
-        return data, paired
+        return data, tables
+
+    def _transform_inputs(self, X: Any, **passed: Any) -> Any:
+        data = self._unpack_new(X)
+        tables = self._paired_tables(X, data, passed)
+        return self._pack(X, data, self._transform_paired(data, **tables))
+
+    def _paired_tables(self, X: Any, data: Matrix, passed: dict[str, Any]) -> dict[str, Matrix]:
+        """The reference, and any other table that is there."""
+        tables = {"reference": self._reference_for(X, data, passed["reference"])}
+        for role in passed.keys() - tables.keys():
+            if (table := self._table_for(X, data, passed[role], role)) is not None:
+                tables[role] = table
+        return tables
 
     def _reference_for(self, X: Any, data: Matrix, reference: Any) -> Matrix:
-        if reference is not None:
-            return self._pair(data, self._unpack_reference(reference))
-        if not self._overrides_attached:
-            by_condition = self._pairs_by_condition and self.sample_key is None
-            attached = attached_reference(
-                X, self.reference_key, scale=self.scale, or_by_condition=by_condition
-            )
-            if attached is not None:
-                return attached
-        if self._given_reference is None:
+        paired = self._table_for(X, data, reference, "reference")
+        if paired is None:
             raise ValueError(
                 f"{type(self).__name__} needs a reference. Pass reference=, or put it inside the "
                 "data with phosphonorm.attach_reference."
             )
-        paired = self._pair(data, self._given_reference)
-        self._check_same_runs(data)
         return paired
 
-    def _check_same_runs(self, data: Matrix) -> None:
+    def _table_for(self, X: Any, data: Matrix, passed: Any, role: str) -> Matrix | None:
+        """The table that is passed, else the attached one, else the one that was passed to fit."""
+        if passed is not None:
+            table = passed if isinstance(passed, Matrix) else self._unpack_reference(passed, role)
+            return self._pair(data, table, role)
+        if role not in self._overridden and (attached := self._attached(X, role)) is not None:
+            return attached
+        if role not in self._given:
+            return None
+        paired = self._pair(data, self._given[role], role)
+        self._check_same_runs(data, role)
+        return paired
+
+    def _attached(self, X: Any, role: str) -> Matrix | None:
+        if role == "background":
+            return attached_background(X, scale=self.scale)
+        by_condition = self._pairs_by_condition and self.sample_key is None
+        return attached_reference(
+            X, self.reference_key, scale=self.scale, or_by_condition=by_condition
+        )
+
+    def _check_same_runs(self, data: Matrix, role: str) -> None:
         """A new cohort that reuses the training labels must not get the training reference unseen."""
         if not (data.features.is_unique and self._probe.columns.is_unique):
             return
@@ -104,23 +129,53 @@ class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ig
             return
         message = (
             f"Samples {listing(data.samples[differs])} differ from the training samples of the "
-            "same name or position, yet the reference given to fit is all there is for them. If "
-            "they are new runs, pass their own: transform(X, reference=...)."
+            f"same name or position, yet the {role} given to fit is all there is for them. If "
+            f"they are new runs, pass their own: transform(X, {role}=...)."
         )
         if not data.named_samples:
             raise ValueError(message)
         warn(message)
 
-    def _unpack_reference(self, reference: Any) -> Matrix:
+    def _unpack_reference(self, table: Any, role: str = "reference") -> Matrix:
         try:
-            return unpack(reference, scale="auto" if scale_on_record(reference) else self.scale)
+            return unpack(table, scale="auto" if scale_on_record(table) else self.scale)
         except ValueError as error:
+            advice = Phrase(" (Reading it with scale= records its own scale.)", "", "")
             raise ValueError(
-                f"In the reference: {error} (Reading it with scale= records its own scale.)"
+                Notice("In the {role}: {error}{advice}", role=role, error=error, advice=advice)
             ) from None
 
-    def _pair(self, data: Matrix, reference: Matrix) -> Matrix:
-        return pair_runs(data, reference, self.sample_key, or_by_condition=self._pairs_by_condition)
+    def _pair(self, data: Matrix, table: Matrix, role: str) -> Matrix:
+        return pair_runs(
+            data, table, self.sample_key, or_by_condition=self._pairs_by_condition, role=role
+        )
+
+
+class BackgroundTransformer(ReferenceTransformer, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """The reference may have a background. The paired methods then get it as ``background=``."""
+
+    __metadata_request__fit = {"reference": True, "background": True}  # noqa: RUF012
+    __metadata_request__transform = {"reference": True, "background": True}  # noqa: RUF012
+
+    def fit(self, X: Any, y: Any = None, reference: Any = None, background: Any = None) -> Self:
+        """Learn from ``X`` and its non-enriched runs, passed here or attached to it."""
+        self._fit_inputs(X, y, reference=reference, background=background)
+        return self
+
+    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any:  # type: ignore[override]
+        """Transform ``X`` with the tables passed here, else the attached ones, else those of fit."""
+        return self._transform_inputs(X, reference=reference, background=background)
+
+    def fit_transform(
+        self, X: Any, y: Any = None, reference: Any = None, background: Any = None
+    ) -> Any:
+        """Fit to ``X`` and its non-enriched runs, then transform it."""
+        data, tables = self._fit_inputs(X, y, reference=reference, background=background)
+        return self._pack(X, data, self._transform_paired(data, **tables))
+
+
+def _copy(table: Matrix) -> Matrix:
+    return replace(table, values=table.values.copy(), obs=table.obs.copy(), var=table.var.copy())
 
 
 def _probe(data: Matrix) -> pd.DataFrame:

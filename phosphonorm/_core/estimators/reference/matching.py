@@ -13,6 +13,7 @@ from phosphonorm._core.data.annotations import (
 )
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.notices import Notice, parameter, table_column
 
 Rows = dict[str, list[int]]
 
@@ -32,11 +33,22 @@ def what_to_match_on(enriched: Matrix, reference: Matrix, modification: str | No
             return option
     if modification is not None and "modification" not in ours:
         warn(
-            "The tables lack var['sequence'] and var['modification'], so every feature name that "
-            "they share is taken as an anchor. Pass modification=None if all carry the "
-            "modification."
+            Notice(
+                "The tables lack {sequence} and {modification}, so every feature name that they "
+                "share is taken as an anchor. Use {every} if all carry the modification.",
+                sequence=table_column("sequence"),
+                modification=table_column("modification"),
+                every=parameter("modification", None),
+            )
         )
     return "feature name"
+
+
+def carries(var: pd.DataFrame, modification: str) -> np.ndarray:
+    """Mark the rows whose ``modification`` holds that text, in any letter case."""
+    codes, distinct = pd.factorize(text_column(var, "modification"))
+    wanted = modification.casefold()
+    return np.array([wanted in text.casefold() for text in distinct], dtype=bool)[codes]
 
 
 def rows_by_key(
@@ -45,11 +57,7 @@ def rows_by_key(
     var = with_peptide_columns(table.var)
     rows = np.arange(len(var))
     if modification is not None and "modification" in var:
-        codes, distinct = pd.factorize(var["modification"])
-        carries = np.array(
-            [*(modification.casefold() in str(text).casefold() for text in distinct), False]
-        )
-        rows = rows[carries[codes]]
+        rows = rows[carries(var, modification)]
     if among is not None and matched_on == "sequence and modification":
         sequences = {key.partition(" ")[0] for key in among}
         listed = var["sequence"].to_numpy(dtype=object)[rows]

@@ -15,21 +15,31 @@ from phosphonorm._core.experiment.experiment import lies_within
 from phosphonorm._core.experiment.roles import find_samples
 from phosphonorm._core.numerics.summaries import group_summary, nanmedian
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Phrase, design_column
 
 _LEAST_PAIRED = 0.75
+_RELABEL = "give the runs the same labels in both designs"
 
 
 def pair_runs(
-    data: Matrix, reference: Matrix, sample_key: str | None, *, or_by_condition: bool
+    data: Matrix,
+    reference: Matrix,
+    sample_key: str | None,
+    *,
+    or_by_condition: bool,
+    role: str = "reference",
 ) -> Matrix:
-    """Return the reference with one row for each sample of ``data``, in that order."""
+    """Return the reference with one row for each sample of ``data``, in that order.
+
+    ``role`` is what the errors call it.
+    """
     if not (data.named_samples and reference.named_samples):
         for table in (data, reference):
             refuse_shuffled_positions(table.samples, "rows")
         if data.n_samples != reference.n_samples:
             raise ValueError(
                 f"Samples without names pair by position, but the data have {data.n_samples} "
-                f"and the reference has {reference.n_samples}."
+                f"and the {role} has {reference.n_samples}."
             )
         return replace(reference, obs=data.obs)
     if sample_key is not None and sample_key not in data.obs and sample_key not in reference.obs:
@@ -50,18 +60,34 @@ def pair_runs(
         theirs, unpaired = theirs.append(ours[unpaired]), np.zeros_like(unpaired)
         values = np.vstack([reference.values, empty])
         reference = replace(reference, values=values, obs=pd.DataFrame(index=theirs), imputed=None)
-    compared = "name" if sample_key is None else f"obs[{sample_key!r}]"
+    compared = "name" if sample_key is None else design_column(sample_key)
     if unpaired.any():
         raise ValueError(
-            f"Runs {listing(ours[unpaired])} have no partner in the reference, which has "
-            f"{listing(theirs)} (compared by {compared}). Pass their reference runs. If the tables "
-            "label them differently, give sample_key to attach_reference or to the estimator. In "
-            "cross-validation, use attach_reference."
+            Notice(
+                "Runs {runs} have no partner in the {role}, which has {theirs} (compared by "
+                "{compared}). Add them to the {role}, or leave them out of the data. If the tables "
+                "label them differently, {relabel}.",
+                runs=listing(ours[unpaired]),
+                role=role,
+                theirs=listing(theirs),
+                compared=compared,
+                relabel=Phrase(
+                    "give sample_key to attach_reference or to the estimator. In cross-validation, "
+                    "use attach_reference",
+                    _RELABEL,
+                    _RELABEL,
+                ),
+            )
         )
     if (repeated := theirs.duplicated() & theirs.isin(ours)).any():
         raise ValueError(
-            f"{listing(theirs[repeated].unique())} each name several reference runs (compared by "
-            f"{compared}). Pair on a column that is unique per run, or use collapse_replicates."
+            Notice(
+                "{labels} each name several {role} runs (compared by {compared}). Pair on a column "
+                "that is unique per run, or merge those runs first.",
+                labels=listing(theirs[repeated].unique()),
+                role=role,
+                compared=compared,
+            )
         )
     if or_by_condition:
         _require_same_conditions(data, given, sample_key)
