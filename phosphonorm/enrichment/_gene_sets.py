@@ -52,13 +52,19 @@ def load_gene_sets(source: FilePath, *, cache_dir: FilePath | None = None) -> di
             f"{listing(name.upper() for name in _LIBRARIES)}."
         )
     way_out = Notice(
-        "No file is called {source!r} either. Check the library's name and its letter case. "
         "Without internet access, get a GMT file from Enrichr or MSigDB and give it as {option}.",
-        source=source,
         option=Setting("gene_sets"),
     )
+    if_unknown = f"No file is called {source!r} either. Check the library's name and letter case."
     return _read_gmt(
-        download(_ENRICHR + library, f"enrichr-{library}.gmt", cache_dir, way_out, check=_read_gmt)
+        download(
+            _ENRICHR + library,
+            f"enrichr-{library}.gmt",
+            cache_dir,
+            way_out,
+            check=_read_gmt,
+            if_unknown="" if library in _LIBRARIES.values() else if_unknown,
+        )
     )
 
 

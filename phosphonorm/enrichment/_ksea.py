@@ -64,7 +64,7 @@ def ksea(
         counts once per kinase, and a site that vanishes counts as a large change.
     match_windows : bool, default=False
         Also match by sequence window, where the results have ``window`` and the table has windows.
-        This finds the sites of other species and isoforms.
+        This finds the sites of other species and isoforms, and needs no ``gene``.
 
     Returns
     -------
@@ -94,7 +94,8 @@ def ksea(
     if alternative is None:
         alternative = "directional" if null == "normal" else "two-sided"
     check_choice("alternative", alternative, ("directional", "two-sided"))
-    rows = one_contrast(results, contrast, ["gene", "log2fc"])
+    has_windows = match_windows and "window" in results
+    rows = one_contrast(results, contrast, ["log2fc"] if has_windows else ["gene", "log2fc"])
     changes = number_column(rows, "log2fc")
     usable = np.isfinite(changes)
     if null == "normal":

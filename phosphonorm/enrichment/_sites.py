@@ -59,7 +59,7 @@ def site_names(rows: pd.DataFrame, sites: pd.DataFrame, *, by_accession: bool) -
     line, gene = _flattened(genes[row])
     named_by = np.where(gene == "", owner[row[line]], gene)
     if by_accession:
-        more, accession = _flattened(each_distinct(_accessions, _proteins(rows))[row])
+        more, accession = _flattened(each_distinct(_accessions, protein_groups(rows))[row])
         line, gene = np.r_[line, more], np.r_[gene, accession]
         named_by = np.r_[named_by, owner[row[more]]]
     return _frame(line=line, gene=gene, site=site[line], label=named_by + "_" + site[line])
@@ -69,11 +69,13 @@ def owners(rows: pd.DataFrame) -> np.ndarray:
     """The protein of each row: its first gene, else its first accession, else ""."""
     first = first_genes(rows)
     unnamed = first == ""
-    first[unnamed] = each_distinct(lambda group: _accessions(group)[0], _proteins(rows[unnamed]))
+    first[unnamed] = each_distinct(
+        lambda group: _accessions(group)[0], protein_groups(rows[unnamed])
+    )
     return first
 
 
-def _proteins(rows: pd.DataFrame) -> np.ndarray:
+def protein_groups(rows: pd.DataFrame) -> np.ndarray:
     """Without a column of them, those of names such as P31749_S473."""
     if "protein" in rows:
         return text_column(rows, "protein")

@@ -23,20 +23,20 @@ _LAYOUTS = (
         for site in (("residue", "position"), ("site",), ("residue",))
     ),
 )
-# OmniPath's resources that predict, screen in vitro or mine text, or pass such rows on unmarked.
+# OmniPath's resources whose rows do not show that the enzyme itself phosphorylates the site.
 _NOT_CURATED = frozenset(
-    (
-        "kea",
-        "li2012",
-        "mimp",
-        "networkin",
-        "phosphonetworks",
-        "protmapper",
-        "reach",
-        "rlims-p",
-        "sparser",
-    )
-)
+    {
+        # Predictions and screens in vitro
+        "li2012", "mimp", "networkin", "phosphonetworks",
+        # Text mining
+        "reach", "rlims-p", "sparser",
+        # Pathways, which also credit a ligand or a member of a complex with the phosphorylation
+        "bel-large-corpus", "nci-pid", "reactome",
+        # Collections that pass on rows of all these kinds
+        "kea", "protmapper",
+    }
+)  # fmt: skip
+_OMNIPATH_SOURCE = re.compile(r"_(mimp|protmapper)\b")  # shows the table under other headers too
 _WINDOW_COLUMN = re.compile(r"site\w*7aa|.*(window|flank).*|(site|motif)?seq(uence)?|motif")
 
 
@@ -76,8 +76,16 @@ def load_substrates(
     )
     if "modification" in raw:  # OmniPath also lists phosphatases and other enzymes
         keep = keep & (_folded(raw, "modification") == "phosphorylation")
-    if kinase == "enzymegenesymbol":
-        keep = keep & _curated_in_omnipath(raw)
+    sources = _folded(raw, "sources")
+    is_omnipath = kinase == "enzymegenesymbol" or any(map(_OMNIPATH_SOURCE.search, set(sources)))
+    if is_omnipath:
+        keep = keep & each_distinct(_has_curated_source, sources).astype(bool)
+    if is_omnipath and "sources" not in raw:
+        warn(
+            "This OmniPath table has no 'sources' column, so its predicted, text-mined and indirect "
+            "rows count like the curated ones, and ligands are scored as kinases. Download it with "
+            "fields=sources."
+        )
     rows = rows[keep].assign(window=_windows(raw[keep], rows["site"].to_numpy()[keep]))
     return rows.drop_duplicates(["kinase", "gene", "site", "organism"])
 
@@ -121,20 +129,16 @@ def read_substrate_table(path: FilePath) -> pd.DataFrame:
     return frame.set_axis(table.columns, axis=1)
 
 
-def _curated_in_omnipath(raw: pd.DataFrame) -> np.ndarray:
-    """A source such as ``SIGNOR_ProtMapper`` is SIGNOR's row, passed on by ProtMapper."""
-    if "sources" not in raw:
-        warn(
-            "This OmniPath table has no 'sources' column, so its predicted and text-mined rows "
-            "count like the curated ones. Download it with fields=sources."
-        )
-        return np.ones(len(raw), dtype=bool)
+def _has_curated_source(sources: str) -> bool:
+    """Judge OmniPath's list of sources, in which ``A_B`` is a row of A that B has passed on.
 
-    def is_curated(sources: str) -> bool:
-        names = {name.partition("_")[0] for name in re.findall(r"[\w-]+", sources.casefold())}
-        return not names or not names <= _NOT_CURATED
-
-    return each_distinct(is_curated, text_column(raw, "sources")).astype(bool)
+    MIMP is the exception: it credits every kinase of a family with each member's sites, and keeps
+    the name of the database that knew the site.
+    """
+    names = re.findall(r"[\w-]+", sources)
+    return not names or any(
+        name.partition("_")[0] not in _NOT_CURATED and not name.endswith("_mimp") for name in names
+    )
 
 
 def _trusted(raw: pd.DataFrame, cutoff: float | None) -> np.ndarray:

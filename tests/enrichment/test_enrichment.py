@@ -6,6 +6,7 @@ from scipy import stats
 
 from phosphonorm import PhosphonormWarning
 from phosphonorm.enrichment import _gene_sets, ksea, load_gene_sets, over_representation
+from phosphonorm.io import _download
 from tests.io.files import save
 
 SITES = pd.DataFrame(
@@ -37,7 +38,10 @@ k-two | K2 | AAA | T2 | 4.9 | NetworKIN
 """,
     "OmniPath": """
 enzyme | substrate | enzyme_genesymbol | substrate_genesymbol | residue_type | residue_offset | modification | sources
-P1 | P2 | K1 | AAA | S | 1 | phosphorylation | MIMP;PhosphoSite_MIMP
+P1 | P2 | K1 | AAA | S | 1 | phosphorylation | MIMP;PhosphoSite;PhosphoSite_MIMP
+P8 | P2 | K1B | AAA | S | 1 | phosphorylation | HPRD_MIMP;MIMP;PhosphoSite_MIMP;phosphoELM_MIMP
+P9 | P5 | IL1B | CCC | S | 4 | phosphorylation | BEL-Large-Corpus_ProtMapper;ProtMapper
+P0 | P5 | EGF | CCC | S | 4 | phosphorylation | NCI-PID_ProtMapper;ProtMapper;Reactome_ProtMapper
 P1 | P3 | K1 | BBC | Y | 3 | phosphorylation | ProtMapper;SIGNOR_ProtMapper
 P4 | P5 | K2 | CCC | S | 4 | phosphorylation | HPRD
 P4 | P7 | K2 | DDD | S | 5 | phosphorylation | MIMP;PhosphoNetworks
@@ -85,10 +89,17 @@ def test_ksea_options_and_errors(tmp_path):
         ksea(SITES.drop(columns="sites"), table)
 
 
+def test_omnipath_is_known_under_other_headers_but_a_users_sources_all_count(tmp_path):
+    table = pd.read_csv(save(tmp_path, SUBSTRATES["OmniPath"]), sep="\t").iloc[:, 2:]
+    table.columns = ["kinase", "gene", "residue", "position", "modification", "sources"]
+    assert ksea(SITES, table)["kinase"].tolist() == ["K1", "K2"]
+    assert len(ksea(SITES, table.assign(sources="NetworKIN"))) == 5
+
+
 def test_omnipath_without_sources_says_that_predictions_count(tmp_path):
     table = pd.read_csv(save(tmp_path, SUBSTRATES["OmniPath"]), sep="\t").drop(columns="sources")
     with pytest.warns(PhosphonormWarning, match="no 'sources' column"):
-        assert ksea(SITES, table)["n_substrates"].sum() == 5
+        assert ksea(SITES, table)["n_substrates"].sum() == 8
 
 
 @pytest.mark.parametrize("organism", [None, "HUMAN"])
@@ -188,6 +199,28 @@ def test_a_failed_download_says_how_to_pass_a_file_and_caches_nothing(enrichr, t
     with pytest.raises((ValueError, ConnectionError), match="get a GMT file.*give it as gene_sets"):
         load_gene_sets("KEGG")
     assert not list((tmp_path / "cache").iterdir())
+
+
+@pytest.mark.parametrize("n_failures", [2, 9])
+def test_a_busy_server_is_asked_again_and_the_name_is_not_blamed(enrichr, monkeypatch, n_failures):
+    waits = []
+    monkeypatch.setattr(_download.time, "sleep", waits.append)
+    handler = enrichr.RequestHandlerClass
+    answer = handler.do_GET
+    handler.do_GET = lambda self: self.send_error(503) if len(waits) < n_failures else answer(self)
+    enrichr.routes[KEGG.replace("Human", "Mouse")] = b"rich\t\tG0\n"
+    if n_failures == 2:
+        assert (load_gene_sets("KEGG_2021_Mouse"), waits) == ({"rich": ["G0"]}, [1, 2])
+    else:
+        with pytest.raises(ConnectionError, match=r"503\)\. The server is busy[^']*$"):
+            load_gene_sets("KEGG_2021_Mouse")
+        assert waits == [1, 2, 4]
+
+
+def test_an_unknown_library_is_asked_for_once(enrichr):
+    with pytest.raises(ConnectionError, match="404.*Check the library's name"):
+        load_gene_sets("KEGG_2021_Moose")
+    assert len(enrichr.requests) == 1
 
 
 def test_offline_and_mistyped_paths(enrichr):

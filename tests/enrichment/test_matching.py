@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from phosphonorm import PhosphonormWarning
 from phosphonorm.enrichment import NoMatchError, ksea, load_gene_sets, over_representation
 from tests.enrichment.support import random_windows
 
@@ -141,3 +142,57 @@ def test_the_readers_site_goes_before_sites_and_an_identifier_is_no_site():
         {"kinase": "K", "gene": ["A", "A", "AKT1", "AKT1"], "site": ["T7", "S9", "T1", "S9"]}
     )
     assert ksea(rows, known)["substrates"][0] == "AKT1_S9;A_T7"
+
+
+FEW = pd.DataFrame(
+    {"gene": ["RB1", "NKX2-1", "BAD"], "sites": ["S807", "S9", "S99"], "log2fc": [3, 0.1, -0.2]}
+)
+BY_ACCESSION = "P06400;S807-p;u\tP43699;S9-p;u"
+
+
+def scored(folder, results, *lines):
+    (folder / "sets.gmt").write_text("\n".join(lines))
+    table = over_representation(results, folder / "sets.gmt")
+    return dict(zip(table["gene_set"], table["n_sites"], strict=True))
+
+
+@pytest.mark.parametrize("members", [BY_ACCESSION, "1001-p;u\t1002-p;d"])
+@pytest.mark.parametrize(
+    "about",
+    [
+        "RB1_S807|NKX2-1_S9",
+        "RB1_S807-p:MCF7/10uM/3h|NKX2-1_S9-p:NPC/10uM/3h",
+        "RB1_S807:a|b|NKX2-1_S9:https://example.org/Pathway:WP1",
+    ],
+)
+def test_every_form_of_description_names_the_sites(tmp_path, members, about):
+    assert scored(tmp_path, FEW, f"X\tn=2|{about}\t{members}") == {"X": 2}
+
+
+def test_an_entry_that_cannot_be_read_costs_only_its_own_site(tmp_path):
+    assert scored(tmp_path, FEW, f"X\tn=2|RB1_S807|unknown\t{BY_ACCESSION}") == {"X": 1}
+
+
+def test_signatures_of_accessions_borrow_genes_or_are_reported(tmp_path):
+    lines = [
+        f"PSP\tn=2|RB1_S807|NKX2-1_S9\t{BY_ACCESSION}",
+        "known\tn=1|P06400.S.807\tP06400;S807-p;u",
+        f"windows\tn=1|Q92934.S.99\t{middle(W[0])}-p;u",
+    ]
+    with pytest.warns(PhosphonormWarning, match="1 of 3 signatures, such as 'windows'"):
+        assert scored(tmp_path, FEW, *lines) == {"PSP": 2, "known": 1}
+    with_proteins = FEW.assign(protein=["P06400", "P43699", "Q92934"])
+    assert scored(tmp_path, with_proteins, *lines) == {"PSP": 2, "known": 1, "windows": 1}
+
+
+def test_bare_site_groups_point_to_the_other_files(tmp_path):
+    with pytest.raises(NoMatchError, match="'uniprot' or 'flanking'"):
+        scored(tmp_path, FEW, "X\tna\t1001-p;u\t1002-p;u")
+
+
+def test_windows_need_no_genes():
+    rows = pd.DataFrame({"sites": "S5", "window": W[:2], "log2fc": [1, 2]})
+    known = pd.DataFrame({"kinase": ["K"], "gene": "A", "site": "S9", "window": middle(W[1])})
+    assert ksea(rows, known, match_windows=True)["mean_log2fc"].tolist() == [2]
+    with pytest.raises(ValueError, match="lack the columns 'gene'"):
+        ksea(rows, known)
