@@ -216,3 +216,56 @@ def test_the_headers_that_the_errors_name_would_do():
     for header in ("Gene", "Gene names", "Gene symbol"):
         assert f"'{header}'" in str(no_genes_error([]))
         assert found({header: ["AKT1"]}) == {"gene": ["AKT1"]}
+
+
+@pytest.mark.parametrize("gene", ["H2-K1", "H2-T23", "RT1-S3", "Rps2-ps10"])
+@pytest.mark.parametrize("form", ["{}_S354", "{}-S354", "{}(S354)", "{};S354;"])
+def test_genes_that_end_like_a_site(gene, form):
+    assert found(names=[form.format(gene)]) == {"gene": [gene], "site": ["S354"]}
+
+
+def test_a_list_shows_whether_hyphens_attach_its_sites():
+    assert found(names=["AB-T2_S9", "CD_S5", "EF_S7"])["gene"][0] == "AB-T2"
+    assert found(names=["AB-T2_S9", "CD-S5", "EF-S7"])["site"][0] == "T2;S9"
+    assert row_sites(pd.DataFrame({"Site": ["AB-T2_S9", "CD_S5", "EF_S7"]}))[0] == "S9"
+
+
+@pytest.mark.parametrize("header", ["Gene_ID", "gene", "Symbol", "Qwz"])
+def test_identifiers_under_any_header(header):
+    result = found({header: ["AKT1_S473", "BAD_S99"]})
+    assert result == {"gene": ["AKT1", "BAD"], "site": ["S473", "S99"]}
+
+
+def test_sites_residues_and_windows_under_unknown_headers():
+    expected = {"site": ["S473", "T480"], "window": [WINDOW, OTHER]}
+    assert found({"Qwz": ["S473", "T480"], "Sequence window": [WINDOW, OTHER]}) == expected
+    assert found({"Qwz": ["S473", "T480"], "Xyz": [WINDOW, OTHER]}) == expected
+    assert found({"Qwz": ["S", "T"], "Position": ["473", "480"]})["site"] == expected["site"]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Qwz": ["S3", "T12", "S7"]},
+        {"Qwz": [f"S{number}" for number in range(1, 99)]},
+        {"Qwz": ["T", "T"], "Position": ["473", "480"]},
+        {"Qwz": ["Phospho", "Phospho"]},
+    ],
+    ids=["in peptides", "serial", "flags", "a word"],
+)
+def test_unknown_headers_need_telling_values(columns):
+    assert found(columns) == {}
+
+
+def test_rows_named_by_their_windows():
+    assert found(names=[f"{WINDOW}-p", f"{OTHER}-p"]) == {"window": [WINDOW, OTHER]}
+
+
+@pytest.mark.parametrize("is_panel", [True, False])
+def test_antibodies_without_a_p(is_panel):
+    sites = {
+        "AKT_S473": "S473", "GSK3b_S9": "S9", "p70_S6K_T389": "T389", "p70_S6_Kinase_T421": "T421",
+        "Phospho-S6 (Ser235/236)": "S235;S236", "Ribosomal protein S6": "", "Cyclin T1": "",
+        "S6": "", "total S6": "", "Protein S100": "", "Actin": "", "H3_K27": "", "p70 S6 Kinase": "",
+    }  # fmt: skip
+    assert found(names=list(sites), is_panel=is_panel) == {"site": list(sites.values())}

@@ -5,7 +5,8 @@ A row's sites read ``S12;T15``, and its windows are joined in the same order.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from phosphonorm._core.runtime.messages import InputError, listing
 
 _CELLS_JUDGED = 200
 _FEWEST_COUNTED, _MOST_SITES = 12, 6  # rows that show a column to count; sites on one peptide
+_LONGEST_PEPTIDE = 50  # a later position can only be one in a protein
+_PHOSPHO_SHARE = 0.1  # panels have more phospho-antibodies; lists of proteins, fewer lookalikes
 
 # Headers, in lower case and without punctuation.
 _GENE_HEADER = re.compile(
@@ -60,6 +63,16 @@ _BEFORE_OWNER = re.compile(rf"(?=p){_SEVERAL}(?=[ _-])")
 _BARE_POSITION = re.compile(r"(?<=[;|~])([1-9]\d{0,4})(?=[;|~][A-Z_]{7})")
 _EACH = re.compile(r"((?i:ser|thr|tyr|lys)|[A-Zsty]|/)[ _.|;-]?(\d+)(?:[styk](?!\d))?")
 _SAYS_PHOSPHO = re.compile(r"[\W_](p[STY]|Ser|Thr|Tyr) ?[1-9]|^(?i:p|phospho)[\w-]+[\W_]+[STY]\d\d")
+_UNMARKED_SITE = re.compile(r"[\W_][STY][1-9]\d+(?![^\W_])")
+# Parts of names that only look like sites.
+_LOOKALIKE = re.compile(
+    r"(?<![^\W_])(?i:H2|RT1)-[KST]\d+"  # the MHC of mouse and rat
+    r"|(?<=-)(?:K|ps)\d+(?=[\W_]+p?[STY]\d)"  # before a true site: a gene's ending, a pseudogene
+    r"|(?<![^\W_])p?S6(?=[\W_](?i:kinase|ribosomal))"
+    r"|(?:^p|(?<![^\W_])(?i:p70|p85|p90|phospho|total|anti))[\W_]S6(?!\d)"
+    r"|(?i:ribosomal(?:[\W_]protein)?[\W_]S|cyclin[\W_]T|troponin[\W_]T)\d\d?(?!\d)"
+    r"|(?i:protein|anti|total)[\W_]S100(?!\d)"
+)
 _ACCESSION = re.compile(
     r"(?<![^\W_])(?!P2RY1\d|R3H(?:DM|CC)\d|B[34]G[AN]T\d|H2[AB]C\d\d)"  # these are genes
     r"(?:[A-Z\d]+_(?:HUMAN|MOUSE|RAT|YEAST)|[NXYW]P_\d+|ENS[A-Z]*[GPT]\d{6,}|IPI\d+"
@@ -68,6 +81,7 @@ _ACCESSION = re.compile(
 _SYMBOL = re.compile(r"(?<![^\W_])(?!(?:sp|tr|p|M\d|NA)(?![^\W_]))\d*[A-Za-z](?:[.-]?[^\W_])*")
 _GENES_BEFORE_BAR = re.compile(r"([A-Z][A-Za-z\d.-]*(?:[ ,;]+[A-Z][A-Za-z\d.-]*)*)\|[^|]+")
 _LETTER_RUN = re.compile(r"(?<=[\W_])[A-Za-z_]{7,}(?![^\W_])")
+_AMINO_ACIDS = re.compile(r"[AC-IK-NP-Y_;*#]{7,}(?:-p)?", re.IGNORECASE)
 _MARKS_IN_WINDOW = re.compile(r"\(ph\)|-p$|(?<=[A-Z_])p(?=[STY])|[*#()\[\]\s]")
 
 
@@ -104,9 +118,10 @@ def phosphosites_of_first_protein(text: str) -> str:
     return ";".join(site for site in split_group(sites_in(listed)) if site[0] in "STY")
 
 
-def parse_identifier(text: str) -> Identifier:
+def parse_identifier(text: str, start: int = 0) -> Identifier:
     """Find the sites in ``AKT1_S473_M1``, ``NP_005154.2:s473``, ``Akt (Ser473)`` and the like."""
-    found = _AFTER_OWNER.search(text) or _BEFORE_OWNER.match(text)
+    masked = _masked(text)
+    found = _AFTER_OWNER.search(masked, start) or _BEFORE_OWNER.match(masked, start)
     if found is not None:
         before, sites = text[: found.start()], sites_in(found[0])
         if _count_in_peptide(sites, re.split(r"[\W_]", before)[0]):
@@ -123,6 +138,21 @@ def parse_identifier(text: str) -> Identifier:
         if (residue := _centre(window)) in ("S", "T", "Y"):
             return Identifier(text[: found.start() - 1], residue + found[1], text[found.end() :])
     return Identifier()
+
+
+def _masked(text: str) -> str:
+    return _LOOKALIKE.sub(lambda name: "x" * len(name[0]), text)
+
+
+def _parse_identifiers(cells: Sequence[str] | np.ndarray) -> list[Identifier]:
+    """In a list that does not attach its sites by hyphens, ``ABC-T2_S9`` has the owner ABC-T2."""
+    parsed = {cell: parse_identifier(cell) for cell in set(cells)}
+    hyphenated = [cell for cell, row in parsed.items() if cell.startswith(f"{row.before}-")]
+    if len(hyphenated) < len(parsed) / 2:
+        for cell in hyphenated:
+            if (later := parse_identifier(cell, len(parsed[cell].before) + 2)).sites:
+                parsed[cell] = later
+    return [parsed[cell] for cell in cells]
 
 
 def accession_in(identifier: str) -> str:
@@ -147,13 +177,15 @@ def site_annotations(
 ) -> dict[str, np.ndarray]:
     """``gene``, ``site``, ``window`` and ``localization_prob``, where the table shows them.
 
-    Columns go before identifiers, and a ``gene`` or ``localization_prob`` that ``var`` has stays.
-    ``is_panel`` says that the names are antibodies', and so are no gene symbols.
+    Columns go before identifiers, and a ``gene`` or ``localization_prob`` that ``var`` has stays,
+    unless that ``gene`` holds identifiers of sites. ``is_panel`` says that the names are
+    antibodies', and so are no gene symbols.
     """
     sites, windows = _sites_of_columns(var), None
-    genes = None if "gene" in var else _genes_of_columns(var, names)
+    has_genes = "gene" in var and (is_panel or not are_site_identifiers(text_column(var, "gene")))
+    genes = None if has_genes else _genes_of_columns(var, names)
     probabilities = next(iter(localization_column(var).values()), None)
-    lacks_genes = genes is None and "gene" not in var
+    lacks_genes = genes is None and not has_genes
     if (sites is None or lacks_genes) and not is_panel and (parsed := _identifiers(var, names)):
         if sites is None:
             sites = np.array([row.sites for row in parsed], dtype=object)
@@ -164,12 +196,14 @@ def site_annotations(
         unplaced = [has_unplaced(row.after) for row in parsed]
         if any(unplaced) and probabilities is None and "localization_prob" not in var:
             probabilities = np.where(unplaced, 0.0, np.nan)
-    elif sites is None and any(map(_SAYS_PHOSPHO.search, names[:: 1 + len(names) // 2000])):
-        sites = _each(_antibody_sites, names)  # most antibodies of a panel have no site
-    elif sites is not None and lacks_genes and not is_panel and _are_symbols(names):
+    elif sites is None:
+        sites = _antibody_sites(names, is_panel=is_panel)
+    elif lacks_genes and not is_panel and _are_symbols(names):
         genes = _each(_gene_group, names)
     sites = sites if sites is not None and sites.any() else None
     in_column = next(_windows_of_columns(var, sites), None)
+    if windows is None and in_column is None and _are_sequences(_judged(names)):
+        windows = _windows(np.array(names, dtype=object), sites)  # as PTM-SEA names its rows
     found = {
         "gene": genes,
         "site": sites,
@@ -208,10 +242,15 @@ def _each(function: Callable[..., str], *columns: Sequence[str] | np.ndarray) ->
     return np.array([results[row] for row in rows], dtype=object)
 
 
-def _mostly(test: Callable[[str], object], cells: Sequence[str] | np.ndarray) -> bool:
+def _judged(cells: Sequence[str] | np.ndarray) -> np.ndarray:
+    """An even selection of the cells that are not empty."""
     given = np.asarray(cells, dtype=object)
     filled = given[(given != "") & (given != "NA")]
-    judged = filled[:: 1 + len(filled) // _CELLS_JUDGED]
+    return filled[:: 1 + len(filled) // _CELLS_JUDGED]
+
+
+def _mostly(test: Callable[[str], object], cells: Sequence[str] | np.ndarray) -> bool:
+    judged = _judged(cells)
     return sum(bool(test(cell)) for cell in judged) > len(judged) / 2
 
 
@@ -230,6 +269,35 @@ def _columns(var: pd.DataFrame, header: re.Pattern[str], *best: str) -> Iterator
             yield text_column(var, name)
 
 
+def _unheaded(
+    var: pd.DataFrame, header: re.Pattern[str], test: Callable[[np.ndarray], bool]
+) -> Iterator[np.ndarray]:
+    """The cells of each text column without such a header, if its values alone pass the test."""
+    some = var.iloc[:: 1 + len(var) // _CELLS_JUDGED]
+    for name in var.columns[~var.columns.duplicated(keep=False)]:
+        if var[name].dtype.kind == "O" and not header.fullmatch(_key(name)):
+            judged = _judged(text_column(some, name))
+            if len(judged) > len(some) / 2 and test(judged):
+                yield text_column(var, name)
+
+
+def _lie_in_proteins(sites: Iterable[str]) -> bool:
+    """Whether these are neither places in peptides nor serial numbers such as S1, S2, S3."""
+    listed = [site for cell in sites for site in split_group(cell)]
+    positions = [int(site[1:]) for site in listed]
+    is_serial = len({site[0] for site in listed}) == 1 and _are_serial(positions)
+    return max(positions, default=0) > _LONGEST_PEPTIDE and not is_serial
+
+
+def _are_serial(numbers: list[int]) -> bool:
+    return len(numbers) >= _FEWEST_COUNTED and numbers[0] <= 1 and len(set(np.diff(numbers))) == 1
+
+
+def _are_sequences(cells: np.ndarray) -> bool:
+    """Whether the cells vary and spell amino acids, unlike a word such as "Phospho"."""
+    return len(set(cells)) > 1 and _mostly(_AMINO_ACIDS.fullmatch, cells)
+
+
 def _letter(residue: str) -> str:
     bare = residue.removeprefix("p").casefold()
     return bare.upper() if len(bare) == 1 and bare.isalpha() else _LETTERS.get(bare[:3], "")
@@ -244,16 +312,34 @@ def _count_in_peptide(sites: str, peptide: str) -> bool:
 
 def sites_of_cell(cell: str) -> str:
     """The sites of a cell that holds them alone, or in an identifier."""
-    return _sites_alone(cell) or ("" if " or " in cell else parse_identifier(cell).sites)
+    return sites_alone(cell) or ("" if " or " in cell else parse_identifier(cell).sites)
 
 
-def _sites_alone(cell: str) -> str:
+def are_site_identifiers(cells: Sequence[str] | np.ndarray) -> bool:
+    """Whether most cells name both a site and its gene or protein."""
+    return _mostly(lambda cell: not sites_alone(cell) and sites_of_cell(cell), cells)
+
+
+def sites_alone(cell: str) -> str:
+    """The sites of a cell that holds nothing else."""
     found = _PHOSPHO_LIST.search(cell) or _ONLY_SITES.fullmatch(_BESIDE_SITES.sub("", cell).strip())
     return sites_in(found[1]) if found else ""
 
 
-def _antibody_sites(name: str) -> str:
-    return parse_identifier(name).sites if _SAYS_PHOSPHO.search(name) else ""
+def _antibody_sites(names: Sequence[str], *, is_panel: bool) -> np.ndarray | None:
+    """Most antibodies have no site. One without a p counts if the list writes its sites so."""
+    some = [_masked(name) for name in names[:: 1 + len(names) // 2000]]
+    n_unmarked = sum(bool(_UNMARKED_SITE.search(name)) for name in some)
+    needs_mark = n_unmarked <= (0 if is_panel else _PHOSPHO_SHARE * len(some))
+    if needs_mark and not any(map(_SAYS_PHOSPHO.search, some)):
+        return None
+
+    def sites(name: str) -> str:
+        listed = parse_identifier(name).sites
+        is_unmarked = not needs_mark and listed[:1] in ("S", "T", "Y")
+        return listed if is_unmarked or _SAYS_PHOSPHO.search(name) else ""
+
+    return _each(sites, names)
 
 
 def _sites_of_columns(var: pd.DataFrame) -> np.ndarray | None:
@@ -285,20 +371,35 @@ def _site_candidates(var: pd.DataFrame) -> Iterator[np.ndarray]:
     def is_residue(cell: str) -> bool:
         return all(map(_letter, re.findall(r"\w+", cell)))
 
+    def are_residues(cells: np.ndarray) -> bool:
+        return "S" in set(cells) <= {"S", "T", "Y"}  # T or Y alone may mean true or yes
+
+    def are_sites(cells: np.ndarray) -> bool:
+        return _mostly(sites_alone, cells) and _lie_in_proteins(map(sites_alone, cells))
+
     places = [
         cells
         for cells in _columns(var, _POSITION_HEADER, "position", "(?i).*protein.*", "(?i).*pos.*")
         if _mostly(is_position, cells) and not _only_count(cells)
     ]
-    if (residues := _first(_columns(var, _RESIDUE_HEADER, "residue"), is_residue)) is not None:
+    residues = _first(_columns(var, _RESIDUE_HEADER, "residue"), is_residue)
+    if places and residues is None:
+        residues = next(_unheaded(var, _RESIDUE_HEADER, are_residues), None)
+    if residues is not None:
         for positions in places:
             yield _of_first_protein(_each(_paired, residues, positions), var)
     for cells in _columns(var, _SITE_HEADER, "site"):
         if _mostly(sites_of_cell, cells):
-            yield _of_first_protein(_each(sites_of_cell, cells), var)
+            sites = _each(sites_of_cell, cells)
+            if are_site_identifiers(cells):
+                parsed = np.array([row.sites for row in _parse_identifiers(cells)], dtype=object)
+                sites = np.where((sites != "") & (parsed != ""), parsed, sites)
+            yield _of_first_protein(sites, var)
     if places and (windows := next(_windows_of_columns(var), None)) is not None:
         for positions in places:
             yield _each(_paired, _each(_centre, windows), positions)
+    for cells in _unheaded(var, _SITE_HEADER, are_sites):
+        yield _of_first_protein(_each(sites_alone, cells), var)
 
 
 def _only_count(cells: np.ndarray) -> bool:
@@ -337,21 +438,27 @@ def _of_first_protein(sites: np.ndarray, var: pd.DataFrame) -> np.ndarray:
 
 def _identifiers(var: pd.DataFrame, names: Sequence[str]) -> list[Identifier]:
     """The rows of the first list of identifiers in which most have a site."""
-    columns = (*_columns(var, _IDENTIFIER_HEADER), *_columns(var, _SITE_HEADER))
-    for cells in map(list, [names, *columns]):
-        if _mostly(lambda cell: not _sites_alone(cell) and sites_of_cell(cell), cells):
-            return list(map(parse_identifier, cells))
-    return []
+
+    def place_sites(cells: np.ndarray) -> bool:
+        return are_site_identifiers(cells) and _lie_in_proteins(map(sites_of_cell, cells))
+
+    candidates = chain(
+        [np.asarray(names, dtype=object)],
+        *(_columns(var, header) for header in (_IDENTIFIER_HEADER, _SITE_HEADER, _GENE_HEADER)),
+        _unheaded(var, _IDENTIFIER_HEADER, place_sites),
+    )
+    return next(
+        (_parse_identifiers(cells) for cells in candidates if are_site_identifiers(cells)), []
+    )
 
 
 def _genes_of_columns(var: pd.DataFrame, names: Sequence[str]) -> np.ndarray | None:
     def has_symbol(cell: str) -> object:
         return _SYMBOL.search(_ACCESSION.sub("", cell))
 
-    if (
-        cells := _first(_columns(var, _GENE_HEADER, "(?i).*(symbol|name).*"), has_symbol)
-    ) is not None:
-        return _each(_gene_group, cells)
+    for cells in _columns(var, _GENE_HEADER, "(?i).*(symbol|name).*"):
+        if _mostly(has_symbol, cells) and not are_site_identifiers(cells):
+            return _each(_gene_group, cells)
 
     def before_bar(name: str) -> str:
         found = _GENES_BEFORE_BAR.fullmatch(name)
@@ -408,7 +515,8 @@ def _centre(window: str) -> str:
 
 
 def _windows_of_columns(var: pd.DataFrame, sites: np.ndarray | None = None) -> Iterator[np.ndarray]:
-    for cells in _columns(var, _WINDOW_HEADER, "window"):
+    headed = _columns(var, _WINDOW_HEADER, "window")
+    for cells in chain(headed, _unheaded(var, _WINDOW_HEADER, _are_sequences)):
         if (windows := _windows(cells, sites)) is not None:
             yield windows
 

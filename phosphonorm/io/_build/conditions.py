@@ -15,6 +15,12 @@ _DISCOVERER = re.compile(
 )
 _CHANNEL = re.compile(r"(?<![^\W_])(?:TMT\d{0,2}[_-]?)?1(?:2[6-9]|3[0-5])(?:[NC]D?|D)?(?![^\W_])")
 _WORD = re.compile(r"\d+\.\d+[^\W\d_]+|[^\s_.,:|]+")  # 3.5hr is one word
+_TIME_WORD = r"(?:day|week|month|time|dose|passage)"
+# The gaps in "14 hrs" and "day 3", across which a number belongs to its word.
+_BEFORE_UNIT = re.compile(
+    r"(?<=\d)[\s_](?=(?:[munpµμ](?:M|g)|(?i:h|hrs?|hours?|mins?|sec|days?|weeks?|gy))(?![^\W_]))"
+)
+_AFTER_TIME_WORD = re.compile(rf"(?<![^\W_])({_TIME_WORD})[\s_](?=\d)", re.IGNORECASE)
 _DATE = re.compile(r"(?:20)?\d\d-?(?:0[1-9]|1[0-2])-?(?:0[1-9]|[12]\d|3[01])")
 _UNKNOWN = "all"
 
@@ -47,7 +53,8 @@ def guess_conditions(labels: list[str]) -> list[str]:
         ["_".join(row) for row in words],
         ["_".join(word for word in row if not word.isdigit()) for row in words],
     )
-    if any(map(_REPLICATE.search, labels)):  # then the other numbers are doses, times or drugs
+    # Beside "rep1", the other numbers are doses, times or drugs.
+    if any(map(_REPLICATE.search, labels)) or _end_in_levels(readings[1]):
         readings = (readings[1], readings[0], readings[2])
     for guess in readings:
         if all(guess) and len(set(guess)) > 1 and not _mostly_alone(guess):
@@ -60,13 +67,29 @@ def _without_replicate(name: str) -> str:
     return name if re.search(r"\d-\d+$", name) else _REPLICATE_AT_END.sub("", name)
 
 
+def _end_in_levels(names: list[str]) -> bool:
+    """Whether the final numbers are doses or times: groups share them, and they do not count up."""
+    if all(re.search(rf"{_TIME_WORD}\d+$", name, re.IGNORECASE) for name in names):
+        return True
+    endings = [int(match[0]) for name in set(names) if (match := re.search(r"\d+$", name))]
+    levels = set(endings)
+    return len(levels) < len(endings) and max(levels) - min(levels) >= 2 * len(levels)
+
+
 def _mostly_alone(conditions: list[str]) -> bool:
     return sum(size == 1 for size in Counter(conditions).values()) > len(conditions) / 2
 
 
 def _telling_words(labels: list[str]) -> list[list[str]]:
     """Each label's words without replicates, dates, serial numbers, and those that all share."""
-    words = [_WORD.findall(_REPLICATE.sub("", label)) for label in labels]
+    joined = (_AFTER_TIME_WORD.sub(r"\1", _BEFORE_UNIT.sub("", label)) for label in labels)
+    words = [_WORD.findall(_REPLICATE.sub("", label)) for label in joined]
+    # A running number is known by its place, since it may equal a dose or time of other labels.
+    for place in (-1, *reversed(range(min(map(len, words))))):
+        column = [row[place] for row in words if len(row) > max(place, 0)]
+        if len(set(column)) == len(labels) and all(map(str.isdigit, column)):
+            for row in words:
+                del row[place]
     counts = Counter(word for row in words for word in set(row))
 
     def tells(word: str) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -108,13 +108,17 @@ class Design:
         """The labels of the samples that it asks for, among those of a table."""
         offered = Offered(_as_columns(available))
         if self.kind == "plain":
-            return list(as_text(self.cells[self._label_column(offered)]))
+            design = self._with_samples_in_rows(offered)
+            return list(as_text(design.cells[design._label_column(offered)]))
         return list(filter(None, offered.labels_for(self._stated(offered).spellings)))
 
     def obs(self, available: Iterable[str | Column] = ()) -> pd.DataFrame:
         """Return the design indexed by label. ``available`` are the samples of its table."""
         offered = Offered(_as_columns(available))
-        cells = self._own_rows(offered) if self.kind == "plain" else self._program_rows(offered)
+        if self.kind == "plain":
+            cells = self._with_samples_in_rows(offered)._own_rows(offered)
+        else:
+            cells = self._program_rows(offered)
         if not cells.index.is_unique:
             raise _fault(
                 f"{self.name} has duplicate labels: "
@@ -138,6 +142,30 @@ class Design:
         cells = self.cells[numbers.name]
         written = dict(zip(typed(cells), as_text(cells), strict=True))
         return numbers.map(lambda number: written.get(number, str(number)), na_action="ignore")
+
+    def _with_samples_in_rows(self, offered: Offered) -> Self:
+        """Transpose a design that has a column for each sample and a row for each property."""
+        labels = list(self.cells.columns[1:])
+        if len(labels) < 2 or any(column_key(label) in _ROLES["condition"] for label in labels):
+            return self
+        properties = as_text(self.cells.iloc[:, 0])
+        if offered.columns:
+            n_across = offered.count(labels)
+            is_transposed = n_across > 1 and all(
+                offered.count(as_text(column)) < n_across for _, column in self.cells.items()
+            )
+        else:
+            is_transposed = any(column_key(name) in _ROLES["condition"] for name in properties)
+        if not is_transposed:
+            return self
+        if len({"label", *properties}) <= len(properties) or not all(properties):
+            raise _fault(
+                f"{self.name} has a column for each sample, so each row needs a name of its own; "
+                f"they are {listing(properties)}. Rename them, or transpose the design."
+            )
+        cells = pd.DataFrame(self.cells.iloc[:, 1:].to_numpy().T, columns=properties, dtype=object)
+        cells.insert(0, "label", labels)
+        return replace(self, cells=cells)
 
     def _own_rows(self, offered: Offered) -> pd.DataFrame:
         label = self._label_column(offered)

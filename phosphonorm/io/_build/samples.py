@@ -152,7 +152,32 @@ def _match(name: str, labels: list[str], samples: list[Sample]) -> dict[str, Sam
             if len(hits) == 1 and claims[key(label)] == 1 and id(hits[0]) not in taken:
                 found[label] = hits[0]
                 taken.add(id(hits[0]))
-    return found
+    return found or _match_inside(labels, samples)
+
+
+def _match_inside(labels: list[str], samples: list[Sample]) -> dict[str, Sample]:
+    """Find ``ctrl_1`` in ``Intensity_ctrl_1``, if one prefix and suffix give every label a header."""
+    headers = {label_key(sample.label): sample for sample in samples}
+    keys = list(map(label_key, labels))
+    if len(headers) < len(samples) or len(set(keys)) < len(keys) or all(map(str.isdigit, keys)):
+        return {}
+    word = re.compile(rf"(?<![^\W_]){re.escape(keys[0])}(?![^\W_])")
+    affixes = {
+        (header[: match.start()], header[match.end() :])
+        for header in headers
+        for match in word.finditer(header)
+    }
+    # What only some headers share, such as "ko_", is part of the samples' names.
+    fitting = [
+        (prefix, suffix)
+        for prefix, suffix in affixes
+        if all(prefix + key + suffix in headers for key in keys)
+        and sum(name.startswith(prefix) and name.endswith(suffix) for name in headers)
+        > len(headers) / 2
+    ]
+    if len(fitting) != 1:
+        return {}
+    return {label: headers[key.join(fitting[0])] for label, key in zip(labels, keys, strict=True)}
 
 
 def _refuse_duplicates(name: str, labels: Iterable[str]) -> None:

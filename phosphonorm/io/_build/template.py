@@ -1,5 +1,6 @@
 """Guessing a design from the samples' labels, and from what their table says of them."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -39,7 +40,12 @@ def design_template(labels: Iterable[str]) -> pd.DataFrame:
     >>> design_template(["ctrl_1", "ctrl_2", "drug_1", "drug_2"])["condition"].tolist()
     ['ctrl', 'ctrl', 'drug', 'drug']
     """
-    names = list(labels)
+    if isinstance(labels, str | bytes | os.PathLike | AnnData):
+        raise TypeError(
+            f"design_template takes a list of sample labels; got {type(labels).__name__}. For a "
+            "table, use design_template(pn.read(path).obs_names)."
+        )
+    names = list(map(str, labels))
     return _numbered(names, guess_conditions(split_batches(names)[1]))
 
 

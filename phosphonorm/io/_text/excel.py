@@ -15,6 +15,7 @@ from phosphonorm.io._text.numbers import is_number
 from phosphonorm.io._text.source import Source
 
 _FEWEST_ROWS = 5  # notes and legends hold a number or two
+_WIDEST_GAP = 26  # empty columns that are kept, so that an ordinary sheet keeps its numbering
 _PIVOT = re.compile(r"(Average|Sum|Count|StdDev|Max|Min) of |(Row|Column) Labels$|Grand Total$")
 _P_VALUE = re.compile(r"\b([pq][\W_]?val(ue)?|fdr|padj)\b", re.IGNORECASE)
 _STATISTIC = re.compile(
@@ -64,9 +65,22 @@ def sheet_rows(
     if chosen is None:
         titles = listing((found.title for found in sheets), 20)
         raise ValueError(f"{source.name} has no sheet {sheet!r}; it has {titles}.")
-    width = max(map(len, rows), default=0)
     name = f"{source.name} (sheet {chosen.title!r})" if len(sheets) > 1 else source.name
-    return name, chosen.title, [row + [""] * (width - len(row)) for row in rows], rivals
+    return name, chosen.title, _rectangular(rows), rivals
+
+
+def _rectangular(rows: list[list[str]]) -> list[list[str]]:
+    """Pad the rows to one width, which a stray cell far from the table must not blow up.
+
+    Empty rows stay unpadded, so that messages can count rows as the sheet does.
+    """
+    while rows and not rows[-1]:
+        rows.pop()
+    used = {column for row in rows for column, cell in enumerate(row) if cell.strip()}
+    kept = sorted(
+        {near for column in used for near in range(max(column - _WIDEST_GAP, 0), column + 1)}
+    )
+    return [row and [row[column] if column < len(row) else "" for column in kept] for row in rows]
 
 
 def _holds_table(sheet: _Sheet, wanted: Callable[[list[str]], object]) -> bool:
@@ -171,6 +185,6 @@ def _is_pivot(rows: list[list[str]]) -> bool:
 
 def _trimmed(row: Sequence[Any]) -> list[str]:
     cells = [as_cell(cell) for cell in row]
-    while cells and not cells[-1]:
+    while cells and not cells[-1].strip():
         cells.pop()
     return cells

@@ -48,7 +48,13 @@ class NumberError(ValueError):
     def in_cell(self, place: str, cell: str) -> ValueError:
         """The error for the user, given where the cell stands and what it holds."""
         return ValueError(
-            Notice("{place}: {cell!r} {problem}.", place=place, cell=cell, problem=self)
+            Notice(
+                "{place}: {cell!r} {problem}.",
+                kind="not-a-number",
+                place=place,
+                cell=cell,
+                problem=self,
+            )
         )
 
 

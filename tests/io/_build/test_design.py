@@ -77,3 +77,37 @@ def test_an_unreadable_design_is_blamed_and_not_the_table(tmp_path, content):
     with pytest.raises(ValueError, match="design.csv") as caught:
         pn.io.read_design(tmp_path / "design.csv")
     assert caught.value.option == "design"
+
+
+RUNS = "site | Run1 | Run2 | Run3\nA_S1 | 1.5 | 2.5 | 3.5\nB_S2 | 4.5 | 5.5 | 7.5"
+
+
+@pytest.mark.parametrize("corner", ["RowName", "~", "label", "Sample"])
+def test_a_design_may_have_a_column_for_each_sample(tmp_path, corner):
+    design = save(tmp_path, f"{corner} | Run3 | Run1\nGroup | drug | ctrl\nAge | 61 | 47", "d.txt")
+    adata = pn.read(save(tmp_path, RUNS), design)
+    assert adata.X[:, 0].tolist() == [3.5, 1.5]
+    for obs in (adata.obs, pn.io.read_design(design)):
+        assert obs.loc["Run1", ["condition", "Age"]].tolist() == ["ctrl", 47]
+
+
+def test_a_transposed_design_needs_named_rows(tmp_path):
+    design = save(tmp_path, "x | Run3 | Run1\nGroup | a | b\nGroup | c | d", "d.txt")
+    with pytest.raises(ValueError, match="transpose the design"):
+        pn.read(save(tmp_path, RUNS), design)
+
+
+@pytest.mark.parametrize(
+    "form", ["Intensity_{}", "{} Area", "2024_QE_{}_phos.raw", "Abundance ({})"]
+)
+def test_labels_may_stand_inside_the_headers(tmp_path, form):
+    headers = " | ".join(map(form.format, ["a_1", "a_10", "ko_a_1"]))
+    table = save(tmp_path, RUNS.replace("Run1 | Run2 | Run3", headers))
+    adata = pn.read(table, pd.DataFrame({"label": ["a_10", "a_1"]}))
+    assert adata.to_df()["A_S1"].to_dict() == {"a_10": 2.5, "a_1": 1.5}
+
+
+def test_a_label_is_not_found_inside_another_samples_name(tmp_path):
+    table = save(tmp_path, RUNS.replace("Run1 | Run2 | Run3", "ko_a | wt_A1 | wt_b"))
+    with pytest.raises(ValueError, match="match no sample"):
+        pn.read(table, pd.DataFrame({"label": ["a"]}))

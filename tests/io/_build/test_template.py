@@ -100,3 +100,20 @@ def test_plexes_show_in_the_gaps(whole_plexes):
         assert list(np.flatnonzero(design["is_bridge"])) == [4, 9, 14]
     else:
         assert "batch" not in design
+
+
+@pytest.mark.parametrize(
+    "form", ["{n}_line A {dose} nM {time} hrs", "{n}_{dose}_{time}", "dose {dose} day {time} {n}"]
+)
+@pytest.mark.parametrize("first", [1, 11])
+def test_a_running_number_may_equal_a_dose_or_time(form, first):
+    cells = [(dose, time) for time in (14, 48) for dose in (0, 5) * 3]
+    labels = [form.format(n=n, dose=d, time=t) for n, (d, t) in enumerate(cells, first)]
+    conditions = pn.io.design_template(labels)["condition"]
+    assert conditions.nunique() == len(set(zip(conditions, cells, strict=True))) == 4
+
+
+@pytest.mark.parametrize("path", ["sites.txt", Path("sites.txt")])
+def test_a_path_is_no_list_of_labels(path):
+    with pytest.raises(TypeError, match=r"pn.read\(path\).obs_names"):
+        pn.io.design_template(path)

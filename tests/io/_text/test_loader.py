@@ -4,9 +4,12 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from openpyxl import Workbook
 
 import phosphonorm as pn
 from phosphonorm.io._text import table
+from phosphonorm.io._text.excel import sheet_rows
+from phosphonorm.io._text.source import Source
 from tests.io.files import (
     RPPA,
     SITE_DESIGN,
@@ -152,3 +155,16 @@ def test_unreadable_files(tmp_path, content, message):
     (tmp_path / "file").write_bytes(content)
     with pytest.raises(ValueError, match=message):
         pn.read(tmp_path / "file")
+
+
+@pytest.mark.parametrize(("cell", "text"), [("XFD50000", " "), ("XFD2", "checked"), ("D9000", " ")])
+def test_a_stray_cell_does_not_blow_up_a_sheet(tmp_path, cell, text):
+    book = Workbook()
+    for row in [["site", "a", "b"], ["A_S1", 1.5, 2.5], ["B_S2", 3.5, 5.5], ["C_S3", 2.5, 7.5]]:
+        book.active.append(row)
+    book.active[cell] = text
+    book.save(tmp_path / "table.xlsx")
+    rows = sheet_rows(Source(tmp_path / "table.xlsx"), None, bool)[2]
+    assert sum(map(len, rows)) <= 4 * 30
+    assert len(rows) == 4
+    assert pn.read(tmp_path / "table.xlsx").X.tolist() == [[1.5, 3.5, 2.5], [2.5, 5.5, 7.5]]

@@ -33,8 +33,8 @@ class Likeness:
                 warnings.simplefilter("ignore", RuntimeWarning)  # rows without any value
                 self._profile = np.nanmedian([self._levels(at) for at in self._usual[:50]], axis=0)
         agreement = [self._correlation(at, 20) for at in self._usual[:50]]
-        has_levels = self.size > 3 and np.mean(self._pooled < 0) < 0.05
-        self._agree = has_levels and len(agreement) > 1 and np.median(agreement) > 0.85
+        self.has_levels = self.size > 3 and np.mean(self._pooled < 0) < 0.05
+        self._agree = self.has_levels and len(agreement) > 1 and np.median(agreement) > 0.85
         self._stems = {stem(preview.headers[at]) for at in self._usual if not self._signs(at)}
 
     def follows(self, at: int) -> bool:

@@ -39,7 +39,10 @@ def _any_word(words: str) -> re.Pattern[str]:
 STATISTIC = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|log (2 |10 )?fc|logfc|l (2 )?fc|lfc ?(se)?|t ?test"
     r"|fold ?changes?|t ?stat\w*|statistic|anova|ave ?expr|base ?mean|significan\w+|difference"
-    r"|(log|lg) (10 )?[pq]|t ?stats?"
+    r"|(neg|minus)?(log|lg) (10 )?[pq]|t ?stats?"
+)
+P_VALUE = _any_word(
+    r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|^[pq]|(neg|minus)?(log|lg) (10 )?[pq]"
 )
 FOLD_CHANGE = _any_word(r"fc|logfc|lfc|fold ?changes?")
 AVERAGE = _any_word(r"means?|average[sd]?|avg|ave|median")
@@ -57,6 +60,7 @@ DESCRIPTIVE = _any_word(
     r"|percent\w*|\w*peptides?|peps|psms?|spectra|spectral|scans?|ms ?ms|unique|razor|redundancy"
     r"|missed|missing|nas|valid|\w*positions?|pos|location|\w*multiplicity|chr|chromosome|cat|lot"
     r"|catalog(ue)?|dilution|slide|antibody|qc|notes?|comments?|description|feature|unnamed"
+    r"|decoys?|flag(s|ged)?|proteotypic|^(is|has)(?= [a-z])"
     r"|rt|start|end|pep|fc|sites?|index|order|row|ratios?"
     r"|^(n|no of|se|var)( [a-z]+)*$|^no$|^(min|max) [a-z ]+$|^[a-z ]+ (no|min|max)$"
 )
@@ -80,7 +84,7 @@ OF_SAMPLES = _any_word(
     r"|sex|gender|stage|grade|bmi|weight|height|size|volume|survival|os|pfs|dfs|rfs|dss|status|event"
     r"|censor\w*|response|viability|purity|cellularity|score|category|class|cluster|subtype|cohort"
     r"|dilution|conc|concentration|[uµμn] ?m|[uµμnm]g|%|#|temperature|channel|fraction|tag|run"
-    r"|duration|exposure|gy|moi"
+    r"|duration|exposure|gy|moi|flag(s|ged)?|excluded?|outlier|^(is|has)(?= [a-z])"
     r"|experiment|patient|subject|donor|animal|sample|qc|unnamed|^set$|^mouse$|^cf \d( \d)?$"
 )
 KNOWN_OF_SAMPLES = re.compile(

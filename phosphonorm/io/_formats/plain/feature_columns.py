@@ -103,8 +103,8 @@ def _signs(preview: Preview, numeric: list[int], plain: list[int]) -> dict[int, 
 
     def signs(at: int) -> int:
         values = preview.values(at)
-        if not len(values):
-            return 0
+        if not len(values):  # a flag that is never set, or a feature that was never seen
+            return int(not is_feature(preview.headers[at]))
         # Antibodies differ greatly in level, unless they are centred.
         is_known = is_feature(preview.headers[at])
         count = int(not is_known and usual < 3 and preview.size(at) > 8 * max(high, 1))

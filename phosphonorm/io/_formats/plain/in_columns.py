@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.annotations import flag_column
 from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.data.names import feature_names, first, unique_names
-from phosphonorm._core.data.sites import sites_of_cell
+from phosphonorm._core.data.sites import are_site_identifiers, sites_alone, sites_of_cell
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import derived_columns, is_contaminant, is_decoy
@@ -22,7 +23,7 @@ from phosphonorm.io._formats.annotated import (
     sample_annotations,
     site_names,
 )
-from phosphonorm.io._formats.plain.columns import NAMES_ANTIBODIES, STANDARD_COLUMNS
+from phosphonorm.io._formats.plain.columns import NAMES_ANTIBODIES, STANDARD_COLUMNS, names_features
 from phosphonorm.io._formats.plain.names import has_antibody_suffixes
 from phosphonorm.io._formats.plain.preview import Preview
 from phosphonorm.io._formats.plain.quantities import quantities_of, several_quantities
@@ -33,6 +34,8 @@ from phosphonorm.io._text.cells import column_key, label_key
 from phosphonorm.io._text.numbers import is_number
 
 _MOST_SEARCHED = 20_000
+_DESCRIPTION_HEADER = re.compile(r".*(description|fasta).*|proteinnames?|notes?|comments?|function")
+_PROSE = re.compile(r"\b[a-z]{4,} | [a-z]{4,}\b")
 _REPLICATE = re.compile(r"((bio|tech)?[\W_]?r(ep(licate)?)?[\W_]?|#)?\d+|[a-c]", re.IGNORECASE)
 
 
@@ -55,10 +58,18 @@ def read_columns(sheet: Sheet, request: Request, *, rppa: bool) -> AnnData:
     sources = {at: name for name, at in annotations.positions.items()}
     identifier = _identifier(preview, var, sources)
     var = _with_parsed_peptides(var)
+    for header in [name for name in var if column_key(name) in ("decoy", "isdecoy")][:1]:
+        if "is_reverse" not in var and (decoys := flag_column(var, header)).any():
+            var["is_reverse"] = decoys
     names = _names(var, identifier)
     rppa = rppa or _names_antibodies(preview) or has_antibody_suffixes(names)
     derived = derived_columns(var, names, verdict.choices, is_panel=rppa)
-    if "site" in derived and identifier is not None and not rppa and _names_owners(names):
+    if (
+        "site" in derived
+        and identifier is not None
+        and not rppa
+        and _names_owners(names, derived["site"])
+    ):
         names, identifier = site_names(names, derived["site"]), None
     if identifier and identifier not in STANDARD_COLUMNS and list(unique_names(names)) == names:
         var = var.drop(columns=identifier)
@@ -190,22 +201,40 @@ def _identifier(preview: Preview, var: pd.DataFrame, sources: dict[int, str]) ->
     text = [at for at in order if at in preview.text]
     # Row numbers come before the names, and so may a column that says nearly the same of all.
     telling = [at for at in text if variety(at) > max(map(variety, text)) / 10 and variety(at) > 1]
+    has_site_names = any(are_site_identifiers(preview.cells[at]) for at in telling)
+    naming = [at for at in telling if _may_name(preview, at, has_site_names=has_site_names)]
     targets = [at for at in text if column_key(preview.headers[at]) == "peptidetarget"]
     is_own_id = sources[order[0]] == "id"
     numbers = order[1:2] if preview.is_numeric(order[0]) and not preview.headers[order[0]] else []
-    name = sources[order[0] if is_own_id else (targets or telling or text or numbers or order)[0]]
+    name = sources[
+        order[0] if is_own_id else (targets or naming or telling or text or numbers or order)[0]
+    ]
     if name in ("sequence", "modification") or var[name].dtype.kind != "O":
         return None
     describes_finer = name in ("protein", "gene") and {"sequence", "position"} & set(var)
     return None if describes_finer else name
 
 
-def _names_owners(names: list[str]) -> bool:
+def _may_name(preview: Preview, at: int, *, has_site_names: bool) -> bool:
+    """Descriptions name no feature, nor do bare sites, nor classes beside identifiers of sites."""
+    header, cells = preview.headers[at], list(filter(None, preview.cells[at]))
+    if are_site_identifiers(cells):
+        return True
+    if sum(bool(sites_alone(cell)) for cell in cells) > len(cells) / 2:
+        return False
+    is_prose = sum(bool(_PROSE.search(cell)) for cell in cells) > len(cells) / 2
+    if _DESCRIPTION_HEADER.fullmatch(column_key(header)):
+        return not (is_prose or has_site_names)
+    if names_features(header):
+        return True
+    return not (is_prose or (has_site_names and len(set(cells)) < len(cells)))
+
+
+def _names_owners(names: list[str], sites: np.ndarray) -> bool:
     """Whether the names are only those of genes or proteins, which several sites share."""
-    is_repeated = len(set(names)) < len(names)
-    return (
-        is_repeated and sum(bool(sites_of_cell(name)) for name in names[:20]) < len(names[:20]) / 2
-    )
+    placed = [name for name, site in zip(names, sites, strict=True) if site][:20]
+    n_named = sum(bool(sites_of_cell(name)) for name in placed)
+    return len(set(names)) < len(names) and n_named < len(placed) / 2
 
 
 def _with_parsed_peptides(var: pd.DataFrame) -> pd.DataFrame:

@@ -133,4 +133,8 @@ def _by_headers(
     if lead > -_CLEAR and any(heading.is_of_samples for heading in headings):
         return False
     groups = [at for at, key in keys.items() if NAMES_GROUPS.fullmatch(key)]
-    return True if of_samples or (groups and (lead < 0 or groups[0] == 0)) else None
+    return (
+        True
+        if of_samples or (groups and (lead < 0 or (groups[0] == 0 and lead < 3 * _CLEAR)))
+        else None
+    )

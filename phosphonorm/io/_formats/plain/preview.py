@@ -14,6 +14,8 @@ from phosphonorm.io._text.table import Table
 
 INTENSITY_SIZE = 1e4  # typical values above this are mass-spectrometry intensities
 _ROWS = 200
+_FLAG = re.compile(r"[01]([.,]0+)?")
+_LIST = re.compile(r"[^;|]*\d ?[;|] ?\d.*")
 # Such as "<0.05", "12.5*" or "(1200)".
 _MARKED_NUMBER = re.compile(r"[^\w\s]{0,2} ?\d[\d.,]*(e[+-]?\d+)? ?([^\w\s%]{0,3}|\(\w+\))", re.I)
 
@@ -53,6 +55,16 @@ class Preview:
     def is_whole(self, at: int) -> bool:
         return bool((self.values(at) % 1 == 0).all())
 
+    def flags(self, columns: list[int]) -> set[int]:
+        """Those that hold only 0 and 1, to their last row: a sorted sample may start with zeros."""
+        candidates = [at for at in columns if (self.values(at) == 1).all()]
+        cells = self.table.read(text=candidates).text if candidates else {}
+        return {
+            at
+            for at in candidates
+            if all(_FLAG.fullmatch(cell) or is_missing(cell) for cell in set(cells[at]))
+        }
+
     def with_damaged(self, sound: list[int], candidates: list[int]) -> list[int]:
         """Add the columns of measurements that hold text, so that the text is reported."""
         if not sound:
@@ -72,6 +84,8 @@ class Preview:
             if not self.n_filled[at]:  # a run that failed, or an annotation that nobody filled in
                 is_named = is_sibling or is_sample(header) or is_feature(header)
                 return is_named or (any(map(str.isdigit, header)) if are_numbered else at > first)
+            if not is_sibling and any(map(_LIST.fullmatch, words)):
+                return False
             has_numbers = len(words) < self.n_filled[at]
             is_marked = sum(bool(_MARKED_NUMBER.fullmatch(word)) for word in words) > len(words) / 2
             if len(set(words)) <= 2:

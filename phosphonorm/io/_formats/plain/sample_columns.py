@@ -1,13 +1,17 @@
 """With samples in columns: which columns they are, by their headers and their values."""
 
+import re
+
 from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm._core.runtime.notices import Notice
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._formats.plain.column_similarity import Likeness, is_computed, is_rounded_mean
 from phosphonorm.io._formats.plain.columns import (
     AMBIGUOUS,
     AVERAGE,
     DESCRIPTIVE,
+    FOLD_CHANGE,
     KNOWN_OF_FEATURES,
+    P_VALUE,
     STANDARD_KEYS,
     bare_key,
     names_features,
@@ -24,10 +28,12 @@ from phosphonorm.io._formats.plain.non_sample_headers import (
     find_claims,
 )
 from phosphonorm.io._formats.plain.preview import INTENSITY_SIZE, Preview
+from phosphonorm.io._formats.plain.quantities import names_a_quantity
 from phosphonorm.io._formats.plain.sheet import Sheet
 from phosphonorm.io._formats.plain.verdict import ANNOTATIONS, GUESSED
 from phosphonorm.io._text.cells import column_key
 
+_EFFECT = re.compile(rf"{FOLD_CHANGE.pattern}|\b(ratios?|vs|versus|diff|estimate|effect|coef\w*)\b")
 _SAMPLE, _ODD_SAMPLE = "sample", "odd sample"
 _MOST_SEARCHED, _MOST_ROUNDED = 30, 100  # columns among which summaries are sought by value
 
@@ -59,6 +65,8 @@ def find_sample_columns(sheet: Sheet, asked: set[int]) -> list[int]:
             "annotations or statistics. If they are samples, list them in a design.",
             option="table",
         )
+    if samples and not asked:
+        _refuse_comparisons(preview, samples, having(A_STATISTIC))
     for reason in (A_STATISTIC, A_SUMMARY, GUESSED):
         verdict.leave_out(reason, (headers[at] for at in having(reason)))
     if not asked and (doubted := having(GUESSED, A_SUMMARY)):
@@ -96,8 +104,14 @@ def _roles(
     series = numbered(headers[at] for at in numeric)
     has_averages = any(AVERAGE.search(spaced(headers[at])) for at in claims)
     alone = [at for at in unclaimed if headers[at] not in series]
+    are_numbered = len(alone) < len(unclaimed) / 2
+    unnamed = [at for at in numeric if headers[at] not in series and not is_sample(headers[at])]
+    # Among ratios, a column of zeros or ones may be the reference.
+    flags = preview.flags([at for at in unnamed if likeness.has_levels or at in claims])
 
     def by_values(at: int) -> str:
+        if at in flags:
+            return AN_ANNOTATION if are_numbered else GUESSED
         doubts = likeness.doubts(at)
         searched = alone if at in alone else unclaimed
         if len(searched) <= _MOST_SEARCHED and is_computed(preview, at, unclaimed):
@@ -106,11 +120,13 @@ def _roles(
             return A_SUMMARY
         if at not in alone:
             doubts = max(doubts - 1, 0)
+        elif doubts and are_numbered and at in unnamed and not asked:
+            doubts += 1  # its name is as odd as its values
         return (_SAMPLE, _ODD_SAMPLE, GUESSED)[min(doubts, 2)]
 
     def by_claim(at: int) -> str:
         claim, header, words = claims[at], headers[at], spaced(headers[at])
-        is_unlike = likeness.doubts(at) or not unclaimed or preview.words[at]
+        is_unlike = likeness.doubts(at) or not unclaimed or preview.words[at] or at in flags
         if claim == A_STATISTIC:
             return claim
         if claim == A_SUMMARY:
@@ -130,10 +146,48 @@ def _roles(
             return claim
         return _ODD_SAMPLE if is_sample(header) else GUESSED
 
-    return {
+    roles = {
         at: _SAMPLE if at in asked else by_claim(at) if at in claims else by_values(at)
         for at in numeric
     }
+    # Numbered replicates stand together. Annotations part a lone column from them.
+    replicates = [at for at in unclaimed if at not in alone]
+    barriers = [*preview.text, *(at for at in numeric if roles[at] not in (_SAMPLE, _ODD_SAMPLE))]
+    for at in alone if are_numbered and not asked else ():
+        nearest = min(replicates, key=lambda other: abs(other - at))
+        is_apart = any(min(at, nearest) < other < max(at, nearest) for other in barriers)
+        is_unlike = roles[at] == _ODD_SAMPLE or (at in unnamed and not likeness.follows(at))
+        if is_apart and is_unlike and at not in barriers:
+            roles[at] = GUESSED
+    return roles
+
+
+def _refuse_comparisons(preview: Preview, samples: list[int], statistics: list[int]) -> None:
+    """A list of test results has a p-value for each effect. Ratios of replicates share one."""
+    headers = preview.headers
+    n_tests = sum(bool(P_VALUE.search(spaced(headers[at]))) for at in statistics)
+    are_effects = all(_EFFECT.search(spaced(headers[at])) for at in samples)
+    if len(samples) > 1:
+        is_list = are_effects and len(samples) <= n_tests
+    elif n_tests:
+        is_list = (
+            not (preview.size(samples[0]) > INTENSITY_SIZE or names_a_quantity(headers[samples[0]]))
+            or are_effects
+        )
+    else:
+        is_list = FOLD_CHANGE.search(spaced(headers[samples[0]])) is not None
+    if is_list:
+        raise InputError(
+            Notice(
+                "{table} is a list of comparisons, without samples: {columns} look like results of "
+                "a test. Read the table of measurements that they came from. If they are samples, "
+                "list them in {design}.",
+                table=preview.table.name,
+                columns=listing(headers[at] for at in sorted(samples + statistics)),
+                design=Setting("design", python="a design"),
+            ),
+            option="table",
+        )
 
 
 def _starts_with_ids(preview: Preview) -> bool:

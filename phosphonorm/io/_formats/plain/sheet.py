@@ -6,10 +6,11 @@ from anndata import AnnData
 
 from phosphonorm._core.data import record
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import Notice, kind_of
 from phosphonorm.io._formats.plain.header import Heading
 from phosphonorm.io._formats.plain.preview import Preview
 from phosphonorm.io._formats.plain.summaries import without_summaries
-from phosphonorm.io._formats.plain.verdict import Verdict
+from phosphonorm.io._formats.plain.verdict import ANNOTATIONS, Verdict
 from phosphonorm.io._text.body import Block
 
 # Where the writer puts the samples, and the feature or sample names.
@@ -31,7 +32,14 @@ class Sheet:
 
     def read(self, text: list[int], numbers: list[int]) -> Block:
         table = self.preview.table
-        return without_summaries(table.name, table.read(text, numbers), self.verdict)
+        try:
+            block = table.read(text, numbers)
+        except ValueError as error:
+            if kind_of(error) != "not-a-number":
+                raise
+            advice = "{error} If the column holds no measurements, name it in {option}."
+            raise ValueError(Notice(advice, error=error, option=ANNOTATIONS)) from None
+        return without_summaries(table.name, block, self.verdict)
 
     def heading_cells(self, columns: list[int], subject: str) -> dict[str, list[str]]:
         """What the further header rows say of these columns, which are samples or features."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm._core.runtime.notices import Setting
 
-ANNOTATIONS = Setting("annotations")
+ANNOTATIONS = Setting("annotations", python="the option annotations")
 GUESSED = "annotations, by a guess"
 
 

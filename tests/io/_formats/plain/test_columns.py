@@ -98,9 +98,117 @@ def test_raw_and_normalized_values_are_not_mixed(tmp_path):
 
 
 def test_fold_changes_alone_are_read_with_a_warning(tmp_path):
-    rows, samples = wide("Gene=name | log2FC EGF | log2FC IGF | p EGF=p | p IGF=p", "ratio")
+    rows, samples = wide("Gene=name | log2FC EGF 1 | log2FC EGF 2 | p=p", "ratio")
     adata, said = read_rows(tmp_path, rows)
-    assert (list(adata.obs_names), "'log2FC EGF'" in said) == (samples, True)
+    assert (list(adata.obs_names), "'log2FC EGF 1'" in said) == (samples, True)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "log2(FC) | p-value=p | adj.p-value=p",
+        "log2FC EGF | log2FC IGF | p EGF=p | p IGF=p",
+        "EGF vs ctrl | IGF vs ctrl | FDR EGF=p | FDR IGF=p",
+        "beta | pvalue=p",
+        "Ratio | p=p",
+        "logFC",
+    ],
+)
+def test_a_list_of_results_is_refused_unless_a_design_insists(tmp_path, layout):
+    rows, effects = wide(f"Gene=name | {layout}", "ratio")
+    with pytest.raises(InputError, match="list of comparisons"):
+        read_rows(tmp_path, rows)
+    assert list(read_rows(tmp_path, rows, pd.DataFrame({"label": effects}))[0].obs_names) == effects
+
+
+def with_column(rows, header, cells):
+    return [[*row, cell] for row, cell in zip(rows, [header, *cells], strict=False)]
+
+
+@pytest.mark.parametrize("scale", ["intensity", "signal", "log"])
+@pytest.mark.parametrize("cells", [[0], [1], [0, 0, 1], ["0.0"]], ids=str)
+@pytest.mark.parametrize("header", ["decoy", "Qwz"])
+def test_a_flag_is_no_sample(tmp_path, header, cells, scale):
+    rows, samples = wide(f"Gene=name | {FOUR}", scale)
+    adata, said = read_rows(tmp_path, with_column(rows, header, cells * len(rows)))
+    assert (list(adata.obs_names), said, header in adata.var) == (samples, "", True)
+    assert ("is_reverse" in adata.var) == (header == "decoy" and 1 in cells)
+
+
+@pytest.mark.parametrize(("header", "scale"), [("drug_3", "intensity"), ("basal", "ratio")])
+def test_a_failed_run_and_the_reference_of_ratios_stay_samples(tmp_path, header, scale):
+    rows, samples = wide(f"Gene=name | {FOUR}", scale)
+    adata, _ = read_rows(tmp_path, with_column(rows, header, [0] * len(rows)))
+    assert list(adata.obs_names) == [*samples, header]
+
+
+def test_a_sample_that_starts_with_zeros_is_no_flag(tmp_path):
+    rows = [[f"G{n}", 1e6 + n, 2e6 + n, 3e6 + n * n, (n > 600) * 1e6] for n in range(700)]
+    adata, _ = read_rows(tmp_path, [["Gene", "a_1", "a_2", "a_3", "extra"], *rows])
+    assert adata.obs_names[-1] == "extra"
+
+
+def test_columns_beyond_the_statistics_are_no_samples(tmp_path):
+    rows, _ = wide(f"Gene=name | Qwz=change | fit_neglog10_p=score | {FOUR} | Last", "ratio")
+    adata, said = read_rows(tmp_path, rows)
+    assert (list(adata.obs_names), "'Qwz'" in said) == ([*FOUR.split(" | "), "Last"], True)
+
+
+def test_lists_of_numbers_are_annotations_and_other_text_names_the_option(tmp_path):
+    rows, samples = wide(f"Gene=name | {FOUR}", "log")
+    adata, _ = read_rows(tmp_path, with_column(rows, "Qwz", ["3", "1;7", "1;7"] * len(rows)))
+    assert list(adata.obs_names) == samples
+    rows[3][1] = "oops"
+    with pytest.raises(
+        ValueError, match="'oops' is not a number.*name it in the option annotations"
+    ):
+        read_rows(tmp_path, rows)
+
+
+GENES, SITES = ["AKT1", "AKT1", "BAD"], ["S473", "T308", "S99"]
+SITE_NAMES = ["AKT1_S473", "AKT1_T308", "BAD_S99"]
+PROSE = ["RAC-alpha kinase", "RAC-alpha kinase, again", "Bcl2 agonist of cell death"]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Description": PROSE, "site": SITE_NAMES},
+        {"Qwz": PROSE, "Xyz": SITE_NAMES},
+        {"Pathway": ["PI3K", "PI3K", "Death"], "site": SITE_NAMES},
+        {"Protein names": PROSE, "Gene": GENES, "Site": SITES},
+        {"Site": SITES, "Gene": GENES},
+        {"Gene_ID": SITE_NAMES},
+        {"Gene": SITE_NAMES},
+    ],
+    ids=" ".join,
+)
+def test_features_are_named_by_the_column_that_identifies_them(tmp_path, columns):
+    frame = pd.DataFrame(columns).assign(a_1=[1e6, 2e6, 5e6], a_2=[3e6, 2.5e6, 4e6])
+    var = read_rows(tmp_path, [list(frame), *frame.to_numpy().tolist()])[0].var
+    assert (list(var.index), list(var["gene"]), list(var["site"])) == (SITE_NAMES, GENES, SITES)
+
+
+def test_names_that_hold_their_site_do_not_get_it_again(tmp_path):
+    names = ["AKT", "AKT_pS473", "BAX", "BAX", "MTOR"]
+    rows = [
+        ["proteins", "a_1", "a_2"],
+        *([name, 0.5 + n, 1.25 * n] for n, name in enumerate(names)),
+    ]
+    var = read_rows(tmp_path, rows)[0].var
+    assert var["site"].to_dict() == {
+        "AKT": "",
+        "AKT_pS473": "S473",
+        "BAX": "",
+        "BAX__2": "",
+        "MTOR": "",
+    }
+
+
+def test_a_first_column_called_group_may_hold_protein_groups(tmp_path):
+    rows = [[f"P1234{n}", "yeast", 1e6 + n, 2e6 - n, 3e6 + n * n] for n in range(9)]
+    adata, said = read_rows(tmp_path, [["group", "species", "A_1", "A_2", "A_3"], *rows])
+    assert (adata.shape, said) == ((3, 9), "")
 
 
 def test_an_unknown_annotation_is_refused(tmp_path):
