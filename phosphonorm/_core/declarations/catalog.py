@@ -141,6 +141,7 @@ IMPUTERS = _by_name(
 )
 
 PREPARATIONS = _by_name(
+    Method("align", "FeatureAligner", "aligned to the training features"),
     Method("quality", "QualityFilter", "filtered by quality"),
     Method("valid-values", "ValidValueFilter", "filtered by their number"),
     Method("log2", "Log2Transformer", "log2-transformed"),
