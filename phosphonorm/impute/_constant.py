@@ -30,6 +30,7 @@ class MinImputer(Imputer):
     """
 
     _needs_levels = GAPS_ARE_NOT_LOW
+    _learns_features = False
 
     def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
         self.scale = scale
@@ -61,6 +62,8 @@ class ZeroImputer(Imputer):
     >>> ZeroImputer(scale="log2").fit_transform([[0.5, np.nan]])
     array([[0.5, 0. ]])
     """
+
+    _learns_features = False
 
     def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
         self.scale = scale

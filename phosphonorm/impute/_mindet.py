@@ -30,6 +30,7 @@ class MinDetImputer(Imputer):
     """
 
     _needs_levels = GAPS_ARE_NOT_LOW
+    _learns_features = False
 
     def __init__(self, *, q: float = 0.01, scale: str = "auto", layer: str | None = None) -> None:
         self.q = q

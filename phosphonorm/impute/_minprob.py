@@ -9,6 +9,10 @@ from phosphonorm._core.estimators.imputers import RandomImputer, observed_values
 from phosphonorm._core.estimators.normalizers import require_samples
 from phosphonorm._core.numerics.summaries import nanmedian, nanvar
 from phosphonorm._core.runtime.messages import check_number
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 
 
 class MinProbImputer(RandomImputer):
@@ -66,8 +70,12 @@ class MinProbImputer(RandomImputer):
         self.sd_ = float(nanmedian(np.sqrt(feature_summary(data, nanvar)[mostly_observed])))
         if np.isnan(self.sd_):
             raise ValueError(
-                "MinProbImputer takes its SD from features observed in more than half of the "
-                "samples, and there are none. Use PerseusImputer or MinDetImputer."
+                Notice(
+                    "MinProbImputer takes its SD from features observed in more than half of the "
+                    "samples, and there are none. Use {perseus} or {mindet}.",
+                    perseus=Setting("imputation", "perseus", python="PerseusImputer"),
+                    mindet=Setting("imputation", "mindet", python="MinDetImputer"),
+                )
             )
         super()._fit(data)
 

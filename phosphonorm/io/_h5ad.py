@@ -3,14 +3,18 @@
 pandas 3 keeps text in Arrow arrays, for which anndata 0.12.6 and earlier have no writer.
 """
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import anndata
+import h5py
 import pandas as pd
 from anndata import AnnData
 from natsort import natsorted
+
+from phosphonorm._core.data.layers import restored_marks
 
 _MAPPINGS = ("uns", "obsm", "varm", "obsp", "varp", "layers")
 _NUMBER_TYPES = {"boolean": "boolean", "integer": "Int64"}
@@ -23,10 +27,55 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
         adata = adata.copy()
     parts = {name: _storable(getattr(adata, name)) for name in ("obs", "var", *_MAPPINGS)}
     parts["layers"].pop(None, None)  # newer releases of anndata list X among the layers
+    parts["layers"] = {name: restored_marks(name, layer) for name, layer in parts["layers"].items()}
     if adata.raw is not None:
         parts["raw"] = {name: _storable(getattr(adata.raw, name)) for name in ("X", "var", "varm")}
-    with anndata.settings.override(allow_write_nullable_strings=True):
-        AnnData(adata.X, **parts).write_h5ad(path)
+    with path.open("w+b", buffering=0) as disk:
+        file = _SpillingFile(disk)
+        with (
+            anndata.settings.override(allow_write_nullable_strings=True),
+            h5py.File(file, "w") as store,
+        ):
+            store.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
+            storable = AnnData(adata.X, **parts)
+            for name in ("X", *parts):
+                if (part := getattr(storable, name)) is not None:
+                    anndata.io.write_elem(store, name, parts[name] if name in _MAPPINGS else part)
+    if file.error is not None:
+        raise file.error
+
+
+class _SpillingFile:
+    """A file that carries on in memory once the disk refuses a write, and keeps that error.
+
+    HDF5 cannot close a file after a failed write, and then takes the interpreter down with it.
+    """
+
+    def __init__(self, disk: io.FileIO) -> None:
+        self._file: io.FileIO | io.BytesIO = disk
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, buffer: Any) -> int:
+        rest = whole = memoryview(buffer).cast("B")
+        while rest:  # an unbuffered file may take only a part
+            rest = rest[self._call("write", rest) :]
+        return len(whole)
+
+    def truncate(self, size: int) -> int:
+        return self._call("truncate", size)
+
+    def _call(self, method: str, argument: Any) -> int:
+        try:
+            return getattr(self._file, method)(argument)
+        except OSError as error:
+            self.error, position = error, self._file.tell()
+            self._file.seek(0)
+            self._file = io.BytesIO(self._file.read())
+            self._file.seek(position)
+            return getattr(self._file, method)(argument)
 
 
 def _storable(value: Any) -> Any:

@@ -39,6 +39,7 @@ class MedianCenterer(FactorNormalizer):
     """
 
     _factor_column = "median_factor"
+    _learns_features = False
     _no_factor_because = "their median is not positive"
 
     def __init__(

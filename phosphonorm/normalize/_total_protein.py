@@ -5,6 +5,10 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    design_column,
+)
 
 
 class TotalProteinNormalizer(FactorNormalizer):
@@ -69,7 +73,10 @@ class TotalProteinNormalizer(FactorNormalizer):
         totals = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float)
         if not np.isfinite(totals).all():
             raise ValueError(
-                f"obs[{self.obs_key!r}] must hold numbers, and does not for "
-                f"{listing(data.samples[~np.isfinite(totals)])}."
+                Notice(
+                    "{column} must hold numbers, and does not for {samples}.",
+                    column=design_column(self.obs_key),
+                    samples=listing(data.samples[~np.isfinite(totals)]),
+                )
             )
         return to_log2(totals, "linear")

@@ -6,6 +6,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data import record
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.precursors import UNLOCALIZED
 from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import check_choice
 
@@ -37,8 +38,8 @@ def collapse_replicates(
     AnnData
         The result in ``X``, ``var``, ``uns``, the ``obs`` columns that are constant within each
         sample, and ``obs["n_replicates"]``. ``layers["imputed"]`` marks values made of imputed
-        ones alone. Other layers, ``obsm`` and attached references describe single runs and are
-        left out.
+        ones alone, and a site keeps its best localization probability. Other layers, ``obsm`` and
+        attached references describe single runs and are left out.
 
     Examples
     --------
@@ -59,12 +60,17 @@ def collapse_replicates(
     out = AnnData(
         merged.astype(data.values.dtype), obs, data.var.copy(), copy.deepcopy(dict(adata.uns))
     )
-    if record.IMPUTED in adata.layers:
-        out.layers[record.IMPUTED] = group_summary(
-            np.asarray(adata.layers[record.IMPUTED]), codes, np.all
+    if data.imputed is not None:
+        out.layers[record.IMPUTED] = group_summary(data.imputed, codes, np.all)
+    for name, matrix in data.layers.items():
+        out.layers[name] = (
+            group_summary(matrix, codes, np.any) & np.isnan(merged)
+            if name == UNLOCALIZED
+            else group_summary(matrix, codes, np.fmax.reduce)
         )
     record.record_step(out, "collapse_replicates", {"by": by, "method": method, "layer": layer})
     for stale in ("references", "layer_scales"):
         out.uns[record.KEY].pop(stale, None)
-    record.record_scale(out, data.scale)
+    if data.is_scale_known:
+        record.record_scale(out, data.scale)
     return out

@@ -5,8 +5,8 @@ from phosphonorm._core.estimators.base import Transformer
 class Log2Transformer(Transformer):
     """Take log2 of linear values, and record the new scale.
 
-    Zeros become NaN. So do negative values, with a warning. Data that are already log2 are
-    refused.
+    Zeros become NaN. So do negative values, with a warning. Data that are already log2 pass
+    through unchanged, so a Pipeline can hold this step whatever comes before it.
 
     Parameters
     ----------
@@ -21,21 +21,11 @@ class Log2Transformer(Transformer):
     array([[ 3., nan, 10.]])
     """
 
+    _learns_features = False
+
     def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
         self.scale = scale
         self.layer = layer
 
-    def _fit(self, data: Matrix) -> None:
-        _require_linear(data)
-
     def _transform(self, data: Matrix) -> Result:
-        _require_linear(data)
         return Result(data.checked_log2().astype(data.values.dtype, copy=False), scale="log2")
-
-
-def _require_linear(data: Matrix) -> None:
-    if data.scale == "log2":
-        raise ValueError(
-            "The data are already log2, so logging them again would be wrong. Remove "
-            "Log2Transformer; note that VSNNormalizer also returns log2."
-        )

@@ -77,7 +77,15 @@ def subtract_secondary(
         )
     values[:, corrected] = np.where(signal > 0, signal, np.nan)
     result = Result(values, var={"is_secondary_control": is_control})
-    return pack(adata, result, layer=layer, scale="linear", step=_STEP, params={"controls": names})
+    return pack(
+        adata,
+        result,
+        layer=layer,
+        scale="linear",
+        step=_STEP,
+        params={"controls": names},
+        is_scale_known=data.is_scale_known,
+    )
 
 
 def _partners(data: Matrix, controls: str | Mapping[str, str] | None) -> np.ndarray:

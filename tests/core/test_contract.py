@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import BaseEstimator, clone
@@ -18,6 +19,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import phosphonorm as pn
+from phosphonorm._core.data.names import unique_names
 from phosphonorm._core.estimators.imputers import Imputer
 from tests.estimators import ALL, NEEDS_ANNOTATIONS, build
 
@@ -32,6 +34,10 @@ KEEP_CONTAINER = [kind for kind in ALL if kind is not pn.ToMatrix]
 HAVE_SCALE = [kind for kind in ALL if "scale" in kind().get_params()]
 RANDOM = [kind for kind in ALL if "random_state" in kind().get_params()]
 TAKE_BARE_VALUES = [kind for kind in ALL if kind not in NEEDS_ANNOTATIONS]
+VARIANTS = [
+    *map(build, ALL),
+    *(pn.PairwiseNormalizer(method=method) for method in ("robust", "matched")),
+]
 
 
 def each(kinds):
@@ -191,6 +197,19 @@ def test_clone_pickle_names_and_tags(kind, data):
     assert sklearn.utils.get_tags(estimator).input_tags.allow_nan
 
 
+@pytest.mark.parametrize("estimator", VARIANTS, ids=repr)
+def test_skops_saves_and_loads(estimator, data):
+    fitted = clone(estimator).fit(data)
+    saved = skops.io.dumps(fitted)
+    untrusted = skops.io.get_untrusted_types(data=saved)
+    assert all(name.startswith(("phosphonorm.", "numpy.", "scipy.")) for name in untrusted)
+    loaded, shuffled = skops.io.loads(saved, trusted=untrusted), data[:, ::-1]
+    assert_array_equal(values_of(loaded.transform(shuffled)), values_of(fitted.transform(shuffled)))
+    for name, value in vars(fitted).items():
+        if isinstance(value, pd.Index | pd.Series | pd.DataFrame):
+            assert getattr(loaded, name).equals(value)
+
+
 @each(ALL)
 def test_set_output_never_flattens_anndata(kind, data):
     estimator = build(kind).set_output(transform="pandas")
@@ -211,7 +230,7 @@ def test_set_output_never_flattens_anndata(kind, data):
 @each(KEEP_CONTAINER)
 @pytest.mark.parametrize("routing", [False, True])
 def test_grid_search_on_anndata(kind, data, routing):
-    steps = [build(kind), pn.MinDetImputer(), *[pn.Log2Transformer()] * (kind not in GIVE_LOG2)]
+    steps = [build(kind), pn.MinDetImputer(), pn.Log2Transformer()]
     pipeline = make_pipeline(*steps, pn.ToMatrix(), LogisticRegression(max_iter=1000))
     with sklearn.config_context(enable_metadata_routing=routing):
         search = GridSearchCV(
@@ -249,7 +268,7 @@ def test_refitting_forgets(kind, data):
 # 4. Scale
 
 
-@each([kind for kind in HAVE_SCALE if kind is not pn.Log2Transformer])
+@each(HAVE_SCALE)
 def test_log2_input_gives_the_log2_of_the_linear_result(kind, data):
     logged = pn.Log2Transformer().fit_transform(data)
     linear_out, log2_out = (build(kind).fit_transform(table) for table in (data, logged))
@@ -275,11 +294,22 @@ def test_unrecorded_logs_warn_and_contradictions_fail(kind, data):
     build(kind, scale="linear").fit(logged)
 
 
+@each([kind for kind in HAVE_SCALE if kind not in GIVE_LOG2])
+def test_a_guessed_scale_is_not_recorded(kind, data):
+    logged = with_values(data, np.log2(data.X))
+    del logged.uns["phosphonorm"]["scale"], logged.uns["phosphonorm"]["looked_logged"]
+    with pytest.warns(pn.PhosphonormWarning):
+        out = build(kind).fit_transform(logged)
+    assert "scale" not in out.uns["phosphonorm"]
+    with pytest.raises(ValueError, match="look log-transformed"):
+        pn.stats.differential_abundance(out)
+
+
 @each(GIVE_LOG2)
-def test_logging_twice_is_an_error(kind, data):
+def test_log2_is_not_logged_again(kind, data):
     for table in (data, data.to_df()):
-        with pytest.raises(ValueError, match="already log2"):
-            pn.Log2Transformer().fit(build(kind).fit_transform(table))
+        logged = build(kind).fit_transform(table)
+        assert_array_equal(values_of(pn.Log2Transformer().fit_transform(logged)), values_of(logged))
 
 
 # 5. Missing values
@@ -345,7 +375,44 @@ def test_a_cohort_with_other_features(kind, data):
         return
     out = fitted.transform(cohort)
     assert out.n_vars == cohort.n_vars or kind in FILTERS
-    assert np.isfinite(out.X[~np.isnan(cohort[:, out.var_names].X)]).all()
+    shared = out.var_names.intersection(cohort.var_names)
+    assert np.isfinite(out[:, shared].X[~np.isnan(cohort[:, shared].X)]).all()
+
+
+def exported(adata, rows):
+    """These features under the names that a reader gives them, numbered in the order of the rows."""
+    table = adata[:, rows].copy()
+    table.var_names = unique_names(table.var["gene"])
+    return table
+
+
+@pytest.mark.parametrize("estimator", VARIANTS, ids=repr)
+def test_a_second_export_gives_each_feature_the_same_result(estimator, data):
+    """Features that an export leaves out must act as if it listed them without values."""
+    data.var["gene"] = ["f0", "f1", *(f"G{row % 59}" for row in range(118))]
+    kind, rng = type(estimator), np.random.default_rng(0)
+    first = exported(data, np.arange(data.n_vars))
+    # QRILC goes by the share of the listed features that a sample lacks, so it needs the list.
+    steps = [pn.FeatureAligner()] * (kind is pn.QRILCImputer)
+    fitted = make_pipeline(*steps, clone(estimator)).fit(first)
+    for n_dropped in (0, 15):
+        rows = rng.permutation(np.r_[:40, rng.permutation(np.arange(40, 120))[n_dropped:]])
+        second, blanked = exported(data, rows), first.copy()
+        blanked.X[:, np.setdiff1d(np.arange(data.n_vars), rows)] = np.nan
+        assert (second.var_names != first.var_names[rows]).sum() > 30
+        if kind is pn.ToMatrix and n_dropped:
+            with pytest.raises(ValueError, match="absent from these data. Put FeatureAligner"):
+                fitted.transform(second)
+            continue
+        found, expected = fitted.transform(second), fitted.transform(blanked)
+        if kind is not pn.ToMatrix:
+            # The simulation's sequences and modifications are unique, and stay with their rows.
+            ours, theirs = (
+                pd.Index(out.var["sequence"] + out.var["modification"]) for out in (found, expected)
+            )
+            assert kind in FILTERS or len(ours) >= len(rows)
+            expected = expected[:, theirs.get_indexer(ours)]
+        assert_allclose(values_of(found), values_of(expected), rtol=1e-9)
 
 
 # 7. Randomness

@@ -185,3 +185,67 @@ def test_scaling_is_noticed_after_clipping_or_dropping_samples(pp, max_value, n_
         pn.MedianCenterer().fit(data[:n_kept].copy())
     data.X = 6 * (logged - logged.mean(axis=0))  # centred and as wide, but not scaled
     pn.MedianCenterer().fit(data)
+
+
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+@pytest.mark.parametrize("layer", [None, "values"])
+def test_a_round_trip_with_scanpy_gives_the_planted_changes(data, layer, tmp_path):
+    import scanpy
+
+    def check(changes):
+        assert changes[data.var_names[:10]].mean() == pytest.approx(2, abs=0.15)
+        assert changes[data.var_names[10:]].mean() == pytest.approx(0, abs=0.05)
+
+    def scanpy_changes(adata):
+        adata.obs["condition"] = adata.obs["condition"].astype("category")
+        scanpy.tl.rank_genes_groups(adata, "condition", groups=["b"], reference="a", layer=layer)
+        return scanpy.get.rank_genes_groups_df(adata, "b").set_index("names")["logfoldchanges"]
+
+    data.X[:] *= np.array([1, 2, 4, 1, 3, 0.5])[:, None]
+    data.layers["values"] = data.X.copy()
+    out = pn.Log2Transformer(layer=layer).fit_transform(data)
+    out = pn.ModeCenterer(layer=layer).fit_transform(out)
+    scanpy.pp.pca(out, n_comps=2, layer=layer)
+    assert abs(np.corrcoef(out.obsm["X_pca"][:, 0], [0, 0, 0, 1, 1, 1])[0, 1]) > 0.99
+    check(scanpy_changes(out))
+    joined = scanpy.concat([out[::2], out[1::2]], uns_merge="same")
+    joined.write_h5ad(tmp_path / "joined.h5ad")
+    again = pn.MedianPolishNormalizer(layer=layer).fit_transform(pn.read(tmp_path / "joined.h5ad"))
+    again = pn.ModeCenterer(layer=layer).fit_transform(again)
+    check(scanpy_changes(again))
+    results = pn.stats.differential_abundance(again, control="a", layer=layer)
+    check(results.set_index("feature")["log2fc"])
+
+
+@pytest.mark.parametrize("data", ["read", "small"], indirect=True)
+@pytest.mark.parametrize("x_scale", ["linear", "log2"])
+@pytest.mark.parametrize("made_by", [np.log2, np.log, np.log10, np.log1p, np.array])
+def test_a_layer_that_contradicts_the_record_is_refused(data, x_scale, made_by):
+    layer, truth = made_by(data.X), np.log2(data.X)
+    data = pn.MedianCenterer().fit_transform(data)
+    if x_scale == "log2":
+        data = pn.Log2Transformer().fit_transform(data)
+    data.layers["mine"] = layer
+    scale = {np.log2: "log2", np.array: "linear"}.get(made_by)
+    if scale != x_scale:
+        with pytest.raises(ValueError, match=r"layers\['mine'\] counts as.*Pass scale="):
+            pn.stats.differential_abundance(data, layer="mine")
+    if scale is not None:
+        step = pn.Log2Transformer(layer="mine", scale="auto" if scale == x_scale else scale)
+        np.testing.assert_allclose(step.fit_transform(data).layers["mine"], truth)
+
+
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+def test_a_hand_made_layer_stays_refused_after_x_is_logged(data):
+    data.layers["mine"] = np.log2(data.X)
+    with pytest.raises(ValueError, match="seems to hold logarithms"):
+        pn.MedianCenterer(layer="mine").fit(pn.Log2Transformer().fit_transform(data))
+
+
+def test_a_stored_file_without_the_note_gets_it(data, tmp_path):
+    logged = pn.Log2Transformer().fit_transform(data)
+    del logged.uns["log1p"], logged.uns["phosphonorm"]["saw_log1p"]
+    pn.write(logged, tmp_path / "old.h5ad")
+    opened = pn.read(tmp_path / "old.h5ad")
+    assert opened.uns["log1p"] == {"base": 2}
+    np.testing.assert_array_equal(pn.Log2Transformer().fit_transform(opened).X, logged.X)

@@ -7,6 +7,10 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    table_column,
+)
 
 # With the words that spreadsheets in other languages have for true and false.
 YES = {
@@ -16,7 +20,8 @@ YES = {
 NO = {"false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "onwaar"}
 _UNIPROT_HEADER = re.compile(r"^(?:\w*(?:sp|tr))\|([^|]+)\|")
 # UniProt's form of accession, so that a name such as NKX2-1 is not taken for an isoform.
-_ISOFORM = re.compile(r"([OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})-\d+")
+_UNIPROT = r"[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}"
+_ISOFORM = re.compile(rf"({_UNIPROT})-\d+")
 
 
 def text_column(var: pd.DataFrame, name: str) -> np.ndarray:
@@ -42,7 +47,9 @@ def number_column(var: pd.DataFrame, name: str) -> np.ndarray:
     try:
         return pd.to_numeric(var[name].astype(object)).to_numpy(dtype=float, na_value=np.nan)
     except ValueError as error:
-        raise ValueError(f"var[{name!r}] must hold numbers: {error}.") from None
+        raise ValueError(
+            Notice("{column} must hold numbers: {error}.", column=table_column(name), error=error)
+        ) from None
 
 
 def split_group(group: str) -> list[str]:
@@ -58,6 +65,10 @@ def accessions(group: str) -> list[str]:
         decoy = "REV__" if member.upper().startswith("REV_") else ""
         found.append(decoy + header[1] if header else member)
     return found
+
+
+def is_uniprot(accession: str) -> bool:
+    return re.fullmatch(rf"(?:{_UNIPROT})(?:-\d+)?", accession) is not None
 
 
 def protein_key(sites: pd.DataFrame) -> str:
@@ -100,8 +111,13 @@ def parent_proteins(
     if not any(matched):
         ours = dict.fromkeys(name for group in groups for name in group)
         raise ValueError(
-            f"No site matches a quantified protein. The sites name {listing(ours, 4)}, and the "
-            f"proteome {listing(listed, 4)}. Put the same kind of accession in var['protein']."
+            Notice(
+                "No site matches a quantified protein. The sites name {ours}, and the proteome "
+                "{theirs}. Put the same kind of accession in {column}.",
+                ours=listing(ours, 4),
+                theirs=listing(listed, 4),
+                column=table_column("protein"),
+            )
         )
     return np.array([rows.get(name, -1) for name in matched]), matched
 

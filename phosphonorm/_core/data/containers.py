@@ -2,6 +2,8 @@
 
 import copy
 import math
+from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,13 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from phosphonorm._core.data import record, scanpy_steps
+from phosphonorm._core.data.layers import check_layer_scale, dense, imputed_marks, restored_marks
 from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.data.precursors import is_localization_layer
 from phosphonorm._core.data.scale import (
+    AS_LINEAR,
+    AS_LOG2,
+    LARGEST_LOG2,
     LOST_BY_CONCAT,
     Z_SCORES,
     count_stand_ins,
@@ -22,7 +29,10 @@ from phosphonorm._core.data.scale import (
     surely_logged,
 )
 from phosphonorm._core.runtime.messages import InputError, listing, warn
-from phosphonorm._core.runtime.notices import Notice
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 
 
 def unpack(
@@ -38,6 +48,7 @@ def unpack(
     ``any_scale`` is for steps that do not compute with the values. ``insist`` is for those whose
     results get published: they refuse to take sure logarithms for linear values.
     """
+    check_container(X)
     if isinstance(X, AnnData):
         values, obs, var = anndata_matrix(X, layer), X.obs, X.var
         is_scaled = not any_scale and warn_if_scaled(X, values)
@@ -65,25 +76,70 @@ def unpack(
             f"Sample {listing([obs.index[row]])} holds infinity at feature "
             f"{listing([var.index[column]])}. Replace it with NaN; log2(0) is a common source."
         )
-    recorded = scale_on_record(X, layer)
-    if scale == "linear" and not any_scale and scanpy_steps.log1p_base(X, layer):
-        recorded = None  # the user's word goes before scanpy's note
-    marks = X.layers.get(record.IMPUTED) if isinstance(X, AnnData) else None
-    imputed = np.asarray(_dense(marks)) if getattr(marks, "dtype", None) == np.bool_ else None
+    recorded, imputed, layers = scale_on_record(X, layer), None, {}
+    if isinstance(X, AnnData):
+        imputed = imputed_marks(X)
+        layers = {
+            name: dense(restored_marks(name, X.layers[name]))
+            for name in filter(is_localization_layer, X.layers)
+        }
     if any_scale:
-        return Matrix(values, recorded or "linear", obs, var, *named, imputed)
-    if scale == "auto" and recorded is not None and not is_scaled:
-        _warn_if_record_is_stale(X, layer, values, recorded)
-    if insist and scale == "auto" and recorded is None and surely_logged(values):
+        return Matrix(
+            values, recorded or "linear", obs, var, *named, imputed, layers, recorded is not None
+        )
+    is_log1p = scanpy_steps.log1p_base(X, layer) is not None
+    if scale == "linear" and (is_log1p or layer is not None):
+        recorded = None  # the user's word goes before scanpy's note, and a layer may be hand-made
+    if scale == "auto" and recorded is not None and not (is_scaled or is_log1p):
+        if layer is None:
+            _warn_if_record_is_stale(X, values, recorded)
+        else:
+            check_layer_scale(X, layer, values, recorded)
+    is_known = scale != "auto" or recorded is not None or largest > LARGEST_LOG2
+    if insist and not is_known and (surely_logged(values) or _looked_logged(X, layer)):
         raise InputError(
-            "The values look log-transformed, but no scale is recorded. Pass scale='log2', or "
-            f"scale='linear' if they are not. {LOST_BY_CONCAT}",
+            Notice(
+                "The values look log-transformed, but no scale is recorded. Use {log2}, or "
+                "{linear} if they are not. {concat}",
+                log2=AS_LOG2,
+                linear=AS_LINEAR,
+                concat=LOST_BY_CONCAT,
+            ),
             "scale",
         )
     scale = resolve_scale(values, largest, scale, recorded)
     if scale == "log2" and smallest == 0 and imputed is None:
         _warn_of_stand_in_zeros(values)
-    return Matrix(values, scale, obs, var, *named, imputed)
+    return Matrix(values, scale, obs, var, *named, imputed, layers, is_known)
+
+
+def check_container(X: Any) -> None:
+    """Refuse what holds no plain matrix. numpy would search it for numbers, at times for ever."""
+    if isinstance(X, AnnData):
+        if isinstance(X.obs, pd.DataFrame) and isinstance(X.var, pd.DataFrame):
+            return
+        raise TypeError("This AnnData is lazy. Load it first: pass adata.to_memory().")
+    if sparse.issparse(X):
+        return
+    innermost = X
+    while isinstance(innermost, list | tuple) and innermost:
+        innermost = innermost[0]
+    if isinstance(getattr(X, "mod", None), Mapping):
+        advice = f"Pass one modality, as in mdata[name]. It has: {listing(X.mod)}."
+    elif isinstance(X, str | PathLike):
+        advice = "Read the file with phosphonorm.read first."
+    elif isinstance(X, Mapping) or (innermost is not X and hasattr(innermost, "obs")):
+        advice = "Pass one table, or join several with anndata.concat or pandas.DataFrame."
+    elif isinstance(X, list | tuple) or hasattr(X, "__array__"):
+        return
+    else:
+        advice = "Convert it to one of these" + (
+            " with to_adata()." if hasattr(X, "to_adata") else "."
+        )
+    raise TypeError(
+        f"The data must be an AnnData, a DataFrame or an array, with samples in rows; got "
+        f"{type(X).__name__}. {advice}"
+    )
 
 
 def scale_on_record(X: Any, layer: str | None = None) -> str | None:
@@ -94,11 +150,21 @@ def scale_on_record(X: Any, layer: str | None = None) -> str | None:
 
 
 def pack(
-    X: Any, result: Result, *, layer: str | None, scale: str | None, step: str, params: dict
+    X: Any,
+    result: Result,
+    *,
+    layer: str | None,
+    scale: str | None,
+    step: str,
+    params: dict,
+    is_scale_known: bool = True,
 ) -> Any:
-    """Return ``result`` in the kind of container that ``X`` is. ``scale`` is that of the input."""
+    """Return ``result`` in the kind of container that ``X`` is.
+
+    ``scale`` is the one that the input was taken to have. It is recorded only if it is known.
+    """
     kept = slice(None) if result.kept_features is None else result.kept_features
-    new_scale = result.scale or scale
+    new_scale = result.scale or (scale if is_scale_known else None)
     if isinstance(X, pd.DataFrame):
         frame = pd.DataFrame(result.values, index=X.index, columns=X.columns[kept], copy=False)
         frame.attrs = copy.deepcopy(X.attrs)
@@ -128,11 +194,15 @@ def pack(
                 f"layers[{record.IMPUTED!r}] holds values, but is needed for marks. Rename that "
                 "layer."
             )
-        marks = result.imputed if earlier is None else result.imputed | _dense(earlier)
+        marks = result.imputed if earlier is None else result.imputed | dense(earlier)
         out.layers[record.IMPUTED] = marks
     record.record_step(out, step, params)
     if new_scale is not None:
         record.record_scale(out, new_scale, layer, was=scale)
+    elif scale is not None and layer is None and surely_logged(anndata_matrix(source)):
+        out.uns[record.KEY]["looked_logged"] = True  # the result itself may no longer show it
+    if new_scale == "log2" and layer is not None:
+        scanpy_steps.note_log2_layer(out, source)
     return out
 
 
@@ -146,6 +216,7 @@ def refuse_shuffled_positions(index: pd.Index, what: str) -> None:
 
 
 def in_memory(adata: AnnData) -> AnnData:
+    check_container(adata)
     return adata.to_memory() if adata.isbacked else adata
 
 
@@ -168,8 +239,12 @@ def warn_of_log1p(log2: np.ndarray, base: float, stated: str | None) -> None:
     noted = {2: "log2", 10: "log10", math.e: "ln"}.get(base, f"base {base:g}")
     if stated not in (None, noted):
         warn(
-            f"scale={stated!r} was given, but scanpy's log1p has noted {noted} in uns['log1p'], and "
-            "the values are taken as that. If you have converted them since, delete that note."
+            Notice(
+                "{given} was given, but scanpy's log1p has noted {noted} in uns['log1p'], and "
+                "the values are taken as that. If you have converted them since, delete that note.",
+                given=Setting("scale", stated),
+                noted=noted,
+            )
         )
 
 
@@ -201,7 +276,9 @@ def copy_anndata(adata: AnnData, values: np.ndarray, layer: str | None = None) -
     def copied(mapping: Any, skip: str | None = None) -> dict[str, Any]:
         return {key: mapping[key].copy() for key in mapping if key not in (None, skip)}
 
-    layers = copied(adata.layers, skip=layer)
+    layers = {
+        name: restored_marks(name, matrix) for name, matrix in copied(adata.layers, layer).items()
+    }
     if layer is not None:
         layers[layer] = values
         values = None if adata.X is None else adata.X.copy()  # type: ignore[assignment]
@@ -247,7 +324,9 @@ def _float_matrix(matrix: Any) -> np.ndarray:
             )
     elif isinstance(matrix, np.ma.MaskedArray):
         matrix = np.ma.filled(matrix.astype(float), np.nan)
-    return check_array(_dense(matrix), dtype=[np.float64, np.float32], ensure_all_finite=False)
+    elif sparse.issparse(matrix):
+        matrix = matrix.toarray()
+    return check_array(matrix, dtype=[np.float64, np.float32], ensure_all_finite=False)
 
 
 def _has_objects(frame: pd.DataFrame) -> bool:
@@ -256,10 +335,6 @@ def _has_objects(frame: pd.DataFrame) -> bool:
 
 def _is_text(column: pd.Series) -> bool:
     return column.dtype.kind == "O" and any(isinstance(value, str) for value in column)
-
-
-def _dense(matrix: Any) -> Any:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _has_labels(index: pd.Index) -> bool:
@@ -278,20 +353,30 @@ def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
         )
 
 
-def _warn_if_record_is_stale(X: Any, layer: str | None, values: np.ndarray, recorded: str) -> None:
+def _looked_logged(X: Any, layer: str | None) -> bool:
+    """Whether an earlier step took sure logarithms for linear values."""
+    return (
+        isinstance(X, AnnData)
+        and layer is None
+        and bool(record.read_record(X).get("looked_logged"))
+    )
+
+
+def _warn_if_record_is_stale(X: Any, values: np.ndarray, recorded: str) -> None:
     """Notice values that were logged, or exponentiated, by hand since their scale was recorded."""
     entry = record.read_record(X) if isinstance(X, AnnData) else X.attrs[record.KEY]
-    if scanpy_steps.log1p_base(X, layer):
-        return
-    is_noted = record.LOG1P in getattr(X, "uns", ()) and layer is None
-    if is_noted and recorded == "log2" and scanpy_steps.logged_again(X):
+    if (
+        record.LOG1P in getattr(X, "uns", ())
+        and recorded == "log2"
+        and scanpy_steps.logged_again(X)
+    ):
         warn(
-            "The data are recorded as log2, but scanpy's log1p has been run on them too. If they "
-            "were logged twice, every fold change is wrong: leave log1p out. If not, delete "
-            "uns['log1p']."
+            "The data are recorded as log2, but seem to have been logged again, as scanpy's log1p "
+            "does. If they were logged twice, every fold change is wrong: leave one logarithm out. "
+            "If not, delete uns['log1p']."
         )
         return
-    if layer in entry.get("layer_scales", {}) or "looked_logged" not in entry:
+    if "looked_logged" not in entry:
         return
     if recorded == "linear":
         stale = not entry["looked_logged"] and looks_logged(values)

@@ -28,8 +28,11 @@ def has_levels(data: Matrix) -> bool:
 
     Data too small to tell count as intensities.
     """
-    rows = np.unique(np.linspace(0, data.n_samples - 1, _MOST_SAMPLES).astype(int))
     columns = np.unique(np.linspace(0, data.n_features - 1, _MOST_FEATURES).astype(int))
+    rows = np.arange(data.n_samples)
+    if data.n_samples > _MOST_SAMPLES:  # chosen by their sums, so that their order plays no part
+        ranked = np.argsort(np.nansum(data.values[:, columns], axis=1), kind="stable")
+        rows = ranked[np.linspace(0, data.n_samples - 1, _MOST_SAMPLES).astype(int)]
     logged = to_log2(data.values[np.ix_(rows, columns)], data.scale)
     if data.imputed is not None:
         logged[data.imputed[np.ix_(rows, columns)]] = np.nan
@@ -53,10 +56,15 @@ def secondary_controls(data: Matrix) -> np.ndarray:
     return flag_column(data.var, "is_secondary_control")
 
 
-def is_relative(adata: AnnData) -> bool:
-    """Whether the values are ratios or feature-centred, by their look or by the file's word."""
+def is_relative(adata: AnnData, data: Matrix | None = None) -> bool:
+    """Whether the values are ratios or feature-centred, by their look or by the file's word.
+
+    ``data`` is the matrix to judge, where that is not ``X`` on its recorded scale.
+    """
     quantity = str(record.read_parameters(adata).get("intensity", ""))
-    return _RATIO.search(quantity) is not None or not has_levels(unpack(adata))
+    return _RATIO.search(quantity) is not None or not has_levels(
+        unpack(adata) if data is None else data
+    )
 
 
 def _spread_of_levels(logged: np.ndarray) -> float:

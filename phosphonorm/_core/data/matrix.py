@@ -1,6 +1,6 @@
 """What a method receives and returns, whatever container the user passed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,9 +8,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.identity import identities, names_as_known
 from phosphonorm._core.data.scale import to_linear, to_log2
 from phosphonorm._core.numerics.medians import median_above
 from phosphonorm._core.runtime.messages import listing, nearest, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Phrase,
+    Setting,
+    design_column,
+)
 
 _BLOCK_VALUES = 2**21
 
@@ -26,6 +33,8 @@ class Matrix:
     named_samples: bool = True
     named_features: bool = True
     imputed: np.ndarray | None = None  # marks left by an earlier imputer
+    layers: Mapping[str, np.ndarray] = field(default_factory=dict)  # those on localization
+    is_scale_known: bool = True  # False if "linear" is merely assumed
 
     @property
     def samples(self) -> pd.Index:
@@ -34,6 +43,16 @@ class Matrix:
     @property
     def features(self) -> pd.Index:
         return self.var.index
+
+    @property
+    def identities(self) -> np.ndarray:
+        """A label for each feature that, unlike its name, does not depend on the order of rows."""
+        return identities(self.var)
+
+    def named_like(self, known: pd.DataFrame) -> Self:
+        """The same data under the names of ``known``, a result of ``identifying_columns``."""
+        names = names_as_known(self.var, known)
+        return self if names.equals(self.features) else replace(self, var=self.var.set_axis(names))
 
     @property
     def n_samples(self) -> int:
@@ -79,7 +98,10 @@ class Matrix:
 
     def take_samples(self, rows: np.ndarray) -> Self:
         imputed = None if self.imputed is None else self.imputed[rows]
-        return replace(self, values=self.values[rows], obs=self.obs.iloc[rows], imputed=imputed)
+        layers = {name: layer[rows] for name, layer in self.layers.items()}
+        return replace(
+            self, values=self.values[rows], obs=self.obs.iloc[rows], imputed=imputed, layers=layers
+        )
 
     def measured(self) -> Self:
         """The same data with imputed values missing again."""
@@ -89,8 +111,13 @@ class Matrix:
 
     def take_features(self, columns: Any) -> Self:
         imputed = None if self.imputed is None else self.imputed[:, columns].copy()
+        layers = {name: layer[:, columns].copy() for name, layer in self.layers.items()}
         return replace(
-            self, values=self.values[:, columns].copy(), var=self.var.iloc[columns], imputed=imputed
+            self,
+            values=self.values[:, columns].copy(),
+            var=self.var.iloc[columns],
+            imputed=imputed,
+            layers=layers,
         )
 
     def locate(self, names: list[str | int], parameter: str) -> np.ndarray:
@@ -114,14 +141,22 @@ class Matrix:
         """Return a complete ``obs`` column; errors name the parameter that asked for it."""
         if not isinstance(key, str) or key not in self.obs.columns:
             raise ValueError(
-                f"{parameter}={key!r} is not a column of obs, which has: "
-                f"{listing(self.obs.columns, 20)}. Read the data with a design that holds it."
+                Notice(
+                    "{setting} is not a column of {design}, which has: {columns}. Read the data "
+                    "with a design that holds it.",
+                    setting=Setting(parameter, key),
+                    design=Phrase("obs", "the design", "the design"),
+                    columns=listing(self.obs.columns, 20),
+                )
             )
         column = self.obs[key]
         if column.isna().any():
             raise ValueError(
-                f"obs[{key!r}] is empty for {listing(self.samples[column.isna().to_numpy()])}. "
-                "Fill it in, or drop those samples."
+                Notice(
+                    "{column} is empty for {samples}. Fill it in, or drop those samples.",
+                    column=design_column(key),
+                    samples=listing(self.samples[column.isna().to_numpy()]),
+                )
             )
         return column
 

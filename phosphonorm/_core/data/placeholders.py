@@ -4,7 +4,7 @@ import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.scale import count_stand_ins, looks_logged, surely_logged
+from phosphonorm._core.data.scale import AS_LOG2, count_stand_ins, looks_logged, surely_logged
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm._core.runtime.notices import Notice
 
@@ -21,9 +21,14 @@ def settle_values(adata: AnnData) -> list[str]:
     scale = record.recorded_scale(adata) or ("log2" if looks_logged(values) else "linear")
     if scale == "linear" and surely_logged(values):
         warn(
-            f"The values are taken as linear, as stated, but they look log-transformed: they lie "
-            f"between {np.nanmin(values):.3g} and {np.nanmax(values):.3g}. If they are, every "
-            "fold change is wrong: pass scale='log2' (--scale log2)."
+            Notice(
+                "The values are taken as linear, as stated, but they look log-transformed: they "
+                "lie between {low:.3g} and {high:.3g}. If they are, every fold change is wrong: "
+                "use {log2}.",
+                low=np.nanmin(values),
+                high=np.nanmax(values),
+                log2=AS_LOG2,
+            )
         )
     if record.IMPUTED in adata.layers:
         return []  # an imputer of ours chose those values

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from phosphonorm._core.data.precursors import is_localization_layer
 from phosphonorm._core.data.scale import looks_logged
 from phosphonorm._version import __version__
 
@@ -61,17 +62,22 @@ def record_scale(
         return
     if was not in (None, scale):
         for name in adata.layers:
-            if name not in (None, IMPUTED):
+            if name not in (None, IMPUTED) and not is_localization_layer(name):
                 record.setdefault("layer_scales", {}).setdefault(name, was)
     record["scale"] = scale
+    if scale == "log2":
+        note_log2(adata)
     if LOG1P in adata.uns:
         record["saw_log1p"] = True
-        if scale == "log2":
-            adata.uns[LOG1P] = {"base": 2}  # scanpy's fold changes go by it
     # Lets a later step notice that someone logged X by hand and left the record behind.
     record["looked_logged"] = (
         looks_logged(adata.X) if isinstance(adata.X, np.ndarray) else scale == "log2"
     )
+
+
+def note_log2(adata: AnnData) -> None:
+    """Without this note, scanpy's fold changes take the values for natural logarithms."""
+    adata.uns[LOG1P] = {"base": 2}
 
 
 def record_step(adata: AnnData, name: str, params: Mapping[str, object]) -> None:

@@ -3,10 +3,15 @@
 import numpy as np
 
 from phosphonorm._core.runtime.messages import InputError, check_choice, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 
 # No intensity or ratio comes near 2**200, so larger values are not logarithms.
 LARGEST_LOG2 = 200.0
 LARGEST_USUAL_LOG2 = 64.0
+AS_LOG2, AS_LINEAR = Setting("scale", "log2"), Setting("scale", "linear")
 LOST_BY_CONCAT = 'anndata.concat drops the recorded scale, unless it gets uns_merge="same".'
 Z_SCORES = (
     "Differences of such z-scores are no fold changes, and the tests lose the variances that they "
@@ -78,21 +83,35 @@ def resolve_scale(values: np.ndarray, largest: float, requested: str, recorded: 
     scale = recorded if requested == "auto" else requested
     if scale == "log2" and largest > LARGEST_LOG2:
         source = (
-            "The data are recorded as log2" if requested == "auto" else "scale='log2' was given"
+            "The data are recorded as log2"
+            if requested == "auto"
+            else Notice("{log2} was given", log2=AS_LOG2)
         )
         raise NotLog2Error(
-            f"{source}, but values reach {largest:.3g}, which is no log2 intensity. "
-            "Pass scale='linear'."
+            Notice(
+                "{source}, but values reach {largest:.3g}, which is no log2 intensity. Use {linear}.",
+                source=source,
+                largest=largest,
+                linear=AS_LINEAR,
+            )
         )
     if scale == "linear" and recorded == "log2" and largest <= LARGEST_LOG2:
         raise ValueError(
-            "scale='linear' was given, but the data are already recorded as log2. Use "
-            "scale='auto', or correct uns['phosphonorm']['scale'] if the record is wrong."
+            Notice(
+                "{linear} was given, but the data are already recorded as log2. Leave it out, "
+                "or correct uns['phosphonorm']['scale'] if the record is wrong.",
+                linear=AS_LINEAR,
+            )
         )
     if scale is None and looks_logged(values):
         warn(
-            "The values look log-transformed, but no scale is recorded, so they are taken as "
-            f"linear. Pass scale='log2', or scale='linear' to confirm. {LOST_BY_CONCAT}"
+            Notice(
+                "The values look log-transformed, but no scale is recorded, so they are taken "
+                "as linear. Use {log2}, or {linear} to confirm. {concat}",
+                log2=AS_LOG2,
+                linear=AS_LINEAR,
+                concat=LOST_BY_CONCAT,
+            )
         )
     return scale or "linear"
 

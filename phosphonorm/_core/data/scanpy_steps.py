@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from phosphonorm._core.data import record
+from phosphonorm._core.data.layers import CORNER, corner, dense
 from phosphonorm._core.data.scale import LARGEST_USUAL_LOG2, looks_logged
 from phosphonorm._core.runtime.messages import warn
 
 _LOPSIDED = 1.5  # the upper tail's length over the lower one's
-_CORNER = (slice(20), slice(500))  # enough values to tell one matrix from another
 
 
 def log1p_base(adata: AnnData, layer: str | None = None) -> float | None:
@@ -29,15 +28,25 @@ def log1p_base(adata: AnnData, layer: str | None = None) -> float | None:
     matrices = _matrices(adata)
     if layer not in matrices:
         return None
-    base, values = noted_base(adata), _corner(matrices[layer])
+    base, values = noted_base(adata), corner(matrices[layer])
     if np.fmax.reduce(values, axis=None, initial=0) * math.log2(base) > LARGEST_USUAL_LOG2:
         return None
-    if stored.get("saw_log1p"):
+    is_our_note = base == 2 and "log2" in stored.get("layer_scales", {}).values()
+    if stored.get("saw_log1p") or is_our_note:
         return base if looks_logged(values) and not stored.get("looked_logged") else None
     # Small values, as of RPPA, may be linear. They are if another matrix holds their logarithms.
     logged = np.log1p(np.maximum(values, 0)) / math.log(base)
-    others = (_corner(matrix) for name, matrix in matrices.items() if name != layer)
+    others = (corner(matrix) for name, matrix in matrices.items() if name != layer)
     return None if any(_is_same(logged, other) for other in others) else base
+
+
+def note_log2_layer(adata: AnnData, before: AnnData) -> None:
+    """scanpy has one note for all matrices. Give it to a layer in log2, unless X needs it."""
+    scale = record.recorded_scale(adata)
+    if scale == "log2" or log1p_base(before):
+        return
+    if scale == "linear" or adata.X is None or not looks_logged(corner(adata.X)):
+        record.note_log2(adata)
 
 
 def noted_base(adata: AnnData) -> float:
@@ -47,17 +56,20 @@ def noted_base(adata: AnnData) -> float:
 
 def logged_again(adata: AnnData) -> bool:
     """For log2 values with scanpy's note. We note base 2, so there only the values can tell."""
-    values = _corner(adata.X)
+    values = corner(adata.X)
     values = values[~np.isnan(values)]
-    # log2 intensities of 20 +- 2 become 4.4 +- 0.14.
-    return noted_base(adata) != 2 or bool(len(values) and values.min() > 3 and values.std() < 0.3)
+    if noted_base(adata) != 2:
+        return True
+    # log2 intensities of 20 +- 2 become 4.4 +- 0.14. One feature may be as narrow, but not many.
+    is_narrow = values.size and values.min() > 3 and 0 < values.std() < 0.3
+    return bool(is_narrow and adata.n_vars >= 20 and np.exp2(values.max()) < LARGEST_USUAL_LOG2)
 
 
 def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
     """In an AnnData that we own, turn that matrix and its copies, also in ``raw``, into log2."""
     matrices = _matrices(adata)
-    own = _corner(matrices[layer])
-    copies = [name for name, matrix in matrices.items() if _is_same(own, _corner(matrix))]
+    own = corner(matrices[layer])
+    copies = [name for name, matrix in matrices.items() if _is_same(own, corner(matrix))]
     record.open_record(adata)
     for name in filter(None, copies):
         adata.layers[name] = log1p_to_log2(matrices[name], base)
@@ -66,7 +78,7 @@ def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
         return
     if adata.raw is not None:  # scanpy's tests read it, with the one base that is noted
         raw = adata.raw.to_adata()
-        if _is_same(own, _corner(raw.X)) or looks_logged(_corner(raw.X)):
+        if _is_same(own, corner(raw.X)) or looks_logged(corner(raw.X)):
             raw.X = log1p_to_log2(raw.X, base)
             adata.raw = raw
     adata.X = log1p_to_log2(matrices[None], base)
@@ -75,7 +87,7 @@ def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
 
 def log1p_to_log2(matrix: Any, base: float) -> np.ndarray:
     """Without the added 1, which shrinks the fold changes of small values. Zeros become NaN."""
-    values = np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    values = dense(matrix)
     if (values < 0).any():  # centred or corrected since, so the 1 cannot be taken out
         return values * math.log2(base)
     log2 = np.log2(np.expm1(np.where(values > 0, values, np.nan) * math.log(base)))
@@ -112,11 +124,11 @@ def is_scaled(adata: AnnData, values: np.ndarray) -> bool:
 
 def _look_linear(values: np.ndarray, log2: np.ndarray) -> bool:
     """Whether values are lopsided as ``log2``, and far less so once they are logged themselves."""
-    totals = np.nansum(np.exp2(log2[_CORNER[0]], dtype=float), axis=1)
+    totals = np.nansum(np.exp2(log2[CORNER[0]], dtype=float), axis=1)
     if np.allclose(totals, totals[0], rtol=1e-3):  # normalize_total came before the logarithm
         return False
-    own = values[_CORNER]
-    return _skew(log2[_CORNER]) > max(math.log(_LOPSIDED), 2 * abs(_skew(np.log(own[own > 0]))))
+    own = values[CORNER]
+    return _skew(log2[CORNER]) > max(math.log(_LOPSIDED), 2 * abs(_skew(np.log(own[own > 0]))))
 
 
 def _skew(values: np.ndarray) -> float:
@@ -131,11 +143,6 @@ def _skew(values: np.ndarray) -> float:
 def _matrices(adata: AnnData) -> dict[str | None, Any]:
     found = {name: adata.layers[name] for name in adata.layers} | {None: adata.X}
     return {name: matrix for name, matrix in found.items() if matrix is not None}
-
-
-def _corner(matrix: Any) -> np.ndarray:
-    part = matrix[_CORNER]
-    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=float)
 
 
 def _is_same(one: np.ndarray, other: np.ndarray) -> bool:

@@ -1,7 +1,7 @@
 """The base of every estimator: containers, scale, names and the record."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from phosphonorm._core.data.containers import pack, refuse_shuffled_positions, unpack
+from phosphonorm._core.data.identity import identifying_columns
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import surely_logged
+from phosphonorm._core.estimators.storage import from_plain, to_plain
 from phosphonorm._core.runtime.messages import check_choice, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
 from phosphonorm._core.runtime.progress import progress
+
+Table = TypeVar("Table", AnnData, np.ndarray, pd.DataFrame)
 
 
 class _SetOutput(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -30,11 +37,15 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
 
     scikit-learn's own wrapping is off here, because it would force AnnData into a DataFrame
     and put the training names on the columns of a reordered one.
+
+    In ``_transform`` the features have the names that they had in training, whatever the new
+    table calls them. The output keeps that table's own names.
     """
 
     scale: str
     layer: str | None
     _any_scale: ClassVar[bool] = False
+    _learns_features: ClassVar[bool] = True  # False spares a method the matching of features
     # For a method that needs intensities: what it does to ratios, and what to use in its place.
     _needs_levels: ClassVar[str] = ""
 
@@ -66,18 +77,32 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
             self._fit(self._evidence(self._with_target(self._unpack_training(X), X, y)))
         return self._mark_fitted()
 
-    def transform(self, X: Any) -> Any:  # type: ignore[override]
+    @overload  # type: ignore[override]
+    def transform(self, X: Table) -> Table: ...
+    @overload
+    def transform(self, X: Any) -> Any: ...
+    def transform(self, X: Any) -> Any:
         """Return a transformed copy of ``X``, in the same kind of container."""
         with progress(type(self).__name__):
             data = self._unpack_new(X)
             return self._pack(X, data, self._result(data))
 
+    @overload
+    def fit_transform(self, X: Table, y: Any = None) -> Table: ...
+    @overload
+    def fit_transform(self, X: Any, y: Any = None) -> Any: ...
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to ``X``, then transform it."""
         with progress(type(self).__name__):
             data = self._unpack_training(X)
             result = self._fit_result(data, self._evidence(self._with_target(data, X, y)))
             return self._mark_fitted()._pack(X, data, result)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_plain(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(from_plain(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return getattr(self, "_fitted", False)
@@ -102,8 +127,11 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         data = self._unpack(X)
         self._check_levels(data)
         self.n_features_in_ = data.n_features
-        self._training_features = data.features.astype(object) if data.named_features else None
-        if data.features.astype(object).inferred_type == "string":
+        self._has_names = data.named_features
+        self._known_features = identifying_columns(
+            data.var if self._learns_features else data.var[[]]
+        )
+        if self._known_features.index.inferred_type == "string":
             self.feature_names_in_ = np.array(data.features, dtype=object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
@@ -115,15 +143,19 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         # Logarithms taken for linear values have no levels either, but a warning of their own.
         if data.scale == "log2" or not surely_logged(data.values):
             warn(
-                f"{type(self).__name__} needs intensities, but these features have no levels of "
-                f"their own: they look like ratios or feature-centred values. {self._needs_levels}"
+                Notice(
+                    "{step} needs intensities, but these features have no levels of their own: "
+                    "they look like ratios or feature-centred values. {advice}",
+                    step=type(self).__name__,
+                    advice=self._needs_levels,
+                )
             )
 
     def _unpack_new(self, X: Any) -> Matrix:
         check_is_fitted(self)
         data = self._unpack(X)
         if self._by_name(data):
-            return data
+            return data.named_like(self._known_features) if self._learns_features else data
         refuse_shuffled_positions(data.features, "columns")
         if data.n_features != self.n_features_in_:
             raise ValueError(
@@ -141,6 +173,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
             scale=None if self._any_scale else data.scale,
             step=type(self).__name__,
             params=self.get_params(),
+            is_scale_known=data.is_scale_known,
         )
         if isinstance(output, AnnData):
             return output
@@ -154,19 +187,19 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         return _SetOutput.transform(self, X, output)
 
     def _by_name(self, data: Matrix) -> bool:
-        return data.named_features and self._training_features is not None
+        return data.named_features and self._has_names
 
     def _has_training_features(self, data: Matrix) -> bool:
         return not self._by_name(data) or data.features.astype(object).equals(
-            self._training_features
+            self._known_features.index
         )
 
     def _training_positions(self, data: Matrix) -> np.ndarray | None:
         """Each feature's position in the training data (-1 if new); None if nothing moved."""
         if self._has_training_features(data):
             return None
-        trained, present = pd.Index(self._training_features), data.features.astype(object)
-        for names in (trained, present):
+        trained, present = self._known_features.index, data.features.astype(object)
+        for names in (trained, present[present.isin(trained)]):
             if not names.is_unique:
                 raise ValueError(
                     "Features cannot be matched by name: "
@@ -177,10 +210,20 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         if (positions < 0).all():
             raise ValueError(
                 f"{type(self).__name__} was fitted on features such as {listing(trained, 3)}, and "
-                f"the data have none of them, only {listing(present, 3)}. Name them alike, or "
-                "refit."
+                f"the data have none of them, only {listing(present, 3)}. Features are compared by "
+                "accession, site and sequence where both tables have these, and otherwise by name. "
+                "Annotate the two tables alike, or refit."
             )
         return positions
+
+    def _training_columns(self, data: Matrix) -> np.ndarray:
+        """Each training feature's position in ``data``; -1 if it is absent."""
+        positions = self._training_positions(data)
+        if positions is None:
+            return np.arange(data.n_features)
+        columns = np.full(self.n_features_in_, -1)
+        columns[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
+        return columns
 
     def _aligned(self, learned: np.ndarray, data: Matrix, fill: Any = np.nan) -> np.ndarray:
         """Reorder learned per-feature values (last axis) to the features of ``data``."""
@@ -191,17 +234,10 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
 
     def _in_training_order(self, data: Matrix) -> Callable[[np.ndarray], np.ndarray]:
         """Return a function that lays one sample out as the training features; NaN if absent."""
-        positions = self._training_positions(data)
-        if positions is None:
+        if self._has_training_features(data):
             return lambda sample: sample
-        known = positions >= 0
-
-        def arrange(sample: np.ndarray) -> np.ndarray:
-            arranged = np.full(self.n_features_in_, np.nan)
-            arranged[positions[known]] = sample[known]
-            return arranged
-
-        return arrange
+        columns = self._training_columns(data)
+        return lambda sample: np.append(sample, np.nan)[columns]
 
     def _require_known_features(self, data: Matrix, way_out: str = "Drop them, or refit.") -> None:
         positions = self._training_positions(data)

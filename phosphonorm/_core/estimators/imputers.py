@@ -8,20 +8,27 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
+from phosphonorm._core.data.identity import identities
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.controls import SparesControls
 from phosphonorm._core.estimators.normalizers import SampleError, refusing_overflow
 from phosphonorm._core.numerics.summaries import sorted_values
 from phosphonorm._core.runtime.messages import check_number
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 
 # (row number, the sample's log2 values, positions of its gaps) -> log2 values for the gaps
 Filler = Callable[[int, np.ndarray, np.ndarray], np.ndarray | float]
 
 
-GAPS_ARE_NOT_LOW = (
-    "A missing value there is no low one, so low fills make false differences. Leave them missing "
-    "(--imputation none), or use FeatureKNNImputer."
+GAPS_ARE_NOT_LOW = Notice(
+    "A missing value there is no low one, so low fills make false differences. Use {none} to "
+    "leave them missing, or {knn}.",
+    none=Setting("imputation", "none", python="no imputer"),
+    knn=Setting("imputation", "knn", python="FeatureKNNImputer"),
 )
 
 
@@ -78,7 +85,12 @@ class RandomImputer(Imputer):
 
     def _filler(self, data: Matrix) -> Filler:
         # Hashing names, in place of running a generator, makes a draw independent of order.
-        feature_keys = pd.util.hash_array(data.features.astype(str).to_numpy(dtype=object))
+        labels, known = data.identities, self._known_features
+        if self._by_name(data) and known.index.is_unique:
+            # A training feature keeps its draws, though a namesake or its annotations be gone.
+            positions = known.index.get_indexer(data.features.astype(object))
+            labels = np.where(positions >= 0, identities(known)[positions], labels)
+        feature_keys = pd.util.hash_array(labels)
 
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
             if isinstance(data.samples[row], str):

@@ -7,15 +7,19 @@ from typing import ClassVar
 import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix, Result
-from phosphonorm._core.data.scale import to_log2
+from phosphonorm._core.data.scale import AS_LOG2, to_log2
 from phosphonorm._core.estimators.controls import SparesControls
 from phosphonorm._core.runtime.messages import listing, warn
-from phosphonorm._core.runtime.notices import Notice
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 from phosphonorm._core.runtime.threads import for_each
 
-DISTORTS_RATIOS = (
-    "On those it stretches or erases fold changes. Use MedianCenterer or ModeCenterer "
-    "(--normalization median) or, for RPPA, LoadingControlNormalizer."
+DISTORTS_RATIOS = Notice(
+    "On those it stretches or erases fold changes. Use {centring} or, for RPPA, {loading}.",
+    centring=Setting("normalization", "median", python="MedianCenterer or ModeCenterer"),
+    loading=Setting("normalization", "loading-control", python="LoadingControlNormalizer"),
 )
 
 
@@ -122,8 +126,12 @@ def require_values(values: np.ndarray, step: object) -> None:
     """Refuse to fit when every learned value is NaN."""
     if np.isnan(values).all():
         raise ValueError(
-            f"{type(step).__name__} found no usable value: all are missing or, on the linear "
-            "scale, <= 0. If these are log values, pass scale='log2'."
+            Notice(
+                "{step} found no usable value: all are missing or, on the linear scale, <= 0. "
+                "If these are log values, use {log2}.",
+                step=type(step).__name__,
+                log2=AS_LOG2,
+            )
         )
 
 

@@ -13,7 +13,8 @@ class FeatureKNNImputer(Imputer):
     share, and the search is exact. A feature that is more than half missing in training, or new,
     is no neighbour and gets the sample's mean over the other features, as does one whose
     neighbours are all missing. It assumes that values are missing at random, so it fills low-end
-    missing values too high.
+    missing values too high: a weak feature that one condition lacks altogether can come out higher
+    there than where it was measured.
 
     Parameters
     ----------
@@ -52,21 +53,16 @@ class FeatureKNNImputer(Imputer):
         self._eligible = data.observed().mean(axis=0) >= 0.5
         eligible = np.flatnonzero(self._eligible)
         # Ties go to the first candidate, so order them by name to make column order irrelevant.
-        eligible = eligible[np.argsort(data.features[eligible], kind="stable")]
+        eligible = eligible[np.argsort(data.identities[eligible], kind="stable")]
         self.neighbors_ = np.full((data.n_features, min(self.k, data.n_features)), -1)
         if len(eligible):
             found = nearest_features(data.log2(eligible).T, self.neighbors_.shape[1])
             self.neighbors_[eligible] = np.where(found >= 0, eligible[found], -1)
 
     def _filler(self, data: Matrix) -> Filler:
-        positions = self._training_positions(data)
-        neighbors = self.neighbors_
-        if positions is not None:
-            # One spare slot at the end makes -1, "none", map to itself.
-            current = np.full(self.n_features_in_ + 1, -1)
-            current[positions[positions >= 0]] = np.flatnonzero(positions >= 0)
-            neighbors = current[self._aligned(neighbors.T, data, fill=-1).T]
-
+        # One spare slot at the end makes -1, "none", map to itself.
+        columns = np.append(self._training_columns(data), -1)
+        neighbors = columns[self._aligned(self.neighbors_.T, data, fill=-1).T]
         eligible = self._aligned(self._eligible, data, fill=False)
 
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:

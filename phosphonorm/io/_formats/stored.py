@@ -18,6 +18,10 @@ from phosphonorm._core.data.containers import (
 from phosphonorm._core.data.placeholders import settle_values
 from phosphonorm._core.data.scanpy_steps import log1p_base, undo_log1p
 from phosphonorm._core.runtime.messages import InputError, listing, muted
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import TO_LOG2, convert_base, warn_of_base
 from phosphonorm.io._build.features import derived_columns
@@ -71,6 +75,8 @@ def adopt(name: str, adata: AnnData, scale: str | None) -> AnnData:
             unpack(adata, scale=scale)
         record.open_record(adata)
         record.record_scale(adata, scale)
+    if was == "log2" and record.LOG1P not in adata.uns:  # earlier releases left no note
+        record.note_log2(adata)
     if not is_read:
         names = list(map(str, adata.var_names))
         choices: list[str] = []
@@ -149,7 +155,14 @@ def _r_object(source: Source, name: str | None) -> Any:
         return tables[name] if name is not None else next(iter(tables.values()))
     if not tables:
         raise ValueError(f"{source.name} holds no data frame, matrix or MSnSet.")
-    raise ValueError(f"{source.name} holds {listing(tables, 20)}. Pass one of these as name.")
+    raise ValueError(
+        Notice(
+            "{file} holds {tables}. Give one of these as {name}.",
+            file=source.name,
+            tables=listing(tables, 20),
+            name=Setting("name"),
+        )
+    )
 
 
 def _matrix_frame(matrix: Any) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.profiles import feature_summary
+from phosphonorm._core.data.scale import AS_LOG2
 from phosphonorm._core.estimators.normalizers import (
     DISTORTS_RATIOS,
     CurveNormalizer,
@@ -13,6 +14,10 @@ from phosphonorm._core.estimators.normalizers import (
 )
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import check_number, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    parameter,
+)
 
 _PUBLISHED_SIZE = 100
 _TRIM = 0.25
@@ -82,8 +87,11 @@ class InvariantProteinNormalizer(CurveNormalizer):
         candidates = np.flatnonzero(data.observed().sum(axis=0) >= max(2, data.n_samples / 2))
         if not len(candidates):
             raise ValueError(
-                "No antibody has positive values in half of the samples, and in at least two, so "
-                "there is no invariant set. If these are log values, pass scale='log2'."
+                Notice(
+                    "No antibody has positive values in half of the samples, and in at least two, "
+                    "so there is no invariant set. If these are log values, use {log2}.",
+                    log2=AS_LOG2,
+                )
             )
         stable = most_stable(data.log2(candidates), self._set_size(len(candidates)))
         self.support_ = np.zeros(data.n_features, dtype=bool)
@@ -99,8 +107,12 @@ class InvariantProteinNormalizer(CurveNormalizer):
         if int(self.n_invariant) <= available:
             return int(self.n_invariant)
         warn(
-            f"n_invariant={self.n_invariant} exceeds the {available} usable antibodies; using "
-            f"{automatic}."
+            Notice(
+                "{size} exceeds the {available} usable antibodies; using {automatic}.",
+                size=parameter("n_invariant", self.n_invariant),
+                available=available,
+                automatic=automatic,
+            )
         )
         return automatic
 

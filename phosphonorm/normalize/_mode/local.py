@@ -15,6 +15,11 @@ from phosphonorm._core.estimators.normalizers import (
 )
 from phosphonorm._core.numerics.summaries import divide, nanmean
 from phosphonorm._core.runtime.messages import check_number, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Phrase,
+    Setting,
+)
 from phosphonorm._core.runtime.progress import tracked
 from phosphonorm.normalize._mode.weights import completeness, steadiness
 
@@ -167,13 +172,22 @@ class LocalModeNormalizer(CurveNormalizer):
     def _column(self, data: Matrix, levels: np.ndarray) -> np.ndarray:
         if not isinstance(self.along, str) or self.along not in data.var:
             raise ValueError(
-                f"along={self.along!r} is neither 'intensity' nor a column of var, which has: "
-                f"{listing(data.var.columns, 20)}."
+                Notice(
+                    "{along} is neither 'intensity' nor a column of {table}, which has: {columns}.",
+                    along=Setting("along", self.along),
+                    table=Phrase("var", "the table", "the table"),
+                    columns=listing(data.var.columns, 20),
+                )
             )
         positions, is_measured = self._numbers(data), ~np.isnan(levels)
         unplaced = np.isnan(positions) & is_measured
         if unplaced.sum() == is_measured.sum():
-            raise ValueError(f"along={self.along!r} is empty for every measured feature.")
+            raise ValueError(
+                Notice(
+                    "{along} is empty for every measured feature.",
+                    along=Setting("along", self.along),
+                )
+            )
         if unplaced.any():
             warn(
                 f"{unplaced.sum():,} of {data.n_features:,} features have no {self.along!r} "
@@ -186,7 +200,11 @@ class LocalModeNormalizer(CurveNormalizer):
         numbers = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if len(unclear := cells[~np.isfinite(numbers) & cells.notna() & (cells != "")]):
             raise ValueError(
-                f"along={self.along!r} must be a column of numbers; it holds {listing(unclear, 3)}."
+                Notice(
+                    "{along} must be a column of numbers; it holds {cells}.",
+                    along=Setting("along", self.along),
+                    cells=listing(unclear, 3),
+                )
             )
         return numbers
 

@@ -39,6 +39,7 @@ class QuantileNormalizer(SparesControls):
     """
 
     _needs_levels = DISTORTS_RATIOS
+    _learns_features = False
 
     def __init__(self, *, scale: str = "auto", layer: str | None = None) -> None:
         self.scale = scale
