@@ -2,6 +2,7 @@
 
 from phosphonorm.io._build.bases import TO_LOG2
 from phosphonorm.io._build.design import Design, DesignLike, read_design
+from phosphonorm.io._build.fasta import with_positions
 from phosphonorm.io._build.reading import Reading, describe
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._build.template import design_template, table_design
@@ -65,6 +66,7 @@ _SHARED = (
     replacing,
     table_design,
     doubt_about_totals,
+    with_positions,
     with_total_protein,
     write_text_table,
 )

@@ -8,14 +8,17 @@ from anndata import AnnData
 
 from phosphonorm._core.data.placeholders import settle_values
 from phosphonorm._core.runtime.messages import InputError, check_choice, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm._core.runtime.progress import progress
 from phosphonorm.io._build.bases import TO_LOG2
 from phosphonorm.io._build.design import Design, DesignLike
+from phosphonorm.io._build.fasta import with_positions
 from phosphonorm.io._build.reading import record_reading
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats import long_table, rppa
 from phosphonorm.io._formats.catalog import COMMON_OPTIONS, FORMATS, STORED_FORMATS
 from phosphonorm.io._formats.declaration import Format
+from phosphonorm.io._formats.reshaping import one_level
 from phosphonorm.io._text.source import FilePath, Source
 from phosphonorm.io._text.table import Table
 
@@ -28,6 +31,7 @@ class ReadOptions(TypedDict, total=False):
     sheet: str | int | None
     encoding: str | None
     decimal: str | None
+    fasta: FilePath | None
 
 
 def read(
@@ -40,7 +44,8 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     annotations: str | Sequence[str] | None = None,
-    long: Sequence[str] | None = None,
+    long: Sequence[str | Sequence[str]] | None = None,
+    fasta: FilePath | None = None,
     total_protein: FilePath | None = None,
     **format_options: Any,
 ) -> AnnData:
@@ -58,6 +63,7 @@ def read(
         Logarithms of another base are converted to log2.
     intensity : str, optional
         The intensity type, such as "LFQ intensity" or "Intensity", where there are several.
+        "precursors" takes the quantity of precursors in any format that has one.
     sheet : str or int, optional
         The Excel sheet. The default is the first that holds measurements.
     encoding : str, optional
@@ -68,6 +74,10 @@ def read(
         Columns that hold no measurements, where the headers do not show it.
     long : (str, str, str), optional
         For any table with one row per sample and feature: its sample, feature and value columns.
+        A feature that needs several columns is a list of them, or their names joined with "+".
+    fasta : path, optional
+        The protein sequences that were searched. They place phosphopeptides in their proteins
+        where the table does not, and supply sequence windows and missing genes.
     total_protein : path, optional
         A table of sample names and one column of numbers, for ``obs["total_protein"]``.
     **format_options
@@ -102,7 +112,7 @@ def read(
             adata = _load_any(opened, request, own)
         except InputError as refusal:
             adata = _from_later_sheet(path, opened, request, options, own, refusal)
-    return rppa.with_total_protein(adata, total_protein, encoding)
+    return rppa.with_total_protein(with_positions(adata, fasta), total_protein, encoding)
 
 
 def _load_any(table: Table, request: Request, own: Mapping[str, Any]) -> AnnData:
@@ -128,9 +138,13 @@ def _from_later_sheet(
             adata = _load_any(table, replace(request, choices=()), own)
         except ValueError:
             continue
-        sentence = (
-            f"{table.name} was read; sheet (--sheet) chooses another, or confirms this one. The "
-            f"sheet {refused.sheet!r} was tried first: {refusal}"
+        sentence = Notice(
+            "{table} was read. Use {option} to choose another sheet, or to confirm this one. The "
+            "sheet {first!r} was tried first: {refusal}",
+            table=table.name,
+            option=Setting("sheet"),
+            first=refused.sheet,
+            refusal=refusal,
         )
         warn(sentence)
         record_reading(adata, {}, [sentence])
@@ -161,7 +175,7 @@ def open_file(
     for stored in STORED_FORMATS:
         if source.kind in stored.kinds:
             own = {"name": name} if stored.options else {}
-            return stored.load(source, request, **own), request
+            return stored.load(source, one_level(request), **own), request
     table = Table.open(
         source,
         sheet=options.get("sheet"),
@@ -169,9 +183,12 @@ def open_file(
         decimal=options.get("decimal"),
     )
     if table.other_sheets:
-        sentence = (
-            f"{table.name} was read, but there are tables in {listing(table.other_sheets, 12)} "
-            "too. sheet (--sheet) chooses one, or confirms this one."
+        sentence = Notice(
+            "{table} was read, but there are tables in {others} too. Use {option} to choose one, "
+            "or to confirm this one.",
+            table=table.name,
+            others=listing(table.other_sheets, 12),
+            option=Setting("sheet"),
         )
         request = replace(request, choices=(sentence,))
     return table, request
@@ -189,7 +206,9 @@ def load(
         raise InputError(f"{table.name} is {format.refused[kind]}.", option="table")
     _check_options(f"the format {format.name}", format.options, options)
     with progress(f"Reading {table.name}"):
-        adata = format.load(table, kind, request, **options)
+        adata = format.load(
+            table, kind, request if format.has_levels else one_level(request), **options
+        )
     rppa.flag_controls(adata)
     record_reading(adata, {}, settle_values(adata))
     return adata
@@ -198,7 +217,10 @@ def load(
 def _check_options(what: str, own: Sequence[str], options: Mapping[str, Any]) -> None:
     if unknown := sorted(name for name in options if name not in own):
         raise InputError(
-            f"The options {listing(unknown)} do not apply to {what}"
-            + (f"; its own are {listing(own)}." if own else "."),
+            Notice(
+                "{option} does not apply to {what}. Leave it out.",
+                option=Setting(unknown[0]),
+                what=what,
+            ),
             option=unknown[0],
         )

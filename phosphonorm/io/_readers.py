@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.design import DesignLike
+from phosphonorm.io._build.fasta import with_positions
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats import perseus, progenesis, proteome_discoverer, rppa
 from phosphonorm.io._formats.declaration import Format
@@ -49,7 +50,7 @@ def read_diann(
     annotations: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> AnnData:
-    """Read DIA-NN's main report or one of its matrices. The arguments are those of :func:`read`."""
+    """Read a report or a matrix of DIA-NN. The arguments are those of :func:`read`."""
     return _read_format(diann.FORMAT, path, design, options, annotations)
 
 
@@ -127,7 +128,7 @@ def read_table(
     """
     table, request = _open_table(path, design, options)
     own = given(samples_in=samples_in, annotations=annotations)
-    return load(plain.FORMAT, table, "table", request, own)
+    return with_positions(load(plain.FORMAT, table, "table", request, own), options.get("fasta"))
 
 
 def read_rppa(
@@ -159,6 +160,7 @@ def read_rppa(
         own.pop("samples_in", None)  # the format settles it
         adata = load(format, table, kind, request, own)
         rppa.mark_as_panel(adata)
+    adata = with_positions(adata, options.get("fasta"))
     return rppa.with_total_protein(adata, total_protein, options.get("encoding"))
 
 
@@ -213,5 +215,5 @@ def _read_format(
     # A Perseus matrix keeps the program's headers, but says itself which columns are samples.
     wrapped = perseus.FORMAT.find(table)
     if wrapped is not None and set(own) <= set(perseus.FORMAT.options):
-        return load(perseus.FORMAT, *wrapped, request, own)
-    return load(format, *found, request, own)
+        format, found = perseus.FORMAT, wrapped
+    return with_positions(load(format, *found, request, own), options.get("fasta"))

@@ -34,7 +34,7 @@ def test_read_takes_the_common_options():
 
 def test_every_reading_option_belongs_to_a_format():
     taken = {name for format in ALL_FORMATS for name in format.options}
-    assert taken | set(COMMON_OPTIONS) == {*READING, "scale"}
+    assert taken | set(COMMON_OPTIONS) == {*READING, "scale", "fasta"}
 
 
 def test_the_documented_formats_are_the_declared_ones():

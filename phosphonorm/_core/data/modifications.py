@@ -17,7 +17,11 @@ _NAMES = {
     spelling.casefold(): name
     for name, (abbreviation, unimod, _) in _KNOWN.items()
     for spelling in (name, abbreviation, f"unimod:{unimod}")
-} | {"p": "Phospho", "deamidated": "Deamidation"}
+} | {"deamidated": "Deamidation"}
+_NAMES |= dict.fromkeys(
+    ["p", "pho", "phosphorylation", "phosphoserine", "phosphothreonine", "phosphotyrosine"],
+    "Phospho",
+)
 # Some exports give the nominal mass of the modified residue in place of the difference.
 _RESIDUE_MASSES = {"S167": "Phospho", "T181": "Phospho", "Y243": "Phospho", "M147": "Oxidation"}
 _TOKEN = re.compile(r"([A-Z]+)|[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]|(p)(?=[STY])")
@@ -60,10 +64,39 @@ def parse_assigned(text: str) -> str:
     return "|".join(located(*change) for change in sorted(changes))
 
 
+@lru_cache(maxsize=4096)
+def phosphates(modification: str) -> tuple[tuple[int, str], ...]:
+    """The place in the peptide and the residue of each phosphate that has a place."""
+    placed = re.findall(r"\[(\d+)\] Phospho \(([A-Z])\)", modification)
+    return tuple((int(place), residue) for place, residue in placed)
+
+
 def phosphosites(modification: str, start: float) -> str:
     """The sites in the protein, ``S12;T15``, of a peptide that starts at this position."""
-    found = re.findall(r"\[(\d+)\] Phospho \(([A-Z])\)", modification) if start > 0 else []
-    return ";".join(f"{residue}{start + int(place) - 1:.0f}" for place, residue in found)
+    placed = phosphates(modification) if start > 0 else ()
+    return ";".join(f"{residue}{start + place - 1:.0f}" for place, residue in placed)
+
+
+def listed_phosphosites(sequence: str, modification: str, listed: str) -> str:
+    """The phosphosites among the modified residues of a protein, listed as in ``nS2,C9,S12``.
+
+    The list holds every modification, and again for each repeat of the peptide. So the peptide is
+    laid where its phosphates are listed and it explains most of the list, and first among equals.
+    """
+    placed = phosphates(modification)
+    sites = [(int(position), residue) for residue, position in re.findall(r"([A-Z])(\d+)", listed)]
+    if [residue for _, residue in sites] == [residue for _, residue in placed]:
+        return ";".join(f"{residue}{position}" for position, residue in sites)
+    offsets = [position - place for place, _ in placed[:1] for position, _ in sites]
+    explained = {
+        offset: sum(
+            position > offset and sequence[position - offset - 1 :][:1] == residue
+            for position, residue in sites
+        )
+        for offset in offsets
+        if offset >= 0 and all((offset + place, residue) in sites for place, residue in placed)
+    }
+    return phosphosites(modification, max(explained, key=explained.__getitem__, default=-1) + 1)
 
 
 def site_modification(

@@ -29,6 +29,7 @@ from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import row_sites
 from phosphonorm._core.runtime.messages import check_choice
 
+PRECURSORS = "precursors"  # as ``intensity``: the precursor quantity, whatever the format
 LOCALIZATION = "localization_prob"
 UNLOCALIZED = "unlocalized"
 LOCALIZATION_RULES = ("best", "lenient", "strict")

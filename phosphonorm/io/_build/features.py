@@ -8,8 +8,10 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import accessions, flag_column, text_column
 from phosphonorm._core.data.contaminants import has_contaminant_tag
-from phosphonorm._core.data.names import feature_names, first, unique_names  # noqa: F401
+from phosphonorm._core.data.modifications import parse_modified_sequence
+from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import localization_column, site_annotations
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.numbers import is_missing
@@ -30,6 +32,7 @@ _RETENTION_TIME = re.compile(
     r"(average|avg|mean|median|best|calibrated|top|peptide)?(apex)?(rt|retentiontimes?)(apex|mean)?"
     r"(in)?(min(utes)?|s|sec(onds)?)?(bysearchengine.*|sequestht|mascot)?"
 )
+_MODIFIED_KEYS = ("modifiedsequence", "modifiedpeptide", "peptidemodifiedsequence")
 _GROUPED = re.compile(r"([1-9]\d{0,2}(?:[,.'\u2019\s]\d{3})+)(?:[.,]0+)?")
 
 
@@ -114,9 +117,12 @@ def derived_columns(
     if "localization_prob" in found:
         source = next((f"the column {header!r}" for header in localization_column(var)), None)
         choices.append(
-            f"Localization probabilities are taken from {source or 'the identifiers'}, so an "
-            "analysis drops poorly localized sites. A least localization probability of 0 "
-            "(--min-localization-prob 0) keeps them."
+            Notice(
+                "Localization probabilities are taken from {source}, so an analysis drops poorly "
+                "localized sites. Use {keep} to keep them.",
+                source=source or "the identifiers",
+                keep=Setting("min_localization_prob", 0),
+            )
         )
     for header in sorted(var.columns, key=lambda header: header != "retention_time"):
         if names_retention_time(str(header)):
@@ -126,6 +132,15 @@ def derived_columns(
             if not np.isnan(times).all():
                 return found | {"retention_time": times}
     return found
+
+
+def with_parsed_peptides(var: pd.DataFrame) -> pd.DataFrame:
+    """Add ``sequence`` and ``modification`` where a table of any layout has modified sequences."""
+    modified = [name for name in var if column_key(name) in _MODIFIED_KEYS]
+    if modified and "modification" not in var:
+        parsed = map(parse_modified_sequence, var[modified[0]])
+        var["sequence"], var["modification"] = zip(*parsed, strict=True)
+    return var
 
 
 def names_retention_time(header: str) -> bool:

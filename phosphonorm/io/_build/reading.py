@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
@@ -9,6 +10,7 @@ from anndata import AnnData
 from phosphonorm._core.data import record
 from phosphonorm._core.data.containers import scale_on_record, unpack
 from phosphonorm._core.data.scale import looks_logged
+from phosphonorm._core.runtime.notices import Notice
 
 _NAMES_SHOWN = {"samples": 60, "left out": 20}
 
@@ -60,7 +62,8 @@ class Reading:
             heading = "Left out of the samples" if reason == "annotations" else "Left out"
             rows.append((f"{heading}: {reason}", _counted(columns, _NAMES_SHOWN["left out"])))
         if self.choices:
-            rows.append(("Choices", " ".join(self.choices)))
+            facts = {f"choice{number}": choice for number, choice in enumerate(self.choices)}
+            rows.append(("Choices", Notice(" ".join(f"{{{name}}}" for name in facts), **facts)))
         return rows
 
 
@@ -90,7 +93,7 @@ def describe(adata: AnnData) -> Reading:
         },
         scale=scale,
         missing=float(np.isnan(values).mean()),
-        choices=list(map(str, notes.get("choices", []))),
+        choices=_choices(notes),
         looks_logged=scale is None and looks_logged(values),
     )
 
@@ -109,8 +112,13 @@ def record_reading(
             entry["columns"] = [*map(str, entry["columns"]), *columns]
             if entry is fresh:
                 entries[f"{len(entries) + 1:03d}"] = entry
-    if sentences := list(dict.fromkeys([*map(str, notes.get("choices", [])), *choices])):
+    if sentences := list(dict.fromkeys([*_choices(notes), *choices])):
         notes["choices"] = sentences
+
+
+def _choices(notes: Mapping[str, Any]) -> list[str]:
+    """Notices stay what they are in memory. From a stored file they come back as plain text."""
+    return [text if isinstance(text, Notice) else str(text) for text in notes.get("choices", [])]
 
 
 def _counted(names: list[str], limit: int) -> str:

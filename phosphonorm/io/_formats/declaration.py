@@ -23,7 +23,8 @@ class Format:
 
     ``load(table, kind, request, **options)`` reads one, and ``options`` names those of
     the ``READING`` options that it takes. ``refused`` maps each kind that is recognised but not
-    read to what it is and what to do instead, completing "<file> is ...".
+    read to what it is and what to do instead, completing "<file> is ...". A format that
+    ``has_levels`` offers precursors beside coarser features, and is told when they are wanted.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Format:
     load: Callable[..., AnnData] = _no_reader
     options: tuple[str, ...] = ()
     refused: Mapping[str, str] = field(default_factory=dict)
+    has_levels: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Any table with one row per sample and feature, given its three columns."""
+"""Any table with one row per sample and feature, given the columns for those and the value."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,10 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import flag_column
-from phosphonorm._core.runtime.messages import InputError, listing, nearest
+from phosphonorm._core.runtime.messages import InputError, as_names, listing, nearest
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import FLAGS, NUMERIC
+from phosphonorm.io._build.features import FLAGS, NUMERIC, with_parsed_peptides
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.annotated import (
@@ -20,40 +21,62 @@ from phosphonorm.io._formats.annotated import (
 )
 from phosphonorm.io._formats.declaration import Format
 from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
-from phosphonorm.io._formats.reshaping import at_rows, largest, number_groups, require_names
+from phosphonorm.io._formats.reshaping import (
+    at_rows,
+    further_keys,
+    largest,
+    long_setting,
+    number_groups,
+    require_names,
+)
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.numbers import parse_numbers
 from phosphonorm.io._text.table import Table
 
-_SAMPLE, _FEATURE, _VALUE = "<sample>", "<feature>", "<value>"
+_SAMPLE, _VALUE = "<sample>", "<value>"
 
 
-def load(table: Table, kind: str, request: Request, *, long: Sequence[str]) -> AnnData:
-    table, (sample_at, feature_at, value_at) = _named_columns(table, long)
+def load(
+    table: Table, kind: str, request: Request, *, long: Sequence[str | Sequence[str]]
+) -> AnnData:
+    table, (sample_at, *feature_columns, value_at) = _named_columns(table, long)
     others = annotation_names(
         table,
         (
             at
             for at in range(len(table.columns))
             if at not in (sample_at, value_at)
-            and (_may_describe(table, at, sample_at) or _may_describe(table, at, feature_at))
+            and (_may_describe(table, at, [sample_at]) or _may_describe(table, at, feature_columns))
         ),
     )
-    if "id" in others and others["id"] == feature_at:
+    if [others.get("id")] == feature_columns:
         del others["id"]
-    rows = table.frame({_SAMPLE: sample_at, _FEATURE: feature_at} | others, {_VALUE: value_at})
-    for name, at in ((_SAMPLE, sample_at), (_FEATURE, feature_at)):
+    parts = {f"<feature {at}>": at for at in feature_columns}
+    rows = table.frame({_SAMPLE: sample_at} | parts | others, {_VALUE: value_at})
+    # Later parts of a feature may be empty, as the modifications of an unmodified peptide are.
+    for name, at in ((_SAMPLE, sample_at), next(iter(parts.items()))):
         require_names(table.name, rows[name], table.columns[at], option="long")
     samples, sample_rows = number_groups(rows, [_SAMPLE])
-    features, feature_rows = number_groups(rows, [_FEATURE])
+    features, feature_rows = number_groups(rows, parts)
+    names = ["_".join(filter(None, row)) for row in at_rows(rows, feature_rows, parts).to_numpy()]
     matrix, clashes = largest(
         samples, features, rows[_VALUE].to_numpy(), (len(sample_rows), len(feature_rows))
     )
     if len(clashes):
-        row = rows.iloc[clashes[0]]
+        keys = [sample_at, *feature_columns]
+        further = further_keys(table, keys, value_at)
         raise InputError(
-            f"{table.name} has several values for the feature {row[_FEATURE]!r} in the sample "
-            f"{row[_SAMPLE]!r}. Name columns that tell those rows apart, or sum them first.",
+            Notice(
+                "{table} has several values for the feature {feature!r} in the sample {sample!r}. "
+                "Name all the columns that make up a feature, as in {example}, or sum those rows "
+                "first.",
+                table=table.name,
+                feature=names[features[clashes[0]]],
+                sample=rows[_SAMPLE].iloc[clashes[0]],
+                example=long_setting(table, [*keys, *further, value_at])
+                if further
+                else Setting("long", ("run", "peptide+charge", "value")),
+            ),
             option="long",
         )
 
@@ -70,7 +93,7 @@ def load(table: Table, kind: str, request: Request, *, long: Sequence[str]) -> A
     ]
     choices = [
         f"Samples are named by {table.columns[sample_at]!r}, and features by "
-        f"{table.columns[feature_at]!r}."
+        f"{listing(table.columns[at] for at in feature_columns)}."
     ]
     described = at_rows(rows, sample_rows, of_samples)
     obs = sample_annotations(
@@ -82,7 +105,7 @@ def load(table: Table, kind: str, request: Request, *, long: Sequence[str]) -> A
     ]
     selection = select_samples(table.name, {table.columns[value_at]: offered}, request)
     var = at_rows(rows, feature_rows, [name for name in of_features if name not in of_samples])
-    used = {sample_at, feature_at, value_at, *(others[name] for name in (*of_samples, *var))}
+    used = {sample_at, *feature_columns, value_at, *(others[name] for name in (*of_samples, *var))}
     return assemble(
         table.name,
         matrix[selection.columns],
@@ -92,7 +115,7 @@ def load(table: Table, kind: str, request: Request, *, long: Sequence[str]) -> A
         format="long table",
         format_scale=None,
         zero_is_missing=np.fmax.reduce(matrix, axis=None) > INTENSITY_SIZE,
-        names=list(rows[_FEATURE].iloc[feature_rows]),
+        names=names,
         choices=choices,
         left_out={
             "other columns": [
@@ -102,15 +125,33 @@ def load(table: Table, kind: str, request: Request, *, long: Sequence[str]) -> A
     )
 
 
-def _named_columns(table: Table, long: Sequence[str]) -> tuple[Table, list[int]]:
-    if isinstance(long, str) or len(long) != 3 or len(set(long)) != 3:
+def _named_columns(table: Table, long: Sequence[str | Sequence[str]]) -> tuple[Table, list[int]]:
+    """The table with its header in place, and the columns of the sample, feature and value."""
+    entries = [] if isinstance(long, str) else list(long)
+    names = [name for entry in entries for name in as_names(entry, "long")] if entries else []
+    is_single = [isinstance(entry, str) for entry in entries]
+    if len(entries) < 3 or not (is_single[0] and is_single[-1]) or len(set(names)) < len(names):
         raise InputError(
-            f"long must name three different columns: sample, feature and value; got {long!r}.",
+            Notice(
+                "{option} must name three different columns: sample, feature and value; got "
+                "{given!r}.",
+                option=Setting("long"),
+                given=long,
+            ),
             option="long",
         )
-    table = table.with_header(lambda keys: set(map(column_key, long)) <= keys) or table
+    table = (
+        table.with_header(lambda keys: {column_key(names[0]), column_key(names[-1])} <= keys)
+        or table
+    )
+    # A header may itself hold a plus.
+    names[1:-1] = [
+        part.strip()
+        for name in names[1:-1]
+        for part in ([name] if table.find(name) is not None else name.split("+"))
+    ]
     found = []
-    for name in long:
+    for name in names:
         if (at := table.find(name)) is None:
             raise InputError(
                 f"{table.name} has no column {name!r} (nearest: "
@@ -121,18 +162,21 @@ def _named_columns(table: Table, long: Sequence[str]) -> tuple[Table, list[int]]
     return table, found
 
 
-def _may_describe(table: Table, at: int, key_at: int) -> bool:
+def _may_describe(table: Table, at: int, key_columns: list[int]) -> bool:
     """Whether the first rows give each key one value. This spares reading the measurements."""
-    keys = table.preview(key_at)
+    keys = list(zip(*map(table.preview, key_columns), strict=False))
     return len(set(zip(keys, table.preview(at), strict=False))) <= len(set(keys))
 
 
 def _typed_features(var: pd.DataFrame) -> pd.DataFrame:
+    if "charge" not in var:
+        charges = [name for name in var if column_key(name) == "precursorcharge"]
+        var = var.rename(columns=dict.fromkeys(charges[:1], "charge"))
     for name in set(NUMERIC) & set(var):
         var[name] = parse_numbers(list(var[name]), None, hint=",")[0]
     for name in set(FLAGS) & set(var):
         var[name] = flag_column(var, name)
-    return var
+    return with_parsed_peptides(var)
 
 
 FORMAT = Format(

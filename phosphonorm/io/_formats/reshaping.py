@@ -1,18 +1,31 @@
 """From the rows of a long table to a matrix: what the readers of such tables share."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import union_categoricals
 
-from phosphonorm._core.data.modifications import parse_modified_sequence
-from phosphonorm._core.data.sites import phosphosites_of_first_protein
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.modifications import (
+    listed_phosphosites,
+    parse_modified_sequence,
+    phosphosites,
+)
+from phosphonorm._core.data.names import first
+from phosphonorm._core.data.precursors import PRECURSORS
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.assemble import pivot
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
 
+Spellings = Mapping[str, Sequence[str]]
+
+_PART_OF_FEATURE = re.compile(r"charge|^z$|modif|^mods?|multiplicity|fra?g|product|loss|isotope")
 _NO_TEXT = ["NA", "NaN", "nan", "#N/A", "N/A", "null"]
 
 
@@ -21,6 +34,29 @@ def positions(table: Table, spellings: Mapping[str, Iterable[str]]) -> dict[str,
     return {
         name: at for name, headers in spellings.items() if (at := table.find(*headers)) is not None
     }
+
+
+def melt(
+    table: Table, per_run: Mapping[str, Sequence[int]], text: Spellings, numbers: Spellings
+) -> pd.DataFrame:
+    """Read a wide table as a long one, in which ``sample`` counts through the runs.
+
+    ``per_run`` gives the column in each run for some of the fields. The others have one column.
+    """
+
+    def columns(spellings: Spellings) -> dict[str, int]:
+        once = {name: headers for name, headers in spellings.items() if name not in per_run}
+        each = {f"<{at}>": at for name in spellings for at in per_run.get(name, [])}
+        return positions(table, once) | each
+
+    wide, n_runs = table.frame(columns(text), columns(numbers)), max(map(len, per_run.values()))
+    constant = wide[[name for name in wide if not name.startswith("<")]]
+    rows = constant.iloc[np.tile(np.arange(len(wide)), n_runs)].reset_index(drop=True)
+    rows["sample"] = np.repeat(np.arange(n_runs), len(wide))
+    for name, run_columns in per_run.items():
+        parts = [wide[f"<{at}>"] for at in run_columns]
+        rows[name] = union_categoricals(parts) if name in text else np.concatenate(parts)
+    return rows
 
 
 def require_names(name: str, cells: pd.Series, header: str, option: str = "table") -> None:
@@ -33,8 +69,17 @@ def require_names(name: str, cells: pd.Series, header: str, option: str = "table
         )
 
 
-def choose_quantity(name: str, present: list[str], request: Request) -> str:
-    """The intensity type asked for, or else the first."""
+def one_level(request: Request) -> Request:
+    """Where a table has one kind of feature, asking for precursors asks for the usual quantity."""
+    return replace(request, intensity=None) if request.intensity == PRECURSORS else request
+
+
+def choose_quantity(
+    name: str, present: list[str], request: Request, levels: Mapping[str, str] = {}
+) -> str:
+    """The intensity type asked for, or else the first. ``levels`` names what each one measures."""
+    if request.intensity == PRECURSORS:
+        return next((kind for kind in present if levels.get(kind) == PRECURSORS), present[0])
     if request.intensity is None:
         return present[0]
     for quantity in present:
@@ -57,6 +102,34 @@ def number_groups(rows: pd.DataFrame, keys: Iterable[str]) -> tuple[np.ndarray, 
             own, distinct = pd.factorize(rows[key], use_na_sentinel=False)
             codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
+def count_groups(rows: pd.DataFrame, keys: Iterable[str]) -> int:
+    return len(number_groups(rows, keys)[1])
+
+
+def further_keys(table: Table, keys: Sequence[int], value_at: int) -> list[int]:
+    """Columns such as the charge, which with ``keys`` tell all rows apart; none if they cannot."""
+    candidates = [
+        column
+        for column, header in enumerate(table.columns)
+        if column not in (*keys, value_at) and _PART_OF_FEATURE.search(column_key(header))
+        if not re.search("area|intensit|quantit|height", column_key(header))
+    ]
+    if not candidates:
+        return []
+    rows = table.frame({str(column): column for column in (*keys, *candidates)}, {})
+    chosen, n_groups = list(keys), count_groups(rows, map(str, keys))
+    for column in candidates:
+        if (n_finer := count_groups(rows, map(str, [*chosen, column]))) > n_groups:
+            chosen, n_groups = [*chosen, column], n_finer
+    return chosen[len(keys) :] if n_groups == len(rows) else []
+
+
+def long_setting(table: Table, columns: Sequence[int]) -> Setting:
+    """The option that names these columns: the sample's, those of the feature, and the value's."""
+    sample, *feature, value = (table.columns[column] for column in columns)
+    return Setting("long", (sample, "+".join(feature), value))
 
 
 def at_rows(rows: pd.DataFrame, chosen: np.ndarray, names: Iterable[str]) -> pd.DataFrame:
@@ -122,22 +195,67 @@ def is_true(column: pd.Series) -> np.ndarray:
     return np.isin(column.cat.categories.str.casefold(), ("true", "1", "wahr"))[column.cat.codes]
 
 
-def with_peptides(var: pd.DataFrame) -> pd.DataFrame:
-    """Turn ``modified`` into ``sequence`` and ``modification``, and ``places`` into ``site``."""
-    if "places" in var:
-        sites = list(map(phosphosites_of_first_protein, var["places"]))
-        var = var.drop(columns="places").assign(**({"site": sites} if any(sites) else {}))
-    parsed = {text: parse_modified_sequence(text) for text in set(var["modified"])}
-    sequences, changes = zip(*map(parsed.__getitem__, var["modified"]), strict=True)
-    return var.drop(columns="modified").assign(sequence=sequences, modification=changes)
+def is_light(rows: pd.DataFrame, choices: list[str]) -> np.ndarray:
+    """Mark the rows that are no heavy references, by their ``isotope``."""
+    labels = list(rows["isotope"].cat.categories) if "isotope" in rows else []
+    heavy = [label for label in labels if label.casefold() in ("h", "heavy")]
+    if not 0 < len(heavy) < len(labels):
+        return np.ones(len(rows), dtype=bool)
+    choices.append("The heavy reference peptides are left out.")
+    return ~rows["isotope"].isin(heavy).to_numpy()
 
 
-def with_localization(var: pd.DataFrame, rows: pd.DataFrame, features: np.ndarray) -> pd.DataFrame:
-    """Give each phosphopeptide its best ``confidence`` over the runs."""
+def blank_flagged(
+    rows: pd.DataFrame, flag: str, values: np.ndarray, noun: str, choices: list[str]
+) -> None:
+    """Make the values of the rows with this flag missing, and count them in ``choices``."""
+    if flag in rows and (flagged := is_true(rows[flag])).any():
+        choices.append(f"{noun} are missing ({flagged.sum():,}).")
+        values[flagged] = np.nan
+
+
+def describe_peptides(
+    rows: pd.DataFrame, features: np.ndarray, first_rows: np.ndarray
+) -> pd.DataFrame:
+    """``var`` for peptides or precursors, with the best ``confidence`` of a phosphopeptide."""
+    names = ["protein", "gene", "protein_name", "charge", "id", "modified", "places", "start"]
+    var = with_retention_time(with_peptides(features_at(rows, first_rows, names)), rows, features)
     if "confidence" not in rows or not rows["confidence"].max() > 0:  # 0 if sites were not scored
         return var
     best = rows["confidence"].groupby(features).max()
     return var.assign(localization_prob=best.where(var["modification"].str.contains("Phospho")))
+
+
+def with_peptides(var: pd.DataFrame) -> pd.DataFrame:
+    """Turn ``modified`` into ``sequence`` and ``modification``, and find each ``site``.
+
+    Positions come from ``places``, the modified residues, or from the peptide's ``start``. Both
+    have an entry for each protein of the group.
+    """
+    parsed = {text: parse_modified_sequence(text) for text in set(var["modified"])}
+    sequences, changes = zip(*map(parsed.__getitem__, var["modified"]), strict=True)
+    placing = (text_column(var, name) for name in ("protein", "places", "start"))
+    sites = list(map(_sites, sequences, changes, *placing))
+    return var.drop(columns=["modified", "places", "start"], errors="ignore").assign(
+        **({"site": sites} if any(sites) else {}), sequence=sequences, modification=changes
+    )
+
+
+def _sites(sequence: str, modification: str, group: str, places: str, starts: str) -> str:
+    if "Phospho" not in modification:
+        return ""
+    start = re.match(r"\d+", starts)
+    return listed_phosphosites(sequence, modification, _of_leading(group, places)) or phosphosites(
+        modification, int(start[0]) if start else 0
+    )
+
+
+def _of_leading(group: str, places: str) -> str:
+    """From ``(S12);(S40)``, in the group's order, or ``[P1:S12];[P2:S40]``, in any order."""
+    named = dict(re.findall(r"\[([^\]]*):([^\]:]*)\]", places))
+    if (len(named) > 1 and group) or (named and ";" in group):
+        return named.get(first(group), "")
+    return next(iter(named.values()), first(places))
 
 
 def with_retention_time(
@@ -156,6 +274,15 @@ def warn_if_enriched(name: str, peptides: pd.Series, used: str, finer: str) -> N
     phosphorylated = distinct.str.contains(r"(?i)phospho|unimod:21\b|\(ph\)|\[\+?(?:80|79\.9)")
     if np.mean(phosphorylated) > 0.5:
         warn(
-            f"Most peptides of {name} are phosphorylated, but {used} gives one value per protein. "
-            f"For phosphopeptides pass intensity={finer!r}; intensity={used!r} confirms proteins."
+            Notice(
+                "Most peptides of {table} are phosphorylated, but {used} gives one value per "
+                "protein. Use {sites} for a value per site, or {precursors} for one per "
+                "phosphopeptide; {proteins} confirms proteins.",
+                kind="phospho-report",
+                table=name,
+                used=used,
+                sites=Setting("summarize", "site", python="summarize='site' in analyze"),
+                precursors=Setting("intensity", finer),
+                proteins=Setting("intensity", used),
+            )
         )

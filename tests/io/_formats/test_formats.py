@@ -116,7 +116,7 @@ def test_maxquant_sites(tmp_path):
     assert summed.var_names[0] == "ABC_S12"
     with pytest.raises(ValueError, match="not a DIA-NN table"):
         pn.io.read_diann(path)
-    with pytest.raises(ValueError, match="'samples_in' do not apply"):
+    with pytest.raises(ValueError, match="samples_in does not apply"):
         pn.read(path, samples_in="rows")
 
 
@@ -208,7 +208,7 @@ def test_site_formats_agree(tmp_path, name):
         assert list(adata.var["localization_prob"]) == [0.9, 0.8]
     assert adata.uns["phosphonorm"]["scale"] == "linear"
     with warnings.catch_warnings(action="ignore", category=pn.PhosphonormWarning):
-        assert list(pn.PairwiseNormalizer().fit(adata, adata).anchors_) == ["P1_40"]
+        assert list(pn.PairwiseNormalizer(center=False).fit(adata, adata).anchors_) == ["P1_40"]
 
 
 def test_spectronaut_refuses_two_quantities_for_one_site(tmp_path):

@@ -23,7 +23,7 @@ nan = np.nan
         ("Sequence | PSM.Ambiguity | First.Scan | Spectrum.File | Intensity", "Discoverer's table of PSMs"),
         ("File.Name | Precursors.Identified | Proteins.Identified | Total.Quantity", "run statistics"),
         ("PrecursorMz | ProductMz | LibraryIntensity | ModifiedPeptide", "spectral library"),
-        ("R.FileName | PG.ProteinGroups | EG.Qvalue | F.PeakArea", "Export it with PTM.Quantity"),
+        ("R.FileName | PG.ProteinGroups | EG.Qvalue | F.PeakHeight", "Export it with PTM.Quantity"),
         ("Comparison (group1/group2) | AVG Log2 Ratio | Pvalue | Qvalue", "list of candidates"),
         ("Protein | Label | log2FC | SE | adj.pvalue", "MSstats comparisons"),
         ("Gene | a Spectral Counts | a Unshared Spectral Counts", "CPTAC report of spectral counts"),

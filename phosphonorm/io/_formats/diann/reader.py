@@ -7,12 +7,14 @@ from anndata import AnnData
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.runs import possible_run_names, run_name
 from phosphonorm.io._build.samples import Request, Sample
+from phosphonorm.io._formats import reshaping
 from phosphonorm.io._formats.declaration import Format, by_header
-from phosphonorm.io._formats.diann import report
+from phosphonorm.io._formats.diann import report, site_report
 from phosphonorm.io._formats.edited import choose_samples
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
@@ -67,7 +69,11 @@ def offered(table: Table, kind: str) -> dict[str, list[Sample]]:
 def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str] = ()) -> AnnData:
     if kind == "report":
         return report.read_report(table, request)
-    selection = choose_samples(table, offered(table, kind), request, annotations, by_place=True)
+    if kind == "site report":
+        return site_report.read_site_report(table, request)
+    selection = choose_samples(
+        table, offered(table, kind), reshaping.one_level(request), annotations, by_place=True
+    )
     if request.design is None:
         _warn_of_strangers(table, selection.columns)
     own = {
@@ -109,9 +115,13 @@ def _warn_of_strangers(table: Table, columns: list[int]) -> None:
     others = [header for header in headers if run_name(header) == header]
     if 0 < len(others) < len(headers):
         warn(
-            f"{table.name}: the columns {listing(others)} are taken as runs, though unlike the "
-            "others they name no raw file. If they are not, name them in annotations "
-            "(--annotation), or pass a design."
+            Notice(
+                "{table}: the columns {columns} are taken as runs, though unlike the others they "
+                "name no raw file. If they are not, name them in {annotations}, or use a design.",
+                table=table.name,
+                columns=listing(others),
+                annotations=Setting("annotations"),
+            )
         )
 
 
@@ -136,8 +146,7 @@ FORMAT = Format(
     options=("annotations",),
     refused={
         "statistics": "DIA-NN's table of run statistics. Read its main report or one of its matrices",
-        "site report": "DIA-NN's site report, with a row per precursor and possible site. Read its "
-        "site matrix, such as report.phosphosites_90.tsv",
         "library": "a spectral library. Read DIA-NN's main report or one of its matrices",
     },
+    has_levels=True,
 )

@@ -1,13 +1,16 @@
 """DIA-NN's main report: one row per precursor and run."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.runs import possible_run_names
-from phosphonorm.io._build.samples import Request, Sample, select_samples
+from phosphonorm.io._build.samples import Request, Sample, Selection, select_samples
 from phosphonorm.io._formats import reshaping
 from phosphonorm.io._text.table import Table
 
@@ -23,7 +26,7 @@ QUANTITIES = {
     "Ms1.Normalised": "precursors",
     "Ms1.Area": "precursors",
 }
-_RUN = {"path": ["File.Name"], "run": ["Run"], "channel": ["Channel"]}
+RUN = {"path": ["File.Name"], "run": ["Run"], "channel": ["Channel"]}
 _PROTEIN = {"protein": ["Protein.Group"], "gene": ["Genes"], "protein_name": ["Protein.Names"]}
 _PRECURSOR_LIMITS = dict.fromkeys(["Q.Value", "Global.Q.Value", "Lib.Q.Value"], 0.01)
 _LIMITS = {
@@ -50,14 +53,10 @@ def read_report(table: Table, request: Request) -> AnnData:
             f"{table.name} is a DIA-NN report without quantities. Keep the column PG.MaxLFQ or "
             "Precursor.Normalised."
         )
-    quantity = reshaping.choose_quantity(table.name, present, request)
+    quantity = reshaping.choose_quantity(table.name, present, request, QUANTITIES)
     level = QUANTITIES[quantity]
     rows = _read_rows(table, quantity)
-    key, header = ("run", "Run") if "run" in rows else ("path", "File.Name")
-    reshaping.require_names(table.name, rows[key], header)
-    rows["sample"], first_rows = reshaping.number_groups(rows, _RUN)
-    samples = _samples(reshaping.at_rows(rows, first_rows, _RUN))
-    selection = select_samples(table.name, dict.fromkeys([quantity, *present], samples), request)
+    selection = select_runs(table.name, rows, [quantity, *present], request)
     finer = next((name for name in present if QUANTITIES[name] == "precursors"), None)
     if request.intensity is None and level != "precursors" and finer and "modified" in rows:
         reshaping.warn_if_enriched(table.name, rows["modified"], quantity, finer)
@@ -65,37 +64,61 @@ def read_report(table: Table, request: Request) -> AnnData:
     choices = [f"The features are {level}; the intensity type decides that."]
     rows = reshaping.without_rows(table.name, rows, _usable(rows, level, choices))
     features, first_rows = reshaping.number_groups(rows, _IDENTITY[level])
-    values = rows["value"].to_numpy()
-    matrix, clashes = reshaping.largest(
-        rows["sample"].to_numpy(),
-        features,
-        np.where(values == 0, np.nan, values),
-        (len(samples), len(first_rows)),
-    )
-    reshaping.warn_of_clashes(table.name, quantity, clashes)
+    matrix = run_matrix(table.name, rows, features, selection)
     if level == "precursors":
-        var = _precursors(rows, features, first_rows)
+        var = reshaping.describe_peptides(rows, features, first_rows)
     else:
         var = reshaping.features_at(rows, first_rows, _PROTEIN)
-    return assemble(
+    adata = assemble(
         table.name,
-        matrix[selection.columns],
+        matrix,
         selection,
         complete_proteins(var),
         request,
         format=f"DIA-NN report, {level}",
         choices=choices,
     )
+    return localization.add_from_rows(adata, rows, features, selection.columns)
+
+
+def select_runs(
+    name: str, rows: pd.DataFrame, quantities: list[str], request: Request
+) -> Selection:
+    """Number the runs and channels in ``rows["sample"]``. The first quantity is the one chosen."""
+    key, header = ("run", "Run") if "run" in rows else ("path", "File.Name")
+    reshaping.require_names(name, rows[key], header)
+    rows["sample"], first_rows = reshaping.number_groups(rows, RUN)
+    offered = dict.fromkeys(quantities, _samples(reshaping.at_rows(rows, first_rows, RUN)))
+    return select_samples(name, offered, replace(request, intensity=quantities[0]))
+
+
+def run_matrix(
+    name: str, rows: pd.DataFrame, features: np.ndarray, selection: Selection
+) -> np.ndarray:
+    """The selected runs x features. The rows of one feature in one run repeat its quantity."""
+    values = rows["value"].to_numpy()
+    matrix, clashes = reshaping.largest(
+        rows["sample"].to_numpy(),
+        features,
+        np.where(values == 0, np.nan, values),
+        (len(selection.offered[selection.intensity]), features.max() + 1),
+    )
+    reshaping.warn_of_clashes(name, selection.intensity, clashes)
+    return matrix[selection.columns]
 
 
 def _read_rows(table: Table, quantity: str) -> pd.DataFrame:
     level = QUANTITIES[quantity]
     table.require("Run", "File.Name")
-    text = _RUN | _PROTEIN | {"modified": ["Modified.Sequence", "Precursor.Id"]}
+    text = RUN | _PROTEIN | {"modified": ["Modified.Sequence", "Precursor.Id"]}
     numbers = {name: [name] for name in (*_LIMITS[level], "Channel.Q.Value", "Decoy")}
     if level == "precursors":
         table.require(*text["modified"])
-        text |= {"id": ["Precursor.Id"], "places": ["Protein.Sites"]}
+        text |= {
+            "id": ["Precursor.Id"],
+            "places": ["Protein.Sites"],
+            "probabilities": ["Site.Occupancy.Probabilities"],
+        }
         numbers |= {
             "charge": ["Precursor.Charge"],
             "confidence": ["PTM.Site.Confidence"],
@@ -147,11 +170,3 @@ def _usable(rows: pd.DataFrame, level: str, choices: list[str]) -> np.ndarray:
         rows[list(scored)].iloc[phospho], scored, choices, "Phosphopeptides"
     )
     return kept
-
-
-def _precursors(rows: pd.DataFrame, features: np.ndarray, first_rows: np.ndarray) -> pd.DataFrame:
-    var = reshaping.with_peptides(
-        reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified", "places"])
-    )
-    var = reshaping.with_retention_time(var, rows, features)
-    return reshaping.with_localization(var, rows, features)

@@ -15,6 +15,7 @@ from phosphonorm._core.data.modifications import (
 )
 from phosphonorm._core.data.names import first
 from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import (
     Annotations,
@@ -23,6 +24,7 @@ from phosphonorm.io._build.features import (
     whole_numbers,
 )
 from phosphonorm.io._build.samples import Request, Sample, samples_matching
+from phosphonorm.io._formats import reshaping
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.edited import choose_samples
 from phosphonorm.io._formats.fragpipe import tmt_integrator
@@ -99,8 +101,10 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         },
     }.get(kind, _SITE_COLUMNS)
     times = [at for at, header in enumerate(table.columns) if _APEX.search(header)]
-    var, values = Annotations(table, _COLUMNS | own).read([*selection.columns, *times])
-    values, apexes = np.split(values, [len(selection.columns)])
+    labels = [sample.label for sample in selection.samples]
+    scored = localization.run_columns(table, "{} Localization Probability", labels)
+    var, values = Annotations(table, _COLUMNS | own).read([*selection.columns, *scored, *times])
+    values, probabilities, apexes = np.split(values, [len(labels), len(labels) + len(scored)])
     if times:
         var["retention_time"] = nanmedian(np.where(apexes > 0, apexes, np.nan), axis=0)
     if is_indexed and "peptide" not in var:
@@ -138,7 +142,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         var["window"] = tmt_integrator.windows(var)
     choices: list[str] = []
     is_unstated = is_indexed and request.scale is None
-    return assemble(
+    adata = assemble(
         table,
         values,
         selection,
@@ -149,6 +153,20 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         names=names,
         choices=choices,
     )
+    if kind == "peptides":
+        return _with_peptide_probabilities(adata, table, labels)
+    # 0 stands for a run without a spectrum of the site.
+    return localization.add_layers(adata, [np.where(probabilities > 0, probabilities, np.nan)])
+
+
+def _with_peptide_probabilities(adata: AnnData, table: Table, labels: list[str]) -> AnnData:
+    """IonQuant gives each experiment a column with cells like ``STY:79.9663@AS(0.9)T(0.1)K;``."""
+    listed = localization.run_columns(table, "{} Localization", labels)
+    if not listed or not adata.var["modification"].str.contains("Phospho").any():
+        return adata
+    rows = reshaping.melt(table, {"probabilities": listed}, {"probabilities": []}, {})
+    features = np.tile(np.arange(adata.n_vars), adata.n_obs)
+    return localization.add_from_rows(adata, rows, features, range(adata.n_obs))
 
 
 def _add_peptide_sites(var: pd.DataFrame) -> None:

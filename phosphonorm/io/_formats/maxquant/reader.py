@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.annotations import split_group, text_column
 from phosphonorm._core.data.modifications import parse_modified_sequence
+from phosphonorm._core.data.precursors import PRECURSORS
 from phosphonorm._core.runtime.messages import check_choice
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.features import Annotations, complete_proteins
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.maxquant.columns import choose_columns, offered_samples
 from phosphonorm.io._formats.maxquant.sites import COMMON_COLUMNS, PROBABILITY, read_sites
-from phosphonorm.io._formats.reshaping import with_retention_time
+from phosphonorm.io._formats.reshaping import number_groups, one_level, with_retention_time
 from phosphonorm.io._text.table import Table
 
 _RETENTION_TIME = {"retention_time": ["Calibrated retention time", "Retention time"]}
@@ -56,7 +59,7 @@ def load(
     check_choice("multiplicity", multiplicity, ("expand", "sum"))
     if kind == "evidence":
         return _read_evidence(table, request)
-    selection = choose_columns(table, request, annotations)
+    selection = choose_columns(table, one_level(request), annotations)
     if kind == "sites":
         return read_sites(table, selection, request, expand=multiplicity == "expand")
     if kind == "proteins":
@@ -79,7 +82,9 @@ def load(
 
 
 def _read_evidence(table: Table, request: Request) -> AnnData:
-    """One row per peptide ion and run; ions and fractions are summed per experiment."""
+    """One row per peptide ion and run. Fractions are summed per experiment, and so are charges
+    unless precursors are asked for.
+    """
     # Here a column is a channel, and a sample is a channel in one experiment.
     channels = {
         kind: samples
@@ -92,13 +97,15 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
         "protein": ["Proteins", "Leading proteins"],
         "probabilities": ["Phospho (STY) Probabilities"],
     } | _RETENTION_TIME
+    if request.intensity == PRECURSORS:
+        own |= {"charge": ["Charge"], "leading": ["Leading razor protein", "Leading proteins"]}
     annotations = Annotations(
         table, own | {name: found for name, found in COMMON_COLUMNS.items() if name != "id"}
     )
     run_columns = [
         column for name in ("Experiment", "Raw file") if (column := table.find(name)) is not None
     ]
-    block = table.read([*annotations.text, *run_columns], columns)
+    block = table.read([*annotations.text, *run_columns], [*annotations.numbers, *columns])
     ions, values = annotations.split(block)
     run_cells = next(
         (block.text[column] for column in run_columns if (block.text[column] != "").all()), None
@@ -112,32 +119,37 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
         kind: [_in_run(sample, run, len(runs) > 1) for run in sorted(runs) for sample in samples]
         for kind, samples in channels.items()
     }
-    selection = select_samples(table.name, in_runs, request)
+    selection = select_samples(table.name, in_runs, one_level(request))
 
-    codes, peptides = pd.factorize(ions.pop("modified"))
+    codes, first_rows = number_groups(ions, ["modified", "charge"])
+    peptides = ions.pop("modified").to_numpy()[first_rows]
     run_numbers = {run: code for code, run in enumerate(runs)}
+    selected_runs = [run_numbers[sample.obs["experiment"]] for sample in selection.samples]
     wanted = {
         column: pivot(run_codes, codes, values[columns.index(column)], (len(runs), len(peptides)))
         for column in set(selection.columns)
     }
     matrix = np.array(
-        [
-            wanted[sample.columns[0]][run_numbers[sample.obs["experiment"]]]
-            for sample in selection.samples
-        ]
+        [wanted[column][run] for column, run in zip(selection.columns, selected_runs, strict=True)]
     )
     probabilities = ions.pop("probabilities") if "probabilities" in ions else None
     var = with_retention_time(ions.groupby(codes).first(), ions, codes)
     var["sequence"], var["modification"] = zip(*map(parse_modified_sequence, peptides), strict=True)
+    if "leading" in var:
+        groups = map(";".join, zip(var.pop("leading"), text_column(var, "protein"), strict=True))
+        var["protein"] = [";".join(dict.fromkeys(split_group(group))) for group in groups]
+    rows = pd.DataFrame({"sample": run_codes})
     if probabilities is not None:
+        rows["probabilities"] = probabilities
         counts = np.array([text.count("Phospho") for text in var["modification"]])[codes]
         weakest = pd.Series(
             [_weakest_site(text, count) for text, count in zip(probabilities, counts, strict=True)]
         )
         var["localization_prob"] = weakest.groupby(codes).max()
-    return assemble(
+    adata = assemble(
         table.name, matrix, selection, complete_proteins(var), request, format="MaxQuant evidence"
     )
+    return localization.add_from_rows(adata, rows, codes, selected_runs)
 
 
 def _in_run(channel: Sample, run: str, is_one_of_several: bool) -> Sample:
@@ -168,4 +180,5 @@ FORMAT = Format(
         "diagnostics": "one of MaxQuant's tables on its runs or peaks. Read Phospho (STY)Sites.txt, "
         "proteinGroups.txt or evidence.txt",
     },
+    has_levels=True,
 )

@@ -11,6 +11,7 @@ from phosphonorm._core.data.annotations import number_column, split_group, text_
 from phosphonorm._core.data.modifications import modification_name, site_modification
 from phosphonorm._core.data.names import first
 from phosphonorm._core.runtime.messages import listing
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.features import Annotations, complete_proteins, whole_numbers
@@ -51,9 +52,17 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
     columns = [sample.columns[count] for sample in selection.samples for count in multiplicities]
     expand = expand and multiplicities != [0]
 
-    frames, matrices, kept = [], [], []
-    for block in table.blocks(annotations.text, [*annotations.numbers, *columns]):
+    # The channels of a plex share its spectra.
+    experiments = [str(sample.obs.get("plex", sample.label)) for sample in selection.samples]
+    scored = localization.run_columns(table, "Localization prob {}", experiments)
+    distinct, of_sample = np.unique(np.array(scored, dtype=int), return_inverse=True)
+
+    frames, matrices, kept, probabilities = [], [], [], []
+    for block in table.blocks(annotations.text, [*annotations.numbers, *columns, *distinct]):
         frame, numbers = annotations.split(block)
+        numbers, in_runs = np.split(numbers, [len(columns)])
+        # A feature that was matched between runs has no spectrum, and MaxQuant writes 0.
+        probabilities.append(np.where(in_runs > 0, in_runs, np.nan).astype(np.float32))
         cube = numbers.reshape(len(selection.samples), len(multiplicities), block.n_rows)
         if expand:
             # Dropping the rows never observed block by block keeps the memory near the result's.
@@ -83,7 +92,7 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
     var["modification"] = [
         site_modification(name, *site) for site in zip(var["residue"], *details, strict=True)
     ]
-    return assemble(
+    adata = assemble(
         table,
         values,
         selection,
@@ -91,6 +100,7 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
         request,
         format="MaxQuant sites",
     )
+    return localization.add_layers(adata, [np.hstack(probabilities)[np.ix_(of_sample, var.index)]])
 
 
 def _multiplicities(name: str, selection: Selection, expand: bool) -> list[int]:

@@ -1,6 +1,5 @@
 """Recognising a long table, whose rows are pairs of a sample and a feature."""
 
-import shlex
 from collections.abc import Collection
 from itertools import permutations
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._formats.plain.columns import (
     DESCRIPTIVE,
     NAMES_GROUPS,
@@ -23,6 +23,7 @@ from phosphonorm.io._formats.plain.columns import (
 from phosphonorm.io._formats.plain.names import feature_share, sample_share
 from phosphonorm.io._formats.plain.preview import Preview
 from phosphonorm.io._formats.plain.quantities import names_a_quantity
+from phosphonorm.io._formats.reshaping import further_keys, long_setting
 
 _MOST_KEYS, _FEW_VALUES = 12, 4
 
@@ -94,12 +95,19 @@ def refuse_long(preview: Preview, named: Collection[int]) -> None:
         return pairs[pair], sample in samples, feature in features, looks, counts[feature]
 
     if found := [pair for pair in pairs if is_long(*pair)]:
-        three = tuple(headers[at] for at in (*max(found, key=fitness), (values or measured)[0]))
+        table, pair, value_at = preview.table, max(found, key=fitness), (values or measured)[0]
+        further = further_keys(table, pair, value_at) if pairs[pair] < len(rows) else []
         raise InputError(
-            f"{preview.table.name} looks like a long table, with a row for each {three[0]!r} and "
-            f"{three[1]!r}. Name its sample, feature and value columns with long (--long), perhaps "
-            f"long={three!r} (--long {shlex.join(three)}). If it is a wide table, name "
-            f"{three[0]!r} in annotations (--annotation).",
+            Notice(
+                "{table} looks like a long table, with a row for each {sample!r} and {feature!r}. "
+                "Name its sample, feature and value columns, perhaps with {long}. If it is a wide "
+                "table, name {sample!r} in {annotations}.",
+                table=table.name,
+                sample=headers[pair[0]],
+                feature=headers[pair[1]],
+                long=long_setting(table, [*pair, *further, value_at]),
+                annotations=Setting("annotations"),
+            ),
             option="long",
         )
 

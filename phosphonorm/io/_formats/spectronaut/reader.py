@@ -8,10 +8,12 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.scale import looks_logged
+from phosphonorm._core.runtime.messages import InputError
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.samples import Request, Sample, select_samples
-from phosphonorm.io._formats import reshaping
+from phosphonorm.io._formats import fragments, reshaping
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.edited import choose_samples
 from phosphonorm.io._formats.spectronaut import reports, sites
@@ -33,7 +35,9 @@ _QUANTITIES = {
     ],
     "peptides": ["PEP.Quantity", "PEP.MS2Quantity", "PEP.MS1Quantity"],
 }
+_OF_FRAGMENTS = ("F.NormalizedPeakArea", "F.PeakArea")
 _LEVELS = {quantity: level for level, names in _QUANTITIES.items() for quantity in names}
+_LEVELS |= dict.fromkeys(_OF_FRAGMENTS, "precursors")
 _QUANTITY_KEYS = tuple(map(column_key, _LEVELS))
 _RENAMED = "Quantity"
 _PROTEIN = {
@@ -51,8 +55,16 @@ _TEXT = {
         "id": ["EG.PrecursorId"],
         "imputed": ["EG.IsImputed"],
         "places": ["EG.ProteinPTMLocations"],
+        "start": ["PEP.PeptidePosition"],
+        "probabilities": ["EG.PTMLocalizationProbabilities"],
     },
     "peptides": _PROTEIN | {"modified": ["PEP.GroupingKey", "PEP.StrippedSequence"]},
+}
+_FRAGMENT = {
+    "fragment": ["F.FrgIon", "F.FrgMz"],
+    "fragment_charge": ["F.Charge"],
+    "loss": ["F.FrgLossType"],
+    "excluded": ["F.ExcludedFromQuantification"],
 }
 _NUMBERS = {
     "sites": sites.NUMBERS,
@@ -63,7 +75,6 @@ _NUMBERS = {
     },
 }
 _IDENTITY = {
-    "sites": sites.IDENTITY,
     "proteins": ["protein"],
     "precursors": ["modified", "id", "charge"],
     "peptides": ["modified"],
@@ -118,13 +129,16 @@ def load(
 ) -> AnnData:
     per_run = _pivot_quantities(table) if kind == "pivot" else {}
     present = list(per_run) or [name for name in _LEVELS if table.find(name) is not None]
-    quantity = reshaping.choose_quantity(table.name, present, request)
+    quantity = reshaping.choose_quantity(table.name, present, request, _LEVELS)
     level = _LEVELS.get(quantity) or _level_of_rows(table)
     limits = _PROTEIN_LIMITS if level == "proteins" else _PRECURSOR_LIMITS
     text = _TEXT[level] | {"decoy": ["EG.IsDecoy"]}
     numbers = _NUMBERS.get(level, {}) | {name: [name] for name in limits} | {"value": [quantity]}
     if level != "sites":
         table.require(*text[_IDENTITY[level][0]])
+    if quantity in _OF_FRAGMENTS:
+        table.require(*_FRAGMENT["fragment"])
+        text |= _FRAGMENT
     if kind == "pivot":
         report = reports.read_pivot(table, per_run[quantity], text, numbers)
         on_offer = {quantity: report.samples} | offered(table, kind)
@@ -151,14 +165,19 @@ def load(
         sites.complete_sites(table.name, rows, table.find("PTM.ProteinId") is not None)
         kept &= sites.with_modification(table.name, rows, modification, choices)
     rows = reshaping.without_rows(table.name, rows, kept)
-    features, first_rows = reshaping.number_groups(rows, _IDENTITY[level])
+    if level == "sites":
+        features, first_rows = sites.number_sites(table.name, rows)
+    else:
+        features, first_rows = reshaping.number_groups(rows, _IDENTITY[level])
+    if not report.names_runs:
+        _refuse_merged_runs(table.name, rows.assign(feature=features))
     is_logged = "Log2" in quantity
+    values = _measured(rows, is_logged or request.scale == "log2", choices)
+    if quantity in _OF_FRAGMENTS:
+        values = fragments.summed(rows, features, values, choices)
     # A report with precursor or fragment columns repeats a quantity on several rows.
     matrix, clashes = reshaping.largest(
-        rows["sample"].to_numpy(),
-        features,
-        _measured(rows, is_logged or request.scale == "log2", choices),
-        (len(report.samples), len(first_rows)),
+        rows["sample"].to_numpy(), features, values, (len(report.samples), len(first_rows))
     )
     if level == "sites" and len(clashes):
         row = rows.iloc[clashes[0]]
@@ -169,9 +188,10 @@ def load(
         )
     reshaping.warn_of_clashes(table.name, quantity, clashes)
     order = [sample.columns[0] for sample in report.samples]
-    return assemble(
+    runs = [order.index(column) for column in selection.columns]
+    adata = assemble(
         table if kind == "pivot" else table.name,
-        matrix[[order.index(column) for column in selection.columns]],
+        matrix[runs],
         selection,
         complete_proteins(_describe(rows, level, features, first_rows)),
         request,
@@ -179,6 +199,20 @@ def load(
         format_scale="log2" if is_logged else "linear",
         choices=choices,
     )
+    if "localization_prob" not in rows:
+        return localization.add_from_rows(adata, rows, features, runs)
+    of_sites = rows["sample"].to_numpy(), features, rows["localization_prob"].to_numpy()
+    return localization.add_layers(adata, [localization.best_in_run(*of_sites, runs, adata.n_vars)])
+
+
+def _refuse_merged_runs(name: str, rows: pd.DataFrame) -> None:
+    cell = ["sample", "feature", *fragments.KEYS]
+    if reshaping.count_groups(rows, [*cell, "value"]) > reshaping.count_groups(rows, cell):
+        raise InputError(
+            f"{name} is a long Spectronaut report in which several runs share a condition, and "
+            "nothing tells them apart. Export it with R.FileName.",
+            option="table",
+        )
 
 
 def _pivot_quantities(table: Table) -> dict[str, dict[str, int]]:
@@ -212,12 +246,15 @@ def _measured(rows: pd.DataFrame, is_logged: bool, choices: list[str]) -> np.nda
     """Spectronaut writes 1 where it finds no signal, and may fill gaps itself."""
     values = rows["value"].to_numpy(copy=True)
     floor = values == 0 if is_logged or looks_logged(values[None]) else values <= 1
-    if floor.any():
+    if "fragment" in rows:
+        values[floor] = 0  # it adds nothing to the sum, where a gap would have the sum scaled up
+    elif floor.any():
         choices.append(f"Quantities at Spectronaut's floor of 1 are missing ({floor.sum():,}).")
         values[floor] = np.nan
-    if "imputed" in rows and (imputed := reshaping.is_true(rows["imputed"])).any():
-        choices.append(f"Quantities that Spectronaut imputed are missing ({imputed.sum():,}).")
-        values[imputed] = np.nan
+    reshaping.blank_flagged(rows, "imputed", values, "Quantities that Spectronaut imputed", choices)
+    reshaping.blank_flagged(
+        rows, "excluded", values, "Fragments that Spectronaut excluded", choices
+    )
     return values
 
 
@@ -228,11 +265,10 @@ def _describe(
         return sites.describe_sites(rows, features, first_rows)
     if level == "proteins":
         return reshaping.features_at(rows, first_rows, _PROTEIN)
-    var = reshaping.features_at(rows, first_rows, [*_PROTEIN, "charge", "id", "modified", "places"])
-    var = reshaping.with_retention_time(var, rows, features)
+    var = reshaping.describe_peptides(rows, features, first_rows)
     if "id" in var and "charge" not in var:
         var["charge"] = var["id"].str.extract(r"\.(\d+)$")[0].astype(float)
-    return reshaping.with_localization(reshaping.with_peptides(var), rows, features)
+    return var
 
 
 FORMAT = Format(
@@ -245,4 +281,5 @@ FORMAT = Format(
         "proteins or precursors. Export it with PTM.Quantity, PG.Quantity or FG.Quantity",
         "candidates": "Spectronaut's list of candidates. Export a site, protein or peptide report",
     },
+    has_levels=True,
 )

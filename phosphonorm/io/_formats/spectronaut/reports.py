@@ -7,16 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from phosphonorm.io._build.design import typed
 from phosphonorm.io._build.runs import run_name
 from phosphonorm.io._build.samples import Sample
 from phosphonorm.io._formats import reshaping
+from phosphonorm.io._formats.reshaping import Spellings
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
-
-Spellings = Mapping[str, Sequence[str]]
 
 # "[1] run.raw.PG.Quantity", also as R rewrites it, and with the underscores of Parquet exports.
 _PER_RUN = re.compile(
@@ -30,25 +28,33 @@ _RUN = {
     "condition": ["R.Condition"],
     "replicate": ["R.Replicate"],
 }
-RUN_KEYS = set(map(column_key, _RUN["run"]))
+RUN_KEYS = set(map(column_key, [*_RUN["run"], *_RUN["condition"]]))
 
 
 @dataclass(frozen=True)
 class Report:
-    """``rows["sample"]`` counts through ``samples``."""
+    """``rows["sample"]`` counts through ``samples``.
+
+    Without ``names_runs`` the samples are known by condition and replicate, which runs may share.
+    """
 
     samples: list[Sample]
     rows: pd.DataFrame
+    names_runs: bool = True
 
 
 def read_long(table: Table, text: Spellings, numbers: Spellings) -> Report:
-    run_at = table.require(*_RUN["run"])
+    run_at = table.require(*_RUN["run"], *_RUN["condition"])
     rows = table.frame(
         reshaping.positions(table, {**text, **_RUN}), reshaping.positions(table, numbers)
     )
-    reshaping.require_names(table.name, rows["run"], table.columns[run_at])
-    rows["sample"], first_rows = reshaping.number_groups(rows, ["run"])
+    names_runs = "run" in rows
+    keys = ["run"] if names_runs else ["condition", "replicate"]
+    reshaping.require_names(table.name, rows[keys[0]], table.columns[run_at])
+    rows["sample"], first_rows = reshaping.number_groups(rows, keys)
     runs = reshaping.at_rows(rows, first_rows, _RUN)
+    if not names_runs:
+        runs["run"] = runs.filter(keys).agg("_".join, axis=1)
     if "condition" in runs and (runs["condition"] == "Not Defined").all():
         del runs["condition"]
     if "replicate" in runs:
@@ -62,7 +68,7 @@ def read_long(table: Table, text: Spellings, numbers: Spellings) -> Report:
         )
         for code, run in enumerate(runs.to_dict("records"))
     ]
-    return Report(samples, rows)
+    return Report(samples, rows, names_runs)
 
 
 def is_own_column(header: str) -> bool:
@@ -101,17 +107,8 @@ def read_pivot(
         found = next((fields[key] for key in map(column_key, headers) if key in fields), {})
         if name != "value" and set(runs) <= set(found):
             varying[name] = [found[run] for run in runs]
-
-    def columns(spellings: Spellings) -> dict[str, int]:
-        once = {name: headers for name, headers in spellings.items() if name not in varying}
-        each = {f"<{at}>": at for name in spellings for at in varying.get(name, [])}
-        return reshaping.positions(table, once) | each
-
-    wide = table.frame(columns(text), columns(numbers))
-    constant = wide[[name for name in wide if not name.startswith("<")]]
-    rows = constant.iloc[np.tile(np.arange(len(wide)), len(runs))].reset_index(drop=True)
-    rows["sample"] = np.repeat(np.arange(len(runs)), len(wide))
-    for name, found_at in varying.items():
-        parts = [wide[f"<{at}>"] for at in found_at]
-        rows[name] = np.concatenate(parts) if name in numbers else union_categoricals(parts)
+    rows = reshaping.melt(table, varying, text, numbers)
+    # Rows of the table that differ in any run are different features, whatever their names.
+    profiles = pd.DataFrame(rows["value"].to_numpy().reshape(len(runs), -1).T)
+    rows["profile"] = np.tile(pd.util.hash_pandas_object(profiles, index=False), len(runs))
     return Report(pivot_samples(table.columns, runs), rows)

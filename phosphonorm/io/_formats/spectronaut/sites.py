@@ -12,7 +12,8 @@ from phosphonorm._core.data.modifications import (
     site_modification,
 )
 from phosphonorm._core.data.names import first
-from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._formats import reshaping
 
 TEXT = {
@@ -70,13 +71,29 @@ def with_modification(
     wanted = [title for title in titles if (modification or "").casefold() in title.casefold()]
     if not wanted:
         raise InputError(
-            f"{name} has no {modification!r} sites; it has {listing(titles)}. Pass one of these "
-            "as modification, or None for all.",
+            Notice(
+                "{table} has no {wanted!r} sites; it has {titles}. Set {option} to one of these.",
+                table=name,
+                wanted=modification,
+                titles=listing(titles),
+                option=Setting("modification"),
+            ),
             option="modification",
         )
     if others := [title for title in titles if title not in wanted]:
         choices.append(f"Sites of {listing(others)} are left out.")
     return rows["title"].isin(wanted).to_numpy()
+
+
+def number_sites(name: str, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Like ``number_groups``. A pivot that was tidied for sharing may repeat a site."""
+    sites, first_rows = reshaping.number_groups(rows, [*IDENTITY, "profile"])
+    if n_repeats := len(first_rows) - reshaping.count_groups(rows.iloc[first_rows], IDENTITY):
+        warn(
+            f"{n_repeats:,} row(s) of {name} repeat a site with other quantities, as its "
+            "multiplicities would. Each stays a feature of its own, with __2 or __3 after its name."
+        )
+    return sites, first_rows
 
 
 def describe_sites(rows: pd.DataFrame, sites: np.ndarray, first_rows: np.ndarray) -> pd.DataFrame:

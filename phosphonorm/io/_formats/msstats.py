@@ -7,16 +7,17 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.names import feature_names
+from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble, pivot
 from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.design import typed
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples
-from phosphonorm.io._formats import reshaping
+from phosphonorm.io._formats import fragments, reshaping
 from phosphonorm.io._formats.annotated import of_sample, site_names, with_sites
 from phosphonorm.io._formats.declaration import Format, by_header
-from phosphonorm.io._formats.msstats import fragments
+from phosphonorm.io._formats.reshaping import count_groups
 from phosphonorm.io._text.table import Table
 
 # Skyline's export and the summaries spell several of these in their own way.
@@ -34,10 +35,12 @@ _TEXT = {
     "injection": ["TechRepMixture", "TechReplicate"],
     "channel": ["Channel"],
     "truncated": ["Truncated"],
+    "start": ["Protein.Start"],  # FragPipe adds this, and a column of probabilities
 }
 _QUANTITIES = {"input": ["Intensity", "Area"], "summary": ["LogIntensities", "Abundance"]}
 _LIMITS = dict.fromkeys(["DetectionQValue", "annotation_QValue", "Qvalue"], 0.01)
 _DESIGN = ["condition", "replicate", "run", "mixture", "injection", "channel", "file"]
+_PROBABILITIES = re.compile(r"[STY]+[:.]79\.9\d*")
 _WITH_SITES = re.compile(r"(.+?)((?:_[A-Z]\d+)+)")
 
 
@@ -63,6 +66,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     is_tmt = table.find("Channel") is not None
     # In OpenMS's label-free tables Run is a number, and Reference names the file.
     text = _TEXT if is_tmt else _TEXT | {"file": ["Reference"]}
+    text = text | {"probabilities": list(filter(_PROBABILITIES.fullmatch, table.columns))}
     numbers = {"charge": ["PrecursorCharge", "Charge"], "retention_time": ["RetentionTime"]}
     numbers |= {name: [name] for name in _LIMITS}
     run_at = table.require(*_TEXT["run"])
@@ -74,14 +78,13 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     rows = reshaping.without_rows(table.name, rows, _wanted(rows, request, choices))
     keys = _sample_keys(table.name, rows, choices)
     codes, first_rows = reshaping.number_groups(rows, keys)
+    rows = rows.assign(sample=codes)
     samples = _samples(reshaping.at_rows(rows, first_rows, _DESIGN), keys)
     selection = select_samples(table.name, {table.columns[value_at]: samples}, request)
 
     features, first_rows = reshaping.number_groups(rows, ["protein", "modified", "charge"])
     values = np.where(reshaping.confident(rows, _LIMITS, choices), rows["value"], np.nan)
-    if "truncated" in rows and (truncated := reshaping.is_true(rows["truncated"])).any():
-        choices.append(f"Truncated peaks are missing ({truncated.sum():,}).")
-        values[truncated] = np.nan
+    reshaping.blank_flagged(rows, "truncated", values, "Truncated peaks", choices)
     shape = (len(samples), len(first_rows))
     if kind == "summary":
         matrix, clashes = reshaping.largest(codes, features, values, shape)
@@ -95,9 +98,9 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         parts = "spectra and fractions" if is_tmt else "fragments and fractions"
         choices.append(f"A feature is a precursor, summed over its {parts}.")
     var, names = _describe(
-        reshaping.features_at(rows, first_rows, ["protein", "charge", "modified"])
+        reshaping.features_at(rows, first_rows, ["protein", "charge", "modified", "start"])
     )
-    return assemble(
+    adata = assemble(
         table.name,
         matrix[selection.columns],
         selection,
@@ -108,16 +111,11 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         names=names,
         choices=choices,
     )
+    return localization.add_from_rows(adata, rows, features, selection.columns)
 
 
 def _wanted(rows: pd.DataFrame, request: Request, choices: list[str]) -> np.ndarray:
-    kept = np.ones(len(rows), dtype=bool)
-    if "isotope" in rows:
-        labels = list(rows["isotope"].cat.categories)
-        heavy = [label for label in labels if label.casefold() in ("h", "heavy")]
-        if 0 < len(heavy) < len(labels):
-            choices.append("The heavy reference peptides are left out.")
-            kept &= ~rows["isotope"].isin(heavy).to_numpy()
+    kept = reshaping.is_light(rows, choices)
     if request.design is None and "channel" in rows and "condition" in rows:
         if (empty := (rows["condition"] == "Empty").to_numpy()).any():
             choices.append("Channels of the condition 'Empty' are left out.")
@@ -131,28 +129,26 @@ def _sample_keys(name: str, rows: pd.DataFrame, choices: list[str]) -> list[str]
         if "mixture" not in rows:
             return ["channel", "run"]
         keys = ["channel", "mixture"]
-        if _count(rows, ["mixture", "injection"]) > _count(rows, ["mixture"]):
+        if count_groups(rows, ["mixture", "injection"]) > count_groups(rows, ["mixture"]):
             keys.append("injection")
-        if _count(rows, [*keys, "condition", "replicate"]) > _count(rows, keys):
+        if count_groups(rows, [*keys, "condition", "replicate"]) > count_groups(rows, keys):
             raise ValueError(
                 f"{name} gives one channel of a mixture several conditions or replicates. Give "
                 "each plex its own Mixture."
             )
         return keys
-    if _count(rows, ["fraction"]) == 1:
+    if count_groups(rows, ["fraction"]) == 1:
         return ["run"]
     keys = [key for key in ("condition", "replicate", "injection") if key in rows]
-    if not keys or _count(rows, [*keys, "fraction", "run"]) > _count(rows, [*keys, "fraction"]):
+    if not keys or count_groups(rows, [*keys, "fraction", "run"]) > count_groups(
+        rows, [*keys, "fraction"]
+    ):
         raise ValueError(
             f"{name} has fractions, but Condition and BioReplicate do not show which runs form one "
             "sample. Add the column TechReplicate."
         )
     choices.append("Runs of one condition and replicate are fractions of one sample.")
     return keys
-
-
-def _count(rows: pd.DataFrame, keys: list[str]) -> int:
-    return len(reshaping.number_groups(rows, keys)[1])
 
 
 def _samples(design: pd.DataFrame, keys: list[str]) -> list[Sample]:

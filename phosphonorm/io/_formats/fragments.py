@@ -5,14 +5,25 @@ import pandas as pd
 
 from phosphonorm.io._formats.reshaping import number_groups
 
+KEYS = ("fragment", "fragment_charge", "loss")
+
+
+def summed(
+    rows: pd.DataFrame, precursors: np.ndarray, values: np.ndarray, choices: list[str]
+) -> np.ndarray:
+    """For each row, the sum over the fragments of its precursor in its ``sample``."""
+    parts = ready_to_sum(rows.assign(run=rows["sample"]), precursors, values, choices)
+    peaks = number_groups(rows.assign(precursor=precursors), ["precursor", "sample"])[0]
+    choices.append("A feature is a precursor, summed over its fragments.")
+    sums = np.bincount(peaks, np.nan_to_num(parts))[peaks]
+    return np.where(sums > 0, sums, np.nan)
+
 
 def ready_to_sum(
     rows: pd.DataFrame, precursors: np.ndarray, values: np.ndarray, choices: list[str]
 ) -> np.ndarray:
     keyed = rows.assign(precursor=precursors)
-    ions, first_rows = number_groups(
-        keyed, ["precursor", "fraction", "fragment", "fragment_charge"]
-    )
+    ions, first_rows = number_groups(keyed, ["precursor", "fraction", *KEYS])
     values = _best_of_repeats(keyed.assign(ion=ions), values, choices)
     traces = number_groups(keyed, ["precursor", "fraction"])[0]
     if len(first_rows) == traces.max() + 1:

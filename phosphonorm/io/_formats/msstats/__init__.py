@@ -1,1 +1,0 @@
-"""The long tables of MSstats, MSstatsTMT and MSstatsPTM."""
