@@ -30,6 +30,7 @@ BATCH_STEPS = [kind for kind in ALL if kind.__module__.startswith("phosphonorm.b
 NEEDS_ANNOTATIONS = [
     pn.PairwiseNormalizer,
     pn.ProteinCorrector,
+    pn.Summarizer,
     pn.TotalProteinNormalizer,
     *BATCH_STEPS,
 ]
@@ -37,6 +38,7 @@ _REQUIRED = {
     pn.HousekeepingNormalizer: {"proteins": ["f0", "f1"]},
     pn.RUVCorrector: {"k": 1},
     pn.SpikeInNormalizer: {"proteins": ["f0", "f1"]},
+    pn.Summarizer: {"by": "group"},
 }
 
 

@@ -6,12 +6,14 @@ from phosphonorm.preprocessing._filters import ValidValueFilter
 from phosphonorm.preprocessing._log2 import Log2Transformer
 from phosphonorm.preprocessing._quality import QualityFilter
 from phosphonorm.preprocessing._secondary import subtract_secondary
+from phosphonorm.preprocessing._summarize.estimator import Summarizer
 from phosphonorm.preprocessing._to_matrix import ToMatrix
 
 __all__ = [
     "FeatureAligner",
     "Log2Transformer",
     "QualityFilter",
+    "Summarizer",
     "ToMatrix",
     "ValidValueFilter",
     "collapse_replicates",

@@ -31,6 +31,8 @@ GIVE_LOG2 = [pn.Log2Transformer, pn.VSNNormalizer]
 IMPUTERS = [kind for kind in ALL if issubclass(kind, Imputer)]
 NORMALIZERS = [kind for kind in ALL if kind.__module__.startswith("phosphonorm.normalize")]
 KEEP_CONTAINER = [kind for kind in ALL if kind is not pn.ToMatrix]
+# Summarizer makes new features. tests/preprocessing/test_summarize.py holds it to the rules on those.
+KEEP_FEATURES = [kind for kind in ALL if kind is not pn.Summarizer]
 HAVE_SCALE = [kind for kind in ALL if "scale" in kind().get_params()]
 RANDOM = [kind for kind in ALL if "random_state" in kind().get_params()]
 TAKE_BARE_VALUES = [kind for kind in ALL if kind not in NEEDS_ANNOTATIONS]
@@ -69,6 +71,7 @@ def original():
     enriched.obs["run_order"] = [1, 6, 7, 4, 5, 2, 3, 8]
     enriched.obs["is_bridge"] = np.isin(np.arange(8), [0, 1, 6, 7])
     enriched.var["is_stable_site"] = np.arange(enriched.n_vars) < 40
+    enriched.var["group"] = [f"g{column // 2}" for column in range(enriched.n_vars)]
     enriched.obsm["embedding"] = np.arange(16.0).reshape(8, 2)
     enriched.uns["note"] = {"by": "user"}
     return pn.attach_reference(enriched, plain)
@@ -92,7 +95,7 @@ def test_every_estimator_is_found_and_exported():
 # 1. Containers
 
 
-@each(KEEP_CONTAINER)
+@each([kind for kind in KEEP_CONTAINER if kind in KEEP_FEATURES])
 def test_anndata_keeps_its_annotations_and_the_input_is_untouched(kind, data, original):
     data.X.flags.writeable = False
     out = build(kind).fit_transform(data)
@@ -163,7 +166,7 @@ def test_integers_work_and_float32_stays(kind, data):
     assert_allclose(single, expected, rtol=1e-3)
 
 
-@each(ALL)
+@each(KEEP_FEATURES)
 def test_layer_is_read_and_written(kind, data):
     expected = build(kind).fit_transform(data)
     data.layers["raw"], data.X = data.X, np.full(data.shape, 7e6)
@@ -365,7 +368,7 @@ def test_the_order_of_features_and_samples_is_irrelevant(kind, data):
         )
 
 
-@each(ALL)
+@each(KEEP_FEATURES)
 def test_a_cohort_with_other_features(kind, data):
     fitted = build(kind).fit(data[:, :110])
     cohort = data[:, np.r_[:100, 110:120]]
@@ -405,7 +408,7 @@ def test_a_second_export_gives_each_feature_the_same_result(estimator, data):
                 fitted.transform(second)
             continue
         found, expected = fitted.transform(second), fitted.transform(blanked)
-        if kind is not pn.ToMatrix:
+        if kind not in (pn.ToMatrix, pn.Summarizer):
             # The simulation's sequences and modifications are unique, and stay with their rows.
             ours, theirs = (
                 pd.Index(out.var["sequence"] + out.var["modification"]) for out in (found, expected)
@@ -526,7 +529,7 @@ def test_degenerate_input_gives_a_sound_result_or_our_own_error(kind, case, data
     assert not np.isinf(values).any()
     if kind in IMPUTERS:
         assert not np.isnan(values).any()
-    elif kind not in FILTERS:
+    elif kind in KEEP_FEATURES and kind not in FILTERS:
         assert_array_equal(np.isnan(values), np.isnan(table.X))
 
 
@@ -543,6 +546,7 @@ NEED_LEVELS = [
     pn.MinProbImputer,
     pn.PerseusImputer,
     pn.QRILCImputer,
+    pn.Summarizer,
 ]
 
 

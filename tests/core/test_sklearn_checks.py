@@ -58,7 +58,16 @@ class Drift(OneBatch, pn.DriftCorrector):
     pass
 
 
+class Summary(pn.Summarizer):
+    """Nor annotations, so pair the features."""
+
+    def _unpack(self, X):
+        data = super()._unpack(X)
+        return replace(data, var=data.var.assign(group=np.arange(data.n_features) // 2))
+
+
 SPECIAL = {
+    pn.Summarizer: Summary(by="group"),
     pn.DriftCorrector: Drift(),
     pn.BridgeNormalizer: Bridge(),
     pn.BatchCenterer: Centerer(),

@@ -144,6 +144,7 @@ PREPARATIONS = _by_name(
     Method("align", "FeatureAligner", "aligned to the training features"),
     Method("quality", "QualityFilter", "filtered by quality"),
     Method("valid-values", "ValidValueFilter", "filtered by their number"),
+    Method("summarize", "Summarizer", "summarized by {by}"),
     Method("log2", "Log2Transformer", "log2-transformed"),
     Method("matrix", "ToMatrix", "taken as a matrix"),
 )

@@ -1,0 +1,1 @@
+"""From precursors to sites, peptides and proteins."""

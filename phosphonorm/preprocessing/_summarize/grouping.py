@@ -1,0 +1,282 @@
+"""Which rows of a table feed which group, and their values laid out for the model.
+
+A *link* joins a row to a group, and a row with several phosphates has one for each site. The links
+of isomer rows of one ion make one *precursor* of a site. Elsewhere each link is a precursor.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from phosphonorm._core.data.annotations import flag_column, text_column
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.precursors import (
+    PRECURSORS,
+    UNLOCALIZED,
+    ion_keys,
+    is_below,
+    link_probabilities,
+    localization_layers,
+    site_links,
+)
+from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting, table_column
+
+_RUNS_AT_ONCE = 16
+# A FASTA file of another release misses a few peptides in a hundred; the wrong file misses most.
+_MOST_UNASSIGNED = 0.1
+
+
+class Gathered(NamedTuple):
+    """A table's values as the model takes them, and what became of their localization."""
+
+    log2: np.ndarray  # (n_precursors, n_runs)
+    probabilities: list[np.ndarray]  # for each phosphate, the best of a group: (n_runs, n_groups)
+    has_dropped: np.ndarray | None  # (n_runs, n_groups); None if there are no probabilities
+    n_dropped: int
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The links, sorted by the size of their group, then by group and by precursor."""
+
+    by: str
+    run_cutoff: float
+    features: np.ndarray  # each link's row in the training table
+    slots: np.ndarray  # which of that row's sites
+    precursor_starts: np.ndarray  # each precursor's first link
+    group_starts: np.ndarray  # each group's first link
+    sizes: np.ndarray  # each group's number of precursors
+    columns: np.ndarray  # each group's column in the output
+
+    def gather(self, data: Matrix, features: np.ndarray) -> Gathered:
+        """``features`` has each link's column in ``data``, or -1 if it is not there.
+
+        The report of a single run lists only what was detected, so an absent row is undetected.
+        """
+        links = pd.DataFrame({"feature": features, "slot": self.slots})
+        is_absent, per_slot = features < 0, _probabilities(data, links, self.by)
+        log2 = np.empty((len(self.precursor_starts), data.n_samples))
+        best = [np.empty((data.n_samples, len(self.sizes)), np.float32) for _ in per_slot]
+        has_dropped = np.empty(best[0].shape, dtype=bool) if per_slot else None
+        n_dropped = 0
+        for runs in _run_slices(data):
+            values = np.fmax(data.values[runs].take(features, axis=1), data.floor, dtype=float)
+            values[:, is_absent] = data.floor
+            is_dropped = _marked(data, runs, features) & ~is_absent
+            is_measured = (values > data.floor) | is_dropped
+            for probabilities, out in zip(per_slot, best, strict=True):
+                known = np.where(is_measured, probabilities[runs], np.nan)
+                is_dropped |= is_below(known, self.run_cutoff)
+                out[runs, self.columns] = np.fmax.reduceat(known, self.group_starts, axis=1)
+            if is_dropped.any():
+                n_dropped += int(np.count_nonzero(is_dropped & (values > data.floor)))
+                values[is_dropped] = np.nan
+            if has_dropped is not None:
+                has_dropped[runs, self.columns] = _any(is_dropped, self.group_starts)
+            if len(log2) < len(features):
+                values = np.fmax.reduceat(values, self.precursor_starts, axis=1)
+                # An ion that was seen as another isomer has not gone undetected.
+                values[_any(is_dropped, self.precursor_starts) & (values == data.floor)] = np.nan
+            with np.errstate(divide="ignore"):
+                log2[:, runs] = (np.log2(values) if data.scale == "linear" else values).T
+        return Gathered(log2, best, has_dropped, n_dropped)
+
+
+def link_rows(
+    data: Matrix, by: str, cutoff: float, run_cutoff: float
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The links that the training runs support, and the rows left out for each reason.
+
+    Links have the ``feature``, its ``slot``, the ``group`` and ``precursor`` numbered from 0, and
+    the ``peak`` and best ``probability`` over the runs. Those of sites have ``site_links``' too.
+    """
+    var = data.var
+    links, keys = _site_keys(var) if by == "site" else _column_keys(var, by)
+    links["group"] = _numbered(keys)
+    left_out = {"unassigned": len(var) - links["feature"].nunique()}
+    links["peak"], links["probability"] = _training_evidence(data, links, by, run_cutoff)
+
+    def drop(reason: str, fails: np.ndarray) -> pd.DataFrame:
+        kept = links[~fails]
+        left_out[reason] = links["feature"].nunique() - kept["feature"].nunique()
+        return kept
+
+    if by == "site":
+        links = drop("poorly localized", is_below(links["probability"].to_numpy(), cutoff))
+    links = drop("never measured", ~(links["peak"].to_numpy() > data.floor))
+    # A group of such rows alone stays, with its mark, for the quality filter.
+    is_marked = flag_column(var, "is_reverse") | flag_column(var, "is_contaminant")
+    is_marked = is_marked[links["feature"]]
+    has_sound = np.isin(links["group"], links["group"][~is_marked])
+    links = drop("reverse hit or contaminant", is_marked & has_sound)
+    if links.empty:
+        raise _nothing_left(left_out, cutoff)
+    links = links.assign(group=_numbered([links["group"].to_numpy()]))
+    ions = _ions(var)[links["feature"]] if by == "site" else links["feature"].to_numpy()
+    return links.assign(precursor=_numbered([links["group"].to_numpy(), ions])), left_out
+
+
+def arrange(links: pd.DataFrame, by: str, run_cutoff: float) -> Grouping:
+    groups, precursors = links["group"].to_numpy(), links["precursor"].to_numpy()
+    sizes = np.bincount(groups[np.unique(precursors, return_index=True)[1]])
+    order = np.lexsort((precursors, sizes[groups]))
+    precursor_starts, group_starts = (
+        np.flatnonzero(np.diff(numbers[order], prepend=-1)) for numbers in (precursors, groups)
+    )
+    columns = groups[order][group_starts]
+    features, slots = (links[name].to_numpy()[order] for name in ("feature", "slot"))
+    return Grouping(
+        by, run_cutoff, features, slots, precursor_starts, group_starts, sizes[columns], columns
+    )
+
+
+def is_site_table(var: pd.DataFrame) -> bool:
+    return "position" in var or "multiplicity" in var
+
+
+def _site_keys(var: pd.DataFrame) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    links = site_links(var)
+    links = links[links["protein"] != ""].reset_index(drop=True)
+    modifications = text_column(var, "modification")
+    if links.empty:
+        raise InputError(
+            Notice(
+                "Summarizing by site needs each phosphate's protein and its position there, and "
+                "the table gives none. Use {fasta} with the FASTA file of the search, so that they "
+                "are looked up when the report is read. If the report was read as proteins, use "
+                "{precursors}. The table's annotations are: {columns}.",
+                fasta=Setting("fasta"),
+                precursors=Setting("intensity", PRECURSORS),
+                columns=listing(var.columns, 12),
+            ),
+            "fasta",
+        )
+    is_expected = np.array(["Phospho" in text for text in modifications]) | is_site_table(var)
+    _warn_of_unassigned(
+        links,
+        is_expected,
+        Notice(
+            "position in a protein. Use {fasta} with the FASTA file of the search",
+            fasta=Setting("fasta"),
+        ),
+    )
+    if is_site_table(var):  # its multiplicities are joined, but not two modifications of a residue
+        last = np.array([re.sub(r"\[.*?\]|\(.*?\)|\|.*|\s", "", text) for text in modifications])
+        last = last[links["feature"]]
+    else:
+        last = links["multiplicity"].to_numpy()
+    return links, [*(links[name].to_numpy() for name in ("protein", "position", "residue")), last]
+
+
+def _column_keys(var: pd.DataFrame, by: str) -> tuple[pd.DataFrame, list[np.ndarray]]:
+    names = ["sequence", "modification"] if by == "peptide" and "sequence" in var else [by]
+    if not isinstance(by, str) or names[0] not in var:
+        raise InputError(
+            Notice(
+                "{by} needs {column}, but the table's annotations are: {columns}. Summarize a "
+                "table of precursors, by 'site', 'peptide', 'protein' or one of its annotations.",
+                by=Setting("summarize", by, python=f"by={by!r}"),
+                column=table_column("sequence" if by == "peptide" else by),
+                columns=listing(var.columns, 20),
+            ),
+            "summarize",
+        )
+    keys = [text_column(var, name) for name in names]
+    links = pd.DataFrame({"feature": np.flatnonzero(keys[0] != ""), "slot": 0})
+    lack = Notice("entry in {column}", column=table_column(names[0]))
+    _warn_of_unassigned(links, np.ones(len(var), dtype=bool), lack)
+    return links, [key[links["feature"]] for key in keys]
+
+
+def _warn_of_unassigned(links: pd.DataFrame, is_expected: np.ndarray, lack: Notice) -> None:
+    n_expected = int(is_expected.sum())
+    n_lost = n_expected - int(is_expected[links["feature"].unique()].sum())
+    if n_lost > _MOST_UNASSIGNED * n_expected:
+        warn(
+            Notice(
+                "{n_lost:,} of {n_expected:,} rows are left out of the summary, since they have "
+                "no {lack}.",
+                n_lost=n_lost,
+                n_expected=n_expected,
+                lack=lack,
+            )
+        )
+
+
+def _nothing_left(left_out: dict[str, int], cutoff: float) -> InputError:
+    if left_out.get("poorly localized") and not left_out["never measured"]:
+        return InputError(
+            Notice(
+                "No site reaches a localization probability of {cutoff:g} in any run. Lower {option}.",
+                cutoff=cutoff,
+                option=Setting("min_localization_prob"),
+            ),
+            "min_localization_prob",
+        )
+    return InputError("There is nothing to summarize: no row that belongs to a group has a value.")
+
+
+def _numbered(keys: list[np.ndarray]) -> np.ndarray:
+    """Number the distinct combinations in sorted order, which the order of rows cannot change."""
+    numbers = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, sort=True)
+        numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
+    return numbers
+
+
+def _ions(var: pd.DataFrame) -> np.ndarray:
+    """Number each row's ion. Rows that agree in every annotation are no isomers: they differ in
+    something that the table does not state, such as the charge."""
+    ions = pd.factorize(ion_keys(var))[0]
+    forms = {name: text_column(var, name) for name in ("modification", "site")}
+    is_repeated = pd.DataFrame({"ion": ions, **forms}).duplicated(keep=False).to_numpy()
+    return np.where(is_repeated, -1 - np.arange(len(var)), ions)
+
+
+def _probabilities(data: Matrix, links: pd.DataFrame, by: str) -> list[np.ndarray]:
+    """Those that a link's value must meet, each (n_runs, n_links). A protein's need meet none."""
+    layers = localization_layers(data.layers)
+    if by == "site" and layers:
+        return [link_probabilities(links, data.var, data.layers, data.n_samples)]
+    features = links["feature"].to_numpy()
+    return [np.asarray(layer)[:, features] for layer in layers] if by == "peptide" else []
+
+
+def _training_evidence(
+    data: Matrix, links: pd.DataFrame, by: str, run_cutoff: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each link's highest value that is not dropped, and its best probability in a run with one."""
+    features, per_slot = links["feature"].to_numpy(), _probabilities(data, links, by)
+    if not per_slot:
+        stated = link_probabilities(links, data.var, {}, 1)[0]
+        return np.fmax.reduce(data.values)[features], stated
+    peaks, best = np.full(len(links), np.nan), np.full(len(links), np.nan, dtype=np.float32)
+    for runs in _run_slices(data):
+        values = data.values[runs].take(features, axis=1)
+        is_measured = (values > data.floor) | _marked(data, runs, features)
+        least = np.fmin.reduce([probabilities[runs] for probabilities in per_slot])
+        values[is_below(least, run_cutoff)] = np.nan
+        peaks = np.fmax(peaks, np.fmax.reduce(values))
+        best = np.fmax(best, np.fmax.reduce(np.where(is_measured, least, np.nan)))
+    return peaks, best
+
+
+def _marked(data: Matrix, runs: slice, features: np.ndarray) -> np.ndarray:
+    """Where an earlier step has dropped a value for its localization."""
+    if UNLOCALIZED not in data.layers:
+        return np.zeros((len(data.values[runs]), len(features)), dtype=bool)
+    return np.asarray(data.layers[UNLOCALIZED][runs], dtype=bool).take(features, axis=1)
+
+
+def _any(marks: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.logical_or.reduceat(marks, starts, axis=1)
+
+
+def _run_slices(data: Matrix) -> Iterator[slice]:
+    return (slice(run, run + _RUNS_AT_ONCE) for run in range(0, data.n_samples, _RUNS_AT_ONCE))
