@@ -20,6 +20,10 @@ from anndata import AnnData
 from common import intensities, real_data, run_sections, show
 
 import phosphonorm as pn
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm.evaluation import component_associations, unmodelled_warning
 
 _SVA = """
@@ -193,7 +197,10 @@ def components() -> None:
                 rng = np.random.default_rng(seed)
                 data.obs["sex"] = rng.permutation(["f", "m"] * size)
                 data.obs["age"] = rng.integers(20, 80, 2 * size)
-                warned.append(unmodelled_warning(centred_log2(data)) is not None)
+                experiment = Experiment.stated(data.obs, bridge_key="is_bridge")
+                warned.append(
+                    unmodelled_warning(unpack(centred_log2(data)), experiment) is not None
+                )
             rows.append(
                 {"design": f"{size} v {size}", "batch SD": batch_sd, "warned": np.mean(warned)}
             )

@@ -17,12 +17,16 @@ from common import intensities, real_data, run_sections, show
 from sklearn.pipeline import Pipeline
 
 import phosphonorm as pn
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm.batch import drift_warning
 from phosphonorm.evaluation import candidate_steps, compare_normalizers
 
 
 def _built(name: str, adata: AnnData) -> Pipeline | None:
-    steps = candidate_steps(name, adata.obs)
+    steps = candidate_steps(name, Experiment.of(adata.obs))
     return Pipeline(steps) if steps else None
 
 
@@ -145,7 +149,7 @@ def drift() -> None:
             rows.append(
                 {"runs": n_runs, "pool every": pool_every, "drift": size, "before": before}
                 | {"after": after, "ratio": after / before}
-                | {"warned": np.mean([drift_warning(adata) is not None for adata in draws])}
+                | {"warned": np.mean([drift_warning(unpack(adata)) is not None for adata in draws])}
             )
     show("A run's log2 error, mean of 20 simulations with noise of SD 0.25", rows)
     if folder := real_data("drift-probatch"):

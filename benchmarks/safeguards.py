@@ -15,6 +15,7 @@ from common import real_data, run_sections, show
 from mixtures import _READERS, mixture
 
 import phosphonorm as pn
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import check_labels
 
@@ -101,7 +102,7 @@ def designed(seed: int, design: str, share: float) -> tuple[AnnData, dict[str, s
 
 
 def named(data: AnnData, options: dict[str, str]) -> set[str]:
-    check = check_labels(data, Experiment.stated(data.obs, **options))
+    check = check_labels(unpack(data), Experiment.stated(data.obs, **options))
     return {run for stray in check.strays for run in stray.runs}
 
 
@@ -168,7 +169,7 @@ def swaps(draws: int = 100) -> None:
             swapped = AnnData(data.X, data.obs.copy(), uns=data.uns, layers=dict(data.layers))
             column = swapped.obs.columns.get_loc("condition")
             swapped.obs.iloc[pair, column] = swapped.obs.iloc[pair[::-1], column].to_numpy()
-            strays = check_labels(swapped, Experiment.stated(swapped.obs, **options)).strays
+            strays = check_labels(unpack(swapped), Experiment.stated(swapped.obs, **options)).strays
             found = {stray.runs[0]: stray.resembles for stray in strays}
             truth = data.obs["condition"].iloc[pair].to_dict()
             results.append(

@@ -8,9 +8,16 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.matrix import Matrix, Result
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.estimators.normalizers import refusing_overflow, require_values
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+    design_column,
+    table_column,
+)
 
 _UNCORRECTED = "batch_uncorrected"
 
@@ -50,10 +57,17 @@ class Corrector(Transformer):
         left = (untouched & ~np.isnan(measured)).any(axis=0)
         if left.any():
             warn(
-                f"{type(self).__name__} leaves some or all values of {left.sum():,} of "
-                f"{data.n_features:,} features as they are ({listing(data.features[left], 3)}): "
-                f"{self._no_correction_because}. They are marked in var[{_UNCORRECTED!r}]; drop "
-                "them before comparing across batches."
+                Notice(
+                    "{step} leaves some or all values of {count:,} of {total:,} features as they are "
+                    "({features}): {reason}. They are marked in {column}; drop them "
+                    "before comparing across batches.",
+                    step=method_name(self),
+                    count=left.sum(),
+                    total=data.n_features,
+                    features=listing(data.features[left], 3),
+                    reason=self._no_correction_because,
+                    column=table_column(_UNCORRECTED),
+                )
             )
         with refusing_overflow(data):
             if data.scale == "linear":
@@ -117,12 +131,14 @@ class BatchwiseCorrector(Corrector):
         try:
             batches, names = data.groups(self.batch_key, "batch_key")
         except ValueError as error:
-            raise InputError(str(error), option="batch_key") from None
+            raise InputError(error.args[0], option="batch_key") from None
         if blank := [code for code, name in enumerate(names) if not name.strip()]:
             raise InputError(
-                f"obs[{self.batch_key!r}] is empty for "
-                f"{listing(data.samples[np.isin(batches, blank)])}. Fill it in, or drop those "
-                "samples.",
+                Notice(
+                    "{column} is empty for {runs}. Fill it in, or drop those samples.",
+                    column=design_column(self.batch_key),
+                    runs=listing(data.samples[np.isin(batches, blank)]),
+                ),
                 option="batch_key",
             )
         # One gap anywhere in a table turns its batch 1 into 1.0, which is no new batch.
@@ -135,9 +151,13 @@ class BatchwiseCorrector(Corrector):
             name for name, size in zip(names, sizes, strict=True) if size < self._fewest_samples
         ]:
             raise InputError(
-                f"Batches {listing(small)} have only 1 sample, whose biology "
-                f"{type(self).__name__} cannot tell from its batch. Pass each batch whole, check "
-                f"batch_key={self.batch_key!r}, or drop those samples.",
+                Notice(
+                    "Batches {batches} have only 1 sample, whose biology {step} cannot tell from its batch. "
+                    "Pass each batch whole, check {key}, or drop those samples.",
+                    batches=listing(small),
+                    step=method_name(self),
+                    key=Setting("batch_key", self.batch_key),
+                ),
                 option="batch_key",
             )
 

@@ -5,8 +5,15 @@ import numpy as np
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.yes_no import marked
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, check_choice, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+    design_column,
+    table_column,
+)
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._materials import Materials
 
@@ -113,9 +120,13 @@ class BridgeNormalizer(BatchwiseCorrector):
         is_bridge = marked(batch.obs, self.bridge_key, "bridge_key")
         if np.isnan(measured[is_bridge]).all():
             raise InputError(
-                f"Batch {listing(batch.obs[self.batch_key].iloc[:1])} has no bridge with values. "
-                f"Mark its bridges with True in obs[{self.bridge_key!r}] (bridge_key) and pass "
-                "them with it, or use BatchCenterer.",
+                Notice(
+                    "Batch {batch} has no bridge with values. Mark its bridges with True in {column} "
+                    "and pass them with it, or use {centring}.",
+                    batch=listing(batch.obs[self.batch_key].iloc[:1]),
+                    column=design_column(self.bridge_key),
+                    centring=method_name("BatchCenterer"),
+                ),
                 option="bridge_key",
             )
         bridges = measured[is_bridge]
@@ -138,14 +149,21 @@ class BridgeNormalizer(BatchwiseCorrector):
             result.values[unbridged] = np.nan
             fate = "Their values in that batch are made missing."
         else:
-            fate = (
+            fate = Notice(
                 "That batch is centred by its other samples, which assumes a like mix of "
-                "conditions; unbridged='blank' makes those values missing instead."
+                "conditions; {blank} makes those values missing instead.",
+                blank=Setting("unbridged", "blank"),
             )
         if features.any():
             warn(
-                f"{features.sum():,} of {data.n_features:,} features lack a bridge value in a "
-                f"batch that has them ({listing(data.features[features], 3)}), and are marked in "
-                f"var[{_UNBRIDGED!r}]. {fate}"
+                Notice(
+                    "{count:,} of {total:,} features lack a bridge value in a batch that has them "
+                    "({features}), and are marked in {column}. {fate}",
+                    count=features.sum(),
+                    total=data.n_features,
+                    features=listing(data.features[features], 3),
+                    column=table_column(_UNBRIDGED),
+                    fate=fate,
+                )
             )
         return replace(result, var={**result.var, _UNBRIDGED: features})

@@ -1,10 +1,14 @@
 import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import check_choice
-from phosphonorm.batch._balance import warn_if_unbalanced
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
 from phosphonorm.batch._base import BatchwiseCorrector
+from phosphonorm.batch._design import warn_if_unbalanced
 
 _STATISTICS = {"mean": nanmean, "median": nanmedian}
 
@@ -65,7 +69,13 @@ class BatchCenterer(BatchwiseCorrector):
     def _learn_batches(self, measured: np.ndarray, batches: np.ndarray, data: Matrix) -> np.ndarray:
         check_choice("statistic", self.statistic, _STATISTICS)
         warn_if_unbalanced(
-            data, batches, self, "Use BridgeNormalizer, or put the batch in the test's model."
+            data,
+            batches,
+            self,
+            Notice(
+                "Use {bridge}, or put the batch in the test's model.",
+                bridge=method_name("BridgeNormalizer"),
+            ),
         )
         centres = group_summary(measured, batches, _STATISTICS[self.statistic])
         self.level_ = nanmean(centres, axis=0)

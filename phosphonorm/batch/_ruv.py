@@ -6,6 +6,11 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.yes_no import marked
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+    table_column,
+)
 from phosphonorm.batch._base import Corrector
 from phosphonorm.batch._design import groups_with_bridges
 
@@ -120,9 +125,13 @@ class RUVCorrector(Corrector):
             return np.isin(np.arange(data.n_features), positions)
         if self.controls not in data.var:
             raise InputError(
-                f"controls={self.controls!r} is not a column of var, which has: "
-                f"{listing(data.var.columns, 20)}. Mark the features that do not change with True "
-                "in such a column, or pass a list of their names.",
+                Notice(
+                    "{column} is absent; there are: {columns}. Mark the features that do not "
+                    "change with True in such a column, or list their names as {controls}.",
+                    column=table_column(self.controls),
+                    columns=listing(data.var.columns, 20),
+                    controls=Setting("controls"),
+                ),
                 option="controls",
             )
         return marked(data.var, self.controls, "controls")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from phosphonorm._core.declarations.options import ANALYSIS
-from phosphonorm.cli._options import FILE, flags, reading_flags, take_read_options
+from phosphonorm.cli._options import FILE, flags, interface, reading_flags, take_read_options
 
 _FOLDER = click.Path(file_okay=False)
 
@@ -26,8 +26,9 @@ def analyze(paired: bool, **options: Any) -> None:
         options["paired_by"] = "replicate"
     reading = take_read_options(options)
     analysis = workflow.analyze(**options, read_options=reading, progress=True)
+    spell = interface().spell
     for choice in analysis.choices:
-        click.echo(choice)
+        click.echo(spell(choice))
     for name, table in analysis.tables.items():
         noun = workflow.noun_for(name, table.original)
         sizes = ", ".join(f"{condition} {n}" for condition, n in table.sample_sizes.items())
@@ -36,7 +37,7 @@ def analyze(paired: bool, **options: Any) -> None:
         if 1 < len(hits) <= MOST_TO_UNITE:
             lines += [f"Hits in {contrast}: {count:,}." for contrast, count in hits.items()]
         lines += workflow.shift_lines(table)
-        click.echo("\n  ".join([*lines, *table.notes]))
+        click.echo("\n  ".join([*lines, *map(spell, table.notes)]))
     click.echo(f"Open {Path(options['output'], 'report.html')}")
 
 

@@ -10,6 +10,7 @@ import click
 from phosphonorm._core.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
 from phosphonorm._version import __version__
 from phosphonorm.cli._analyze import analyze, demo
+from phosphonorm.cli._options import interface
 from phosphonorm.cli._serve import serve
 from phosphonorm.cli._tables import compare, inspect, normalize, template
 
@@ -32,9 +33,12 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         from phosphonorm._core.runtime.progress import say
 
+        def spell(text: object) -> str:
+            return interface(self.commands.get(ctx.invoked_subcommand or "", self)).spell(text)
+
         with warnings.catch_warnings(), _few_full_collections():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {spell(message)}")
             try:
                 return super().invoke(ctx)
             except BrokenPipeError:
@@ -43,7 +47,7 @@ class _Group(click.Group):
                 if is_out_of_memory(error):
                     raise click.ClickException(OUT_OF_MEMORY) from None
                 if isinstance(error, ValueError | OSError):
-                    raise click.ClickException(str(error)) from error
+                    raise click.ClickException(spell(error)) from error
                 raise
 
 

@@ -14,6 +14,7 @@ from phosphonorm._core.declarations.options import (
     parse_parameters,
 )
 from phosphonorm._core.declarations.presets import PRESETS
+from phosphonorm._core.runtime.notices import Interface
 
 FILE = click.Path(exists=True, dir_okay=False)
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -38,6 +39,15 @@ class MethodName(click.Choice):
         except ValueError as error:
             self.fail(str(error), param, ctx)
         return value
+
+
+def interface(command: click.Command | None = None) -> Interface:
+    """How a command, by default the running one, spells the options that notices name."""
+    params = (command or click.get_current_context().command).params
+    controls = {param.name or "": max(param.opts, key=len) for param in params}
+    if "method" in controls:
+        controls["normalization"] = controls["method"]
+    return Interface("command", controls)
 
 
 def flags(*names: str) -> Decorator:

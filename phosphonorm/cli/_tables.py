@@ -9,7 +9,14 @@ from typing import Any
 import click
 
 from phosphonorm._core.declarations.catalog import NORMALIZERS
-from phosphonorm.cli._options import FILE, MethodName, flags, reading_flags, take_read_options
+from phosphonorm.cli._options import (
+    FILE,
+    MethodName,
+    flags,
+    interface,
+    reading_flags,
+    take_read_options,
+)
 
 
 @click.command()
@@ -99,7 +106,7 @@ def compare(**options: Any) -> None:
 
     reading = take_read_options(options)
     options["housekeeping"] = options["housekeeping"] or None
-    click.echo(compare_table(read_options=reading, **options))
+    click.echo(compare_table(read_options=reading, **options)._printed(interface()))
 
 
 @click.command()
@@ -145,6 +152,6 @@ def inspect(table: str, design: str | None, scale: str | None, **reading: Any) -
 
     width = min(shutil.get_terminal_size((100, 24)).columns, 100)
     for heading, text in inspect_table(table, design, scale, take_read_options(reading)):
-        line = f"{heading}: {text}"
+        line = f"{heading}: {interface().spell(text)}"
         # Names stay whole on one line for a program that reads the output.
         click.echo(fill(line, width, subsequent_indent="  ") if sys.stdout.isatty() else line)

@@ -1,17 +1,23 @@
 """Cross-validated comparisons, scorers, and the classic diagnostics. See docs/comparing.md."""
 
-from phosphonorm.evaluation._associations import component_associations, unmodelled_warning
-from phosphonorm.evaluation._compare import compare_normalizers
-from phosphonorm.evaluation._comparison import Comparison
-from phosphonorm.evaluation._components import N_FEATURES, principal_components
-from phosphonorm.evaluation._correlation import (
+from phosphonorm.evaluation._checks.dependence import dependence_warnings
+from phosphonorm.evaluation._checks.labels import LabelCheck, check_labels
+from phosphonorm.evaluation._checks.moves import normalization_moves
+from phosphonorm.evaluation._checks.unmodelled import unmodelled_warning
+from phosphonorm.evaluation._comparison.defaults import candidate_steps
+from phosphonorm.evaluation._comparison.imputers import compare_imputers
+from phosphonorm.evaluation._comparison.normalizers import compare_normalizers
+from phosphonorm.evaluation._comparison.result import Comparison
+from phosphonorm.evaluation._comparison.scorer import normalization_scorer
+from phosphonorm.evaluation._diagnostics.associations import associations, component_associations
+from phosphonorm.evaluation._diagnostics.components import N_FEATURES, principal_components
+from phosphonorm.evaluation._diagnostics.correlation import (
     correlation_balance,
     feature_correlations,
     replicate_correlation,
     sample_correlations,
 )
-from phosphonorm.evaluation._dependence import dependence_warnings
-from phosphonorm.evaluation._diagnostics import (
+from phosphonorm.evaluation._diagnostics.variation import (
     feature_variation,
     fold_changes,
     ma_trend,
@@ -20,11 +26,6 @@ from phosphonorm.evaluation._diagnostics import (
     pooled_variation,
     sample_summary,
 )
-from phosphonorm.evaluation._imputation import compare_imputers
-from phosphonorm.evaluation._labels import LabelCheck, check_labels
-from phosphonorm.evaluation._moves import normalization_moves
-from phosphonorm.evaluation._names import candidate_steps
-from phosphonorm.evaluation._scorer import normalization_scorer
 
 __all__ = [
     "Comparison",
@@ -45,6 +46,7 @@ __all__ = [
 
 # For the other packages, and no part of the public interface.
 _SHARED = (
+    associations,
     candidate_steps,
     LabelCheck,
     check_labels,

@@ -8,6 +8,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+)
 from phosphonorm._core.experiment.roles import Role, stated_roles
 
 BRIDGE = str(Role.BRIDGE)
@@ -49,7 +52,7 @@ def sample_groups(obs: pd.DataFrame, column: str) -> tuple[np.ndarray, list[str]
         names = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)]
         roles = np.full(len(obs), Role.SAMPLE, dtype=object)
     else:
-        roles = stated_roles(obs if column == "condition" else obs[[]])
+        roles = stated_roles(obs if column in ("condition", RESOLVED_CONDITION) else obs[[]])
         named = values.astype(str).where(values.notna() & (roles == Role.SAMPLE))
         codes, found = pd.factorize(named.where(named != ""))
         names = list(found)

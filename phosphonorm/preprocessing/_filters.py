@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,14 @@ from anndata import AnnData
 
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
-from phosphonorm._core.experiment.roles import find_samples
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+    Experiment,
+)
+from phosphonorm._core.numerics.summaries import group_summary
+from phosphonorm._core.runtime.messages import check_number
+
+_MOST_NUMBERED_CLASSES = 12  # a dose series or a time course rarely has more points
 
 
 class _FeatureFilter(Transformer):
@@ -29,12 +37,18 @@ class ValidValueFilter(_FeatureFilter):
     """Keep the features that most replicates of at least one condition have.
 
     A condition of n training samples needs floor(n / 2) + 1 values. Linear zeros are missing.
+    A sample has a value if any of its technical replicates or fractions has one.
 
     Parameters
     ----------
     groupby : str or None, default="condition"
         The ``obs`` column of conditions. Without that column they come from ``y``. With None,
-        or an array and no ``y``, all samples form one group.
+        a continuous ``y``, or an array and no ``y``, all samples form one group.
+    min_share : float, optional
+        The share of a condition's samples that must have a value, in place of more than half.
+        At 0, one value will do.
+    replicate_key : str, optional
+        The ``obs`` column that names the sample of each run. Without it, each run is a sample.
     bridge_key : str, optional
         The ``obs`` column that marks bridge runs, which are no condition and do not count.
     scale : {"auto", "linear", "log2"}, default="auto"
@@ -58,29 +72,41 @@ class ValidValueFilter(_FeatureFilter):
         self,
         *,
         groupby: str | None = "condition",
+        min_share: float | None = None,
+        replicate_key: str | None = None,
         bridge_key: str | None = None,
         scale: str = "auto",
         layer: str | None = None,
     ) -> None:
         self.groupby = groupby
+        self.min_share = min_share
+        self.replicate_key = replicate_key
         self.bridge_key = bridge_key
         self.scale = scale
         self.layer = layer
 
     def _fit(self, data: Matrix) -> None:
-        if not (is_sample := find_samples(data.obs, self.bridge_key)).all():
-            data = data.take_samples(np.flatnonzero(is_sample))
-        codes = (
-            np.zeros(data.n_samples, dtype=int)
-            if self.groupby is None
-            else data.groups(self.groupby, "groupby")[0]
+        if self.min_share is not None:
+            check_number("min_share", self.min_share, 0, 1)
+        experiment = Experiment.stated(
+            data.obs, self.groupby, replicate_key=self.replicate_key, bridge_key=self.bridge_key
         )
         present = ~np.isnan(data.values)
         if data.scale == "linear":
             present &= data.values != 0
         self.support_ = np.zeros(data.n_features, dtype=bool)
-        for code, size in enumerate(np.bincount(codes)):
-            self.support_ |= present[codes == code].sum(axis=0) >= size // 2 + 1
+        for code, size in enumerate(experiment.sizes.values()):
+            is_member = experiment.condition_of == code
+            has_value = present[experiment.rows[is_member]]
+            if size < len(has_value):
+                samples = pd.factorize(experiment.sample_of[is_member])[0]
+                has_value = group_summary(has_value, samples, np.any)
+            self.support_ |= has_value.sum(axis=0) >= self._required(size)
+
+    def _required(self, n_samples: int) -> int:
+        if self.min_share is None:
+            return n_samples // 2 + 1
+        return max(math.ceil(round(self.min_share * n_samples, 9)), 1)  # 0.7 * 10 exceeds 7
 
     def _transform(self, data: Matrix) -> Result:
         return self._keep(data, self._aligned(self.support_, data, fill=False))
@@ -92,6 +118,7 @@ class ValidValueFilter(_FeatureFilter):
         if (
             self.groupby is None
             or self.groupby in data.obs
+            or RESOLVED_CONDITION in data.obs
             or (y is None and isinstance(X, AnnData))
         ):
             return data
@@ -108,4 +135,14 @@ class ValidValueFilter(_FeatureFilter):
                 f"y must give one condition for each of the {data.n_samples} samples; it has "
                 f"shape {labels.shape}."
             )
+        if _is_continuous(labels):
+            labels = np.zeros(data.n_samples)
         return replace(data, obs=data.obs.assign(**{self.groupby: labels}))
+
+
+def _is_continuous(y: np.ndarray) -> bool:
+    """Numbers are classes only if they recur, as doses do and ages do not."""
+    if y.dtype.kind not in "iuf":
+        return False
+    counts = np.unique(y, return_counts=True)[1]
+    return bool(len(counts) > _MOST_NUMBERED_CLASSES or np.mean(counts == 1) > 0.5)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.data.annotations import text_column
-from phosphonorm._core.experiment.roles import Role
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm.io import write_text_table
 from phosphonorm.report._components import Components, on_components
 from phosphonorm.report._contents import Anchors
@@ -30,21 +31,14 @@ def write_normalization_report(
     title: str,
     facts: list[tuple[str, str]],
     doubts: list[str],
-    roles: np.ndarray,
+    experiment: Experiment,
     anchors: Anchors | None,
 ) -> None:
-    """``facts`` are (heading, text) rows, and ``roles`` says what each run is."""
-    conditions = text_column(before.obs, "condition")
-    if not (roles == Role.SAMPLE).any():
-        roles = np.full(len(roles), Role.SAMPLE, dtype=object)
-    if not any(conditions):
-        conditions = np.full(len(roles), "all samples")
-    stages = []
-    for name, adata in {"As read": before, "Normalized": after}.items():
-        named = AnnData(
-            adata.X, pd.DataFrame({"condition": conditions}, adata.obs_names), adata.var, adata.uns
-        )
-        stages.append(Samples(name, named, after.var_names, roles))
+    """``facts`` are (heading, text) rows."""
+    stages = [
+        Samples(name, adata, after.var_names, experiment)
+        for name, adata in {"As read": before, "Normalized": after}.items()
+    ]
     last, groups = stages[-1], Groups(stages[-1].conditions)
     components = Components(stages, groups, _NOUN).coloured_by("condition")
     factors, text = _factors(stages, before.obs, after.obs), io.StringIO()

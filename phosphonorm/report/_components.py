@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+)
 from phosphonorm.evaluation import N_FEATURES, principal_components
 from phosphonorm.plotting import elided, sample_groups, shortened
 from phosphonorm.report._samples import Groups, Samples
@@ -60,12 +63,15 @@ class Components:
             "are alike. In the last panel, they should group by condition and by nothing technical. "
             "A name with no room is left out."
         )
-        return self._figure([s for s in self._found if column in s.stage.data.obs], column, caption)
+        return self._figure(
+            [s for s in self._found if column in ("condition", *s.stage.data.obs)], column, caption
+        )
 
     def _figure(self, found: list[_Scores], column: str, caption: str) -> Figure:
         if not found:
             return Figure(_TITLE, self._obstacle, [])
-        grouped = [sample_groups(each.stage.data.obs, column) for each in found]
+        source = RESOLVED_CONDITION if column == "condition" else column
+        grouped = [sample_groups(each.stage.data.obs, source) for each in found]
         groups = self._conditions
         if column != "condition":
             groups = Groups([level for _, levels in grouped for level in levels])

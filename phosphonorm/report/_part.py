@@ -141,7 +141,7 @@ def _stages(contents: Contents, key: str) -> list[Samples]:
     )
     stages = {first: table.original, second: table.data, "Batch removed": table.batch_corrected}
     return [
-        Samples(title, adata, _tested_features(table), table.experiment.roles)
+        Samples(title, adata, _tested_features(table), table.experiment)
         for title, adata in stages.items()
         if adata is not None
     ]

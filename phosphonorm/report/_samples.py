@@ -12,8 +12,12 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.conditions import number_text
-from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.experiment.roles import ROLE, Role
+from phosphonorm._core.experiment.experiment import (
+    RESERVED,
+    RESOLVED_CONDITION,
+    Experiment,
+)
+from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.evaluation import sample_correlations
 from phosphonorm.plotting import (
@@ -46,14 +50,16 @@ class Groups:
 
 
 class Samples:
-    def __init__(self, title: str, adata: AnnData, features: pd.Index, roles: np.ndarray) -> None:
+    def __init__(
+        self, title: str, adata: AnnData, features: pd.Index, experiment: Experiment
+    ) -> None:
         data = unpack(adata)
-        obs = data.obs.assign(**{ROLE: roles, "is_bridge": roles == Role.BRIDGE})
-        self.is_sample = roles == Role.SAMPLE
+        obs = data.obs.assign(**experiment.obs[RESERVED])
+        self.is_sample = experiment.is_sample
         self.title = title
         self.data = replace(_logged(data, features), obs=obs)
         self.names = [str(name) for name in obs.index]
-        self.codes, self.conditions = sample_groups(obs, "condition")
+        self.codes, self.conditions = sample_groups(obs, RESOLVED_CONDITION)
         self.order = np.argsort(self.codes, kind="stable")
         self.places = np.argsort(self.order)
         self.correlation_step = -(-self.data.n_features // _MOST_CORRELATED)

@@ -10,7 +10,7 @@ from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE, Contrast
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import LabelCheck
 from phosphonorm.io import Reading
-from phosphonorm.stats import Account
+from phosphonorm.stats import Account, DesignSummary
 from phosphonorm.workflow._rows import with_evidence
 
 
@@ -21,6 +21,7 @@ class Tested:
     experiment: Experiment
     contrasts: list[Contrast]
     accounts: list[Account]  # of the contrasts' fits, and then of the series'
+    design: DesignSummary
     protein_source: str = ""
     lacks_a_term: bool = False  # whether a column outside the model explains much
     labels: LabelCheck | None = None

@@ -4,16 +4,17 @@ from typing import Any
 import pandas as pd
 
 from phosphonorm._core.experiment.contrasts import ContrastsLike
+from phosphonorm._core.runtime.messages import muted
 from phosphonorm._core.runtime.progress import progress as working
 from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath
 from phosphonorm.workflow._analysis import Analysis
-from phosphonorm.workflow._checks import leaving_empty_runs_to_check_depth
 from phosphonorm.workflow._folder import OutputFolder
-from phosphonorm.workflow._inputs import TableLike, load_inputs
+from phosphonorm.workflow._inputs import TableLike
 from phosphonorm.workflow._messages import announcer, blaming, collecting_warnings
 from phosphonorm.workflow._methods_text import methods_paragraph
 from phosphonorm.workflow._plan import plan_jobs
+from phosphonorm.workflow._prepare import prepare
 from phosphonorm.workflow._report import write_report
 from phosphonorm.workflow._run import run_jobs
 from phosphonorm.workflow._settings import Settings
@@ -39,6 +40,7 @@ def analyze(
     impute_first: bool = True,
     min_localization_prob: float = 0.75,
     keep_single_peptide: bool = False,
+    min_share: float | None = None,
     replicate_key: str | None = None,
     control: str | None = None,
     contrasts: ContrastsLike | None = None,
@@ -106,6 +108,9 @@ def analyze(
         Impute before normalizing, as Phospho-Analyst does.
     min_localization_prob, keep_single_peptide
         As for :class:`~phosphonorm.QualityFilter`.
+    min_share : float, optional
+        As for :class:`~phosphonorm.ValidValueFilter`. The calibrated preset counts samples, and
+        the other one runs.
     replicate_key : str, optional
         The column that names the sample of each technical replicate, or "none". The default is
         "sample" if the design has it. Pairwise normalization uses it, and so do the tests of the
@@ -155,13 +160,15 @@ def analyze(
     messages: list[str] = []
     with collecting_warnings(messages), working(), without_blas_threads():
         announce("Reading and checking the inputs")
-        with leaving_empty_runs_to_check_depth():
-            inputs = load_inputs(table, settings, read_options or {})
-        jobs = plan_jobs(inputs, settings)
-        tables = run_jobs(jobs, inputs, announce)
-        readings = inputs.readings()
+        with muted("empty-sample"):  # the check of the runs names them once
+            study = prepare(table, settings, read_options or {})
+        jobs = plan_jobs(study)
+        tables = run_jobs(jobs, study.inputs, announce)
+        readings = study.inputs.readings()
     settled = next(iter(jobs.values())).settings
-    choices = dict.fromkeys(choice for job in jobs.values() for choice in job.choices)
+    choices = dict.fromkeys(
+        choice for job in jobs.values() for choice in (*job.choices, *job.adaptations)
+    )
     analysis = Analysis(
         tables,
         methods_paragraph(tables, jobs, settings),

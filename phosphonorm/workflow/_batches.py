@@ -1,16 +1,20 @@
 """What plots and clusters need of an experiment in batches. The tests model the batch instead."""
 
-import warnings
+from dataclasses import replace
 
 import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.balance import TOLERABLE_LOSS, share_between_batches
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.runtime.messages import PhosphonormWarning
-from phosphonorm.evaluation import component_associations
-from phosphonorm.workflow._steps import correction_steps
+from phosphonorm._core.runtime.messages import collecting
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
+from phosphonorm.evaluation import associations, candidate_steps
 
 
 def samples_of(data: AnnData, experiment: Experiment) -> AnnData:
@@ -25,28 +29,39 @@ def batch_corrected(
         named = [name for name in named if name in ("drift", "ruv")]
     if experiment.batches is None and not named:
         return None
-    keys = experiment.options["batch_key"] or "none", experiment.options["bridge_key"]
+    name = "+".join(named or [_least_noisy(experiment)])
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PhosphonormWarning)
-            steps = correction_steps(named or [_least_noisy(experiment)], data.obs, *keys)
+        with collecting() as notices:
+            steps = candidate_steps(name, experiment, batch_key=experiment.options["batch_key"])
             corrected = Pipeline(steps).fit_transform(data)
     except ValueError as error:
-        notes.append(f"Plots and clusters show the batch effects, which the tests model: {error}")
+        notes.append(
+            Notice(
+                "Plots and clusters show the batch effects, which the tests model: {error}",
+                error=error,
+            )
+        )
         return None
-    notes += [f"In the plots and clusters: {item.message}" for item in caught]
+    notes += [Notice("In the plots and clusters: {notice}", notice=notice) for notice in notices]
     return corrected
 
 
 def components(
-    data: AnnData, corrected: AnnData | None, experiment: Experiment
+    data: Matrix, corrected: AnnData | None, experiment: Experiment
 ) -> pd.DataFrame | None:
-    stages = {"normalized": data, "batch-corrected": corrected}
+    stages = {
+        "normalized": data,
+        "batch-corrected": None if corrected is None else unpack(corrected),
+    }
     tables = []
     for stage, values in stages.items():
         if values is not None:
+            obs = experiment.published(values.obs) if experiment.conditions.factors else values.obs
+            values = replace(values, obs=obs)
             try:
-                table = component_associations(samples_of(values, experiment))
+                table = associations(
+                    values if experiment.is_sample.all() else values.take_samples(experiment.rows)
+                )
             except ValueError:  # too few samples or shared features for components
                 return None
             tables.append(table.assign(values=stage))

@@ -1,19 +1,16 @@
 """Signs, in the processed data and the results, that the list of hits may mislead."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.data.levels import is_panel
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import method_of
+from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.modes import mode_of
-from phosphonorm._core.runtime.messages import PhosphonormWarning, listing, warn
+from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.batch import drift_warning
 from phosphonorm.evaluation import (
     check_labels,
@@ -21,9 +18,7 @@ from phosphonorm.evaluation import (
     normalization_moves,
     unmodelled_warning,
 )
-from phosphonorm.workflow._analysis import TableAnalysis
-from phosphonorm.workflow._batches import samples_of
-from phosphonorm.workflow._settings import Settings
+from phosphonorm.workflow._analysis import Tested
 
 _FEWEST_TO_NORMALIZE = 5
 _FEWEST_FOR_CENTRE = 100
@@ -31,25 +26,15 @@ _TOLERATED_OFFSET = 0.1
 _STANDARD_ERRORS = 4
 
 
-@contextmanager
-def leaving_empty_runs_to_check_depth() -> Iterator[None]:
-    """The reader and the normalizers each warn of an empty run, as they must when used alone."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "(?s)Samples .* have no (usable )?values", PhosphonormWarning
-        )
-        yield
-
-
-def check_depth(data: AnnData) -> None:
-    counts = unpack(data).measured().observed().sum(axis=1)
+def check_depth(data: Matrix) -> None:
+    counts = data.measured().observed().sum(axis=1)
     faults = {
         "no values": counts == 0,
         "under half as many measured values as the typical sample": (counts > 0)
         & (counts < np.median(counts) / 2),
     }
     found = [
-        f"Samples {listing(data.obs_names[runs])} have {fault}. "
+        f"Samples {listing(data.samples[runs])} have {fault}. "
         for fault, runs in faults.items()
         if runs.any()
     ]
@@ -57,57 +42,63 @@ def check_depth(data: AnnData) -> None:
         warn(f"{''.join(found)}They may be failed runs: consider leaving them out of the design.")
 
 
-def check_size(noun: str, pipeline: Pipeline, data: AnnData) -> None:
-    if data.n_vars < _FEWEST_TO_NORMALIZE and _centring_method(pipeline) is not None:
+def check_size(noun: str, pipeline: Pipeline, data: Matrix) -> None:
+    if data.n_features < _FEWEST_TO_NORMALIZE and _centring_method(pipeline) is not None:
         warn(
-            f"Only {data.n_vars} {noun} were there to normalize by, so their own changes were "
-            "taken for loading. Analyse the whole table, or pass normalization='none'."
+            Notice(
+                "Only {count} {noun} were there to normalize by, so their own changes were "
+                "taken for loading. Analyse the whole table, or use {none}.",
+                count=data.n_features,
+                noun=noun,
+                none=Setting("normalization", "none"),
+            )
         )
 
 
-def check_model(table: TableAnalysis, *, is_proteome: bool) -> None:
-    experiment = table._tested.experiment
-    data = samples_of(table.data, experiment)
-    messages = list(dependence_warnings(table.data, experiment))
-    dependent = bool(messages)
-    modelled = [term.column for term in experiment.terms]
-    replicate_key = experiment.options["replicate_key"] or experiment.unmerged
-    if messages and "replicate" not in (*modelled, replicate_key):
-        # Replicates that are numbered through the subjects only repeat that warning.
-        data = AnnData(
-            data.X, data.obs.drop(columns="replicate", errors="ignore"), data.var, data.uns
-        )
-    unmodelled = unmodelled_warning(data, modelled=modelled, replicate_key=replicate_key)
-    table._tested.lacks_a_term = unmodelled is not None or bool(messages)
-    if "run_order" not in modelled:
-        messages += filter(
-            None, [drift_warning(table.data, batch_key=experiment.options["batch_key"] or "batch")]
-        )
-    table._tested.labels = labels = check_labels(table.data, experiment)
-    swapped = None if dependent else labels.warning  # a missing term looks like a swap
+def check_model(data: Matrix, tested: Tested, *, is_proteome: bool) -> None:
+    """Warn of terms that the model lacks and of swapped labels, and note both in ``tested``."""
+    experiment = tested.experiment
+    messages = list(dependence_warnings(data, experiment))
+    is_dependent = bool(messages)
+    # Replicates that are numbered through the subjects would only repeat that warning.
+    unmodelled = unmodelled_warning(data, experiment, ("replicate",) if is_dependent else ())
+    tested.lacks_a_term = unmodelled is not None or is_dependent
+    if all(term.column != "run_order" for term in experiment.terms):
+        batch_key = experiment.options["batch_key"] or "batch"
+        messages += filter(None, [drift_warning(data, batch_key=batch_key)])
+    tested.labels = check_labels(data, experiment)
+    swapped = None if is_dependent else tested.labels.warning  # a missing term looks like a swap
     for message in filter(None, [swapped, unmodelled, *messages]):
-        warn(f"In the proteome: {message}" if is_proteome else message)
+        warn(Notice("In the proteome: {message}", message=message) if is_proteome else message)
 
 
-def check_centre(name: str, table: TableAnalysis, settings: Settings) -> None:
-    """Measure what normalization moved. Unless an outside standard sets it, that needs a check."""
-    tested, method = table._tested, _centring_method(table.pipeline)
-    moves = normalization_moves(table.original, table.data, tested.experiment, tested.contrasts)
-    if method is None:
+def check_moves(
+    noun: str,
+    before: Matrix,
+    after: Matrix,
+    pipeline: Pipeline,
+    experiment: Experiment,
+    contrasts: list[Contrast],
+    *,
+    is_panel: bool,
+) -> pd.DataFrame:
+    """Measure what normalization moved. Unless an outside standard sets it, much is a warning."""
+    moves = normalization_moves(before, after, experiment, contrasts)
+    if _centring_method(pipeline) is None:
         moves["is_large"] = False
-    table.normalization_moves = moves
-    if moves["is_large"].any():  # centring the bulk would then be the wrong advice
-        warn(_assumption_warning(name, table, moves[moves["is_large"]]))
-    elif method not in (None, "mode"):
-        _check_bulk(name, table, settings)
+    if moves["is_large"].any():
+        warn(_assumption_warning(noun, contrasts, moves[moves["is_large"]], is_panel))
+    return moves
 
 
-def _assumption_warning(name: str, table: TableAnalysis, large: pd.DataFrame) -> str:
+def _assumption_warning(
+    noun: str, contrasts: list[Contrast], large: pd.DataFrame, is_panel: bool
+) -> Notice:
     sizes = large.set_index("contrast")[["log2_move", "log2_as_read"]].abs().max(axis=1)
     # An interaction only repeats the move of one of its pairs, which is easier to follow.
     shown = max(
-        (one for one in table._tested.contrasts if one.name in sizes),
-        key=lambda one: (one.is_pair, sizes[one.name]),
+        (contrast for contrast in contrasts if contrast.name in sizes),
+        key=lambda contrast: (contrast.is_pair, sizes[contrast.name]),
     )
     worst = large.set_index("contrast").loc[shown.name]
     evidence = (
@@ -116,45 +107,62 @@ def _assumption_warning(name: str, table: TableAnalysis, large: pd.DataFrame) ->
         else "The replicates differ too little in loading to explain that."
     )
     others = f" The same holds for {len(large) - 1} more contrast(s)." if len(large) > 1 else ""
-    if is_panel(table.original):
-        standards = "total protein (--total-protein)"
-    elif name == "proteins":
-        standards = "a spiked protein (--normalization spike-in)"
-    else:
-        standards = "non-enriched runs (--reference), a spiked protein (--normalization spike-in)"
-    return (
-        f"Normalization assumes that most {name} do not change, and that may fail in {shown.title}. "
-        f"The typical one has a log2 fold change of {worst['log2_as_read']:+z.2f} as read, and "
-        f"normalization moved the contrast by {worst['log2_move']:+z.2f}. {evidence}{others} "
+    standards = Notice("a spiked protein ({option})", option=Setting("normalization", "spike-in"))
+    if is_panel:
+        standards = Notice("total protein ({option})", option=Setting("total_protein"))
+    elif noun != "proteins":
+        standards = Notice(
+            "non-enriched runs ({option}), {spike}", option=Setting("reference"), spike=standards
+        )
+    return Notice(
+        "Normalization assumes that most {noun} do not change, and that may fail in {title}. "
+        "The typical one has a log2 fold change of {as_read:+z.2f} as read, and "
+        "normalization moved the contrast by {move:+z.2f}. {evidence}{others} "
         "If the conditions really differ that "
-        f"broadly, as under a broad inhibitor or in a pull-down, unchanged {name} may be called "
-        f"hits and changed ones missed. Then normalize by {standards} or {name} known to be stable "
-        "(--normalization housekeeping) or, if equal amounts were loaded, not at all "
-        "(--normalization none). If one condition was simply loaded less, the results stand."
+        "broadly, as under a broad inhibitor or in a pull-down, unchanged {noun} may be called "
+        "hits and changed ones missed. Then normalize by {standards} or {noun} known to be stable "
+        "({stable}) or, if equal amounts were loaded, not at all "
+        "({none}). If one condition was simply loaded less, the results stand.",
+        noun=noun,
+        title=shown.title,
+        as_read=worst["log2_as_read"],
+        move=worst["log2_move"],
+        evidence=evidence,
+        others=others,
+        standards=standards,
+        stable=Setting("normalization", "housekeeping"),
+        none=Setting("normalization", "none"),
     )
 
 
-def _check_bulk(name: str, table: TableAnalysis, settings: Settings) -> None:
+def check_bulk(
+    noun: str, results: pd.DataFrame, pipeline: Pipeline, contrasts: list[Contrast], preset: str
+) -> None:
     """Unchanged features should lie at zero."""
+    if _centring_method(pipeline) in (None, "mode"):
+        return
     offsets = {
         contrast: offset
-        for contrast, changes in table.results.groupby("contrast", sort=False)["log2fc"]
+        for contrast, changes in results.groupby("contrast", sort=False)["log2fc"]
         if (offset := _offset(changes.dropna().to_numpy()))
     }
     if not offsets:
         return
     worst = max(offsets, key=lambda contrast: abs(offsets[contrast]))
-    title = next(one.title for one in table._tested.contrasts if one.name == worst)
     others = f", and off centre in {len(offsets) - 1} more contrast(s)" if len(offsets) > 1 else ""
-    way_out = (
-        "normalization='mode'"
-        if settings.preset == "calibrated"
-        else "preset='calibrated' (--preset calibrated)"
-    )
     warn(
-        f"The bulk of the {name} lies at a log2 fold change of {offsets[worst]:+.2f} in {title}"
-        f"{others}, for no known reason. Unchanged ones may then be called hits. {way_out} centres "
-        "the bulk."
+        Notice(
+            "The bulk of the {noun} lies at a log2 fold change of {offset:+.2f} in {title}"
+            "{others}, for no known reason. Unchanged ones may then be called hits. "
+            "To centre the bulk, use {way_out}.",
+            noun=noun,
+            offset=offsets[worst],
+            title=next(contrast.title for contrast in contrasts if contrast.name == worst),
+            others=others,
+            way_out=Setting("normalization", "mode")
+            if preset == "calibrated"
+            else Setting("preset", "calibrated"),
+        )
     )
 
 

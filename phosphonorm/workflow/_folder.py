@@ -59,7 +59,7 @@ class OutputFolder:
             shutil.rmtree(scratch, ignore_errors=True)
 
         with cleaning_up(clean):
-            scratch.mkdir(mode=0o700)
+            scratch.mkdir()  # on Windows, the files would keep a private folder's permissions
             new.mkdir()
             old.mkdir()
             with _claimed(scratch):

@@ -1,7 +1,6 @@
-"""Loading the inputs of an analysis."""
+"""Loading the tables, gene sets and kinases."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +13,11 @@ from anndata import AnnData
 from phosphonorm import preprocessing
 from phosphonorm._core.data.containers import as_working_copy, in_memory, scale_on_record, unpack
 from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
-from phosphonorm._core.experiment.conditions import as_columns
-from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.messages import InputError, muted
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 from phosphonorm.enrichment import load_gene_sets, load_substrates, read_substrate_table
 from phosphonorm.io import (
     TO_LOG2,
@@ -77,9 +79,21 @@ class _SharedScale:
             raise self.refusal
 
 
-def load_inputs(table: TableLike, settings: Settings, read_options: Mapping[str, Any]) -> Inputs:
+def load_inputs(
+    table: TableLike,
+    settings: Settings,
+    read_options: Mapping[str, Any],
+    reference_design: DesignLike | None = None,
+) -> Inputs:
     if settings.protein_design is not None and settings.proteins is None:
-        raise InputError("protein_design was given without proteins.", "protein_design")
+        raise InputError(
+            Notice(
+                "{design} was given without {table}.",
+                design=Setting("protein_design"),
+                table=Setting("proteins"),
+            ),
+            "protein_design",
+        )
     scales = _SharedScale(settings.scale)
     with blaming("table"):
         main = scales.load(
@@ -92,17 +106,16 @@ def load_inputs(table: TableLike, settings: Settings, read_options: Mapping[str,
                 **read_options,
             )
         )
-    _name_conditions(main, settings, settings.design)
     reference = proteome = None
     second = partial(load_second_table, read_options=read_options)
     if settings.reference is not None:
+        design = settings.design if reference_design is None else reference_design
         with blaming("reference"):
-            reference = scales.load(partial(second, settings.reference, settings.design))
+            reference = scales.load(partial(second, settings.reference, design))
     if settings.proteins is not None:
         design = settings.design if settings.protein_design is None else settings.protein_design
         with blaming("proteins", design="protein_design"):
             proteome = scales.load(partial(second, settings.proteins, design))
-            _name_conditions(proteome, settings, design)
     scales.check()
     with blaming("gene_sets"):
         gene_sets = _load_gene_sets(settings.gene_sets)
@@ -140,13 +153,15 @@ def load_table(
         and looks_logged(unpack(adata, any_scale=True).values)
     ):
         raise InputError(
-            "The values look log-transformed, and their scale is not recorded. Pass scale "
-            "(--scale): 'log2', 'log10', 'ln' or 'linear'."
-            + (f" {LOST_BY_CONCAT}" if isinstance(table, AnnData) else ""),
+            Notice(
+                "The values look log-transformed, and their scale is not recorded. Set {scale} to "
+                "'log2', 'log10', 'ln' or 'linear'.{cause}",
+                scale=Setting("scale"),
+                cause=f" {LOST_BY_CONCAT}" if isinstance(table, AnnData) else "",
+            ),
             "scale",
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* far below|scanpy's scale")  # said in reading
+    with muted("stand-in-values", "z-scores"):  # said in reading
         adata = as_working_copy(adata, "log2" if scale in TO_LOG2 else scale or "auto")
     return preprocessing.subtract_secondary(adata) if subtract_secondary else adata
 
@@ -156,40 +171,6 @@ def load_second_table(
 ) -> AnnData:
     shared = {name: read_options[name] for name in _FOR_EVERY_TABLE if name in read_options}
     return load_table(table, design, scale, **shared)
-
-
-def no_conditions(adata: AnnData) -> InputError:
-    message = (
-        "The samples have no conditions. Pass a design (--design) with label, condition and "
-        "replicate; `phosphonorm template` writes one."
-    )
-    if adata.obs.shape[1]:
-        message += f" Or name one of these columns as groupby (--groupby): {listing(adata.obs)}."
-    return InputError(message, "design")
-
-
-def is_one_column(settings: Settings) -> bool:
-    """Whether the conditions stand in one column, which then takes the name "condition"."""
-    return isinstance(settings.groupby, str) and settings.along is None
-
-
-def _name_conditions(adata: AnnData, settings: Settings, design: DesignLike | None) -> None:
-    """Every later step finds the conditions in ``obs["condition"]``, as the user wrote them."""
-    groupby = settings.groupby
-    if groupby == "condition":
-        return
-    if absent := [name for name in as_columns(groupby) if name not in adata.obs]:
-        raise InputError(
-            f"groupby={absent[0]!r} is no column of the design or the table, which have: "
-            f"{listing(adata.obs, 20)}.",
-            "groupby",
-        )
-    if not is_one_column(settings):
-        return
-    if design is not None and adata.obs[groupby].dtype.kind == "f":
-        adata.obs[groupby] = Design.load(design).as_written(adata.obs[groupby])
-    names = {"condition": "condition_in_design", groupby: "condition"}
-    adata.obs = adata.obs.rename(columns=names)
 
 
 def _load_gene_sets(sources: list[FilePath]) -> dict[str, Mapping[str, list[str]]]:

@@ -1,6 +1,5 @@
 """From a table to an account of what was read."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import as_working_copy
 from phosphonorm._core.data.levels import is_relative
-from phosphonorm._core.runtime.messages import PhosphonormWarning, listing
+from phosphonorm._core.runtime.messages import listing, muted
 from phosphonorm.io import DesignLike, FilePath, describe, read
 from phosphonorm.preprocessing import QualityFilter
 
@@ -19,8 +18,7 @@ def inspect_table(
     """Return headings and their text. Unlike an analysis, it goes on where the scale is open."""
     adata = read(table, design, scale=scale, **read_options)
     reading = describe(adata)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PhosphonormWarning)  # read has given them
+    with muted():  # read has given the warnings
         likely = reading.scale or ("log2" if reading.looks_logged else "linear")
         relative = is_relative(as_working_copy(adata, likely))
     rows = [

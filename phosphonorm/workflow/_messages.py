@@ -1,10 +1,9 @@
 """Telling the user what is going on, what deserves a look, and which input is at fault."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from phosphonorm._core.runtime.messages import PhosphonormWarning
+from phosphonorm._core.runtime.messages import collecting, warn
 from phosphonorm._core.runtime.progress import say
 
 Announce = Callable[[str], None]
@@ -24,15 +23,14 @@ def announcer(progress: bool | Announce) -> Announce:
 @contextmanager
 def collecting_warnings(messages: list[str]) -> Iterator[None]:
     """Add our warnings to ``messages`` for the report, then pass each on once."""
+    notices: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PhosphonormWarning)
+        with collecting() as notices:
             yield
     finally:
-        for text, item in {str(item.message): item for item in caught}.items():
-            if issubclass(item.category, PhosphonormWarning):
-                messages.append(text)
-            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
+        messages += notices
+        for notice in notices:
+            warn(notice)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
+from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
@@ -18,15 +19,16 @@ from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._settings import Settings
 
 _MISSING_VALUES = {
-    "modelled": "Missing values{} entered the tests through a curve of the chance of detection "
+    "modelled": "Missing values entered the tests through a curve of the chance of detection "
     "against intensity (Ahlmann-Eltze and Anders 2019; Li and Smyth 2023).",
-    "limit assumed": "Hardly any values{} were missing except from whole conditions, and those "
+    "limit assumed": "Hardly any values were missing except from whole conditions, and those "
     "were taken to lie below a detection limit at the lowest intensities measured.",
-    "unrelated to intensity": "Missing values{} did not clearly follow intensity, so only the "
+    "unrelated to intensity": "Missing values did not clearly follow intensity, so only the "
     "measured values were tested.",
-    "bridges": "In contrasts through bridges, only the measured values{} were tested.",
-    "corrected": "Only the measured values{} were tested, since a site may vanish with its protein.",
+    "bridges": "In contrasts through bridges, only the measured values were tested.",
+    "corrected": "Only the measured values were tested, since a site may vanish with its protein.",
 }
+_NOUNS = {"corrected": "corrected sites"}
 _PARAMETERS = {
     "method": "variant",
     "center": "centring",
@@ -61,10 +63,15 @@ def methods_paragraph(
             if name == "corrected"
             else [
                 *_processing(jobs[name].noun, table, jobs[name].settings),
-                *_adaptations(jobs[name]),
+                *jobs[name].adaptations,
             ]
         )
-    sentences += _testing(main, list(tables.values()))
+    sentences += _attributed(
+        {
+            _NOUNS.get(name, name): _testing(jobs.get(name, main), table._tested)
+            for name, table in tables.items()
+        }
+    )
     results = tables.values()
     if any(table.anova is not None for table in results):
         sentences.append(
@@ -81,13 +88,23 @@ def methods_paragraph(
     return " ".join(sentences)
 
 
-def _adaptations(job: Job) -> list[str]:
-    """The design's choices are part of the test's description."""
-    return [choice for choice in job.choices if choice.startswith(f"The {job.noun} ")]
+def _attributed(by_table: dict[str, list[str]]) -> list[str]:
+    """Say once what holds for all tables, and else name those for which it holds."""
+    nouns: dict[str, list[str]] = {}
+    for step in zip_longest(*by_table.values()):
+        for noun, sentence in zip(by_table, step, strict=True):
+            if sentence:
+                nouns.setdefault(sentence, []).append(noun)
+    return [
+        sentence
+        if len(holders) == len(by_table)
+        else f"For the {_joined(holders)}, {sentence[0].lower()}{sentence[1:]}"
+        for sentence, holders in nouns.items()
+    ]
 
 
-def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
-    settings, design, tested = job.settings, job.design, tables[0]._tested
+def _testing(job: Job, tested: Tested) -> list[str]:
+    settings, design = job.settings, tested.design
     experiment, account = tested.experiment, tested.accounts[0]
     details = []
     if settings.trend:
@@ -141,7 +158,8 @@ def _testing(job: Job, tables: list[TableAnalysis]) -> list[str]:
         sentences.append(
             f"For plots and clusters, but not for the tests, the values were {_joined(actions)}."
         )
-    sentences += _missing_values(tables)
+    outcomes = dict.fromkeys(account.gaps for account in tested.accounts)
+    sentences += [_MISSING_VALUES[outcome] for outcome in outcomes if outcome in _MISSING_VALUES]
     if "pairwise" in job.pipeline.named_steps and settings.tests_samples:
         sentences.append("The tests included the uncertainty of the global shift.")
     size = (
@@ -207,20 +225,6 @@ def _series(tested: Tested) -> list[str]:
     return sentences
 
 
-def _missing_values(tables: list[TableAnalysis]) -> list[str]:
-    """With a proteome, the tables may differ in what became of them."""
-    nouns = ["sites", "proteins", "corrected sites"]
-    outcomes: dict[str, dict[str, None]] = {}
-    for noun, table in zip(nouns, tables, strict=False):
-        for account in table._tested.accounts:
-            outcomes.setdefault(account.gaps, {})[noun] = None
-    return [
-        _MISSING_VALUES[outcome].format(f" of the {_joined(list(own))}" if len(tables) > 1 else "")
-        for outcome, own in outcomes.items()
-        if outcome in _MISSING_VALUES
-    ]
-
-
 def _changed_options(settings: Settings) -> list[str]:
     """So that no option can shape the results and go unmentioned. Paths are the user's own."""
     changed = []
@@ -261,12 +265,15 @@ def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str
         "single peptide": "proteins with a single peptide",
     }
     removed = [reasons[reason] for reason in steps["quality"].n_dropped_]
-    removed.append("rows without values in most replicates of at least one condition")
+    valid = steps["valid_values"]
+    enough = "most" if valid.min_share is None else f"at least {valid.min_share:.0%} of the"
+    units = "replicates" if valid.replicate_key is None else "samples"
+    removed.append(f"rows without values in {enough} {units} of at least one condition")
     actions = [
         _action(step) for key, step in steps.items() if key not in ("quality", "valid_values")
     ]
     sentences = [
-        f"Of {table.original.n_vars:,} rows of {name} in {table.data.n_obs} samples, "
+        f"Of {table.original.n_vars:,} rows of {name} in {_units(table._tested)}, "
         f"{table.data.n_vars:,} remained after removing {_joined(removed)}."
     ]
     if settings.subtract_secondary:
@@ -276,6 +283,15 @@ def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str
     if "impute" not in steps:
         sentences.append("Missing values were not imputed.")
     return sentences
+
+
+def _units(tested: Tested) -> str:
+    """The samples as the tests count them, and the runs where those are more."""
+    experiment = tested.experiment
+    n_runs, n_samples = len(experiment.rows), tested.design.n_samples
+    units = f"{n_runs} runs of {n_samples} samples" if n_samples < n_runs else f"{n_runs} samples"
+    n_pools = len(experiment.roles) - n_runs
+    return f"{units} and {n_pools} runs of pools" if n_pools else units
 
 
 def _action(step: Any) -> str:
@@ -299,11 +315,9 @@ def _action(step: Any) -> str:
 
 def _correction(table: TableAnalysis) -> list[str]:
     tested = table._tested
-    added = [t.column for t in tested.experiment.terms if t.column.startswith("proteome_")]
-    terms = f" The model of these sites also held {_joined(added)}." if added else ""
     return [
-        f"For the {table.data.n_vars:,} sites with a quantified protein, in {table.data.n_obs} runs, "
-        f"the protein's log2 value, {_PROTEIN_SOURCES[tested.protein_source]}, was subtracted.{terms}"
+        f"For the {table.data.n_vars:,} sites with a quantified protein, in {_units(tested)}, "
+        f"the protein's log2 value, {_PROTEIN_SOURCES[tested.protein_source]}, was subtracted."
     ]
 
 

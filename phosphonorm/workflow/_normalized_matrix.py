@@ -4,7 +4,6 @@ The normalizer learned from the tested features alone, and their values stay as 
 Those with too few values for a test get the same correction afterwards.
 """
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,6 +14,8 @@ from sklearn.base import clone
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.record import IMPUTED
+from phosphonorm._core.experiment.experiment import RESERVED
+from phosphonorm._core.runtime.messages import muted
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
 
 _ROUNDING = 1e-4  # in log2; enough for float32
@@ -24,8 +25,7 @@ def normalized_matrices(analysis: Analysis) -> Iterator[AnnData]:
     """One for each table of the analysis, in log2."""
     sites = None
     for name, table in analysis.tables.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the analysis gave them when it ran these steps
+        with muted():  # the analysis gave the warnings when it ran these steps
             if name == "corrected" and sites is not None:
                 whole = _corrected(table, sites, analysis.tables["proteins"].data)
             else:
@@ -40,6 +40,7 @@ def _normalized(table: TableAnalysis) -> AnnData:
     if steps.pop("valid_values").support_.all():
         return _like(table.data, measured)
     whole = steps.pop("quality").transform(table.original)
+    whole.obs[RESERVED] = table._tested.experiment.obs[RESERVED]
     tested = whole.var_names.get_indexer(table.data.var_names)
     for name, step in steps.items():
         if name != "impute":
@@ -83,7 +84,9 @@ def _remaining_correction(values: np.ndarray, given: np.ndarray, wanted: np.ndar
 
 
 def _corrected(table: TableAnalysis, sites: AnnData, proteins: AnnData) -> AnnData:
-    whole = table.pipeline.transform(sites[table.data.obs_names])
+    sites = sites[table.data.obs_names].copy()
+    sites.obs[RESERVED] = table._tested.experiment.obs[RESERVED]
+    whole = table.pipeline.transform(sites)
     whole = whole[:, whole.var["protein_matched"]]
     values = np.array(whole.X)
     if table._tested.protein_source == "sample" and IMPUTED in proteins.layers:

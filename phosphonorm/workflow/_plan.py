@@ -1,33 +1,31 @@
 """Deciding what to run, and finding the faults of the inputs before the long work starts."""
 
-import re
 from dataclasses import dataclass
 
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.data.annotations import parent_proteins, text_column
-from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.annotations import parent_proteins
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
-from phosphonorm._core.declarations.catalog import normalizers_in, split_name
+from phosphonorm._core.declarations.catalog import normalizers_in
 from phosphonorm._core.estimators.reference.pairing import check_pairing
-from phosphonorm._core.experiment.conditions import as_columns
 from phosphonorm._core.experiment.contrasts import Contrast
-from phosphonorm._core.experiment.design import find_replicate_key
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.factorial import contrasts_of
-from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.experiment.slips import warn_of_slips
-from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.messages import InputError, warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment import are_signatures
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 from phosphonorm.stats import DesignSummary, summarize_design
 from phosphonorm.workflow._choices import settle
-from phosphonorm.workflow._inputs import Inputs, is_one_column, no_conditions
+from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import blaming
+from phosphonorm.workflow._prepare import Prepared, Study
 from phosphonorm.workflow._rows import noun_for, table_key
-from phosphonorm.workflow._settings import TERMS, Settings
-from phosphonorm.workflow._steps import build_pipeline, correction_steps, with_reference
+from phosphonorm.workflow._settings import Settings
+from phosphonorm.workflow._steps import build_pipeline, with_reference
 
 MANY_CONTRASTS = 45  # all pairs of ten conditions
 
@@ -38,156 +36,102 @@ class Job:
 
     noun: str
     adata: AnnData
+    as_read: Matrix
     pipeline: Pipeline
     settings: Settings
     experiment: Experiment
+    contrasts: list[Contrast]
     design: DesignSummary
-    choices: list[str]
+    choices: list[str]  # of the design
+    adaptations: list[str]  # of the steps, to the data
 
     def contrasts_in(self, experiment: Experiment) -> list[Contrast]:
         """Its contrasts, for an experiment that may have the conditions in another order."""
         names = self.experiment.conditions.names
         order = [names.index(name) for name in experiment.conditions.names]
         return [
-            one._replace(weights=tuple(one.weights[at] for at in order))
-            for one in _contrasts(self.experiment, self.settings)
+            contrast._replace(weights=tuple(contrast.weights[code] for code in order))
+            for contrast in self.contrasts
         ]
 
 
-def plan_jobs(inputs: Inputs, settings: Settings) -> dict[str, Job]:
-    name = table_key(inputs.main) if inputs.proteome is None else "sites"
-    settings = _with_named_steps(settings, inputs.main)
-    if is_one_column(settings):
-        settings = settings.but(groupby="condition")
-    own = _with_own_columns(settings, inputs.main, inputs.proteome)
-    main = _job(noun_for(name, inputs.main), inputs.main, own, inputs.reference)
+def plan_jobs(study: Study) -> dict[str, Job]:
+    inputs, proteome = study.inputs, study.proteome
+    name = table_key(inputs.main) if proteome is None else "sites"
+    main = _job(noun_for(name, inputs.main), study.main, study.main.settings, inputs.reference)
     _check_annotations(inputs)
-    if inputs.proteome is None:
+    if proteome is None:
         return {name: main}
     with blaming("proteins", design="protein_design"):
-        own = _with_own_columns(
-            _for_proteome(settings, main.settings), inputs.proteome, inputs.main
-        )
-        proteins = _job("proteins", _without_lost_runs(inputs.proteome), own, None)
-        check_pairing(unpack(main.adata), unpack(proteins.adata))
+        proteins = _job("proteins", proteome, _for_proteome(proteome.settings, main.settings), None)
+        check_pairing(study.main.data, proteome.data)
         parent_proteins(main.adata.var, proteins.adata.var)
     return {name: main, "proteins": proteins}
 
 
-def _without_lost_runs(proteome: AnnData) -> AnnData:
-    """A column without values is a lost run, and no reason to drop that sample's sites."""
-    is_lost = ~unpack(proteome).observed().any(axis=1)
-    if not is_lost.any() or is_lost.all():
-        return proteome
-    warn(
-        f"The proteome has no values for {listing(proteome.obs_names[is_lost])}; they count as lost runs."
-    )
-    return proteome[~is_lost].copy()
-
-
-def _with_named_steps(settings: Settings, adata: AnnData) -> Settings:
-    """Take a name such as "mode+batch-center" apart.
-
-    Its batch steps give the values for plots. The tests model the batch and the run order instead,
-    since a test of corrected values ignores the error of the correction.
-    """
-    if not isinstance(settings.normalization, str) or settings.normalization == "auto":
-        return settings.but(corrections=[])
-    name, corrections = split_name(settings.normalization)
-    # Refuses a batch step without batches before the long work.
-    correction_steps(corrections, adata.obs, settings.batch_key, settings.bridge_key)
-    settings = settings.but(normalization=name, corrections=corrections)
-    if corrections and settings.batch_key is None and "batch" in adata.obs:
-        settings = settings.but(batch_key="batch")
-    if "drift" in corrections and "run_order" not in settings.covariates:
-        settings = settings.but(covariates=[*settings.covariates, "run_order"])
-    return settings
-
-
-def _job(noun: str, adata: AnnData, given: Settings, reference: AnnData | None) -> Job:
+def _job(noun: str, table: Prepared, settings: Settings, reference: AnnData | None) -> Job:
+    adata, experiment = table.adata, table.experiment
     with blaming("design"):
-        _check_names(adata, given)
-        experiment, kept, choices = infer_experiment(
-            unpack(adata),
-            given.model,
-            thorough=given.tests_samples,
-            wanted=named_conditions(given, adata),
-        )
-        adata = adata if kept.all() else adata[kept].copy()
-        adata.obs = experiment.obs.copy()
-        settings = given.but(**experiment.options)
-        if not given.tests_samples and given.replicate_key != "none":  # only to normalize by
-            settings = settings.but(
-                replicate_key=find_replicate_key(adata.obs, given.replicate_key)
-            )
         settings, adaptations = settle(settings, adata, noun)
-        design = _check_design(experiment, settings)
+        contrasts, design = plan_tests(experiment, settings)
     if reference is not None:
         with blaming("reference"):
             adata = with_reference(adata, reference, settings)
     with blaming("normalization"):
-        pipeline = build_pipeline(adata, settings, has_reference=reference is not None)
-    return Job(noun, adata, pipeline, settings, experiment, design, choices + adaptations)
-
-
-def _check_names(adata: AnnData, settings: Settings) -> None:
-    if "condition" not in adata.obs and settings.groupby == "condition" and not settings.along:
-        raise no_conditions(adata)
-    if not (adata.obs_names.is_unique and adata.var_names.is_unique):
-        raise ValueError(
-            "Sample and feature names must be unique. Use obs_names_make_unique and "
-            "var_names_make_unique."
+        pipeline = build_pipeline(
+            table.data,
+            experiment,
+            settings,
+            has_reference=reference is not None,
+            merges_runs=design.replicates == "samples",
         )
+    return Job(
+        noun,
+        adata,
+        table.data,
+        pipeline,
+        settings,
+        experiment,
+        contrasts,
+        design,
+        table.choices,
+        adaptations,
+    )
 
 
-def named_conditions(settings: Settings, adata: AnnData) -> list[str]:
-    """The conditions that the control or the contrasts mention."""
-    said = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
-    levels = {
-        cell for name in as_columns(settings.groupby) for cell in text_column(adata.obs, name)
-    }
-    return [name for name in levels if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said)]
-
-
-def _contrasts(experiment: Experiment, settings: Settings) -> list[Contrast]:
-    return contrasts_of(experiment.conditions, settings.control, settings.contrasts or None)
-
-
-def _check_design(experiment: Experiment, settings: Settings) -> DesignSummary:
+def plan_tests(experiment: Experiment, settings: Settings) -> tuple[list[Contrast], DesignSummary]:
+    """The contrasts, and what their tests will count. It raises what the tests would raise."""
     warn_of_slips(experiment)
-    contrasts = _contrasts(experiment, settings)
+    contrasts = contrasts_of(experiment.conditions, settings.control, settings.contrasts or None)
     try:
         design = summarize_design(experiment, contrasts)
     except InputError as error:
         if error.option != "batch_key" or "batch_key" not in experiment.reasons:
             raise
-        raise InputError(
-            f"{error} The preset took the design's column 'batch' unasked; if it does not hold "
-            "batches, pass batch_key='none' (--batch none).",
-            "batch_key",
-        ) from None
+        advice = Notice(
+            "{error} The preset took the design's column 'batch' unasked; if it does not hold "
+            "batches, use {off}.",
+            error=error,
+            off=Setting("batch_key", "none"),
+        )
+        raise InputError(advice, "batch_key") from None
     is_unasked = not (settings.contrasts or settings.control is not None or settings.along)
     if is_unasked and len(contrasts) > MANY_CONTRASTS:
         warn(
-            f"The {len(design.conditions)} conditions give {len(contrasts)} contrasts, and each is "
-            "corrected for multiple testing on its own. To ask fewer questions, name a control "
-            "(--control), the contrasts (--contrast), the columns of factors (--groupby, repeated), "
-            "or a column of times or doses (--along)."
+            Notice(
+                "The {n_conditions} conditions give {n_contrasts} contrasts, and each is corrected for "
+                "multiple testing on its own. To ask fewer questions, set {control} or {contrasts}, name "
+                "several factors in {groupby}, or name a column of times or doses in {along}.",
+                kind="many-contrasts",
+                n_conditions=len(design.conditions),
+                n_contrasts=len(contrasts),
+                control=Setting("control"),
+                contrasts=Setting("contrasts"),
+                groupby=Setting("groupby"),
+                along=Setting("along"),
+            )
         )
-    return design
-
-
-def _with_own_columns(settings: Settings, adata: AnnData, other: AnnData | None) -> Settings:
-    """An option that names a column of only one of two tables applies to that table."""
-
-    def applies(column: str) -> bool:
-        return other is None or column in adata.obs or column not in other.obs
-
-    keys = {name: getattr(settings, name) for name in TERMS if name != "covariates"}
-    return settings.but(
-        covariates=list(filter(applies, settings.covariates)),
-        **{name: column if applies(column) else None for name, column in keys.items()},
-    )
+    return contrasts, design
 
 
 def _check_annotations(inputs: Inputs) -> None:

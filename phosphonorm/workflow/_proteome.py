@@ -11,7 +11,11 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.record import IMPUTED
 from phosphonorm._core.estimators.reference import by_condition
 from phosphonorm._core.estimators.reference.pairing import pairs_by_condition
-from phosphonorm._core.experiment.experiment import Experiment, lies_within
+from phosphonorm._core.experiment.experiment import (
+    RESERVED,
+    Experiment,
+    lies_within,
+)
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.normalize import ProteinCorrector
@@ -40,7 +44,7 @@ def correct_sites(sites: AnnData, proteins: AnnData, of_sites: Job, of_proteins:
             )
             sites = sites[experiment.obs.index].copy()
         data = _matched(pipeline.fit_transform(sites, protein__reference=proteins))
-        added = experiment.obs.columns.difference(of_sites.experiment.obs.columns)
+        added = [*experiment.obs.columns.difference(of_sites.experiment.obs.columns), *RESERVED]
         data.obs[added] = experiment.obs[added]
         if (
             IMPUTED in data.layers and IMPUTED in proteins.layers
@@ -95,7 +99,7 @@ def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
         summarize_design(experiment, job.contrasts_in(experiment))
     except InputError:
         return None
-    return experiment
+    return experiment.resolved()
 
 
 def _partners(ours: Experiment, theirs: Experiment) -> np.ndarray:

@@ -8,17 +8,24 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm import stats
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.levels import is_panel
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import all_pairs
-from phosphonorm._core.experiment.experiment import Experiment, lies_within
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+    Experiment,
+    lies_within,
+)
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
+from phosphonorm._core.runtime.messages import muted
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._batches import batch_corrected, components, samples_of
 from phosphonorm.workflow._checks import (
-    check_centre,
+    check_bulk,
     check_depth,
     check_model,
+    check_moves,
     check_size,
-    leaving_empty_runs_to_check_depth,
 )
 from phosphonorm.workflow._enrich import enrich
 from phosphonorm.workflow._inputs import Inputs
@@ -31,8 +38,7 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
     tables, main = {}, next(iter(jobs.values()))
     for name, job in jobs.items():
         announce(f"Filtering, normalizing and testing the {job.noun}")
-        tables[name] = _run_table(job)
-        check_model(tables[name], is_proteome=job is not main)
+        tables[name] = _run_table(job, is_proteome=job is not main)
     if inputs.proteome is not None:
         announce("Correcting the sites for protein")
         tables["corrected"] = _run_corrected(tables, main, jobs["proteins"])
@@ -41,31 +47,55 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
             announce(f"Enrichment of the {jobs[name].noun if name in jobs else 'corrected sites'}")
             has_sites = name != "proteins" or inputs.proteome is None
             enrich(table, inputs, main.settings, has_sites=has_sites)
+    for table in tables.values():
+        for adata in (table.original, table.data, table.batch_corrected):
+            if adata is not None and RESOLVED_CONDITION in adata.obs:  # tables may share an AnnData
+                adata.obs = table._tested.experiment.published(adata.obs)
     return tables
 
 
-def _run_table(job: Job) -> TableAnalysis:
+def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
     pipeline = job.pipeline
-    with leaving_empty_runs_to_check_depth():
-        data = pipeline.fit_transform(job.adata)
+    with muted("empty-sample"):  # the check of the runs names them once
+        adata = pipeline.fit_transform(job.adata)
+    data = unpack(adata)
     check_depth(data)
     check_size(job.noun, pipeline, data)
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
     lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
-    table = _test(job.adata, pipeline, data, lost, job, job.experiment)
+    table = _test(job.adata, pipeline, adata, data, lost, job, job.experiment)
     if "pairwise" in pipeline.named_steps:
         table.global_shifts = pipeline["pairwise"].global_shifts(
             contrasts=table.contrasts, results=table.results
         )
-    check_centre(job.noun, table, job.settings)
+    table.normalization_moves = moves = check_moves(
+        job.noun,
+        job.as_read,
+        data,
+        pipeline,
+        job.experiment,
+        job.contrasts,
+        is_panel=is_panel(job.adata),
+    )
+    if not moves["is_large"].any():  # centring the bulk would then be the wrong advice
+        check_bulk(job.noun, table.results, pipeline, job.contrasts, job.settings.preset)
+    check_model(data, table._tested, is_proteome=is_proteome)
     return table
 
 
 def _run_corrected(tables: dict[str, TableAnalysis], job: Job, of_proteins: Job) -> TableAnalysis:
-    found = correct_sites(tables["sites"].data, tables["proteins"].data, job, of_proteins)
-    lost = {"no quantified protein": found.sites.n_vars - found.data.n_vars}
-    table = _test(found.sites, found.pipeline, found.data, lost, job, found.experiment)
-    table._tested.protein_source = found.source
+    corrected = correct_sites(tables["sites"].data, tables["proteins"].data, job, of_proteins)
+    lost = {"no quantified protein": corrected.sites.n_vars - corrected.data.n_vars}
+    table = _test(
+        corrected.sites,
+        corrected.pipeline,
+        corrected.data,
+        unpack(corrected.data),
+        lost,
+        job,
+        corrected.experiment,
+    )
+    table._tested.protein_source = corrected.source
     table._tested.labels = tables["sites"]._tested.labels
     return table
 
@@ -74,6 +104,7 @@ def _test(
     original: AnnData,
     pipeline: Pipeline,
     data: AnnData,
+    values: Matrix,
     lost: dict[str, int],
     job: Job,
     experiment: Experiment,
@@ -124,10 +155,17 @@ def _test(
         clusters,
         notes=notes,
         beyond_shift=beyond_shift,
-        components=components(data, corrected, experiment),
+        components=components(values, corrected, experiment),
         batch_corrected=corrected,
         series=series,
-        _tested=Tested(experiment, contrasts, accounts),
+        _tested=Tested(
+            experiment,
+            contrasts,
+            accounts,
+            job.design
+            if experiment is job.experiment
+            else stats.summarize_design(experiment, contrasts),
+        ),
     )
 
 

@@ -9,12 +9,25 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.declarations.catalog import IMPUTERS, NORMALIZERS, normalizers_in
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import (
+    IMPUTERS,
+    NORMALIZERS,
+    method_name,
+    normalizers_in,
+)
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm._core.runtime.messages import InputError, listing, warn
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+    parameter,
+)
 from phosphonorm.batch import Corrector
-from phosphonorm.evaluation import candidate_steps
 from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
 from phosphonorm.workflow._settings import Settings
@@ -34,36 +47,31 @@ def normalization_steps(
         estimator.set_params(replicate_key=replicate_key)
     if unknown := set(params) - set(estimator.get_params()):
         raise InputError(
-            f"{method.estimator} has no parameter {listing(sorted(unknown))}; it has "
-            f"{listing(estimator.get_params(), 12)}.",
+            Notice(
+                "{method} has no parameter {unknown}; it has {known}.",
+                method=method_name(estimator),
+                unknown=listing(sorted(unknown)),
+                known=listing(estimator.get_params(), 12),
+            ),
             "normalization_params",
         )
     if "proteins" in estimator.get_params() and not params.get("proteins", estimator.proteins):
         raise InputError(
-            f"For {name!r}, proteins must name at least one feature. Give each as --param "
-            "proteins=NAME or, in Python, normalization_params={'proteins': [NAME]}.",
+            Notice(
+                "For {name!r}, proteins must name at least one feature. Give each as {proteins}.",
+                name=name,
+                proteins=Setting(
+                    "normalization_params",
+                    "proteins=NAME",
+                    python="normalization_params={'proteins': [NAME]}",
+                ),
+            ),
             "normalization_params",
         )
     steps: list[Step] = [("normalize", estimator.set_params(**params))]
     if method.after is not None:
         steps.insert(0, (method.after, NORMALIZERS[method.after].build()))
     return [*((one.name, one.build()) for one in earlier), *steps]
-
-
-def correction_steps(
-    names: list[str], obs: pd.DataFrame, batch_key: str | None, bridge_key: str | None
-) -> list[Step]:
-    """The batch steps of a name such as "mode+batch-center", as the comparison builds them."""
-    batch_key = None if batch_key == "none" else batch_key or "batch"
-    if set(names) - {"drift", "ruv"} and batch_key not in obs:
-        raise InputError(
-            f"The step {listing(names)} needs each sample's batch. Give the design a column 'batch', "
-            "or name another as the batch (--batch).",
-            "batch_key",
-        )
-    return candidate_steps(
-        "+".join(names) or "none", obs, batch_key=batch_key, bridge_key=bridge_key or "is_bridge"
-    )
 
 
 def prepared_reference(reference: AnnData, normalization: Any) -> AnnData:
@@ -86,7 +94,16 @@ def with_reference(adata: AnnData, reference: AnnData, settings: Settings) -> An
     )
 
 
-def build_pipeline(adata: AnnData, settings: Settings, *, has_reference: bool) -> Pipeline:
+def build_pipeline(
+    data: Matrix,
+    experiment: Experiment,
+    settings: Settings,
+    *,
+    has_reference: bool,
+    merges_runs: bool,
+) -> Pipeline:
+    """The filter counts samples where the tests do: if they merge technical replicates."""
+    groupby = experiment.condition_column or "condition"
     steps: list[Step] = [
         (
             "quality",
@@ -95,9 +112,17 @@ def build_pipeline(adata: AnnData, settings: Settings, *, has_reference: bool) -
                 keep_single_peptide=settings.keep_single_peptide,
             ),
         ),
-        ("valid_values", ValidValueFilter(bridge_key=settings.bridge_key)),
+        (
+            "valid_values",
+            ValidValueFilter(
+                groupby=groupby,
+                min_share=settings.min_share,
+                replicate_key=settings.replicate_key if merges_runs else None,
+                bridge_key=settings.bridge_key,
+            ),
+        ),
     ]
-    if unpack(adata).scale == "linear":
+    if data.scale == "linear":
         steps.append(("log2", Log2Transformer()))
     imputing, normalizing = _imputing(settings), _normalizing(settings)
     last = []
@@ -105,25 +130,32 @@ def build_pipeline(adata: AnnData, settings: Settings, *, has_reference: bool) -
         last = [("pairwise", normalizing.pop()[1])]
     elif normalizing and isinstance(normalizing[-1][1], ReferenceTransformer):
         raise ValueError(
-            "This normalization needs a second table. Pairwise methods take the non-enriched "
-            "runs as reference (--reference); for protein correction pass proteins (--proteins) "
-            "instead."
+            Notice(
+                "This normalization needs a second table. For a pairwise method, set {reference} to the "
+                "non-enriched runs; for protein correction, set {proteins} instead.",
+                reference=Setting("reference"),
+                proteins=Setting("proteins"),
+            )
         )
     elif has_reference:
         last = [("pairwise", PairwiseNormalizer(replicate_key=settings.replicate_key))]
-    check_total_protein(adata, normalizing)
+    check_total_protein(data.obs, normalizing)
     middle = imputing + normalizing if settings.impute_first else normalizing + imputing
     return Pipeline(steps + middle + last)
 
 
-def check_total_protein(adata: AnnData, steps: list[Step]) -> None:
+def check_total_protein(obs: pd.DataFrame, steps: list[Step]) -> None:
     for _, step in steps:
         by_column = isinstance(step, TotalProteinNormalizer) and step.feature is None
-        if by_column and step.obs_key not in adata.obs:
+        if by_column and step.obs_key not in obs:
             raise InputError(
-                "Normalizing by total protein needs each lysate's total. Pass their table as "
-                f"total_protein (--total-protein), give the design a column {step.obs_key!r}, or "
-                "name a dye among the antibodies with --param feature=NAME.",
+                Notice(
+                    "Normalizing by total protein needs each lysate's total. Set {totals} to their table, "
+                    "give the design a column {column!r}, or name a dye among the antibodies with {dye}.",
+                    totals=Setting("total_protein"),
+                    column=step.obs_key,
+                    dye=parameter("feature", "NAME"),
+                ),
                 "total_protein",
             )
 

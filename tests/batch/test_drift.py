@@ -4,9 +4,13 @@ import pytest
 from anndata import AnnData
 
 import phosphonorm as pn
-from phosphonorm.batch import drift_warning
+from phosphonorm._core.data.containers import unpack
 
 NOISE = 0.2
+
+
+def drift_warning(data, **options):
+    return pn.batch.drift_warning(unpack(data), **options)
 
 
 def runs(conditions, drift=0.4, seed=0):

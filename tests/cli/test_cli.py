@@ -95,7 +95,7 @@ def test_analyze_passes_its_options_on():
         "analyze enriched.tsv --design design.csv -o out --paired --normalize-first "
         "--normalization mode --imputation mindet --alpha 0.01 --seed 3"
     )
-    assert "Warning: Runs that share obs['sample']" in output
+    assert "Warning: Runs that share the design's column 'sample'" in output
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert all(
         text in page

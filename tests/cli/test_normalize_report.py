@@ -133,7 +133,7 @@ def test_combat_without_conditions_says_how_to_name_them(table):
     design = {"label": list("uvwxyz"), "drug": list("ababab"), "batch": list("111222")}
     pd.DataFrame(design).to_csv("design.csv", index=False)
     said = run("normalize in.csv --design design.csv --method mode+combat -o out.csv", 1)
-    assert "(--groupby)" in said
+    assert "in --groupby" in said
 
 
 def test_a_design_given_as_total_protein_is_doubted(table):

@@ -5,9 +5,21 @@ from numpy.testing import assert_allclose
 from sklearn.decomposition import PCA
 
 import phosphonorm as pn
-from phosphonorm.evaluation import component_associations, unmodelled_warning
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
+from phosphonorm.evaluation import component_associations
 from tests.batch.plexes import plexes
 from tests.support import log2_data
+
+
+def unmodelled_warning(data, modelled=()):
+    key = "sample" if "sample" in data.obs else None
+    experiment = Experiment.stated(
+        data.obs, covariates=modelled, replicate_key=key, bridge_key="is_bridge"
+    )
+    return pn.evaluation.unmodelled_warning(unpack(data), experiment)
 
 
 def explained(data, columns=None):

@@ -157,8 +157,10 @@ def test_known_truth_is_scored():
 
 def test_bad_designs_and_splits(tables):
     median = {"median": pn.MedianCenterer()}
-    with pytest.raises(ValueError, match="Too few replicates: conditions 'inhibitor'"):
-        compare_normalizers(median, tables[0][:7])
+    unscored = compare_normalizers(median, tables[0][:7]).recommendation
+    assert "'inhibitor' have one sample each, and were not scored" in unscored
+    with pytest.raises(ValueError, match="Too few replicates: conditions 'ctrl', 'inhibitor'"):
+        compare_normalizers(median, tables[0][5:7])
     with pytest.raises(ValueError, match="technical replicates on both"):
         compare_normalizers(median, tables[0], cv=KFold(4))
     assert len(compare_normalizers(median, tables[0], cv=GroupKFold(3)).scores) == 3

@@ -7,7 +7,8 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 import phosphonorm as pn
-from phosphonorm.evaluation import _compare, compare_normalizers, normalization_scorer
+from phosphonorm.evaluation import compare_normalizers, normalization_scorer
+from phosphonorm.evaluation._comparison import normalizers
 from tests.batch.plexes import plexes
 
 STEPS = {"none": None, "center": pn.BatchCenterer(), "bridge": pn.BridgeNormalizer()}
@@ -33,7 +34,7 @@ def default_names(monkeypatch):
         def stop(candidates, *_):
             raise StopIteration(list(candidates))
 
-        monkeypatch.setattr(_compare, "run_folds", stop)
+        monkeypatch.setattr(normalizers, "run_folds", stop)
         with pytest.raises(StopIteration) as stopped:
             compare_normalizers(None, data, **options)
         return stopped.value.value

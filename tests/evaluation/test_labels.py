@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import check_labels
 from tests.support import log2_data
@@ -28,7 +29,7 @@ def experiment(conditions, seed=0, changing=0.1, **columns):
 
 def strays(data, swap=(), **options):
     data.X[list(swap)] = data.X[list(swap)[::-1]]
-    found = check_labels(data, Experiment.stated(data.obs, **options)).strays
+    found = check_labels(unpack(data), Experiment.stated(data.obs, **options)).strays
     return {run: stray.resembles for stray in found for run in stray.runs}
 
 
@@ -78,7 +79,7 @@ def test_a_partner_between_the_conditions_is_named_as_less_sure():
     assert strays(data) == {}
     data.X[[0, 8]] = data.X[[8, 0]]
     data.X[0] = 0.4 * np.nanmean(data.X[9:], axis=0) + 0.6 * data.X[1]
-    check = check_labels(data, Experiment.stated(data.obs))
+    check = check_labels(unpack(data), Experiment.stated(data.obs))
     assert [(stray.runs, stray.is_sure) for stray in check.strays] == [
         (("r0",), False),
         (("r8",), True),
@@ -101,4 +102,4 @@ def test_a_strong_factor_that_the_labels_ignore_is_no_swap():
 @pytest.mark.parametrize("conditions", ["aabb", "ab", "aaab"])
 def test_too_few_samples_are_not_judged(conditions):
     data = experiment(conditions)
-    assert check_labels(data, Experiment.stated(data.obs)) == ([], 0, 0)
+    assert check_labels(unpack(data), Experiment.stated(data.obs)) == ([], 0, 0)

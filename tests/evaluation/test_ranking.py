@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import Pipeline
 
 import phosphonorm as pn
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm.evaluation import candidate_steps, compare_normalizers
 from tests.batch.plexes import plexes
 
@@ -132,7 +135,9 @@ def test_a_name_gives_the_steps_of_the_default_winner():
     data.X -= data.X.mean(axis=0)
     comparison = compare_normalizers(None, data, cv=2)
     assert "+" in comparison.best_name_
-    rebuilt = Pipeline(candidate_steps(comparison.best_name_, data.obs)).fit_transform(data)
+    rebuilt = Pipeline(
+        candidate_steps(comparison.best_name_, Experiment.of(data.obs))
+    ).fit_transform(data)
     assert_allclose(comparison.best_estimator_.transform(data).X, rebuilt.X)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import check_labels
 from phosphonorm.report._heatmap import Heatmap
@@ -36,7 +37,7 @@ def doubts(values):
     shown = samples_of(values)
     data = log2_data(values, CONDITIONS)
     data.obs_names = shown.names
-    labels = check_labels(data, Experiment.stated(data.obs))
+    labels = check_labels(unpack(data), Experiment.stated(data.obs))
     found = findings(shown, None, [], "site", labels=labels)
     return [finding.text for finding in found if finding.verdict == "doubt"]
 

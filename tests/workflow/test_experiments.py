@@ -64,7 +64,7 @@ def test_a_sound_design_is_understood_without_a_warning(kind):
 @pytest.mark.parametrize(
     ("kind", "cause"),
     [
-        ("nested donors", "--replicate-key donor"),
+        ("nested donors", "replicate_key='donor'"),
         ("empty channels", "'s8', 's9', 's10', 's11' are empty"),
         ("numbered plates", "'plate' holds numbers, so it was fitted as a slope"),
         ("b1 and B1", "'batch', 'B1', 'b1' differ only in letter case"),
@@ -223,7 +223,7 @@ def test_many_contrasts_are_not_counted_together():
     draw = Draw(0, 100)
     data = draw.table(draw.noise(24, 0.3), np.repeat(np.arange(12), 2).astype(str), missing=0)
     data.X[np.arange(24) // 2 == 3, :5] += 5
-    with pytest.warns(pn.PhosphonormWarning, match="66 contrasts.*--control.*--along"):
+    with pytest.warns(pn.PhosphonormWarning, match="66 contrasts.*control.*along"):
         table = last(pn.analyze(data, preset="calibrated"))
     assert repr(table).startswith("0 to ")
     assert "in each of 66 contrasts, 0 in the median one" in repr(table)

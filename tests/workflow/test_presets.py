@@ -128,7 +128,7 @@ def test_a_plex_that_lacks_a_feature_is_not_imputed():
 def test_a_confounded_batch_needs_a_bridge():
     split = {"ctrl": [4, 0], "treated": [0, 4]}
     alone = pn.datasets.simulate_batches(split=split, n_bridges=0, n_features=300)
-    with pytest.raises(ValueError, match="bridge(.|\\n)*--batch none"):
+    with pytest.raises(ValueError, match="bridge(.|\\n)*batch_key='none'"):
         pn.analyze(alone, preset="calibrated")
     bridged = pn.datasets.simulate_batches(split=split, n_bridges=2, n_features=300)
     analysis = pn.analyze(bridged, preset="calibrated")

@@ -31,7 +31,7 @@ def analysed(data, **options):
 @pytest.mark.parametrize("normalization", ["mode", "median", "vsn", "quantile"])
 def test_a_broad_fall_raises_one_warning_that_names_the_ways_out(normalization):
     (message,), moves = analysed(experiment(0.7), normalization=normalization)
-    assert all(way in message for way in ("drug vs ctrl", "--reference", "spike-in", "none"))
+    assert all(way in message for way in ("drug vs ctrl", "(reference)", "spike-in", "none"))
     assert moves["is_large"].item()
     assert 0.9 < moves["log2_move"].item() < 1.6
 

@@ -9,6 +9,9 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from phosphonorm._core.runtime.messages import InputError, listing, nearest
+from phosphonorm._core.runtime.notices import (
+    Phrase,
+)
 
 
 class Method(NamedTuple):
@@ -221,3 +224,11 @@ def method_of(estimator: object) -> Method | None:
         return None
     methods = (method for table in _TABLES.values() for method in table.values())
     return next((method for method in methods if method.estimator == kind.__name__), None)
+
+
+def method_name(estimator: object) -> Phrase:
+    """An estimator, or the name of its class, as a notice calls it."""
+    name = estimator if isinstance(estimator, str) else type(estimator).__name__
+    methods = (method for table in _TABLES.values() for method in table.values())
+    short = next((method.name for method in methods if method.estimator == name), name)
+    return Phrase(name, f"the method {short!r}", f"the method “{short}”")

@@ -157,6 +157,9 @@ ANALYSIS = _by_name(
            "Sites with a lower localization probability are dropped.", low=0, high=1),
     Option("keep_single_peptide", "switch", False, "Keep proteins with one peptide",
            "Keep proteins with one razor + unique peptide."),
+    Option("min_share", "number", None, "Share of valid values",
+           "The share of one condition's samples in which a feature must have a value. The default "
+           "is more than half.", low=0, high=1),
     Option("replicate_key", "column", None, "Technical replicates",
            "The design column that names the sample of each technical replicate, or 'none'; "
            "'sample' or the like if there is one."),

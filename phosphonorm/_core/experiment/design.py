@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
-from phosphonorm._core.experiment.experiment import combined, lies_within
+from phosphonorm._core.experiment.experiment import RESERVED, combined, lies_within
 
 _SAMPLE = re.compile(
     r"(bio(logical)?)?samples?(id|name|ref|no|number)?|sourcename|specimen(id)?|lysate(id)?"
@@ -16,9 +16,14 @@ _SUBJECT = re.compile(r"(subject|patient|donor|individual|participant|animal|mou
 _OF_RUNS = re.compile(
     r"tech|inj|^run|file|fraction|order|channel|date|label|^msrun|assay|totalprot"
 )
+_NUMBER = r"(id|no|nr|num(ber)?|name)?"
 _BATCH = re.compile(
-    r"(batch|plate|plex|set|gel|slide|kit|lot|site|cent(er|re)|day|lab|column)(id|no)?"
+    r"((tmt(pro)?|itraq|(lc)?ms|rppa|sample|prep|run|digest(ion)?|processing|experiment(al)?)?"
+    r"(batch|plate|(multi)?plex|gel|slide|kit|lot|mixture)|(tmt(pro)?|itraq|rppa)(set|mix|exp(eriment)?)"
+    rf"|lab(oratory)?|instrument){_NUMBER}"
 )
+# These may as well be what the experiment is about: a tumour's site, or the day of a time course.
+_BATCH_OR_BIOLOGY = re.compile(rf"(set|site|cent(er|re)|day|column){_NUMBER}")
 
 
 def find_replicate_key(obs: pd.DataFrame, replicate_key: str | None) -> str | None:
@@ -30,6 +35,7 @@ def infer_replicate_key(obs: pd.DataFrame, conditions: np.ndarray) -> str | None
 
     Its name must say so, or it must number the replicates with repeats that nothing else explains.
     """
+    obs = obs.drop(columns=RESERVED, errors="ignore")
     named = [name for name in obs if _SAMPLE.fullmatch(_key(name))]
     for name in [*named, *(["replicate"] if "replicate" in obs else [])]:
         cells = text_column(obs, name)
@@ -46,6 +52,10 @@ def infer_replicate_key(obs: pd.DataFrame, conditions: np.ndarray) -> str | None
 
 def names_batches(column: str) -> bool:
     return _BATCH.fullmatch(_key(column)) is not None
+
+
+def may_name_batches(column: str) -> bool:
+    return names_batches(column) or _BATCH_OR_BIOLOGY.fullmatch(_key(column)) is not None
 
 
 def _describes_samples(obs: pd.DataFrame, name: str) -> bool:

@@ -1,4 +1,8 @@
-"""One model of the experiment: each run's role, the units that runs form, and the terms."""
+"""One model of the experiment: each run's role, the units that runs form, and the terms.
+
+What was resolved for a whole table travels in the ``RESERVED`` columns of ``obs``, so that every
+step sees the same design, also in a fold. They are dropped from what the user gets.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,13 +16,25 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.conditions import (
     Conditions,
     GroupBy,
+    as_columns,
     find_conditions,
     groups_of,
 )
-from phosphonorm._core.experiment.roles import Role, stated_roles
+from phosphonorm._core.experiment.roles import (
+    RESOLVED_ROLE,
+    ROLE,
+    Role,
+    evident_roles,
+    stated_roles,
+)
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import Notice, Setting
 
 Reason = Literal["given", "named by the design", "inferred"]
+RESOLVED_CONDITION, RESOLVED_SAMPLE = "phosphonorm_condition", "phosphonorm_sample"
+RESERVED = [RESOLVED_ROLE, RESOLVED_CONDITION, RESOLVED_SAMPLE]
+ALL_SAMPLES = "all samples"  # the one condition of an experiment that names none
+_MOST_NUMBERED_GROUPS = 4  # stages or grades, as in 1, 2, 3, 4 and "4b", are categories
 
 
 class Term(NamedTuple):
@@ -42,10 +58,10 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """``roles`` has an entry for every row of ``obs``.
+    """``roles`` has shape (n_runs,), one entry for each row of ``obs``.
 
-    The other arrays have one for each run that is a sample, in the order of ``rows``. Only the
-    batches go on, through the ``bridges``.
+    The other arrays have one for each run whose role is sample, in the order of ``rows``.
+    ``batches.values`` has those, followed by one for each of the ``bridges``.
     """
 
     obs: pd.DataFrame
@@ -64,7 +80,7 @@ class Experiment:
     def stated(
         cls,
         obs: pd.DataFrame,
-        groupby: GroupBy = "condition",
+        groupby: GroupBy | None = "condition",
         *,
         along: str | None = None,
         paired_by: str | None = None,
@@ -80,7 +96,7 @@ class Experiment:
             "groupby": groupby, "along": along, "paired_by": paired_by, "covariates": names,
             "replicate_key": replicate_key, "batch_key": batch_key, "bridge_key": bridge_key,
         }  # fmt: skip
-        roles = stated_roles(obs, bridge_key)
+        roles = stated_roles(obs, bridge_key, as_columns(groupby or []))
         is_sample = roles == Role.SAMPLE
         if not is_sample.any():
             raise InputError(
@@ -88,7 +104,12 @@ class Experiment:
                 "bridge_key",
             )
         runs = _runs(obs[is_sample])
-        conditions, condition_of = find_conditions(runs, groupby, along)
+        column = _condition_source(obs, groupby) if along is None else groupby
+        conditions, condition_of = Conditions([ALL_SAMPLES]), np.zeros(runs.n_samples, dtype=int)
+        if column is not None or along is not None:
+            conditions, condition_of = find_conditions(
+                runs, [] if column is None else column, along
+            )
         sample_of = np.arange(runs.n_samples)
         if replicate_key is not None:
             # A paired design may use one name for a patient's sample in each condition.
@@ -104,16 +125,81 @@ class Experiment:
         units = condition_of, sample_of, subjects
         return cls(obs, options, roles, conditions, *units, terms, batches)
 
+    @classmethod
+    def of(
+        cls,
+        obs: pd.DataFrame,
+        groupby: str | None = "condition",
+        *,
+        replicate_key: str | None = None,
+        bridge_key: str | None = "is_bridge",
+    ) -> Self:
+        """The roles, conditions and samples, for a step that tests nothing. It refuses no design.
+
+        They are the resolved ones, or else those of the usual columns. Runs without a condition
+        have the condition "", and a run that names no sample is its own.
+        """
+        column = _condition_source(obs, groupby) or ""
+        roles = evident_roles(obs, column or "condition", bridge_key)
+        is_sample = roles == Role.SAMPLE
+        condition_of, names = pd.factorize(text_column(obs, column)[is_sample])
+        key = replicate_key or next(
+            (name for name in (RESOLVED_SAMPLE, "sample") if name in obs), None
+        )
+        sample_of = combined(_numbered(text_column(obs, key or "")[is_sample]), condition_of)
+        options: dict[str, Any] = {
+            "groupby": groupby, "along": None, "paired_by": None, "covariates": [],
+            "replicate_key": key, "batch_key": None, "bridge_key": bridge_key,
+        }  # fmt: skip
+        return cls(
+            obs, options, roles, Conditions(list(names)), condition_of, sample_of, None, (), None
+        )
+
+    def restated(self, obs: pd.DataFrame, **changes: Any) -> Self:
+        """The same experiment, for some of its runs or with further terms."""
+        experiment = self.stated(obs, **{**self.options, **changes})
+        return replace(experiment, reasons=self.reasons, unmerged=self.unmerged)
+
+    def resolved(self) -> Self:
+        """The same experiment, with the ``RESERVED`` columns in its ``obs``."""
+        cells = self.condition_or_role()
+        levels = list(dict.fromkeys([*self.conditions.names, *cells]))
+        columns = (
+            list(map(str, self.roles)),
+            pd.Categorical(cells, levels, ordered=True),
+            self.sample_labels,
+        )
+        return replace(self, obs=self.obs.assign(**dict(zip(RESERVED, columns, strict=True))))
+
+    def published(self, obs: pd.DataFrame, *, with_roles: bool = True) -> pd.DataFrame:
+        """``obs`` for the user: their own columns, and ``condition`` and ``role`` if those are free."""
+        added = {}
+        if with_roles and self.reasons.get(ROLE) == "inferred":
+            added[ROLE] = obs[RESOLVED_ROLE]
+        if self.conditions.factors:
+            added["condition"] = obs[RESOLVED_CONDITION]
+        elif self.condition_column is not None:
+            added["condition"] = obs[self.condition_column]
+        free = {name: column for name, column in added.items() if name not in obs}
+        return obs.drop(columns=RESERVED).assign(**free)
+
+    @property
+    def condition_column(self) -> str | None:
+        """The user's column that holds the conditions; None if it takes several, or there is none."""
+        column = as_columns(self.options["groupby"])[0]
+        return None if self.conditions.factors or column not in self.obs else column
+
     def condition_or_role(self) -> np.ndarray:
         """Each run's condition, or its role if it is not compared."""
         cells = np.array(list(map(str, self.roles)), dtype=object)
         cells[self.rows] = np.array(self.conditions.names, dtype=object)[self.condition_of]
         return cells
 
-    def restated(self, obs: pd.DataFrame, **changes: Any) -> Self:
-        """The same experiment, for some of its runs or with further terms."""
-        found = self.stated(obs, **{**self.options, **changes})
-        return replace(found, reasons=self.reasons, unmerged=self.unmerged)
+    def per_run(self, codes: np.ndarray) -> np.ndarray:
+        """Spread ``condition_of`` or ``sample_of`` over all runs, with -1 for bridges and pools."""
+        spread = np.full(len(self.roles), -1)
+        spread[self.rows] = codes
+        return spread
 
     @property
     def is_sample(self) -> np.ndarray:
@@ -130,8 +216,17 @@ class Experiment:
     @property
     def terms(self) -> list[Term]:
         """All that the model holds beside the conditions, for the runs that are samples."""
-        found = [term for term in (self.batches, self.subjects, *self.covariates) if term]
-        return [term._replace(values=term.values[: len(self.rows)]) for term in found]
+        terms = [term for term in (self.batches, self.subjects, *self.covariates) if term]
+        return [term._replace(values=term.values[: len(self.rows)]) for term in terms]
+
+    @property
+    def sample_labels(self) -> np.ndarray:
+        """What the design calls each run's sample, also if the tests leave those unmerged; or ""."""
+        return text_column(self.obs, self.options["replicate_key"] or self.unmerged or "")
+
+    @property
+    def has_technical_replicates(self) -> bool:
+        return bool(self.sample_of.max(initial=-1) + 1 < len(self.sample_of))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -151,18 +246,28 @@ class Experiment:
         labels = text_column(self.obs, self.options["replicate_key"] or "")[self.bridges]
         named = pd.factorize(labels)[0]
         recur = all(len(set(batches[named == label])) > 1 for label in set(named))
-        unique = np.where(labels == "", named.max() + 1 + np.arange(len(named)), named)
-        return named if recur else np.zeros_like(named), combined(unique, batches)
+        return named if recur else np.zeros_like(named), combined(_numbered(labels), batches)
 
 
 def combined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Number the combinations of two codes, in order of appearance."""
-    return pd.factorize(first * (second.max() + 1) + second)[0]
+    return pd.factorize(first * (second.max(initial=0) + 1) + second)[0]
 
 
 def lies_within(inner: np.ndarray, outer: np.ndarray) -> bool:
     """Whether each level of one code lies within one level of the other."""
     return bool(combined(inner, outer).max() + 1 == len(np.unique(inner)))
+
+
+def _condition_source(obs: pd.DataFrame, groupby: Any) -> Any:
+    """The default ``groupby`` means the resolved conditions, whichever columns gave them."""
+    is_default = isinstance(groupby, str) and groupby == "condition"
+    return RESOLVED_CONDITION if is_default and RESOLVED_CONDITION in obs else groupby
+
+
+def _numbered(labels: np.ndarray) -> np.ndarray:
+    """Number the labels. Each empty one gets a number of its own."""
+    return np.where(labels == "", len(labels) + np.arange(len(labels)), pd.factorize(labels)[0])
 
 
 def _runs(obs: pd.DataFrame) -> Matrix:
@@ -172,6 +277,7 @@ def _runs(obs: pd.DataFrame) -> Matrix:
 def _covariate(runs: Matrix, column: str) -> Term:
     codes, levels = groups_of(runs, column, "covariates")
     if not pd.api.types.is_numeric_dtype(runs.obs[column].infer_objects()):
+        _refuse_stray_text(runs, column, levels)
         return Term(column, codes, levels)
     values = runs.obs[column].to_numpy(dtype=float)
     if not np.isfinite(values).all():
@@ -181,3 +287,27 @@ def _covariate(runs: Matrix, column: str) -> Term:
             "covariates",
         )
     return Term(column, values)
+
+
+def _refuse_stray_text(runs: Matrix, column: str, levels: list[str]) -> None:
+    """One cell such as ">89" would turn a measurement into dozens of categories."""
+    numbers = pd.to_numeric(pd.Series(levels).str.replace(",", "."), errors="coerce")
+    texts = [
+        level for level, number in zip(levels, numbers, strict=True) if not np.isfinite(number)
+    ]
+    n_numbers = len(levels) - len(texts)
+    if not texts or n_numbers <= max(len(texts), _MOST_NUMBERED_GROUPS):
+        return
+    has_text = np.isin(text_column(runs.obs, column), texts)
+    raise InputError(
+        Notice(
+            "The column {column!r} in {option} holds numbers, except for {texts} in {runs}. Write a "
+            "number there, or leave those samples out of the design. If the column names groups, "
+            "write all its cells as text, such as 'group 1'.",
+            column=column,
+            option=Setting("covariates"),
+            texts=listing(texts),
+            runs=listing(runs.samples[has_text]),
+        ),
+        "covariates",
+    )

@@ -1,18 +1,25 @@
 """Settling what a user left open about the experiment, from the design and the values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.conditions import as_columns
-from phosphonorm._core.experiment.design import find_replicate_key, infer_replicate_key
-from phosphonorm._core.experiment.experiment import Experiment, Reason
+from phosphonorm._core.experiment.conditions import GroupBy, as_columns
+from phosphonorm._core.experiment.design import infer_replicate_key
+from phosphonorm._core.experiment.experiment import (
+    ALL_SAMPLES,
+    RESERVED,
+    RESOLVED_CONDITION,
+    Experiment,
+    Reason,
+)
 from phosphonorm._core.experiment.roles import (
+    RESOLVED_ROLE,
     ROLE,
     Role,
     inferred_roles,
@@ -20,10 +27,17 @@ from phosphonorm._core.experiment.roles import (
     states_roles,
 )
 from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.notices import Notice, Setting, design_column
+
+Purpose = Literal["tests", "comparison", "normalization"]
+_OPEN: dict[str, Any] = {
+    "groupby": "condition", "along": None, "paired_by": None, "covariates": [],
+    "replicate_key": None, "batch_key": None, "bridge_key": None,
+}  # fmt: skip
 
 
 class Inferred(NamedTuple):
-    """``experiment.obs`` has the ``kept`` runs, and states their roles and conditions."""
+    """``experiment.obs`` has the ``kept`` runs, with the reserved columns."""
 
     experiment: Experiment
     kept: np.ndarray
@@ -31,62 +45,92 @@ class Inferred(NamedTuple):
 
 
 def infer_experiment(
-    data: Matrix, given: Mapping[str, Any], *, thorough: bool, wanted: Collection[str] = ()
+    data: Matrix,
+    given: Mapping[str, Any],
+    *,
+    thorough: bool = True,
+    purpose: Purpose = "tests",
+    wanted: Collection[str] = (),
 ) -> Inferred:
     """Take the options of ``Experiment.stated``, where None is open and "none" is off.
 
     Unless ``thorough``, batches, technical replicates and QC pools enter only as far as
-    Phospho-Analyst knows them, with a warning where that matters. ``wanted`` are the conditions
+    Phospho-Analyst knows them, with a warning where that matters. Only tests need a complete design:
+    a comparison needs the conditions, and a normalization nothing. ``wanted`` are the conditions
     that the user named.
     """
+    data = replace(data, obs=data.obs.drop(columns=RESERVED, errors="ignore"))
+    given = {**_OPEN, **given}
     options: dict[str, Any] = {
         name: None if _is_off(value) else value for name, value in given.items()
     }
     reasons: dict[str, Reason] = {}
-    choices: list[str] = []
-    if given["bridge_key"] is None and (stated_roles(data.obs) == Role.BRIDGE).any():
+    bridge_key = options["bridge_key"] if given["bridge_key"] else "is_bridge"
+    stated = stated_roles(data.obs, bridge_key, as_columns(options["groupby"]))
+    if given["bridge_key"] is None and (stated == Role.BRIDGE).any():
         options["bridge_key"], reasons["bridge_key"] = "is_bridge", "named by the design"
-    roles = _roles(data, options, wanted, thorough=thorough)
+    roles = _roles(data, stated, options["groupby"], wanted, thorough=thorough)
+    if (roles != stated).any():
+        reasons[ROLE] = "inferred"
+    if purpose != "tests" and not (roles == Role.SAMPLE).any():  # a test of the method
+        is_pool = roles == Role.POOL
+        roles[is_pool | (purpose == "normalization" and not is_pool.any())] = Role.SAMPLE
     kept = ~np.isin(roles, [Role.EMPTY, Role.CARRIER])
     obs, roles = data.obs[kept].copy(), roles[kept]
-    if (roles != stated_roles(obs, options["bridge_key"])).any():
-        obs, options = _set_aside(obs, ROLE, options)
-        obs[ROLE] = list(map(str, roles))
-        reasons[ROLE] = "inferred"
-    if "bridge_key" in reasons:
-        column = "is_bridge" if "is_bridge" in obs else ROLE
-        count = (roles == Role.BRIDGE).sum()
-        choices.append(f"Bridge runs ({count}, marked in {column!r}) are not compared.")
-    if (is_pool := roles == Role.POOL).any():
-        choices.append(f"The QC pools {listing(obs.index[is_pool])} are shown, but not compared.")
-
-    n_batches = obs["batch"].nunique() if "batch" in obs else 1
-    taken = (*as_columns(options["groupby"]), options["paired_by"], *options["covariates"])
-    if given["batch_key"] is None and thorough and "batch" not in taken and n_batches > 1:
-        options["batch_key"], reasons["batch_key"] = "batch", "named by the design"
-        choices.append(
-            f"The design's column 'batch' ({n_batches} batches) is in the model. To leave it out, "
-            "give the batch as 'none'."
+    obs[RESOLVED_ROLE] = list(map(str, roles))
+    if purpose == "normalization" and options["groupby"] == "condition":
+        names = text_column(obs, "condition")
+        obs[RESOLVED_CONDITION] = np.where(
+            names != "", names, "not given" if any(names) else ALL_SAMPLES
         )
+
+    def can_serve(column: str) -> bool:
+        """A test refuses a column with empty cells. Other work does without it."""
+        is_compared = np.isin(roles, [Role.SAMPLE, *([Role.BRIDGE] if column == "batch" else [])])
+        return column in obs and (purpose == "tests" or obs[column][is_compared].notna().all())
+
+    taken = (*as_columns(options["groupby"]), options["paired_by"], *options["covariates"])
+    has_batches = "batch" not in taken and can_serve("batch") and obs["batch"].nunique() > 1
+    if given["batch_key"] is None and thorough and has_batches:
+        options["batch_key"], reasons["batch_key"] = "batch", "named by the design"
     key = options.pop("replicate_key")
     experiment = Experiment.stated(obs, **options)
-    if given["replicate_key"] is None and (key := find_replicate_key(obs, None)):
-        reasons["replicate_key"] = "named by the design"
+    if given["replicate_key"] is None and can_serve("sample"):
+        key, reasons["replicate_key"] = "sample", "named by the design"
     elif given["replicate_key"] is None:
         key = infer_replicate_key(obs[experiment.is_sample], experiment.condition_of)
         if key is not None:
             reasons["replicate_key"] = "inferred"
-        if key is not None and thorough:
-            choices.append(
-                f"Runs of one condition with the same {key!r} are taken for technical replicates, "
-                "and count once. If they are independent, give the technical replicates as 'none'."
-            )
-    if thorough:
+    if thorough and key is not None:
         experiment = experiment.restated(obs, replicate_key=key)
     elif key is not None and key in obs:
         _warn_of_technical_replicates(experiment, key)
         experiment = replace(experiment, unmerged=key)
-    return Inferred(_with_conditions(replace(experiment, reasons=reasons)), kept, choices)
+    experiment = replace(experiment, reasons=reasons).resolved()
+    return Inferred(experiment, kept, list(_choices(experiment)))
+
+
+def _choices(experiment: Experiment) -> Iterator[str]:
+    """A sentence for each part of the design that the user did not ask for."""
+    obs, options, reasons = experiment.obs, experiment.options, experiment.reasons
+    if "bridge_key" in reasons:
+        column = "is_bridge" if "is_bridge" in obs else ROLE
+        yield f"Bridge runs ({len(experiment.bridges)}, marked in {column!r}) are not compared."
+    if (is_pool := experiment.roles == Role.POOL).any():
+        yield f"The QC pools {listing(obs.index[is_pool])} are shown, but not compared."
+    if "batch_key" in reasons:
+        yield Notice(
+            "The design's column 'batch' ({count} batches) is in the model. To leave it out, use {off}.",
+            count=obs["batch"].nunique(),
+            off=Setting("batch_key", "none"),
+        )
+    if reasons.get("replicate_key") == "inferred" and options["replicate_key"] is not None:
+        yield Notice(
+            "Runs of one condition with the same {key!r} are taken for technical replicates, and "
+            "count once. If they are independent, use {off}.",
+            key=options["replicate_key"],
+            off=Setting("replicate_key", "none"),
+        )
 
 
 def _is_off(value: Any) -> bool:
@@ -94,21 +138,23 @@ def _is_off(value: Any) -> bool:
 
 
 def _roles(
-    data: Matrix, options: Mapping[str, Any], wanted: Collection[str], *, thorough: bool
+    data: Matrix, stated: np.ndarray, groupby: GroupBy, wanted: Collection[str], *, thorough: bool
 ) -> np.ndarray:
-    roles = stated_roles(data.obs, options["bridge_key"])
-    columns = as_columns(options["groupby"])
-    is_stated = states_roles(data.obs)
+    roles, is_stated = stated.copy(), states_roles(data.obs)
     if not is_stated:
-        names = [text_column(data.obs, name) for name in columns]
+        names = [text_column(data.obs, name) for name in as_columns(groupby)]
         is_open = roles == Role.SAMPLE
         roles = np.where(is_open, inferred_roles(data, names, wanted), roles)
         if not thorough and (is_pool := is_open & (roles == Role.POOL)).any():
             roles[is_pool] = Role.SAMPLE
             warn(
-                f"{listing(data.samples[is_pool])} look like QC pools, but count as a condition. "
-                "Pools vary less than samples do, so the p-values of all contrasts may be too small. "
-                "Leave them out of the design, or use preset='calibrated' (--preset calibrated)."
+                Notice(
+                    "{runs} look like QC pools, but count as a condition. "
+                    "Pools vary less than samples do, so the p-values of all contrasts may be too small. "
+                    "Leave them out of the design, or use {preset}.",
+                    runs=listing(data.samples[is_pool]),
+                    preset=Setting("preset", "calibrated"),
+                )
             )
     for role, what in ((Role.EMPTY, "empty"), (Role.CARRIER, "carrier")):
         if (left_out := roles == role).any():
@@ -128,36 +174,11 @@ def _warn_of_technical_replicates(experiment: Experiment, key: str) -> None:
     runs = pd.DataFrame({"key": experiment.obs[key].to_numpy()[experiment.is_sample]})
     if runs.assign(condition=experiment.condition_of).dropna().duplicated().any():
         warn(
-            f"Runs that share obs[{key!r}] are technical replicates, but the tests "
-            "count them as independent, so the p-values describe these samples only. "
-            "preset='calibrated' (--preset calibrated) counts each sample once."
+            Notice(
+                "Runs that share {column} are technical replicates, but the tests "
+                "count them as independent, so the p-values describe these samples only. "
+                "With {preset}, each sample counts once.",
+                column=design_column(key),
+                preset=Setting("preset", "calibrated"),
+            )
         )
-
-
-def _with_conditions(experiment: Experiment) -> Experiment:
-    """Factors and series get their conditions written out, where every later step finds them."""
-    if not experiment.conditions.factors:
-        return experiment
-    names, cells = experiment.conditions.names, experiment.condition_or_role()
-    obs, options = experiment.obs, dict(experiment.options)
-    is_same = (text_column(obs, "condition") == cells)[experiment.rows].all()
-    if "condition" in obs and not is_same:
-        obs, options = _set_aside(obs, "condition", options)
-    elif "condition" not in obs and options["groupby"] == "condition":
-        options["groupby"] = options["along"]
-    levels = list(dict.fromkeys([*names, *cells]))
-    obs = obs.assign(condition=pd.Categorical(cells, levels, ordered=True))
-    return experiment.restated(obs, **options)
-
-
-def _set_aside(
-    obs: pd.DataFrame, column: str, options: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Make room for a column of ours. The options follow the user's own to its new name."""
-
-    def renamed(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(renamed, value))
-        return f"{column}_in_design" if isinstance(value, str) and value == column else value
-
-    return obs.rename(columns=renamed), {name: renamed(value) for name, value in options.items()}

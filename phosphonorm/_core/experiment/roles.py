@@ -1,7 +1,7 @@
 """What each run is: a sample, or a run that serves the measurement and is not compared."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from enum import StrEnum
 
 import numpy as np
@@ -14,6 +14,7 @@ from phosphonorm._core.data.yes_no import marked
 from phosphonorm._core.numerics.summaries import nanmedian
 
 ROLE = "role"  # the column of the design that may state them
+RESOLVED_ROLE = "phosphonorm_role"
 
 
 class Role(StrEnum):
@@ -55,15 +56,18 @@ def states_roles(obs: pd.DataFrame) -> bool:
     return ROLE in obs and words <= set(_SPELLINGS) and not is_of_patients
 
 
-def stated_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+def stated_roles(
+    obs: pd.DataFrame, bridge_key: str | None = "is_bridge", groupby: Sequence[str] = ("condition",)
+) -> np.ndarray:
     """Each run's role by the design. The default bridge column may be absent; another may not."""
+    if RESOLVED_ROLE in obs:
+        return np.array(list(map(Role, obs[RESOLVED_ROLE])), dtype=object)
     roles = np.full(len(obs), Role.SAMPLE, dtype=object)
     if states_roles(obs):
         roles[:] = [_SPELLINGS[cell.strip().casefold()] for cell in text_column(obs, ROLE)]
-    is_blank = text_column(obs, "condition") == ""
-    if bridge_key is None and "condition" in obs and is_blank.any():
-        # A bridge can only count as a sample if it has a condition.
-        roles[is_blank & flag_column(obs, "is_bridge")] = Role.BRIDGE
+    for column in groupby if bridge_key is None else ():
+        if column in obs:  # a bridge can only count as a sample if it has a condition
+            roles[(text_column(obs, column) == "") & flag_column(obs, "is_bridge")] = Role.BRIDGE
     if "is_qc" in obs:
         roles[marked(obs, "is_qc", "is_qc")] = Role.POOL
     if bridge_key is not None and (bridge_key != "is_bridge" or bridge_key in obs):
@@ -71,19 +75,13 @@ def stated_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.
     return roles
 
 
-def evident_roles(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
+def evident_roles(obs: pd.DataFrame, groupby: str, bridge_key: str | None) -> np.ndarray:
     """The stated roles, and QC pools that only the name of their condition gives away."""
-    roles = stated_roles(obs, bridge_key)
-    if not states_roles(obs):
-        is_named = np.array(
-            [named_role(name) == Role.POOL for name in text_column(obs, "condition")]
-        )
+    roles = stated_roles(obs, bridge_key, [groupby])
+    if RESOLVED_ROLE not in obs and not states_roles(obs):
+        is_named = np.array([named_role(name) == Role.POOL for name in text_column(obs, groupby)])
         roles[is_named & (roles == Role.SAMPLE)] = Role.POOL
     return roles
-
-
-def find_bridges(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:
-    return stated_roles(obs, bridge_key) == Role.BRIDGE
 
 
 def find_samples(obs: pd.DataFrame, bridge_key: str | None = "is_bridge") -> np.ndarray:

@@ -5,7 +5,7 @@ the page and in the report. So a notice keeps its facts and its options apart fr
 """
 
 import string
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, Self
 
 
@@ -126,6 +126,12 @@ def notice_of(text: object) -> Notice | None:
 def kind_of(text: object) -> str | None:
     notice = notice_of(text)
     return None if notice is None else notice.kind
+
+
+def joined(sentences: Iterable[object], separator: str = " ") -> Notice:
+    """Several notices or texts as one. ``str.join`` would lose their options."""
+    facts: dict[str, Any] = {f"part{number}": part for number, part in enumerate(sentences)}
+    return Notice(separator.join(f"{{{name}}}" for name in facts), **facts)
 
 
 def design_column(name: object) -> Phrase:

@@ -4,7 +4,6 @@ import contextlib
 import os
 import shutil
 import traceback
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from phosphonorm._core.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
-from phosphonorm._core.runtime.messages import PhosphonormWarning
+from phosphonorm._core.runtime.messages import collecting
 from phosphonorm.app._form import Call
 from phosphonorm.app._orders import Order
 from phosphonorm.app._work.example import write_example
@@ -26,8 +25,7 @@ from phosphonorm.io import write_text_table
 def carry_out(order: Order, folder: Path, announce: Callable[[str], None]) -> dict[str, Any]:
     """Return ``result`` or ``error``, with the ``warnings``."""
     outcome: dict[str, Any]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PhosphonormWarning)
+    with collecting() as notices:
         try:
             folder.mkdir()
             with contextlib.chdir(folder):
@@ -36,8 +34,7 @@ def carry_out(order: Order, folder: Path, announce: Callable[[str], None]) -> di
         except Exception as error:
             option = getattr(error, "option", None)
             outcome = {"error": {"message": _message(error), "option": option}}
-    ours = [str(item.message) for item in caught if issubclass(item.category, PhosphonormWarning)]
-    return {**outcome, "warnings": list(map(for_the_page, dict.fromkeys(ours)))}
+    return {**outcome, "warnings": list(map(for_the_page, notices))}
 
 
 def _result(order: Order, announce: Callable[[str], None]) -> dict[str, Any]:
@@ -63,7 +60,7 @@ def _message(error: Exception) -> str:
     if is_out_of_memory(error):
         return OUT_OF_MEMORY
     if isinstance(error, ValueError | OSError):
-        return for_the_page(str(error))
+        return for_the_page(error)
     traceback.print_exception(error)
     return (
         f"phosphonorm met a fault that it did not expect ({type(error).__name__}: {error}). The "

@@ -34,7 +34,7 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         except ValueError as error:
             if design is None:
                 raise
-            fault = f"{slots.likeness_of(design, 'design')} {for_the_page(str(error))}".strip()
+            fault = f"{slots.likeness_of(design, 'design')} {for_the_page(error)}".strip()
             adata = load_subject(subject, call, None)  # if this fails too, the table is at fault
     reading = describe(adata)
     described, sources = _grid(adata.obs), ""  # a table may have columns about its samples

@@ -10,7 +10,7 @@ from typing import Any
 from phosphonorm._core.runtime.messages import InputError, PhosphonormWarning, warn
 from phosphonorm.app._form import DESIGNS, OUTPUT, Call
 from phosphonorm.app._reproduce import command_line, python_script
-from phosphonorm.app._work.wording import for_the_page
+from phosphonorm.app._work.wording import PAGE, for_the_page
 from phosphonorm.evaluation import Comparison
 from phosphonorm.workflow import analyze, compare_table, needs_reference, normalize_table
 
@@ -52,7 +52,7 @@ def run_comparison(call: Call, announce: Callable[[str], None]) -> dict[str, Any
     comparison = compare_table(**call.keywords(), progress=False)
     ranking = comparison.summary.rename_axis("name").reset_index()
     for column in ranking.columns.intersection(["failure", "warning"]):
-        ranking[column] = ranking[column].map(for_the_page, na_action="ignore")
+        ranking[column] = [comparison._worded(text, PAGE) for text in ranking[column]]
     announce("Drawing the leading methods")
     plots = listed(_draw_stages(comparison, call), "output")
     return {

@@ -7,8 +7,15 @@ import numpy as np
 
 from phosphonorm._core.data.annotations import number_column
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import method_name
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+)
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
 from phosphonorm.batch._design import blank_bridges, groups_with_bridges
 
 _PROBES = 256
@@ -38,18 +45,23 @@ def covariate_matrix(data: Matrix, names: list[Any], batches: np.ndarray) -> np.
         return np.empty((data.n_samples, 0))
     matrix = (matrix.T - matrix.mean(axis=1)) / matrix.std(axis=1)
 
+    shown = listing("condition" if name == RESOLVED_CONDITION else name for name in names)
     indicators = np.eye(batches.max() + 1)[batches]
     rank = np.linalg.matrix_rank(np.hstack([indicators, matrix]))
     if rank < indicators.shape[1] + np.linalg.matrix_rank(matrix):
         raise InputError(
-            f"The covariates {listing(names)} cannot be told apart from the batch. Use "
-            "BridgeNormalizer if every batch has a bridge; leaving them out would erase their "
-            "effect.",
+            Notice(
+                "The covariates {names} cannot be told apart from the batch. Use "
+                "{bridge} if every batch has a bridge; leaving them out would erase their "
+                "effect.",
+                names=shown,
+                bridge=method_name("BridgeNormalizer"),
+            ),
             option="covariates",
         )
     if rank >= data.n_samples:
         raise InputError(
-            f"The batch and the covariates {listing(names)} fit all {data.n_samples} samples "
+            f"The batch and the covariates {shown} fit all {data.n_samples} samples "
             "exactly, which leaves no noise to measure. Use fewer covariates.",
             option="covariates",
         )

@@ -3,11 +3,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import divide
-from phosphonorm.batch._balance import warn_if_unbalanced
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._combat import model
 from phosphonorm.batch._combat.covariates import TrainingSamples, covariate_matrix, covariate_names
+from phosphonorm.batch._design import holds_conditions, warn_if_unbalanced
 
 
 class ComBatCorrector(BatchwiseCorrector):
@@ -81,9 +85,15 @@ class ComBatCorrector(BatchwiseCorrector):
     def _learn_batches(self, measured: np.ndarray, batches: np.ndarray, data: Matrix) -> np.ndarray:
         names = covariate_names(self.covariates)
         self._covariates = covariate_matrix(data, names, batches)
-        if "condition" not in names:
+        if not any(holds_conditions(data, name) for name in names):
             warn_if_unbalanced(
-                data, batches, self, "Pass covariates=['condition'], or use BridgeNormalizer."
+                data,
+                batches,
+                self,
+                Notice(
+                    "Pass covariates=['condition'], or use {bridge}.",
+                    bridge=method_name("BridgeNormalizer"),
+                ),
             )
         each = model.batch_moments(measured, batches)
         count, n_batches = each.size.sum(axis=0), (each.size > 0).sum(axis=0)

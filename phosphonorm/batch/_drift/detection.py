@@ -2,12 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
-from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import feature_means
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 from phosphonorm.batch._drift.curves import spread_out, without_outliers
 from phosphonorm.batch._drift.runs import Runs
 
@@ -19,16 +23,16 @@ _SHUFFLES, _LEVEL = 499, 0.01
 
 
 def drift_warning(
-    adata: AnnData, order_key: str = "run_order", batch_key: str | None = "batch"
+    data: Matrix, order_key: str = "run_order", batch_key: str | None = "batch"
 ) -> str | None:
     """The warning for normalized data that follow the run order; None if they do not.
 
     There is none without such a column, and runs that it gives no number take no part. Trends are
     sought within each condition and batch, and held against shuffled orders.
     """
-    if order_key not in adata.obs:
+    if order_key not in data.obs:
         return None
-    data = unpack(adata).measured()
+    data = data.measured()
     batch_key = batch_key if batch_key in data.obs else None
     is_placed = data.obs[[order_key, batch_key or order_key]].notna().all(axis=1).to_numpy()
     if is_placed.sum() < _FEWEST_RUNS:
@@ -37,24 +41,29 @@ def drift_warning(
     try:
         runs = Runs.read(data, order_key, batch_key)
     except InputError as error:
-        return f"The data were not checked for drift: {error}"
+        return Notice("The data were not checked for drift: {error}", error=error)
     rows = _one_per_sample(runs)
     values = data.log2(spread_out(feature_means(data), _MOST_FEATURES))[rows]
     share, p_value = _trend(values, runs.take(rows))
     if not (share >= _LEAST_SHARE and p_value <= _LEVEL):
         return None
-    found = (
+    finding = (
         f"The values drift with the run order ({order_key!r}), which explains about {share:.0%} "
         "of the variance within conditions."
     )
+    corrector = method_name("DriftCorrector")
     if conditions_follow_order(runs):
-        return (
-            f"{found} The conditions follow that order too, so drift can pass for differences "
-            "between them. Only QC pools (DriftCorrector) or a random order can tell the two apart."
+        return Notice(
+            "{finding} The conditions follow that order too, so drift can pass for differences between "
+            "them. Only a random order, or QC pools with {corrector}, can tell the two apart.",
+            finding=finding,
+            corrector=corrector,
         )
-    return (
-        f"{found} For tests, add {order_key!r} as a covariate; for plots and classifiers, use "
-        "DriftCorrector."
+    return Notice(
+        "{finding} For tests, use {covariate}; for plots and classifiers, use {corrector}.",
+        finding=finding,
+        covariate=Setting("covariates", [order_key]),
+        corrector=corrector,
     )
 
 
@@ -88,7 +97,10 @@ def conditions_follow_order(runs: Runs) -> bool:
 
 def _one_per_sample(runs: Runs) -> np.ndarray:
     """Technical replicates that were measured in a row would look like drift."""
-    return np.flatnonzero((runs.samples == "") | ~pd.Index(runs.samples).duplicated())
+    return np.flatnonzero(
+        (runs.samples == "")
+        | ~pd.MultiIndex.from_arrays([runs.samples, runs.conditions]).duplicated()
+    )
 
 
 def _polynomials(order: np.ndarray) -> np.ndarray:

@@ -2,10 +2,15 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing, warn
-from phosphonorm.batch._balance import warn_if_unbalanced
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    design_column,
+)
 from phosphonorm.batch._base import Corrector
+from phosphonorm.batch._design import warn_if_unbalanced
 from phosphonorm.batch._drift.curves import FEWEST_RUNS, Curves
 from phosphonorm.batch._drift.detection import conditions_follow_order
 from phosphonorm.batch._drift.runs import Runs
@@ -89,12 +94,20 @@ class DriftCorrector(Corrector):
         self.level_ = nanmean(np.stack([curves.means for curves in self._curves.values()]), axis=0)
         if self.from_pools_:
             return
-        way_out = f"It needs {FEWEST_RUNS} QC pools in each batch (obs['is_qc']) to keep them."
+        way_out = Notice(
+            "To keep them, it needs {count} QC pools in each batch, marked in {column}.",
+            count=FEWEST_RUNS,
+            column=design_column("is_qc"),
+        )
         warn_if_unbalanced(data, pd.factorize(runs.batches)[0], self, way_out)
         if conditions_follow_order(runs):
             warn(
-                "The conditions follow the run order, so DriftCorrector takes differences between "
-                f"them for drift. {way_out}"
+                Notice(
+                    "The conditions follow the run order, so {step} takes differences between "
+                    "them for drift. {way_out}",
+                    step=method_name(self),
+                    way_out=way_out,
+                )
             )
 
     def _learn_batch(self, measured: np.ndarray, runs: Runs) -> Curves:

@@ -6,11 +6,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.design import find_replicate_key
-from phosphonorm._core.experiment.roles import Role, evident_roles
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    design_column,
+)
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,13 @@ class Runs:
 
 def _roles(obs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Whether each run is a pool, its sample and its condition. A pool has neither of those."""
-    conditions = text_column(obs, "condition")
-    samples = text_column(obs, find_replicate_key(obs, None) or "")
-    is_pool = np.isin(evident_roles(obs), [Role.BRIDGE, Role.POOL])
-    return is_pool, np.where(is_pool, "", samples), np.where(is_pool, "", conditions)
+    experiment = Experiment.of(obs)
+    is_pool, columns = (
+        ~experiment.is_sample,
+        (experiment.sample_labels, experiment.condition_or_role()),
+    )
+    samples, conditions = (np.where(is_pool, "", column) for column in columns)
+    return is_pool, samples, conditions
 
 
 def _order(data: Matrix, key: str) -> np.ndarray:
@@ -54,8 +61,11 @@ def _order(data: Matrix, key: str) -> np.ndarray:
     numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(dtype=float)
     if len(unclear := column[~np.isfinite(numbers)]):
         raise InputError(
-            f"order_key={key!r} must number the runs in the order of their measurement; it holds "
-            f"{listing(unclear, 3)}.",
+            Notice(
+                "{column} must number the runs in the order of their measurement; it holds {cells}.",
+                column=design_column(key),
+                cells=listing(unclear, 3),
+            ),
             option="order_key",
         )
     return numbers
@@ -74,4 +84,4 @@ def _column(data: Matrix, key: str, parameter: str) -> pd.Series:
     try:
         return data.obs_column(key, parameter)
     except ValueError as error:
-        raise InputError(str(error), option=parameter) from None
+        raise InputError(error.args[0], option=parameter) from None

@@ -1,18 +1,27 @@
-"""The estimators under comparison: their steps, and their output on one scale."""
+"""The estimators under comparison: their steps, their output on one scale, and their final fit."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from phosphonorm import normalize
-from phosphonorm._core.data.containers import scale_on_record, unpack
+from phosphonorm._core.data import record
+from phosphonorm._core.data.containers import copy_anndata, scale_on_record, unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import LARGEST_LOG2, to_log2
+from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
+from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm.batch import Corrector
 from phosphonorm.preprocessing import Log2Transformer
 
@@ -105,3 +114,46 @@ class Log2Output:
                 for scale in ("linear", "log2")
             }
         return max(fits, key=lambda scale: fits[scale]) if min(fits.values()) > 0.5 else claimed
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """``adata`` is a working copy; ``scale`` and ``layer`` say how to read the user's own."""
+
+    candidates: Mapping[str, Any]
+    adata: AnnData
+    scale: str
+    layer: str | None
+    reference: AnnData | None = None
+    experiment: Experiment | None = None
+
+    def estimator(self, name: str) -> Any:
+        fitted = self._fit(name)
+        steps = [step for step in steps_of(fitted) if isinstance(step, Transformer)]
+        for step in steps:
+            step.set_params(layer=self.layer)
+        scaled = [step for step in steps if "scale" in step.get_params()]
+        if scaled and self.scale != "auto":
+            scaled[0].set_params(scale=self.scale)  # it records the scale for the others
+        return fitted if steps_of(fitted) else FunctionTransformer().fit(self.adata)
+
+    def log2_output(self, name: str | None) -> AnnData:
+        output = Log2Output(None if name is None else self._fit(name))
+        table = copy_anndata(self.adata, output(self.adata.copy(), unpack(self.adata)))
+        record.record_scale(table, "log2", was=unpack(self.adata).scale)
+        if self.experiment is not None:
+            table.obs = self.experiment.published(table.obs)
+        return table
+
+    def _fit(self, name: str) -> Any:
+        """Step by step, so that a reference given apart stays with the steps that need it."""
+        if not steps_of(self.candidates[name]):
+            return None
+        estimator, table = clone(self.candidates[name]), self.adata.copy()
+        steps = steps_of(estimator)
+        for step in steps:
+            takes_reference = isinstance(step, ReferenceTransformer)
+            step.fit(table, **({"reference": self.reference} if takes_reference else {}))
+            if step is not steps[-1]:
+                table = step.transform(table)
+        return estimator

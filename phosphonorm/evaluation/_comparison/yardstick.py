@@ -1,6 +1,5 @@
 """Where this experiment's unchanged features are, and so how far off a candidate leaves them."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
@@ -19,8 +18,8 @@ from phosphonorm._core.numerics.summaries import (
     nanmedian,
     rms,
 )
-from phosphonorm._core.runtime.messages import PhosphonormWarning
-from phosphonorm.evaluation._standards import Standard
+from phosphonorm._core.runtime.messages import muted
+from phosphonorm.evaluation._comparison.standards import Standard
 from phosphonorm.normalize import LocalModeNormalizer, ModeCenterer
 
 RETENTION_TIME = "retention_time"
@@ -196,7 +195,7 @@ def _centring(data: Matrix, axes: list[str]) -> Callable[[np.ndarray], np.ndarra
 
     def centre(values: np.ndarray) -> np.ndarray:
         table = AnnData(values, var=var)
-        with warnings.catch_warnings(action="ignore", category=PhosphonormWarning):
+        with muted():
             for step in steps or [ModeCenterer(scale="log2")]:
                 table = step.fit_transform(table)
         return np.asarray(table.X)

@@ -11,14 +11,13 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from anndata import AnnData
 from scipy import special
 
-from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import listing
-from phosphonorm.evaluation._terms import in_full, term_columns
+from phosphonorm.evaluation._checks.terms import in_full, term_columns
 
 _MARKERS, _FEWEST_MARKERS = 50, 5
 _FEWEST_FEATURES = 20
@@ -68,10 +67,10 @@ class LabelCheck(NamedTuple):
         )
 
 
-def check_labels(adata: AnnData, experiment: Experiment) -> LabelCheck:
+def check_labels(data: Matrix, experiment: Experiment) -> LabelCheck:
     experiment = in_full(experiment)
     samples = experiment.sample_of
-    values = _fullest(adata, experiment, samples)
+    values = _fullest(data, experiment, samples)
     if values.shape[1] < _FEWEST_FEATURES:
         return LabelCheck([], 0, 0)
     found, clear, tried = _search(values, experiment, samples)
@@ -80,7 +79,7 @@ def check_labels(adata: AnnData, experiment: Experiment) -> LabelCheck:
         single, clear_runs, tried_runs = _search(values, experiment, np.arange(len(samples)))
         found = {run: verdict for run, verdict in single.items() if verdict[1]} | found
         clear, tried = clear | (clear_runs - tried), tried | tried_runs
-    names, runs = experiment.conditions.names, adata.obs_names[experiment.rows]
+    names, runs = experiment.conditions.names, data.samples[experiment.rows]
     together: dict[tuple[int, int, int, bool], list[str]] = {}
     for run in sorted(found):
         key = samples[run], experiment.condition_of[run], *found[run]
@@ -92,9 +91,8 @@ def check_labels(adata: AnnData, experiment: Experiment) -> LabelCheck:
     return LabelCheck(strays, len(clear), len(tried))
 
 
-def _fullest(adata: AnnData, experiment: Experiment, samples: np.ndarray) -> np.ndarray:
+def _fullest(data: Matrix, experiment: Experiment, samples: np.ndarray) -> np.ndarray:
     """The measured log2 values of well-observed features, free of each run's overall level."""
-    data = unpack(adata)
     seen = data.observed()[experiment.rows]
     if data.imputed is not None:
         seen &= ~data.imputed[experiment.rows]

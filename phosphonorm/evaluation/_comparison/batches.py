@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from natsort import index_natsorted
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import sample_effects
@@ -26,6 +27,7 @@ class Batches:
     def find(cls, data: Matrix, key: str, conditions: np.ndarray) -> Self | None:
         """None for a single batch. ``conditions`` is -1 for the bridges."""
         codes, names = data.groups(key, "batch_key")
+        codes = np.argsort(index_natsorted(names))[codes]  # whatever the order of the runs
         return cls(key, codes, _effect_sd(data, codes, conditions)) if len(names) > 1 else None
 
     def share_a_condition(self, conditions: np.ndarray) -> bool:

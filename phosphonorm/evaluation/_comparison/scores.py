@@ -3,7 +3,7 @@
 import numpy as np
 
 from phosphonorm._core.numerics.summaries import MAD_TO_SD, group_summary, nanmean, nanmedian, rms
-from phosphonorm.evaluation._yardstick import from_replicates
+from phosphonorm.evaluation._comparison.yardstick import from_replicates
 
 ACCURACY = (
     "loading_error",

@@ -9,25 +9,24 @@ from sklearn.base import clone
 
 from phosphonorm._core.data.containers import copy_anndata, unpack
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY, attached_reference
-from phosphonorm.evaluation._batches import Batches, PlantedDesign
-from phosphonorm.evaluation._candidates import Log2Output
-from phosphonorm.evaluation._folds import Split
-from phosphonorm.evaluation._planting import (
+from phosphonorm.evaluation._comparison.batches import Batches, PlantedDesign
+from phosphonorm.evaluation._comparison.candidates import Log2Output
+from phosphonorm.evaluation._comparison.folds import Split
+from phosphonorm.evaluation._comparison.planting import (
     AnchorMap,
     HeldOut,
     control_features,
     planted_errors,
     shifted,
 )
-from phosphonorm.evaluation._scores import (
+from phosphonorm.evaluation._comparison.scores import (
     anchor_error,
     overall_error,
     precision_and_accuracy,
     replicate_error,
 )
-from phosphonorm.evaluation._standards import Standard
-from phosphonorm.evaluation._truth import Truth, truth_scores
-from phosphonorm.evaluation._yardstick import Yardstick
+from phosphonorm.evaluation._comparison.standards import Standard, Truth, truth_scores
+from phosphonorm.evaluation._comparison.yardstick import Yardstick
 
 _FEWEST_ANCHORS_TO_SPLIT = 15
 _PLANTED_SAMPLES = 2  # per fold; each gives thousands of planted values

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from phosphonorm._core.experiment.design import names_batches
+from phosphonorm._core.experiment.design import may_name_batches
 from phosphonorm._core.experiment.experiment import Experiment
 
 
@@ -19,9 +19,13 @@ def in_full(experiment: Experiment) -> Experiment:
     """With the design's technical replicates and batches, also where the tests do without them."""
     wanted = {"replicate_key": experiment.unmerged}
     if experiment.options["batch_key"] is None:
-        taken = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
+        taken = [
+            experiment.condition_column,
+            *experiment.conditions.factors,
+            *(term.column for term in experiment.terms),
+        ]
         columns = (
-            name for name in experiment.obs if name not in taken and names_batches(str(name))
+            name for name in experiment.obs if name not in taken and may_name_batches(str(name))
         )
         wanted["batch_key"] = next(columns, None)
     for option, column in wanted.items():

@@ -13,7 +13,7 @@ from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
 from phosphonorm._core.estimators.reference.matching import Rows, rows_by_key, what_to_match_on
 from phosphonorm._core.numerics.summaries import rms
 from phosphonorm.batch import RUVCorrector
-from phosphonorm.evaluation._candidates import Log2Output
+from phosphonorm.evaluation._comparison.candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer
 
 _SYMMETRIC_SHARE, _ONE_SIDED_SHARE = 0.2, 0.3

@@ -1,3 +1,5 @@
+"""Ranking imputers by how well they restore hidden values."""
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,13 +9,20 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import as_working_copy, copy_anndata, unpack
 from phosphonorm._core.declarations.catalog import IMPUTERS
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
+from phosphonorm._core.experiment.roles import RESOLVED_ROLE, Role
 from phosphonorm._core.numerics.summaries import nanmean, nanvar, rms
 from phosphonorm._core.runtime.messages import check_number
-from phosphonorm.evaluation._candidates import Log2Output, check_candidates
-from phosphonorm.evaluation._comparison import Comparison, opening_sentence, run_folds, summarize
-from phosphonorm.evaluation._folds import Split, make_splits
-from phosphonorm.evaluation._refitting import Refitter
-from phosphonorm.evaluation._roles import read_roles
+from phosphonorm.evaluation._comparison.candidates import Log2Output, Refitter, check_candidates
+from phosphonorm.evaluation._comparison.folds import Scored, Split, make_splits
+from phosphonorm.evaluation._comparison.result import (
+    Comparison,
+    opening_sentence,
+    run_folds,
+    summarize,
+)
 
 _LOW_END_BLUR = 0.3  # detection is no sharp threshold; in SDs of the sample
 
@@ -70,16 +79,18 @@ def compare_imputers(
     check_number("random_state", random_state, 0, integer=True)
     adata = as_working_copy(adata, scale, layer)
     data = unpack(adata)
-    conditions = (
-        np.zeros(data.n_samples, dtype=int)
-        if groupby is None
-        else data.groups(groupby, "groupby")[0]
+    for option, column in {"groupby": groupby, "replicate_key": replicate_key}.items():
+        if column is not None:
+            data.obs_column(column, option)
+    # An imputer serves pools and single samples too, so every run is scored.
+    runs = data.obs.assign(**{RESOLVED_ROLE: str(Role.SAMPLE)})
+    scored = Scored.of(
+        Experiment.of(runs, groupby, replicate_key=replicate_key), data, fewest_runs=1
     )
-    units = read_roles(data, None, replicate_key, bridge_key=None).units
-    splits = make_splits(cv, conditions, units, random_state)
+    splits = make_splits(cv, scored, random_state)
     if candidates is None:
         candidates = {name: method.build() for name, method in IMPUTERS.items()}
-    scores = run_folds(
+    scores, notices = run_folds(
         candidates,
         _Masking(adata, splits, masked_share, random_state).score,
         len(splits),
@@ -93,7 +104,7 @@ def compare_imputers(
         "values can be hidden, so values that are really too low to detect lie lower still."
     )
     advice, refitter = opening_sentence(summary) + reason, Refitter(candidates, adata, scale, layer)
-    return Comparison(scores, summary, advice, summary.index[0], refitter)
+    return Comparison(scores, summary, advice, summary.index[0], refitter, notices)
 
 
 @dataclass(frozen=True)

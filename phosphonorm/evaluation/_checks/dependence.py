@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
-from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.experiment.design import names_batches
+from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.design import may_name_batches
 from phosphonorm._core.experiment.experiment import Experiment, Term, combined, lies_within
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
-from phosphonorm.evaluation._design_columns import design_columns
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
+from phosphonorm.evaluation._diagnostics.design_columns import design_columns
 
 _MOST_FEATURES, _FEWEST_FEATURES = 2000, 10
 # Errors that are too small by this factor in variance turn 5% of false positives into 6%.
@@ -21,15 +24,16 @@ _SHUFFLES, _FALSE_ALARMS = 400, 0.005
 _POOR_FIT = 1.5  # the variance that categories explain beyond a slope, over that which is left
 
 
-def dependence_warnings(adata: AnnData, experiment: Experiment) -> Iterator[str]:
-    samples = _Samples(adata, experiment)
+def dependence_warnings(data: Matrix, experiment: Experiment) -> Iterator[str]:
+    samples = _Samples(data, experiment)
     for term in experiment.covariates:
         if term.is_slope and samples.needs_categories(term):
-            yield (
-                f"The covariate {term.column!r} holds numbers, so it was fitted as a slope. If they "
-                "only name groups, as plate numbers do, a slope does not remove their effect and "
-                "hits may be false. Give the column as the batch (--batch), or write its cells as "
-                f"text, such as '{term.column}1'."
+            yield Notice(
+                "The covariate {column!r} holds numbers, so it was fitted as a slope. If they only "
+                "name groups, as plate numbers do, a slope does not remove their effect and hits may "
+                "be false. Use {batch}, or write its cells as text, such as '{column}1'.",
+                column=term.column,
+                batch=Setting("batch_key", term.column),
             )
     for factor, levels in experiment.conditions.factors.items():
         if experiment.subjects is not None and samples.splits(experiment.subjects, levels):
@@ -43,19 +47,21 @@ def dependence_warnings(adata: AnnData, experiment: Experiment) -> Iterator[str]
     # Technical replicates that count as samples have a warning already.
     if any(found.values()) and not found.get(experiment.unmerged or ""):
         name = max(found, key=found.__getitem__)
-        yield (
-            f"Runs of one condition with the same {name!r} are alike (correlation {found[name]:.2f}), "
+        yield Notice(
+            "Runs of one condition with the same {column!r} are alike (correlation {likeness:.2f}), "
             "but the tests count them as independent, so hits may be false. If they come from one "
-            f"sample or subject, pass replicate_key={name!r} (--replicate-key {name}) with the "
-            "calibrated preset, and each will count once."
+            "sample or subject, use {key} with the calibrated preset, and each will count once.",
+            column=name,
+            likeness=found[name],
+            key=Setting("replicate_key", name),
         )
 
 
 class _Samples:
     """The products of the samples' residuals, from which any split of their variance follows."""
 
-    def __init__(self, adata: AnnData, experiment: Experiment) -> None:
-        data = unpack(adata).measured().take_samples(experiment.rows)
+    def __init__(self, data: Matrix, experiment: Experiment) -> None:
+        data = data.measured().take_samples(experiment.rows)
         units, firsts = experiment.sample_of, np.unique(experiment.sample_of, return_index=True)[1]
         counts = data.observed().sum(axis=0)
         fullest = np.argsort(-counts, kind="stable")[
@@ -81,7 +87,7 @@ class _Samples:
             return False
         split = self._split(self.model, codes)
         is_poor = split is not None and _ratio(self.products, *split) > _POOR_FIT
-        return is_poor or names_batches(term.column)
+        return is_poor or may_name_batches(term.column)
 
     def splits(self, subjects: Term, levels: list[str]) -> bool:
         """Whether a subject's name seems to stand for another subject in each level of a factor."""

@@ -10,11 +10,14 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.estimators.reference.attached import attached_reference
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
 from phosphonorm._core.runtime.messages import check_choice
-from phosphonorm.evaluation._candidates import Log2Output
-from phosphonorm.evaluation._planting import AnchorMap, HeldOut, planted_errors
-from phosphonorm.evaluation._roles import read_roles
-from phosphonorm.evaluation._scores import precision_and_accuracy, replicate_error
+from phosphonorm.evaluation._comparison.candidates import Log2Output
+from phosphonorm.evaluation._comparison.folds import Scored
+from phosphonorm.evaluation._comparison.planting import AnchorMap, HeldOut, planted_errors
+from phosphonorm.evaluation._comparison.scores import precision_and_accuracy, replicate_error
 
 
 def normalization_scorer(
@@ -76,12 +79,19 @@ def _score_test_fold(
     if isinstance(estimator, Pipeline) and not hasattr(estimator, "transform"):
         estimator = estimator[:-1]  # a classifier at the end
     data, reference = unpack(X), attached_reference(X)
-    roles = read_roles(data, None if metric == "accuracy" else groupby, replicate_key)
-    scored, anchors = roles.conditions >= 0, AnchorMap.find(data, reference, modification)
-    test = HeldOut(X, data, roles.units, reference, anchors, ~scored)
+    experiment = Experiment.of(data.obs, groupby, replicate_key=replicate_key)
+    for option, column in {
+        "groupby": metric != "accuracy" and groupby,
+        "replicate_key": replicate_key,
+    }.items():
+        if column:
+            data.take_samples(experiment.rows).obs_column(column, option)
+    runs = Scored.of(experiment, data, fewest_runs=1)
+    scored, anchors = runs.conditions >= 0, AnchorMap.find(data, reference, modification)
+    test = HeldOut(X, data, runs.units, reference, anchors, ~scored)
     output = Log2Output(estimator)
     values = np.where(data.observed() & scored[:, None], output(X, data), np.nan)
-    scores, conditions = planted_errors(output, test, values, [seed]), roles.conditions[scored]
+    scores, conditions = planted_errors(output, test, values, [seed]), runs.conditions[scored]
     scores["replicate_error"] = replicate_error(values[scored], conditions, scored[scored])
     if metric != "accuracy" and np.isnan(scores["replicate_error"]):
         raise ValueError(

@@ -1,3 +1,5 @@
+"""Ranking normalizations by cross-validation."""
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -10,28 +12,37 @@ from phosphonorm._core.data.containers import as_working_copy, scale_on_record, 
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.attached import attach_reference, attached_reference
+from phosphonorm._core.experiment.experiment import (
+    Experiment,
+)
+from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number
 from phosphonorm.batch import DriftCorrector
-from phosphonorm.evaluation._batches import Batches, drift_per_run
-from phosphonorm.evaluation._candidates import batch_steps, check_candidates, steps_of
-from phosphonorm.evaluation._comparison import Comparison, run_folds, summarize
-from phosphonorm.evaluation._cross_validation import CrossValidation
-from phosphonorm.evaluation._defaults import default_names, enough_features
-from phosphonorm.evaluation._folds import make_splits, require_replicates
-from phosphonorm.evaluation._names import candidate_steps
-from phosphonorm.evaluation._planting import AnchorMap
-from phosphonorm.evaluation._recommendation import recommend, simplest_of_the_best
-from phosphonorm.evaluation._refitting import Refitter
-from phosphonorm.evaluation._roles import read_roles
-from phosphonorm.evaluation._standards import Standard
-from phosphonorm.evaluation._truth import known_truth
-from phosphonorm.evaluation._yardstick import Yardstick
+from phosphonorm.evaluation._comparison.batches import Batches, drift_per_run
+from phosphonorm.evaluation._comparison.candidates import (
+    Refitter,
+    batch_steps,
+    check_candidates,
+    steps_of,
+)
+from phosphonorm.evaluation._comparison.cross_validation import CrossValidation
+from phosphonorm.evaluation._comparison.defaults import (
+    candidate_steps,
+    default_names,
+    enough_features,
+)
+from phosphonorm.evaluation._comparison.folds import Scored, make_splits
+from phosphonorm.evaluation._comparison.planting import AnchorMap
+from phosphonorm.evaluation._comparison.recommendation import recommend, simplest_of_the_best
+from phosphonorm.evaluation._comparison.result import Comparison, run_folds, summarize
+from phosphonorm.evaluation._comparison.standards import Standard, known_truth
+from phosphonorm.evaluation._comparison.yardstick import Yardstick
 
 
 def compare_normalizers(
     candidates: Mapping[str, Any] | None,
     adata: AnnData,
-    groupby: str = "condition",
+    groupby: str | Experiment = "condition",
     cv: Any = None,
     n_jobs: int | None = None,
     *,
@@ -65,7 +76,7 @@ def compare_normalizers(
     adata : AnnData
         Before normalization and imputation.
     groupby : str, default="condition"
-        The ``obs`` column of conditions. Each needs at least two runs.
+        The ``obs`` column of conditions. Those with a single run are not scored.
     cv : int, "batch", splitter or list of (train, test), optional
         The default is 5 folds balanced by condition and batch, or one per sample up to 6 samples.
         "batch" holds out one whole batch at a time.
@@ -75,7 +86,7 @@ def compare_normalizers(
         The non-enriched runs, unless they are already attached.
     replicate_key : str, optional
         The ``obs`` column that names the sample of each technical replicate, so that they share
-        a fold. The default is ``"sample"`` if there is such a column.
+        a fold. The default is the one that ``analyze`` finds, such as ``"sample"``.
     modification : str, default="Phospho"
         What the anchors carry.
     batch_key : str or None, default="auto"
@@ -85,7 +96,7 @@ def compare_normalizers(
         batch step of your own.
     bridge_key : str or None, default="is_bridge"
         The ``obs`` column that marks the bridges. They and QC pools (``obs["is_qc"]``, or the
-        condition "QC") are no condition, and are not scored.
+        condition "QC") are no condition, and are not scored. Empty channels are left out.
     housekeeping : str or list of str, optional
         Features that make ``HousekeepingNormalizer`` one more candidate.
     unchanged : str, boolean mask or feature names, optional
@@ -119,15 +130,17 @@ def compare_normalizers(
     """
     check_candidates(candidates, adata)
     check_number("random_state", random_state, 0, integer=True)
-    adata = given = as_working_copy(adata, scale, layer)
+    given = as_working_copy(adata, scale, layer)
+    experiment, kept_runs = _experiment(given, groupby, replicate_key, bridge_key)
+    adata = given = given if kept_runs.all() else given[kept_runs].copy()
+    adata.obs = experiment.obs
     if reference is not None:
         reference = as_working_copy(reference, "auto" if scale_on_record(reference) else scale)
         adata = attach_reference(adata, reference)
     data = unpack(adata)
-    roles = read_roles(data, groupby, replicate_key, bridge_key)
-    conditions, units = roles.conditions, roles.units
-    require_replicates(conditions, roles.names)
-    truth = known_truth(data, roles.names, unchanged, true_log2fc, contrast)
+    scored = Scored.of(experiment, data)
+    conditions, units = scored.conditions, scored.units
+    truth = known_truth(data, scored.names, unchanged, true_log2fc, contrast)
     paired = attached_reference(adata)
     anchors = AnchorMap.find(data, paired, modification)
     kept, named = ~secondary_controls(data), _housekeeping(data, housekeeping)
@@ -151,21 +164,18 @@ def compare_normalizers(
     names = [] if housekeeping is None else ["housekeeping"]
     if candidates is None:
         has_anchors = reference is not None or anchors is not None
-        names += default_names(adata, data, roles, batches, has_anchors=has_anchors)
+        names += default_names(adata, data, experiment, batches, has_anchors=has_anchors)
     steps_by_name = partial(
         candidate_steps,
-        obs=data.obs,
-        groupby=groupby,
+        experiment=experiment,
         batch_key=batch_key,
-        bridge_key=bridge_key,
-        replicate_key=roles.replicate_key,
         modification=modification,
         housekeeping=housekeeping,
     )
     candidates = {name: _joined(steps_by_name(name)) for name in names} | dict(candidates or {})
 
     batch_codes = None if batches is None else batches.codes
-    splits = make_splits(cv, conditions, units, random_state, batch_codes)
+    splits = make_splits(cv, scored, random_state, batch_codes, kept_runs)
     all_steps = [step for each in candidates.values() for step in steps_of(each)]
     standard = Standard.choose(adata, data, truth, paired, anchors, all_steps)
     yardstick = Yardstick.learn(data, conditions, units, standard)
@@ -185,12 +195,27 @@ def compare_normalizers(
         refits,
         yardstick,
     )
-    scores = run_folds(candidates, validation.score, len(splits), n_jobs, progress)
+    scores, notices = run_folds(candidates, validation.score, len(splits), n_jobs, progress)
     summary = summarize(scores)
     chosen = simplest_of_the_best(summary, candidates)
-    advice = recommend(summary, chosen, candidates, yardstick, standard, batches)
-    refitter = Refitter(candidates, given, scale, layer, reference)
-    return Comparison(scores, summary, advice, chosen, refitter)
+    advice = recommend(
+        summary, chosen, candidates, yardstick, standard, batches, scored.unreplicated
+    )
+    refitter = Refitter(candidates, given, scale, layer, reference, experiment)
+    return Comparison(scores, summary, advice, chosen, refitter, notices)
+
+
+def _experiment(
+    adata: AnnData, groupby: str | Experiment, replicate_key: str | None, bridge_key: str | None
+) -> tuple[Experiment, np.ndarray]:
+    """The experiment, and the runs that it keeps. The workflow passes its own for ``groupby``."""
+    if isinstance(groupby, Experiment):
+        return groupby, np.ones(adata.n_obs, dtype=bool)
+    given = {
+        "groupby": groupby, "replicate_key": replicate_key, "batch_key": "none",
+        "bridge_key": None if bridge_key == "is_bridge" else bridge_key or "none",
+    }  # fmt: skip
+    return infer_experiment(unpack(adata), given, purpose="comparison")[:2]
 
 
 def _joined(steps: list[tuple[str, Any]]) -> Any:

@@ -9,11 +9,11 @@ import pandas as pd
 from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.estimators.normalizers import FactorNormalizer
 from phosphonorm._core.runtime.messages import listing
-from phosphonorm.evaluation._batches import Batches
-from phosphonorm.evaluation._candidates import steps_of
-from phosphonorm.evaluation._comparison import opening_sentence
-from phosphonorm.evaluation._standards import Standard
-from phosphonorm.evaluation._yardstick import Shift, Yardstick
+from phosphonorm.evaluation._comparison.batches import Batches
+from phosphonorm.evaluation._comparison.candidates import steps_of
+from phosphonorm.evaluation._comparison.result import opening_sentence
+from phosphonorm.evaluation._comparison.standards import Standard
+from phosphonorm.evaluation._comparison.yardstick import Shift, Yardstick
 from phosphonorm.normalize import MedianCenterer
 
 _WEAKNESSES = {
@@ -44,6 +44,7 @@ def recommend(
     yardstick: Yardstick,
     standard: Standard | None,
     batches: Batches | None,
+    unreplicated: list[str],
 ) -> str:
     sentences = [opening_sentence(summary)]
     if summary.loc[chosen, "tied"]:
@@ -65,6 +66,10 @@ def recommend(
         sentences.append(
             f"A feature's shift in a batch has an SD of {batches.effect_sd:.2f} log2. A batch step "
             "serves plots and classifiers; for tests, put the batch in the model instead."
+        )
+    if unreplicated:
+        sentences.append(
+            f"The conditions {listing(unreplicated)} have one sample each, and were not scored."
         )
     usable = {name: candidates[name] for name in summary.index[summary["failure"] == ""]}
     return " ".join([*sentences, *_assumptions(usable, chosen, yardstick, standard)])

@@ -1,7 +1,6 @@
-"""Running every candidate on every fold, and ranking the results."""
+"""Running every candidate on every fold, ranking the results, and refitting the winner."""
 
 import textwrap
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,9 +13,10 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from tqdm import tqdm
 
-from phosphonorm._core.runtime.messages import PhosphonormWarning, check_number, listing
-from phosphonorm.evaluation._explanations import EXPLANATIONS, OF_IMPUTERS
-from phosphonorm.evaluation._refitting import Refitter
+from phosphonorm._core.runtime.messages import check_number, collecting, listing
+from phosphonorm._core.runtime.notices import PYTHON, Interface, Notice, joined, notice_of
+from phosphonorm.evaluation._comparison.candidates import Refitter
+from phosphonorm.evaluation._comparison.explanations import EXPLANATIONS, OF_IMPUTERS
 
 # Relative differences in error: one that is never worth a choice, and one that is never a tie.
 _NEGLIGIBLE, _NOTABLE = 0.01, 0.02
@@ -57,6 +57,7 @@ class Comparison:
     recommendation: str
     best_name_: str = ""
     _refitter: Refitter | None = field(default=None, compare=False)
+    _notices: Mapping[str, str] = field(default_factory=dict, compare=False)  # by their text
 
     @cached_property
     def best_estimator_(self) -> Any:
@@ -86,12 +87,19 @@ class Comparison:
         return self._refitter
 
     def __repr__(self) -> str:
+        return self._printed(PYTHON)
+
+    def _worded(self, text: str, interface: Interface) -> str:
+        """A failure or warning of the tables, which hold only its text."""
+        return interface.spell(self._notices.get(text, text))
+
+    def _printed(self, interface: Interface) -> str:
         meanings = {name: text for name, text in self.explanations.items() if name in _PRINTED}
         shown = ["rank", "tied", *meanings]
         table = self.summary[shown].rename(columns=lambda name: name.removesuffix("_error"))
         table.insert(3, "+-", self.summary["overall_error_se"])
         notes = [
-            f"{name} {verb}: {text}"
+            f"{name} {verb}: {self._worded(text, interface)}"
             for column, verb in (("failure", "failed"), ("warning", "warned"))
             for name, text in self.summary[column].items()
             if text
@@ -120,7 +128,8 @@ def run_folds(
     n_folds: int,
     n_jobs: int | None,
     progress: bool | None,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The scores, and the notices behind the texts of their failures and warnings."""
     tasks = [
         delayed(_attempt)(score, name, estimator, fold)
         for name, estimator in candidates.items()
@@ -139,35 +148,31 @@ def run_folds(
             leave=False,
         )
     )
-    scores = pd.DataFrame(rows)
+    notices = {str(row[name]): row[name] for row in rows for name in ("failure", "warning")}
+    scores = pd.DataFrame(rows).astype({"failure": str, "warning": str})
     if (scores["failure"] != "").groupby(scores["candidate"]).any().all():
         first = scores[scores["failure"] != ""].drop_duplicates("candidate")
-        raise ValueError(
-            "Every candidate failed. "
-            + " ".join(first["candidate"].astype(str) + ": " + first["failure"])
-        )
-    return scores[
-        [
-            "candidate",
-            "fold",
-            *(name for name in scores if name not in _BOOKKEEPING),
-            "failure",
-            "warning",
+        causes = [
+            Notice("{name}: {cause}", name=name, cause=notices[failure])
+            for name, failure in zip(first["candidate"], first["failure"], strict=True)
         ]
-    ]
+        raise ValueError(joined(["Every candidate failed.", *causes]))
+    measured = [name for name in scores if name not in _BOOKKEEPING]
+    return scores[["candidate", "fold", *measured, "failure", "warning"]], notices
 
 
 def _attempt(score: ScoreFold, name: str, estimator: Any, fold: int) -> dict[str, Any]:
     row: dict[str, Any] = {"candidate": name, "fold": fold, "failure": ""}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PhosphonormWarning)
+    with collecting() as notices:
         try:
             row |= score(
                 None if estimator is None or estimator == "passthrough" else clone(estimator), fold
             )
         except Exception as error:  # one broken candidate must not cost the others' results
-            row["failure"] = f"{type(error).__name__}: {error}"
-    return row | {"warning": str(caught[0].message) if caught else ""}
+            row["failure"] = Notice(
+                "{name}: {error}", name=type(error).__name__, error=notice_of(error) or str(error)
+            )
+    return row | {"warning": next(iter(notices), "")}
 
 
 def summarize(scores: pd.DataFrame) -> pd.DataFrame:

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 from scipy import special
 
-from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import has_levels
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanmedian
-from phosphonorm.evaluation._terms import in_full, term_columns
+from phosphonorm.evaluation._checks.terms import in_full, term_columns
 
 _MOST_FEATURES = 5000
 # In sound public mixtures the typical feature differs by up to 0.51 log2 as read, and mode
@@ -24,12 +23,11 @@ _LARGE_ALONE, _ERRORS_ALONE = 0.9, 4  # without replicates
 
 
 def normalization_moves(
-    before: AnnData, after: AnnData, experiment: Experiment, contrasts: Sequence[Contrast]
+    old: Matrix, new: Matrix, experiment: Experiment, contrasts: Sequence[Contrast]
 ) -> pd.DataFrame:
     """The table that ``TableAnalysis.normalization_moves`` describes."""
-    old, new = unpack(before), unpack(after)
     columns = np.arange(0, new.n_features, -(-new.n_features // _MOST_FEATURES))
-    as_read = old.log2(before.var_names.get_indexer(new.features[columns]))
+    as_read = old.log2(old.features.get_indexer(new.features[columns]))
     if new.imputed is not None:
         as_read = np.where(new.imputed[:, columns], np.nan, as_read)
     as_read, normalized = as_read[experiment.rows], new.log2(columns)[experiment.rows]

@@ -5,6 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.experiment.experiment import (
+    RESERVED,
+)
+
 # The numbers that steps and simulators write about each sample. They follow the values.
 _WRITTEN_BY_US = re.compile(r".*_factor|(pairwise|vsn)_.*|n_replicates|true_loading|true_shift")
 _MOST_LEVELS = 0.75  # per sample; with more, a column is an identifier with a few repeats
@@ -17,7 +21,13 @@ def design_columns(obs: pd.DataFrame) -> list[str]:
         known, levels = column.count(), column.astype(str)[column.notna()].nunique()
         is_identifier = not _is_quantity(column) and levels > _MOST_LEVELS * known
         is_result = _is_quantity(column) and _WRITTEN_BY_US.fullmatch(str(name))
-        if not is_result and known >= 3 and levels > 1 and not is_identifier:
+        if (
+            name not in RESERVED
+            and not is_result
+            and known >= 3
+            and levels > 1
+            and not is_identifier
+        ):
             names.append(name)
     return names
 

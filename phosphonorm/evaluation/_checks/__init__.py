@@ -1,0 +1,1 @@
+"""Signs that the runs or the design of an experiment may mislead its tests."""

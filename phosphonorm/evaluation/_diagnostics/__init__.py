@@ -1,0 +1,1 @@
+"""Tables that describe one data set as it is."""
