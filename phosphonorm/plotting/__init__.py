@@ -19,6 +19,7 @@ from phosphonorm.plotting._fold_changes import (
     fold_change_boxes,
     fold_change_heatmap,
     fold_change_ma,
+    global_shifts,
 )
 from phosphonorm.plotting._labels import (
     MOST_NAMES,
@@ -66,6 +67,7 @@ __all__ = [
     "fold_change_boxes",
     "fold_change_heatmap",
     "fold_change_ma",
+    "global_shifts",
     "imputation_densities",
     "ksea_bars",
     "ma",

@@ -170,6 +170,56 @@ def anchor_ratios(
     return ax
 
 
+def global_shifts(shifts: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw each contrast's global shift beside its negative control, which should be at zero.
+
+    Parameters
+    ----------
+    shifts : pandas.DataFrame
+        From :meth:`phosphonorm.PairwiseNormalizer.global_shifts`. The shift has its interval, and
+        the control two standard errors to each side.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    anchor_ratios : The anchors and the factor of each run.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> tables = pn.datasets.simulate_enrichment(n_peptides=300, recovery_bias=0.3)
+    >>> ax = global_shifts(pn.PairwiseNormalizer().fit(*tables).global_shifts())
+    """
+    if not (isinstance(shifts, pd.DataFrame) and "negative_control" in shifts):
+        raise TypeError("Pass the table that a PairwiseNormalizer's global_shifts() returns.")
+    ax, y = style.axes(ax), np.arange(len(shifts))
+    series = {"shift, with its interval": ("log2_shift", shifts["ci_high"] - shifts["log2_shift"])}
+    if shifts["negative_control"].notna().any():
+        series["negative control, ± 2 SE"] = ("negative_control", 2 * shifts["negative_control_se"])
+    else:
+        style.set_title(ax, "No negative control: it needs unmodified peptides with sequences")
+    handles = [
+        ax.errorbar(
+            shifts[column],
+            y + 0.24 * (index - (len(series) - 1) / 2),
+            xerr=margin,
+            fmt="oD"[index],
+            color=(style.VERMILION, style.BLUE)[index],
+            ms=5,
+        )
+        for index, (column, margin) in enumerate(series.values())
+    ]
+    ax.axvline(0, color=style.GREY, lw=0.8, zorder=0)
+    style.category_ticks(ax, style.contrast_labels(list(shifts["contrast"])), "y")
+    ax.set(xlabel="log2 global shift", ylabel="Contrast", ylim=(len(y) - 0.5, -0.5))
+    style.legend(ax, handles, list(series))
+    return ax
+
+
 def comparison_scores(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw each candidate's overall error with its standard error, and the two parts of it."""
     summary, ax = comparison.summary, style.axes(ax)

@@ -194,6 +194,34 @@ def test_pooling_gives_replicates_one_shift():
         pn.PairwiseNormalizer(pool_replicates=True).fit(*tables)
 
 
+@pytest.mark.parametrize("method", ["paper", "robust"])
+def test_a_name_that_two_conditions_use_is_two_samples(method):
+    enriched, plain = pn.datasets.simulate_enrichment(n_peptides=300)
+    normalizer = pn.PairwiseNormalizer(method=method, replicate_key="sample", pool_replicates=True)
+    expected, table = normalizer.fit_transform(enriched, plain).X, normalizer.global_shifts()
+    enriched.obs["sample"] = "P" + enriched.obs["sample"].str[-1]
+    assert_allclose(normalizer.fit_transform(enriched, plain).X, expected)
+    pd.testing.assert_frame_equal(normalizer.global_shifts(), table)
+
+    enriched.obs = enriched.obs.rename(columns={"condition": "treatment"})
+    with pytest.warns(pn.PhosphonormWarning, match="pooled as one sample.*groupby='treatment'"):
+        normalizer.fit(enriched, plain).global_shifts("treatment")
+    normalizer.set_params(groupby="treatment")
+    assert_allclose(normalizer.fit_transform(enriched, plain).X, expected)
+    pd.testing.assert_frame_equal(normalizer.global_shifts(), table)
+
+
+def test_qc_pools_and_runs_without_a_condition_are_normalized_too():
+    enriched, plain = pn.datasets.simulate_enrichment(n_peptides=300)
+    enriched.obs["is_qc"] = np.arange(12) == 0
+    enriched.obs.loc[enriched.obs_names[-2:], "condition"] = np.nan
+    normalizer = pn.PairwiseNormalizer(replicate_key="sample", pool_replicates=True)
+    factors = normalizer.fit(enriched, plain).factors_.to_numpy()
+    assert factors[0] != factors[1]
+    assert factors[-1] == factors[-2]
+    assert normalizer.transform(enriched[:1]).obs["pairwise_factor"].item() == factors[0]
+
+
 def test_batches_without_a_common_anchor_are_refused():
     enriched, plain = pn.datasets.simulate_enrichment(n_peptides=200)
     plain.X[:6, :30] = plain.X[6:, 30:60] = np.nan

@@ -54,6 +54,7 @@ def gallery(n_conditions, n_samples):
             pl.enrichment_bars, pn.enrichment.over_representation(results, sets)
         ),
         "fold_change_heatmap": partial(pl.fold_change_heatmap, stages, list(raw.var_names[:12])),
+        "global_shifts": partial(pl.global_shifts, normalizer.global_shifts()),
         "ksea_bars": partial(pl.ksea_bars, pn.enrichment.ksea(results, substrates)),
         "ma one": partial(pl.ma, raw, raw.obs_names[0]),
         "protein_sites": partial(pl.protein_sites, results, "GENE1"),

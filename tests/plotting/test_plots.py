@@ -45,6 +45,19 @@ def test_every_figure_is_labelled_and_legible(n_conditions, n_samples):
             ), name
 
 
+def test_the_shift_stands_beside_its_control():
+    enriched, plain = pn.datasets.simulate_enrichment(n_peptides=200, recovery_bias=0.3)
+    table = pn.PairwiseNormalizer().fit(enriched, plain).global_shifts()
+    shift, control = pn.pl.global_shifts(table, ax=new_axes()).containers
+    assert_allclose(
+        shift[2][0].get_segments()[0][:, 0], table.loc[0, ["ci_low", "ci_high"]].tolist()
+    )
+    assert_allclose(control[0].get_xdata().astype(float), table["negative_control"])
+    without = pn.pl.global_shifts(table.assign(negative_control=np.nan), ax=new_axes())
+    assert len(without.containers) == 1
+    assert "No negative control" in without.get_title()
+
+
 def test_figures_show_the_numbers():
     adata = r_input("log2_missing_input")
     results = pn.stats.differential_abundance(adata, contrasts=["drugA_vs_ctrl"])

@@ -175,7 +175,8 @@ class PairwiseNormalizer(BackgroundTransformer):
         leaves the others, since the lifted ones overtake the sample median and push it up.
 
         ``negative_control`` is the shift that the method finds in unmodified peptides that resemble
-        the anchors and that "matched" did not learn from. Their true shift is about 0.
+        the anchors and that "matched" did not learn from. Their true shift is about 0. With
+        "matched", whatever they show also widens the interval.
 
         Parameters
         ----------
@@ -221,8 +222,10 @@ class PairwiseNormalizer(BackgroundTransformer):
             }
             contrasts = [{name: usual[name]} if name in usual else name for name in medians.index]
         pairs = contrasts_of(conditions, control, contrasts)
+        shifts, controls = self._shifts.take(runs), self._control.take(runs)
+        is_corrected = self._method.matches_peptides
         table = shift_table(
-            self._shifts.take(runs), self._control.take(runs), experiment, pairs, confidence
+            shifts, controls, experiment, pairs, confidence, is_corrected=is_corrected
         )
         if medians is not None:
             typical = medians.reindex(table["contrast"]).to_numpy()

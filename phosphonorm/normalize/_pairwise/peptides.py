@@ -18,7 +18,12 @@ from phosphonorm._core.estimators.reference.run_level import RunLevel
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm.normalize._pairwise import fit
 from phosphonorm.normalize._pairwise.anchors import Anchors
-from phosphonorm.normalize._pairwise.properties import MAIN, peptide_properties, retention_times
+from phosphonorm.normalize._pairwise.properties import (
+    MAIN,
+    peptide_properties,
+    retention_times,
+    spreads,
+)
 
 _MOST_SEQUENCES = 20_000  # more would cost time and add no precision that the anchors could use
 _CONTROLS = 600  # gives the control a standard error of about 0.03 log2 on noisy data
@@ -104,10 +109,10 @@ def _thinned(table: Matrix, rows: np.ndarray) -> np.ndarray:
 
 def _nearest(peptides: pd.DataFrame, anchors: pd.DataFrame, among: np.ndarray) -> np.ndarray:
     """Mark each anchor's k nearest peptides, by Euclidean distance in the standardized properties."""
-    sds = peptides[MAIN].std(ddof=0).replace(0, np.inf)
+    points, targets = peptides[MAIN].to_numpy(), anchors[MAIN].to_numpy()
+    sds = spreads(points)
     candidates = np.flatnonzero(among)
     # Beyond a quarter of the candidates, the neighbours would no longer resemble the anchors.
     k = max(1, min(_CONTROLS, len(candidates) // 4) // len(anchors))
-    tree = KDTree((peptides[MAIN] / sds).to_numpy()[candidates])
-    neighbours = tree.query((anchors[MAIN] / sds).to_numpy(), k=k)[1]
+    neighbours = KDTree(points[candidates] / sds).query(targets / sds, k=k)[1]
     return np.isin(np.arange(len(peptides)), candidates[neighbours])

@@ -48,6 +48,12 @@ def peptide_properties(var: pd.DataFrame, intensity: np.ndarray) -> pd.DataFrame
     return pd.DataFrame(main | counts | others, dtype=float)
 
 
+def spreads(properties: np.ndarray) -> np.ndarray:
+    """Each column's SD to standardize by; infinite for a constant one, which then plays no part."""
+    sds = properties.std(axis=0)
+    return np.where(sds > 1e-9, sds, np.inf)
+
+
 def retention_times(var: pd.DataFrame) -> np.ndarray:
     """NaN where the table gives none."""
     if "retention_time" not in var:

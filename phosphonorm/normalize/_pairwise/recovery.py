@@ -4,9 +4,9 @@ For run i and unmodified peptide j, with the training profile m and the properti
 
     log2 y_ij - m_j = a_i + b_i' f(x_j) + e_ij.
 
-f holds natural splines of intensity, hydrophobicity and length, the products of each pair of main
-properties, and the counts of residues. Each run is fitted alone. Its prediction for an anchor is
-what that anchor would have done without a change in the modification.
+f holds the six main properties, natural splines of the three continuous ones, the product of each
+pair, and the counts of residues. Each run is fitted alone. Its prediction for an anchor is what
+that anchor would have done without a change in the modification.
 """
 
 from dataclasses import dataclass
@@ -23,12 +23,13 @@ from phosphonorm._core.numerics.summaries import MAD_TO_SD
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.normalize._pairwise.fit import HUBER
 from phosphonorm.normalize._pairwise.peptides import Peptides, peptide_keys
-from phosphonorm.normalize._pairwise.properties import CONTINUOUS, MAIN
+from phosphonorm.normalize._pairwise.properties import CONTINUOUS, MAIN, spreads
 
 # Knots lie far into the tails, where losses set in and where anchors often are.
 _KNOT_QUANTILES = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
-# A penalty worth a few peptides. It settles collinear and rare terms, and spares the others.
-_RIDGE = 3.0
+# The ridge penalties, in peptides' worth: none on the intercept, next to none on the linear terms.
+# The other terms are drawn to 0 where few peptides speak for them, which leaves a linear model.
+_LINEAR_PENALTIES, _PENALTY = [0.0] + [0.01] * len(MAIN), 3.0
 _FEWEST_IN_RUN = 50  # about one peptide for each coefficient
 _TOLERANCE = 1e-4  # in log2, of the change in the fitted values
 _MOST_ITERATIONS = 50
@@ -73,12 +74,12 @@ class RecoveryModel:
 
 
 def huber_ridge(terms: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """Huber regression with a ridge penalty on all terms but the first, the intercept.
+    """Huber regression with a ridge penalty, for ``terms`` in the order of ``_terms``.
 
     Huber's method of modified residuals: b += (X'X + L)^-1 (X' clip(r, -cs, cs) - L b), where s is
     the scaled median absolute residual and L the diagonal penalty. X'X is factored only once.
     """
-    penalty = np.r_[0.0, np.full(terms.shape[1] - 1, _RIDGE)]
+    penalty = np.r_[_LINEAR_PENALTIES, np.full(terms.shape[1] - len(_LINEAR_PENALTIES), _PENALTY)]
     factor = cho_factor(terms.T @ terms + np.diag(penalty))
     coefficients = cho_solve(factor, terms.T @ response)
     fitted = terms @ coefficients
@@ -95,17 +96,17 @@ def huber_ridge(terms: np.ndarray, response: np.ndarray) -> np.ndarray:
 
 def _terms(properties: pd.DataFrame, training: pd.DataFrame) -> np.ndarray:
     """f(x), after an intercept. Knots, means and SDs are those of the training peptides."""
+    values, known = (table.to_numpy() for table in (properties[MAIN], training[MAIN]))
+    scores = ((values - known.mean(axis=0)) / spreads(known)).T
     splines = []
     for name in CONTINUOUS:
         knots = np.unique(np.quantile(training[name], _KNOT_QUANTILES))
         # In this basis a coefficient is the curve's value at a knot, which suits the penalty.
         to_knot_values = np.linalg.inv(natural_spline(knots, knots))
         splines.append(natural_spline(properties[name].to_numpy(), knots) @ to_knot_values)
-    sds = training[MAIN].std(ddof=0).replace(0, np.inf)
-    scores = ((properties[MAIN] - training[MAIN].mean()) / sds).to_numpy().T
     products = [first * second for first, second in combinations(scores, 2)]
-    counts = properties.drop(columns=CONTINUOUS)
-    return np.column_stack([np.ones(len(properties)), *splines, *products, counts])
+    counts = properties.to_numpy()[:, len(MAIN) :]
+    return np.column_stack([np.ones(len(values)), *scores, *splines, *products, counts])
 
 
 def _check_overlap(anchors: pd.DataFrame, training: pd.DataFrame) -> None:

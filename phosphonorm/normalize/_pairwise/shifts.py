@@ -23,10 +23,14 @@ def shift_table(
     experiment: Experiment,
     chosen: list[Contrast],
     confidence: float,
+    *,
+    is_corrected: bool,
 ) -> pd.DataFrame:
     """Differences of mean shifts between conditions, with their intervals and negative controls.
 
-    ``shifts`` and ``control`` have a row for each run of the experiment that is a sample.
+    ``shifts`` and ``control`` have a row for each run of the experiment that is a sample. Where
+    the method ``is_corrected`` for the peptides' properties, the control estimates the error that
+    the correction leaves, and its square is added to the variance.
     """
     conditions, samples, replicates = experiment.condition_of, experiment.sample_of, "runs"
     if conditions.max() + 3 <= samples.max() + 1 < len(samples):
@@ -37,13 +41,15 @@ def shift_table(
         conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
     weights = weight_matrix(chosen) @ _averaging(conditions)
     scatter = run_scatter(*shifts, conditions)
-    errors = combination_errors(weights, shifts.influence, scatter)
-    estimates, margin = weights @ shifts.log2, errors.margin(confidence)
     # The control asks what happened in these very runs, so only its peptides' noise counts.
     is_unknown = (weights != 0) @ np.isnan(control.log2)
-    moved = np.where(is_unknown, np.nan, weights @ np.nan_to_num(control.log2))
-    moved_se = np.linalg.norm(weights @ np.nan_to_num(control.influence), axis=1)
-    least = np.maximum(_MUCH_OF_SHIFT * np.abs(estimates), _CONTROL_Z * moved_se)
+    controls = np.where(is_unknown, np.nan, weights @ np.nan_to_num(control.log2))
+    control_ses = np.linalg.norm(weights @ np.nan_to_num(control.influence), axis=1)
+    errors = combination_errors(weights, shifts.influence, scatter)
+    if is_corrected:
+        errors = errors._replace(se=np.hypot(errors.se, np.nan_to_num(controls)))
+    estimates, margin = weights @ shifts.log2, errors.margin(confidence)
+    least = np.maximum(_MUCH_OF_SHIFT * np.abs(estimates), _CONTROL_Z * control_ses)
     table = pd.DataFrame(
         {
             "contrast": [pair.name for pair in chosen],
@@ -53,23 +59,21 @@ def shift_table(
             "ci_high": estimates + margin,
             "p_value": 2 * special.stdtr(errors.df, -np.abs(divide(estimates, errors.se))),
             "replicates": replicates if scatter.df else "none",
-            "negative_control": moved,
-            "negative_control_se": np.where(is_unknown, np.nan, moved_se),
-            "biased": np.abs(moved) >= np.maximum(least, _NEGLIGIBLE_CONTROL),
+            "negative_control": controls,
+            "negative_control_se": np.where(is_unknown, np.nan, control_ses),
+            "biased": np.abs(controls) >= np.maximum(least, _NEGLIGIBLE_CONTROL),
         }
     )
     table["verdict"] = [
-        _verdict(shift, low, high, is_pair=contrast.is_pair, has_replicates=scatter.df > 0)
-        + _control_verdict(shift, control_shift, is_pair=contrast.is_pair, is_biased=is_biased)
-        for contrast, shift, low, high, control_shift, is_biased in zip(
-            chosen,
-            estimates,
-            table["ci_low"],
-            table["ci_high"],
-            moved,
-            table["biased"],
-            strict=True,
+        _verdict(
+            row.log2_shift,
+            row.ci_low,
+            row.ci_high,
+            is_pair=one.is_pair,
+            has_replicates=scatter.df > 0,
         )
+        + _control_verdict(row.log2_shift, row.negative_control, row.biased, is_pair=one.is_pair)
+        for one, row in zip(chosen, table.itertuples(), strict=True)
     ]
     return table
 
@@ -89,7 +93,7 @@ def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replic
     return text if has_replicates else f"{text} Without replicates, that range is too narrow."
 
 
-def _control_verdict(shift: float, control: float, *, is_pair: bool, is_biased: bool) -> str:
+def _control_verdict(shift: float, control: float, is_biased: bool, *, is_pair: bool) -> str:
     if np.isnan(control):
         return " There is no negative control, which needs unmodified peptides with sequences."
     text = (
