@@ -97,8 +97,8 @@ def test_retention_times_stand_in_for_hydrophobicity(tables):
 def test_the_controls_are_held_out(tables):
     enriched, plain = tables
     normalizer = pn.PairwiseNormalizer(method="matched").fit(enriched, plain)
-    learned = {key.split()[0] for key in normalizer._baseline.model.keys}
-    unused = ~plain.var["sequence"].isin(learned) & (plain.var["modification"] == "")
+    learned = plain.var_names.isin(normalizer._baseline.model.names)
+    unused = ~learned & (plain.var["modification"] == "")
     before = normalizer.global_shifts().iloc[0]
     plain.X[:4, unused] /= 2**0.5  # leaves their intensity, by which they are chosen
     plain.X[4:, unused] *= 2**0.5

@@ -6,6 +6,7 @@ import pandas as pd
 from anndata import AnnData
 from sklearn.utils.validation import check_is_fitted
 
+from phosphonorm._core.data.identity import identifying_columns
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.normalizers import apply_factors
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
@@ -237,6 +238,7 @@ class PairwiseNormalizer(BackgroundTransformer):
     ) -> None:
         self._check_parameters()
         data, tables = data.measured(), _measured(reference, background)
+        self._known_tables = {role: identifying_columns(one.var) for role, one in tables.items()}
         self._method = METHODS[self.method]()
         self._anchors = Anchors.find(
             data,
@@ -323,6 +325,8 @@ class PairwiseNormalizer(BackgroundTransformer):
         self, data: Matrix, reference: Matrix, background: Matrix | None = None
     ) -> Result:
         measured, tables = data.measured(), _measured(reference, background)
+        for role in tables.keys() & self._known_tables.keys():
+            tables[role] = tables[role].named_like(self._known_tables[role])
         medians = self._level.log2(measured)
         baseline = self._baseline.log2(tables)[0]
         ratios = self._log2_ratios(measured, tables["reference"], medians, baseline)

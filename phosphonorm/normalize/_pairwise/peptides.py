@@ -35,7 +35,7 @@ class Peptides:
     """The unmodified peptides of the training runs, in an order that the table's does not affect."""
 
     role: str  # the table that holds them: "reference" or "background"
-    keys: pd.Index
+    names: pd.Index
     log2: np.ndarray  # (n_runs, n_peptides)
     properties: pd.DataFrame
     anchor_properties: pd.DataFrame  # with NaN for an anchor that cannot be described
@@ -53,8 +53,7 @@ class Peptides:
             usable[anchors.reference.positions] = False
         else:
             role, usable = "background", usable_peptides(data, tables["background"], modification)
-        rows = _thinned(tables[role], np.flatnonzero(usable))
-        table = tables[role].take_features(rows)
+        table = _thinned(tables[role], np.flatnonzero(usable))
         levels = RunLevel.by_profile(table).log2(table).astype(float)[:, None]
         anchor_var = anchors.annotations(data, reference)
         anchor_log2 = np.log2(anchors.intensities(data, reference)[1])
@@ -75,8 +74,8 @@ class Peptides:
         # the anchors too.
         is_control = _nearest(properties, anchor_properties.dropna(), among=sequences % 2 == 0)
         is_held_out = np.isin(sequences, sequences[is_control])
-        keys, log2 = peptide_keys(tables[role])[rows[order]], table.log2(order)
-        return cls(role, keys, log2, properties, anchor_properties, is_control, is_held_out)
+        names, log2 = table.features[order], table.log2(order)
+        return cls(role, names, log2, properties, anchor_properties, is_control, is_held_out)
 
     def negative_control(self, baseline: np.ndarray) -> fit.Factors:
         """The run factors that the controls give when they are treated as anchors.
@@ -88,23 +87,16 @@ class Peptides:
         return fit.huber_factors(ratios - levels, sds)
 
 
-def peptide_keys(table: Matrix) -> pd.Index:
-    """Sequence and modification. Rows that share both, as charge states do, add their name."""
-    var = with_peptide_columns(table.var)
-    keys = pd.Index(text_column(var, "sequence") + " " + text_column(var, "modification"))
-    return keys.where(~keys.duplicated(keep=False), keys + " " + table.features.astype(str))
-
-
 def _sequence_numbers(table: Matrix) -> np.ndarray:
     """Each row's rank among the distinct sequences."""
     return pd.factorize(text_column(with_peptide_columns(table.var), "sequence"), sort=True)[0]
 
 
-def _thinned(table: Matrix, rows: np.ndarray) -> np.ndarray:
+def _thinned(table: Matrix, rows: np.ndarray) -> Matrix:
     """These rows or, of very many, those of every k-th sequence."""
     sequences = np.unique(_sequence_numbers(table)[rows], return_inverse=True)[1]
     step = 1 + sequences.max(initial=0) // _MOST_SEQUENCES
-    return rows[sequences % step == 0]
+    return table.take_features(rows[sequences % step == 0])
 
 
 def _nearest(peptides: pd.DataFrame, anchors: pd.DataFrame, among: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from phosphonorm._core.numerics.splines import natural_spline
 from phosphonorm._core.numerics.summaries import MAD_TO_SD
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.normalize._pairwise.fit import HUBER
-from phosphonorm.normalize._pairwise.peptides import Peptides, peptide_keys
+from phosphonorm.normalize._pairwise.peptides import Peptides
 from phosphonorm.normalize._pairwise.properties import CONTINUOUS, MAIN, spreads
 
 # Knots lie far into the tails, where losses set in and where anchors often are.
@@ -39,7 +39,7 @@ _MOST_ITERATIONS = 50
 class RecoveryModel:
     """What the training runs fix: the peptides, their profile, and the terms f(x)."""
 
-    keys: pd.Index  # (n_peptides,)
+    names: pd.Index  # (n_peptides,)
     profile: np.ndarray  # (n_peptides,)
     terms: np.ndarray  # (n_peptides, n_terms)
     anchor_terms: np.ndarray  # (n_anchors, n_terms)
@@ -52,7 +52,7 @@ class RecoveryModel:
         training = peptides.properties[used]
         _check_overlap(peptides.anchor_properties.dropna(), training)
         return cls(
-            peptides.keys[used],
+            peptides.names[used],
             training["intensity"].to_numpy(),
             _terms(training, training),
             _terms(peptides.anchor_properties, training),
@@ -61,9 +61,8 @@ class RecoveryModel:
 
     def coefficients(self, table: Matrix) -> np.ndarray:
         """(n_runs, n_terms); NaN for a run with too few of the peptides."""
-        keys = peptide_keys(table)
-        distinct = np.flatnonzero(~keys.duplicated(keep=False))
-        columns = np.append(distinct, -1)[keys[distinct].get_indexer(self.keys)]
+        distinct = np.flatnonzero(~table.features.duplicated(keep=False))
+        columns = np.append(distinct, -1)[table.features[distinct].get_indexer(self.names)]
         coefficients = np.full((table.n_samples, self.terms.shape[1]), np.nan)
         for run, log2 in enumerate(table.log2_rows()):
             ratios = log2[columns] - self.profile

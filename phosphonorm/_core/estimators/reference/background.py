@@ -4,6 +4,7 @@ A peptide table has them among its rows. A site table has none, and needs a *bac
 table of the same runs, such as their proteins or peptides.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -25,6 +26,8 @@ _MOST_MODIFIED = 0.2
 _FEWEST_FOR_LEVEL = 50  # the median of fewer features is noisier than the anchors are
 FEWEST_PEPTIDES = 150  # with fewer, the regression of "matched" adds noticeable noise
 _NAMES_JUDGED = 200
+_RAW_QUANTITIES = {"Intensity", "Precursor.Quantity", "Abundance", "Raw abundance"}
+_NORMALIZED_QUANTITY = re.compile("lfq|normali[sz]ed", re.IGNORECASE)
 
 
 def unmodified_rows(table: Matrix, modification: str | None, enriched: Any) -> np.ndarray:
@@ -131,11 +134,10 @@ def check_quantities(reference: Any, background: Any) -> None:
     if not (isinstance(reference, AnnData) and isinstance(background, AnnData)):
         return
     names = [str(read_parameters(table).get("intensity", "")) for table in (reference, background)]
-    is_normalized = ["lfq" in name.casefold() for name in names]
-    if all(names) and is_normalized[0] != is_normalized[1]:
+    if _RAW_QUANTITIES & set(names) and any(map(_NORMALIZED_QUANTITY.search, names)):
         warn(
-            f"The reference holds {names[0]!r} and its background {names[1]!r}. Only one of these "
-            "is normalized, so unequal loading of the non-enriched runs will pass for a global "
+            f"The reference holds {names[0]!r} and its background {names[1]!r}. If only one of "
+            "these is normalized, unequal loading of the non-enriched runs will pass for a global "
             "shift. Read the same quantity from both tables."
         )
 

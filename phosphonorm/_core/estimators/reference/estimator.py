@@ -1,7 +1,7 @@
 """The base of the estimators that take a second table, however it is passed."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import scale_on_record, unpack
 from phosphonorm._core.data.matrix import Matrix, Result
-from phosphonorm._core.estimators.base import Transformer
+from phosphonorm._core.estimators.base import Table, Transformer
 from phosphonorm._core.estimators.reference.attached import (
     BACKGROUND_KEY,
     attached_background,
@@ -43,10 +43,18 @@ class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ig
         self._fit_inputs(X, y, reference=reference)
         return self
 
-    def transform(self, X: Any, reference: Any = None) -> Any:  # type: ignore[override]
+    @overload  # type: ignore[override]
+    def transform(self, X: Table, reference: Any = None) -> Table: ...
+    @overload
+    def transform(self, X: Any, reference: Any = None) -> Any: ...
+    def transform(self, X: Any, reference: Any = None) -> Any:
         """Transform ``X`` with ``reference``, else the attached one, else the one given to fit."""
         return self._transform_inputs(X, reference=reference)
 
+    @overload
+    def fit_transform(self, X: Table, y: Any = None, reference: Any = None) -> Table: ...
+    @overload
+    def fit_transform(self, X: Any, y: Any = None, reference: Any = None) -> Any: ...
     def fit_transform(self, X: Any, y: Any = None, reference: Any = None) -> Any:
         """Fit to ``X`` and its reference, then transform it."""
         data, tables = self._fit_inputs(X, y, reference=reference)
@@ -162,10 +170,22 @@ class BackgroundTransformer(ReferenceTransformer, auto_wrap_output_keys=None):  
         self._fit_inputs(X, y, reference=reference, background=background)
         return self
 
-    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any:  # type: ignore[override]
+    @overload  # type: ignore[override]
+    def transform(self, X: Table, reference: Any = None, background: Any = None) -> Table: ...
+    @overload
+    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any: ...
+    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any:
         """Transform ``X`` with the tables passed here, else the attached ones, else those of fit."""
         return self._transform_inputs(X, reference=reference, background=background)
 
+    @overload
+    def fit_transform(
+        self, X: Table, y: Any = None, reference: Any = None, background: Any = None
+    ) -> Table: ...
+    @overload
+    def fit_transform(
+        self, X: Any, y: Any = None, reference: Any = None, background: Any = None
+    ) -> Any: ...
     def fit_transform(
         self, X: Any, y: Any = None, reference: Any = None, background: Any = None
     ) -> Any:
