@@ -23,7 +23,7 @@ class ProteinCorrector(ReferenceTransformer):
     The reference is the proteome, passed as for :class:`PairwiseNormalizer`. Normalize both
     tables first. Runs pair by name, and their conditions must agree. A few runs that the proteome
     lacks cannot be corrected. If more of the labels differ, each sample gets the median of its
-    condition, which uses ``obs["condition"]`` and so must not feed a classifier of conditions.
+    condition, and the result must then not feed a classifier of conditions.
     The tests then add the error of those medians, which they find in ``obs["protein_condition"]``
     and in ``var``: ``protein_variance``, ``protein_df`` and ``protein_replicates``.
 

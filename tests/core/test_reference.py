@@ -9,6 +9,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
 
 import phosphonorm as pn
+from phosphonorm._core.experiment.experiment import Experiment
 
 
 @pytest.fixture
@@ -139,6 +140,19 @@ def test_pairing_by_condition_is_announced_and_only_for_proteins(tables):
     enriched.obs["vial"], plain.obs["vial"] = np.arange(12), np.arange(1.0, 13)
     with pytest.raises(ValueError, match="Runs '0' have no partner"):
         pn.ProteinCorrector(sample_key="vial").fit(enriched, plain)
+
+
+def test_a_proteome_pairs_by_the_resolved_conditions():
+    def table(values, prefix):
+        obs = pd.DataFrame({"treatment": list("aabb")}, index=[f"{prefix}{n}" for n in range(4)])
+        obs = Experiment.stated(obs.assign(condition=list("xyxy")), "treatment").resolved().obs
+        return anndata.AnnData(
+            np.array(values, dtype=float)[:, None], obs, pd.DataFrame(index=["P1"])
+        )
+
+    sites, proteins = table([100, 100, 400, 400], "site"), table([100, 100, 400, 400], "protein")
+    with pytest.warns(pn.PhosphonormWarning, match="median of its condition"):
+        assert_allclose(pn.ProteinCorrector(scale="linear").fit_transform(sites, proteins).X, 200)
 
 
 def test_an_unrecorded_scale_and_an_overriding_reference_act_alike_on_every_route(tables, expected):

@@ -11,6 +11,7 @@ from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.normalizers import apply_factors
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
 from phosphonorm._core.estimators.reference.background import GIVE_BACKGROUND, why_not_matched
+from phosphonorm._core.estimators.reference.by_condition import run_samples
 from phosphonorm._core.estimators.reference.estimator import BackgroundTransformer
 from phosphonorm._core.estimators.reference.run_level import RunLevel
 from phosphonorm._core.estimators.reference.shift_errors import (
@@ -30,7 +31,6 @@ from phosphonorm.normalize._pairwise.fit import Factors
 from phosphonorm.normalize._pairwise.methods import METHODS
 from phosphonorm.normalize._pairwise.mix_ups import check_centring, check_reference
 from phosphonorm.normalize._pairwise.peptides import Peptides
-from phosphonorm.normalize._pairwise.replicates import Replicates
 from phosphonorm.normalize._pairwise.shifts import shift_table
 
 _ENOUGH_ANCHORS = 15
@@ -209,9 +209,7 @@ class PairwiseNormalizer(BackgroundTransformer):
             replicate_key=self.replicate_key,
         )
         runs, conditions = usable[experiment.rows], experiment.conditions
-        if self.pool_replicates and not lies_within(
-            self._replicates.samples[runs], experiment.condition_of
-        ):
+        if self.pool_replicates and not lies_within(self._samples[runs], experiment.condition_of):
             warn(
                 "Runs of different conditions were pooled as one sample, so the normalized data "
                 f"lack these shifts. Give the normalizer groupby={groupby!r}, and fit it again."
@@ -261,10 +259,8 @@ class PairwiseNormalizer(BackgroundTransformer):
         medians = self._level.log2(data)
         self._target = float(np.nanmean(medians))
         ratios = self._log2_ratios(data, tables["reference"], medians, of_anchors)
-        self._replicates = Replicates.of(data.obs, self.groupby, self.replicate_key)
-        self._kept, self.anchor_levels_ = self._method.fit(
-            ratios, self._replicates.samples, data.samples
-        )
+        self._samples, groups = self._replicates(data)
+        self._kept, self.anchor_levels_ = self._method.fit(ratios, self._samples, data.samples)
         names = pd.Index(self._anchors.names)
         self.anchors_, self.dropped_anchors_ = names[self._kept], names[~self._kept]
         deviations = ratios[:, self._kept] - self.anchor_levels_
@@ -272,7 +268,7 @@ class PairwiseNormalizer(BackgroundTransformer):
 
         self._runs = replace(data.take_features(slice(0)), obs=data.obs.copy())
         self._shifts = self._run_shifts(deviations, medians)
-        self._scatter = run_scatter(*self._shifts, self._replicates.groups)
+        self._scatter = run_scatter(*self._shifts, groups)
         self.run_sd_ = float(np.sqrt(self._scatter.excess)) if self._scatter.df else np.nan
         columns = self._factors_and_errors(data, deviations, medians)
         self.factors_ = pd.Series(columns["pairwise_factor"], index=data.samples, name="factor")
@@ -364,6 +360,23 @@ class PairwiseNormalizer(BackgroundTransformer):
                 )
             )
 
+    def _replicates(self, data: Matrix) -> tuple[np.ndarray, np.ndarray]:
+        """Number each run's sample, and the group of runs whose scatter is the run error.
+
+        Those groups are the samples if any has technical replicates, else the conditions.
+        """
+        if self.groupby == "condition":  # may be absent or have gaps: normalizing needs no design
+            experiment = Experiment.of(data.obs, replicate_key=self.replicate_key, bridge_key=None)
+        else:
+            experiment = Experiment.stated(data.obs, self.groupby, replicate_key=self.replicate_key)
+        samples = np.arange(data.n_samples)
+        if self.replicate_key is not None:
+            data.take_samples(experiment.rows).obs_column(self.replicate_key, "replicate_key")
+            samples = run_samples(experiment)
+        if samples.max() + 1 < len(samples) or not any(experiment.conditions.names):
+            return samples, samples
+        return samples, pd.factorize(experiment.condition_or_role())[0]
+
     def _centres(self) -> bool:
         return self.center and self._method.may_centre
 
@@ -391,7 +404,7 @@ class PairwiseNormalizer(BackgroundTransformer):
         known = ~np.isnan(shifts)
         groups = np.arange(data.n_samples)
         if self.pool_replicates:
-            groups = Replicates.of(data.obs, self.groupby, self.replicate_key).samples
+            groups = self._replicates(data)[0]
         pooled = (groups[:, None] == groups) & known
         weights = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
         factors = np.where(

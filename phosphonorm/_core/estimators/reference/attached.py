@@ -40,7 +40,7 @@ def attach_reference(
         The enriched peptides or sites.
     reference : AnnData
         The non-enriched runs, or the proteome. Runs pair by name. A proteome with other labels
-        pairs by ``obs["condition"]``, each sample getting the median of its condition.
+        pairs by condition, each sample getting the median of its condition.
     background : AnnData, optional
         For :class:`PairwiseNormalizer`, where the reference is a site table: the proteins or
         peptides of the same non-enriched runs. It is kept under the key "background".

@@ -9,7 +9,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.design import find_replicate_key
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean
 
 CONDITION = "protein_condition"  # in obs: the number of the proteome's condition, from 0
@@ -20,17 +20,20 @@ SPREAD_COLUMNS = (VARIANCE, DF, REPLICATES)
 COVARIANCE = "protein_covariance"
 
 
+def run_samples(experiment: Experiment) -> np.ndarray:
+    """Number every run's sample, in order of appearance. Bridges and QC pools each stand alone."""
+    samples = experiment.per_run(experiment.sample_of)
+    return pd.factorize(np.where(samples < 0, len(samples) + np.arange(len(samples)), samples))[0]
+
+
 def replicate_spread(
     log2: np.ndarray, obs: pd.DataFrame, codes: np.ndarray
 ) -> dict[str, np.ndarray]:
     """The ``var`` columns. Technical replicates count once, if that leaves any replicates."""
-    if key := find_replicate_key(obs, None):
-        named = pd.factorize(obs[key], use_na_sentinel=False)[0]
-        _, firsts, samples = np.unique(
-            named * (codes.max() + 1) + codes, return_index=True, return_inverse=True
-        )
-        if codes.max() + 1 < len(firsts) < len(codes):
-            log2, codes = group_summary(log2, samples, nanmean), codes[firsts]
+    samples = run_samples(Experiment.of(obs))
+    firsts = np.unique(samples, return_index=True)[1]
+    if codes.max() + 1 < len(firsts) < len(codes):
+        log2, codes = group_summary(log2, samples, nanmean), codes[firsts]
     counts = group_summary(~np.isnan(log2), codes, np.sum)
     df = counts.sum(axis=0) - (counts > 0).sum(axis=0)
     squares = np.nansum((log2 - group_summary(log2, codes, nanmean)[codes]) ** 2, axis=0)

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import (
     refuse_shuffled_positions,
 )
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.by_condition import CONDITION, replicate_spread
-from phosphonorm._core.experiment.experiment import lies_within
-from phosphonorm._core.experiment.roles import find_samples
+from phosphonorm._core.experiment.experiment import Experiment, lies_within
 from phosphonorm._core.numerics.summaries import group_summary, nanmedian
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Phrase, design_column
@@ -48,13 +46,12 @@ def pair_runs(
     unpaired, given = ~ours.isin(theirs), reference
     if or_by_condition and pairs_by_condition(data, reference, sample_key):
         return _condition_medians(data, reference)
-    may_lack_runs = (
-        or_by_condition
+    if (
+        unpaired.any()
+        and or_by_condition
         and sample_key is None
-        and "condition" in data.obs
-        and "condition" in reference.obs
-    )
-    if unpaired.any() and may_lack_runs:
+        and _have_conditions(data, reference)
+    ):
         warn(f"The proteome lacks {listing(ours[unpaired])}, so those runs cannot be corrected.")
         empty = np.full((unpaired.sum(), reference.n_features), np.nan)
         theirs, unpaired = theirs.append(ours[unpaired]), np.zeros_like(unpaired)
@@ -102,11 +99,11 @@ def pairs_by_condition(data: Matrix, reference: Matrix, sample_key: str | None) 
 
     A few lost runs are no reason, while every condition keeps a replicate.
     """
-    if "condition" not in data.obs or "condition" not in reference.obs or sample_key is not None:
+    if sample_key is not None or not _have_conditions(data, reference):
         return False
-    is_sample = find_samples(data.obs)
-    paired = pd.Series(data.samples.isin(reference.samples))[is_sample]
-    counts = paired.groupby(text_column(data.obs, "condition")[is_sample]).agg(["sum", "size"])
+    experiment = Experiment.of(data.obs)
+    paired = pd.Series(data.samples.isin(reference.samples)[experiment.rows])
+    counts = paired.groupby(experiment.condition_of).agg(["sum", "size"])
     keeps_replicates = (counts["sum"] >= counts["size"].clip(upper=2)).all()
     return not (paired.mean() >= _LEAST_PAIRED and keeps_replicates)
 
@@ -121,12 +118,7 @@ def check_pairing(data: Matrix, proteome: Matrix) -> None:
 
 def _require_same_conditions(data: Matrix, reference: Matrix, sample_key: str | None) -> None:
     """Two designs may name the conditions differently, but they must sort the runs alike."""
-    ours, theirs = (
-        pd.Series(text_column(table.obs, "condition"), _pairing_labels(table, sample_key))[
-            find_samples(table.obs)
-        ]
-        for table in (data, reference)
-    )
+    ours, theirs = (_sample_conditions(table, sample_key) for table in (data, reference))
     theirs = theirs[~theirs.index.duplicated()].reindex(ours.index, fill_value="")
     known = ((ours != "") & (theirs != "")).to_numpy()
     if not known.any():
@@ -137,13 +129,25 @@ def _require_same_conditions(data: Matrix, reference: Matrix, sample_key: str | 
     first, second = pd.factorize(ours)[0], pd.factorize(theirs)[0]
     if not wrong.any() and (lies_within(first, second) or lies_within(second, first)):
         return
-    at = np.flatnonzero(wrong if wrong.any() else differs)
+    runs = np.flatnonzero(wrong if wrong.any() else differs)
     raise InputError(
-        f"The runs {listing(ours.index[at])} have other conditions in the proteome than in the sites: "
-        f"{ours.index[at[0]]!r} is {theirs.iloc[at[0]]!r} there and {ours.iloc[at[0]]!r} here. Correct "
-        "the design that is wrong. If they are different samples, give them different labels.",
+        f"The runs {listing(ours.index[runs])} have other conditions in the proteome than in the "
+        f"sites: {ours.index[runs[0]]!r} is {theirs.iloc[runs[0]]!r} there and "
+        f"{ours.iloc[runs[0]]!r} here. Correct the design that is wrong. If they are different "
+        "samples, give them different labels.",
         "design",
     )
+
+
+def _have_conditions(*tables: Matrix) -> bool:
+    return all(any(Experiment.of(table.obs).conditions.names) for table in tables)
+
+
+def _sample_conditions(table: Matrix, sample_key: str | None) -> pd.Series:
+    """The condition of each run that is a sample, by its pairing label."""
+    experiment = Experiment.of(table.obs)
+    conditions = pd.Series(experiment.condition_or_role(), _pairing_labels(table, sample_key))
+    return conditions[experiment.is_sample]
 
 
 def _pairing_labels(table: Matrix, sample_key: str | None) -> pd.Index:
@@ -155,10 +159,11 @@ def _pairing_labels(table: Matrix, sample_key: str | None) -> pd.Index:
 
 def _condition_rows(data: Matrix, reference: Matrix) -> tuple[np.ndarray, np.ndarray]:
     """Number the conditions of the reference's runs, and of the data's."""
-    codes, conditions = pd.factorize(text_column(reference.obs, "condition"))
-    ours = pd.Series(text_column(data.obs, "condition"))
+    codes, conditions = pd.factorize(Experiment.of(reference.obs).condition_or_role())
+    experiment = Experiment.of(data.obs)
+    ours = pd.Series(experiment.condition_or_role())
     rows = pd.Index(conditions).get_indexer(ours)
-    if (lacking := (rows < 0) & find_samples(data.obs)).any():
+    if (lacking := (rows < 0) & experiment.is_sample).any():
         raise ValueError(
             f"The reference has other sample labels, so it pairs by condition, but it lacks "
             f"{listing(ours[lacking].unique())}; it has {listing(conditions)}. Name the "
