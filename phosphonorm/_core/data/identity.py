@@ -41,25 +41,22 @@ _NUMBERING = re.compile(r"(?<!_)__(?!1$)\d+$")  # Perseus ends a name with ___2 
 def identifying_columns(var: pd.DataFrame) -> pd.DataFrame:
     """A copy of what identifies the features. It costs next to nothing until tables differ."""
     var = with_peptide_columns(var)
-    columns = var[[name for name in var if name in _COLUMNS]].copy()
+    columns = var[[name for name in var if name in _COLUMNS]]
     columns.index = var.index.astype(object)
     return columns
 
 
 def identities(var: pd.DataFrame) -> np.ndarray:
     """The names, but ``RPL3 (P39023)`` for the numbered ones, so that row order plays no part."""
-    table = _Features(identifying_columns(var))
-    if not any("__" in name for name in table.names):
+    table = _Features(var)
+    if not table.is_numbered.any():
         return table.names
-    is_repeated = pd.Index(table.stems).duplicated(keep=False)
-    labels = np.where(table.is_identified & ~is_repeated, table.stems, table.names)
-    rows = np.flatnonzero(is_repeated)
-    repeated = _Features(table.var.iloc[rows])
-    for more in ((), _DETAILS):
-        described = repeated.labels(*more)
-        is_settled = ~pd.Index(described).duplicated(keep=False)
-        is_open = labels[rows] == repeated.names
-        labels[rows[is_settled & is_open]] = described[is_settled & is_open]
+    rows = np.flatnonzero(pd.Index(table.stems).isin(table.stems[table.is_numbered]))
+    namesakes, labels = _Features(identifying_columns(var.iloc[rows])), table.names.copy()
+    # Of the labels that no other row has, the shortest counts.
+    for candidates in (namesakes.labels(*_DETAILS), namesakes.labels(), namesakes.stems):
+        is_apt = namesakes.is_identified & ~pd.Index(candidates).duplicated(keep=False)
+        labels[rows[is_apt]] = candidates[is_apt]
     return labels
 
 
@@ -77,7 +74,7 @@ def names_as_known(var: pd.DataFrame, known: pd.DataFrame) -> pd.Index:
         return var.index  # a reader's names spell the sequence, so these were made alike on purpose
     names = np.where(positions >= 0, known.index.to_numpy()[positions], current.index.to_numpy())
     if (is_taken := (positions < 0) & current.index.isin(known.index)).any():
-        labels = _Features(current[is_taken]).labels()
+        labels = new.take(is_taken).labels()
         names[is_taken] = np.where(pd.Index(labels).isin(known.index), labels + " (new)", labels)
     return pd.Index(names, dtype=object, tupleize_cols=False)
 
@@ -102,6 +99,9 @@ class _Features:
         """Identities can be compared between tables of one kind."""
         return self.level, self.level == "site" and self._owner == "gene", self._count in self.var
 
+    def take(self, rows: np.ndarray) -> "_Features":
+        return _Features(self.var.iloc[rows])
+
     def text(self, column: str, convert: Callable[[str], str] = str) -> np.ndarray:
         """A column whose numbers read alike, whether they are stored as integers, floats or text."""
         if column not in self.var:
@@ -112,12 +112,17 @@ class _Features:
 
     @cached_property
     def names(self) -> np.ndarray:
-        return np.array([*map(str, self.var.index.tolist())], dtype=object)
+        names = self.var.index
+        return (names if names.inferred_type == "string" else names.map(str)).to_numpy(dtype=object)
 
     @cached_property
     def stems(self) -> np.ndarray:
         stems = [_NUMBERING.sub("", name) if "__" in name else name for name in self.names]
         return np.array(stems, dtype=object)
+
+    @cached_property
+    def is_numbered(self) -> np.ndarray:
+        return self.names != self.stems
 
     @cached_property
     def groups(self) -> np.ndarray:
@@ -126,7 +131,7 @@ class _Features:
             listed = (accessions(stem) for stem in self.stems)
             groups = [";".join(group) if all(map(is_uniprot, group)) else "" for group in listed]
             return np.array(groups, dtype=object)
-        return self.text(self._owner, lambda group: ";".join(accessions(group)))
+        return self.text(self._owner, _plain_group)
 
     @cached_property
     def places(self) -> list[np.ndarray]:
@@ -177,8 +182,12 @@ class _Keys:
     def __init__(self, n_known: int, n_new: int) -> None:
         self._n_known, self.codes = n_known, np.zeros(n_known + n_new, dtype=np.int64)
 
-    def add(self, known: np.ndarray, new: np.ndarray, where: np.ndarray | bool = True) -> None:
-        field = np.where(where, pd.factorize(np.concatenate([known, new]))[0] + 1, 0)
+    def add(self, known: np.ndarray, new: np.ndarray, rows: np.ndarray | None = None) -> None:
+        """Add a field of all rows, or of those in a mask over both tables."""
+        field = np.zeros_like(self.codes)
+        field[slice(None) if rows is None else rows] = (
+            pd.factorize(np.concatenate([known, new]))[0] + 1
+        )
         self.codes = pd.factorize(self.codes * (len(field) + 1) + field)[0]
 
     def sides(self, values: np.ndarray | None = None) -> list[np.ndarray]:
@@ -206,23 +215,23 @@ def _match(known: _Features, new: _Features) -> np.ndarray:
     # A numbered name had a namesake, which only annotations can rule out.
     is_bare = known.level is None or new.level is None
     has_namesake = np.concatenate(
-        [(table.names != table.stems) & (is_bare | ~table.is_identified) for table in (known, new)]
+        [table.is_numbered & (is_bare | ~table.is_identified) for table in (known, new)]
     )
     was_ambiguous = ambiguous = keys.ambiguous(has_namesake)
     shared = [name for name in _DETAILS if name in known.var and name in new.var]
     for detail in (None, *shared):
         if ambiguous.any():
-            cells = (table.text(detail) if detail else table.stems for table in (known, new))
-            keys.add(*cells, where=ambiguous)
+            parts = map(_Features.take, (known, new), keys.sides(ambiguous))
+            keys.add(*(part.text(detail) if detail else part.stems for part in parts), ambiguous)
             ambiguous = keys.ambiguous(has_namesake)
     if ambiguous.any():
-        keys.add(known.names, new.names, where=ambiguous)
+        in_known, in_new = keys.sides(ambiguous)
+        keys.add(known.names[in_known], new.names[in_new], ambiguous)
     positions = keys.positions()
     _warn_of_numbered_matches(known, positions, *keys.sides(ambiguous))
 
     def unmatched() -> tuple[np.ndarray, np.ndarray]:
-        is_open = ~was_ambiguous
-        open_known, open_new = keys.sides(is_open)
+        open_known, open_new = keys.sides(~was_ambiguous)
         open_known[positions[positions >= 0]] = False
         return np.flatnonzero(open_known), np.flatnonzero(open_new & (positions < 0))
 
@@ -260,8 +269,9 @@ def _identity_keys(known: _Features, new: _Features) -> tuple[_Keys, list[np.nda
     if not is_alike or any(map(_Features.needs_names, (known, new), keys.sides())):
         by_name[:] = True
     if by_name.any():
+        in_known, in_new = keys.sides(by_name)
         for each in (keys, places):
-            each.add(known.stems, new.stems, where=by_name)
+            each.add(known.stems[in_known], new.stems[in_new], by_name)
     return keys, places.sides() if has_groups else None
 
 
@@ -356,6 +366,11 @@ def _windows_differ(windows: list[pd.Series | None], known_row: int, new_row: in
             if (start := len(window) // 2 - _WINDOW_FLANK) >= 0:
                 centres.add(window[start : start + 2 * _WINDOW_FLANK + 1])
     return len(centres) > 1
+
+
+def _plain_group(group: str) -> str:
+    is_plain = "|" not in group and " " not in group and not group.endswith(";")
+    return group if is_plain else ";".join(accessions(group))
 
 
 def _positive(number: str) -> str:

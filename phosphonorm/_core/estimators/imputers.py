@@ -85,12 +85,7 @@ class RandomImputer(Imputer):
 
     def _filler(self, data: Matrix) -> Filler:
         # Hashing names, in place of running a generator, makes a draw independent of order.
-        labels, known = data.identities, self._known_features
-        if self._by_name(data) and known.index.is_unique:
-            # A training feature keeps its draws, though a namesake or its annotations be gone.
-            positions = known.index.get_indexer(data.features.astype(object))
-            labels = np.where(positions >= 0, identities(known)[positions], labels)
-        feature_keys = pd.util.hash_array(labels)
+        feature_keys = pd.util.hash_array(self._identities(data))
 
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
             if isinstance(data.samples[row], str):
@@ -102,6 +97,16 @@ class RandomImputer(Imputer):
             return self._quantile_function(sample, _uniform(keys))
 
         return fill
+
+    def _identities(self, data: Matrix) -> np.ndarray:
+        """A training feature keeps its label, though its namesake or its annotations be gone."""
+        known = self._known_features
+        if not (self._by_name(data) and known.index.is_unique):
+            return data.identities
+        if self._has_training_features(data):
+            return identities(known)
+        positions = known.index.get_indexer(data.features.astype(object))
+        return np.where(positions >= 0, identities(known)[positions], data.identities)
 
 
 def observed_values(sample: np.ndarray, minimum: int) -> np.ndarray:
