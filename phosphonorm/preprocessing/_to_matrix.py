@@ -62,8 +62,10 @@ class ToMatrix(Transformer):
 
     def _fit(self, data: Matrix) -> None:
         self._scale = data.scale if data.is_scale_known else None
-        keys = [] if self.obs is None else [self.obs] if np.ndim(self.obs) == 0 else self.obs
-        self.levels_ = {key: _levels(_design_column(data, key)) for key in keys}
+        keys = [self.obs] if np.isscalar(self.obs) else [] if self.obs is None else self.obs
+        self.levels_: dict[Any, list[str] | None] = {
+            key: _levels(_design_column(data, key)) for key in keys
+        }
         names = pd.Index(self._design_names(), dtype=object)
         if len(repeated := names[names.duplicated() | names.isin(data.features)]):
             raise ValueError(f"obs would give a second column {listing(repeated)}. Rename one.")

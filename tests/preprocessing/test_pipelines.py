@@ -178,3 +178,19 @@ def test_an_outer_concat_of_imputed_studies(patients, other_is_imputed, tmp_path
     pn.write(joined, tmp_path / "joined.h5ad")
     marks = pn.read(tmp_path / "joined.h5ad").layers["imputed"]
     assert_array_equal(marks, gaps & ~np.isnan(joined.X))
+
+
+def test_real_patients_are_predicted_from_files_of_their_own(real, tmp_path):
+    cohort = pn.read(real / "spike-patients/table.tsv.gz", real / "spike-patients/design.tsv")
+    training, others = cohort[np.arange(cohort.n_obs) % 3 > 0], cohort[::3]
+    model = make_pipeline(*preparation(), RidgeClassifier()).fit(
+        training, training.obs["condition"]
+    )
+    skops.io.dump(model, tmp_path / "model.skops")
+    types = skops.io.get_untrusted_types(file=tmp_path / "model.skops")
+    loaded, expected = skops.io.load(tmp_path / "model.skops", types), model[:-1].transform(others)
+    for name, intensities in others[::6].to_df().iterrows():
+        intensities.dropna().sort_values().to_csv(tmp_path / "one.csv", index_label="id")
+        assert_array_equal(
+            loaded[:-1].transform(pn.read(tmp_path / "one.csv")), expected.loc[[name]]
+        )

@@ -222,7 +222,8 @@ def _match(known: _Features, new: _Features) -> np.ndarray:
     for detail in (None, *shared):
         if ambiguous.any():
             parts = map(_Features.take, (known, new), keys.sides(ambiguous))
-            keys.add(*(part.text(detail) if detail else part.stems for part in parts), ambiguous)
+            ours, theirs = (part.text(detail) if detail else part.stems for part in parts)
+            keys.add(ours, theirs, ambiguous)
             ambiguous = keys.ambiguous(has_namesake)
     if ambiguous.any():
         in_known, in_new = keys.sides(ambiguous)

@@ -22,7 +22,8 @@ from phosphonorm._core.runtime.notices import (
 )
 from phosphonorm._core.runtime.progress import progress
 
-Table = TypeVar("Table", AnnData, np.ndarray, pd.DataFrame)
+# Without constraints, since a type checker that lacks the stubs of one would lose them all.
+Table = TypeVar("Table")
 
 
 class _SetOutput(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -78,9 +79,9 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         return self._mark_fitted()
 
     @overload  # type: ignore[override]
-    def transform(self, X: Table) -> Table: ...
+    def transform(self, X: list[Any]) -> np.ndarray: ...  # type: ignore[overload-overlap]
     @overload
-    def transform(self, X: Any) -> Any: ...
+    def transform(self, X: Table) -> Table: ...
     def transform(self, X: Any) -> Any:
         """Return a transformed copy of ``X``, in the same kind of container."""
         with progress(type(self).__name__):
@@ -88,9 +89,9 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
             return self._pack(X, data, self._result(data))
 
     @overload
-    def fit_transform(self, X: Table, y: Any = None) -> Table: ...
+    def fit_transform(self, X: list[Any], y: Any = None) -> np.ndarray: ...  # type: ignore[overload-overlap]
     @overload
-    def fit_transform(self, X: Any, y: Any = None) -> Any: ...
+    def fit_transform(self, X: Table, y: Any = None) -> Table: ...
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to ``X``, then transform it."""
         with progress(type(self).__name__):

@@ -77,7 +77,7 @@ def _stored_cells(column: pd.Series | pd.Index) -> Any:
         return to_plain(column.to_numpy())
     cells = np.where(column.isna(), None, column.astype(object))
     if column.dtype.kind == "M":  # with a time zone
-        cells = np.array([cell and cell.isoformat() for cell in cells], dtype=object)
+        cells = np.array([cell and str(cell) for cell in cells], dtype=object)
     return {_TAG: "extension", "cells": to_plain(cells), "dtype": str(column.dtype)}
 
 
