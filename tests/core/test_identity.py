@@ -145,3 +145,13 @@ def test_draws_do_not_depend_on_the_numbering():
         return pn.PerseusImputer().fit_transform(data[:, data.var["protein"] != "P3"]).X
 
     assert_array_equal(imputed(np.arange(40)[::-1])[:, ::-1], imputed(np.arange(40)))
+
+
+@pytest.mark.filterwarnings("ignore:Variable names are not unique")
+def test_repeated_names_do_not_hide_swapped_rows():
+    data = table(["A", "B", "C"], protein=["P1", "P2", "P3"])
+    data.var_names = ["RPL3", "RPL3", "C"]
+    fitted = pn.ToMatrix().fit(data)
+    assert_array_equal(fitted.transform(data.copy()), data.X)
+    with pytest.raises(ValueError, match="'RPL3' occur more than once"):
+        fitted.transform(data[:, [1, 0, 2]])

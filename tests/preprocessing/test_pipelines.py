@@ -135,6 +135,8 @@ def test_other_containers_are_told_what_to_pass(patients):
     ):
         with pytest.raises(TypeError, match=advice):
             pn.MedianCenterer().fit(container)
+    with pytest.raises(TypeError, match="Pass one modality"):
+        pn.ValidValueFilter().fit(patients.to_df(), both)
 
 
 @pytest.mark.filterwarnings("ignore")

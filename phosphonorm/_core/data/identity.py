@@ -66,10 +66,15 @@ def names_as_known(var: pd.DataFrame, known: pd.DataFrame) -> pd.Index:
     A feature that is not among those keeps its name, unless another one has it there.
     """
     current = identifying_columns(var)
-    if current.equals(known) or not known.index.is_unique:
+    if current.equals(known):
         return var.index
-    new = _Features(current)
-    positions = _match(_Features(known), new)
+    trained, new = _Features(known), _Features(current)
+    if not known.index.is_unique:  # such names serve only while every row stays in its place
+        is_comparable = current.index.equals(known.index) and trained.kind == new.kind
+        if is_comparable and (trained.labels() != new.labels()).any():
+            refuse_repeated_names(known.index)
+        return var.index
+    positions = _match(trained, new)
     if new.level == "peptide" and (positions < 0).all() and current.index.equals(known.index):
         return var.index  # a reader's names spell the sequence, so these were made alike on purpose
     names = np.where(positions >= 0, known.index.to_numpy()[positions], current.index.to_numpy())
@@ -77,6 +82,14 @@ def names_as_known(var: pd.DataFrame, known: pd.DataFrame) -> pd.Index:
         labels = new.take(is_taken).labels()
         names[is_taken] = np.where(pd.Index(labels).isin(known.index), labels + " (new)", labels)
     return pd.Index(names, dtype=object, tupleize_cols=False)
+
+
+def refuse_repeated_names(names: pd.Index) -> None:
+    if not names.is_unique:
+        raise ValueError(
+            f"Features cannot be matched by name: {listing(names[names.duplicated()].unique())} "
+            "occur more than once. Make the names unique (var_names_make_unique), and refit."
+        )
 
 
 class _Features:

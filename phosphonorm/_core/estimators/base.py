@@ -10,8 +10,13 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from phosphonorm._core.data.containers import pack, refuse_shuffled_positions, unpack
-from phosphonorm._core.data.identity import identifying_columns
+from phosphonorm._core.data.containers import (
+    check_container,
+    pack,
+    refuse_shuffled_positions,
+    unpack,
+)
+from phosphonorm._core.data.identity import identifying_columns, refuse_repeated_names
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import surely_logged
@@ -75,7 +80,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn from the samples of ``X`` (AnnData, DataFrame or array)."""
         with progress(type(self).__name__):
-            self._fit(self._evidence(self._with_target(self._unpack_training(X), X, y)))
+            self._fit(self._training_evidence(self._unpack_training(X), X, y))
         return self._mark_fitted()
 
     @overload  # type: ignore[override]
@@ -96,7 +101,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         """Fit to ``X``, then transform it."""
         with progress(type(self).__name__):
             data = self._unpack_training(X)
-            result = self._fit_result(data, self._evidence(self._with_target(data, X, y)))
+            result = self._fit_result(data, self._training_evidence(data, X, y))
             return self._mark_fitted()._pack(X, data, result)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -137,6 +142,11 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
         return data
+
+    def _training_evidence(self, data: Matrix, X: Any, y: Any) -> Matrix:
+        if hasattr(y, "var_names"):  # a reference on its way to a later step of a Pipeline
+            check_container(y)
+        return self._evidence(self._with_target(data, X, y))
 
     def _check_levels(self, data: Matrix) -> None:
         if not self._needs_levels or has_levels(data):
@@ -200,13 +210,8 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
         if self._has_training_features(data):
             return None
         trained, present = self._known_features.index, data.features.astype(object)
-        for names in (trained, present[present.isin(trained)]):
-            if not names.is_unique:
-                raise ValueError(
-                    "Features cannot be matched by name: "
-                    f"{listing(names[names.duplicated()].unique())} occur more than once. Make "
-                    "the names unique (var_names_make_unique)."
-                )
+        refuse_repeated_names(trained)
+        refuse_repeated_names(present[present.isin(trained)])
         positions = trained.get_indexer(present)
         if (positions < 0).all():
             raise ValueError(
