@@ -5,6 +5,7 @@ from scipy import special
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import feature_summary
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.imputers import RandomImputer, observed_values
 from phosphonorm._core.estimators.normalizers import require_samples
 from phosphonorm._core.numerics.summaries import nanmedian, nanvar
@@ -71,8 +72,9 @@ class MinProbImputer(RandomImputer):
         if np.isnan(self.sd_):
             raise ValueError(
                 Notice(
-                    "MinProbImputer takes its SD from features observed in more than half of the "
+                    "{step} takes its SD from features observed in more than half of the "
                     "samples, and there are none. Use {perseus} or {mindet}.",
+                    step=method_name(self),
                     perseus=Setting("imputation", "perseus", python="PerseusImputer"),
                     mindet=Setting("imputation", "mindet", python="MinDetImputer"),
                 )

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.annotations import listed_columns
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.runtime.messages import listing
@@ -105,7 +106,7 @@ def _design_column(data: Matrix, key: Any) -> pd.Series:
     """The column, with NaN for a blank cell."""
     if not isinstance(key, str) or key not in data.obs:
         raise ValueError(
-            f"obs={key!r} is not a column of the design, which has: {listing(data.obs.columns, 20)}. "
+            f"obs={key!r} is not a column of the design, which has: {listed_columns(data.obs)}. "
             "Pass AnnData that were read with a design that holds it."
         )
     column = data.obs[key]

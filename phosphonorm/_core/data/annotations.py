@@ -52,6 +52,11 @@ def number_column(var: pd.DataFrame, name: str) -> np.ndarray:
         ) from None
 
 
+def listed_columns(frame: pd.DataFrame) -> str:
+    """The columns, for a message, without those that this package reserves for itself."""
+    return listing((name for name in frame if not str(name).startswith("phosphonorm_")), 20)
+
+
 def split_group(group: str) -> list[str]:
     """Split ``"A; B"`` into its members."""
     return [member for part in group.split(";") if (member := part.strip())]

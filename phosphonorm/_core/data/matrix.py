@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from phosphonorm._core.data.annotations import listed_columns
 from phosphonorm._core.data.identity import identities, names_as_known
 from phosphonorm._core.data.scale import to_linear, to_log2
 from phosphonorm._core.numerics.medians import median_above
@@ -146,7 +147,7 @@ class Matrix:
                     "with a design that holds it.",
                     setting=Setting(parameter, key),
                     design=Phrase("obs", "the design", "the design"),
-                    columns=listing(self.obs.columns, 20),
+                    columns=listed_columns(self.obs),
                 )
             )
         column = self.obs[key]

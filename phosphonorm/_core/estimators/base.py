@@ -20,6 +20,7 @@ from phosphonorm._core.data.identity import identifying_columns, refuse_repeated
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import surely_logged
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.storage import from_plain, to_plain
 from phosphonorm._core.runtime.messages import check_choice, listing, warn
 from phosphonorm._core.runtime.notices import (
@@ -157,7 +158,7 @@ class Transformer(_SetOutput, auto_wrap_output_keys=None):  # type: ignore[call-
                 Notice(
                     "{step} needs intensities, but these features have no levels of their own: "
                     "they look like ratios or feature-centred values. {advice}",
-                    step=type(self).__name__,
+                    step=method_name(self),
                     advice=self._needs_levels,
                 )
             )

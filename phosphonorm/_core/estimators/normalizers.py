@@ -8,6 +8,7 @@ import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import AS_LOG2, to_log2
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.controls import SparesControls
 from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm._core.runtime.notices import (
@@ -64,8 +65,13 @@ def apply_factors(data: Matrix, log2_factors: np.ndarray, step: str, because: st
         stranded = (data.values[unknown] > data.floor).any(axis=1)
         if stranded.any():
             raise ValueError(
-                f"{step} finds no factor for {listing(data.samples[unknown][stranded])}: "
-                f"{because}. Drop those samples, or choose another method."
+                Notice(
+                    "{step} finds no factor for {samples}: {because}. Drop those samples, or choose "
+                    "another method.",
+                    step=method_name(step),
+                    samples=listing(data.samples[unknown][stranded]),
+                    because=because,
+                )
             )
         warn(
             Notice(
@@ -129,7 +135,7 @@ def require_values(values: np.ndarray, step: object) -> None:
             Notice(
                 "{step} found no usable value: all are missing or, on the linear scale, <= 0. "
                 "If these are log values, use {log2}.",
-                step=type(step).__name__,
+                step=method_name(step),
                 log2=AS_LOG2,
             )
         )
@@ -138,6 +144,10 @@ def require_values(values: np.ndarray, step: object) -> None:
 def require_samples(data: Matrix, minimum: int, step: object) -> None:
     if data.n_samples < minimum:
         raise ValueError(
-            f"{type(step).__name__} compares samples and needs at least {minimum} to fit; got "
-            f"{data.n_samples} sample(s)."
+            Notice(
+                "{step} compares samples and needs at least {minimum} to fit; got {n} sample(s).",
+                step=method_name(step),
+                minimum=minimum,
+                n=data.n_samples,
+            )
         )
