@@ -40,7 +40,9 @@ class _Database:
         text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
         self.proteins: list[_Protein] = []
         self._by_name: dict[str, list[_Protein]] = {}
-        for entry in f"\n{text}".replace("\r", "\n").split("\n>")[1:]:
+        entries = f"\n{text}".replace("\r", "\n").split("\n>")[1:]
+        # A gene stands first for its reviewed, canonical protein.
+        for entry in sorted(entries, key=lambda entry: not re.match(r"sp\|\w+\|", entry)):
             header, _, lines = entry.partition("\n")
             identifier = next(iter(header.split()), "")
             if identifier and not is_decoy(identifier):
@@ -155,6 +157,8 @@ def _account(
     n_repeated: int,
 ) -> list[str]:
     """Sentences for the record. Rows that stay without a position get a warning too."""
+    if not is_sought.any():
+        return [f"No feature has a phosphate with a known place, so {name} supplies only genes."]
     is_unmatched = is_sought & ~is_matched
     notes = [
         f"{name} matches {(is_sought & is_matched).sum():,} of the {is_sought.sum():,} "
@@ -162,7 +166,7 @@ def _account(
     ]
     if n_repeated:
         notes.append(
-            f"A peptide that occurs more than once in its protein is placed at the first "
+            "A peptide that occurs more than once in its protein is placed at the first "
             f"occurrence ({n_repeated:,})."
         )
     if is_unmatched.any():

@@ -1,6 +1,7 @@
 """Each site's localization probability in each run, from any program's notation, into layers."""
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from phosphonorm._core.data.modifications import phosphates
 from phosphonorm._core.data.precursors import localization_layer
 from phosphonorm.io._text.table import Table
 
-_LONGEST_PEPTIDE = 2**16
+_BLOCK_ROWS = 2**16
 # Each notation into ``AS|0.9|T|0.1|K``, by these replacements in turn.
 _REWRITES = (
     (r"^.*@|\|", ""),  # FragPipe names the modification first
@@ -54,24 +55,30 @@ def add_from_rows(
     """
     if not {"probabilities", "confidence"} & set(rows) or "modification" not in adata.var:
         return adata
-    places = [[place for place, _ in phosphates(text)] for text in adata.var["modification"]]
-    samples, layers = rows["sample"].to_numpy(), []
-    confidence = rows["confidence"].to_numpy() if "confidence" in rows else None
-    if is_listed := "probabilities" in rows and any(places):
-        texts = rows["probabilities"].astype("category").cat
-        listed, is_scored = _residue_probabilities(texts.categories)
-    for slot in range(max(map(len, places))):
-        place = np.array([own[slot] if slot < len(own) else 0 for own in places])[features]
-        chosen = np.flatnonzero(place)
-        probability = np.full(len(chosen), np.nan) if confidence is None else confidence[chosen]
-        if is_listed:
-            text = texts.codes.to_numpy()[chosen].astype(np.int64)
-            # MaxQuant leaves out the residues whose probability rounds to 0.
-            of_residue = listed.reindex(text * _LONGEST_PEPTIDE + place[chosen], fill_value=0.0)
-            probability = np.where(is_scored[text], of_residue, probability)
-        layers.append(
-            best_in_run(samples[chosen], features[chosen], probability, runs, len(places))
-        )
+    placed = [[place for place, _ in phosphates(text)] for text in adata.var["modification"]]
+    places = np.array(list(zip_longest(*placed, fillvalue=0)), dtype=np.int32)  # slots x features
+    if not len(places):
+        return adata
+    phospho = np.flatnonzero(places[0, features])
+    rows, features = (
+        rows.filter(["sample", "confidence", "probabilities"]).iloc[phospho],
+        features[phospho],
+    )
+    places = places[:, features]
+    probabilities = np.full(places.shape, np.nan, dtype=np.float32)
+    if "confidence" in rows:
+        probabilities[:] = rows["confidence"].to_numpy()
+    if "probabilities" in rows:
+        texts = rows["probabilities"].astype("category").array
+        for start in range(0, len(rows), _BLOCK_ROWS):
+            block = slice(start, start + _BLOCK_ROWS)
+            codes, distinct = pd.factorize(texts.codes[block])
+            listed = _residue_probabilities(texts.categories[distinct], places.max())
+            of_sites = listed[codes, places[:, block]]
+            np.copyto(probabilities[:, block], of_sites, where=~np.isnan(of_sites))
+    probabilities[places == 0] = np.nan
+    samples = rows["sample"].to_numpy()
+    layers = (best_in_run(samples, features, slot, runs, adata.n_vars) for slot in probabilities)
     return add_layers(adata, layers)
 
 
@@ -90,12 +97,13 @@ def best_in_run(
     return best.reshape(n_runs, n_features)[list(runs)]
 
 
-def _residue_probabilities(texts: Sequence[str]) -> tuple[pd.Series, np.ndarray]:
-    """The probabilities, indexed by text and place in the peptide, and the texts that have any.
+def _residue_probabilities(texts: pd.Index, last_place: int) -> np.ndarray:
+    """The probability at each place from 0 on, of shape (n_texts, last_place + 1).
 
-    A large report has millions of distinct texts, so Arrow parses them all at once.
+    It is NaN throughout a text without any. In the others it is 0 where none is written, as
+    MaxQuant leaves those out. A report has millions of distinct texts, so Arrow parses them.
     """
-    entries = compute.split_pattern(pa.array(list(texts), pa.large_string()), ";")
+    entries = compute.split_pattern(pa.array(texts.to_numpy(dtype=object), pa.large_string()), ";")
     text_of_entry, marked = compute.list_parent_indices(entries).to_numpy(), entries.flatten()
     is_phospho = compute.match_substring_regex(marked, r"^[^@]*$|79\.9\d*@")
     marked = compute.if_else(is_phospho, marked, "")
@@ -111,7 +119,8 @@ def _residue_probabilities(texts: Sequence[str]) -> tuple[pd.Series, np.ndarray]
     place = (ends - (ends - lengths)[first_piece])[is_number]
     text = text_of_entry[entry[is_number]]
     numbers = pieces.filter(is_number).cast(pa.float64()).to_numpy()
-    listed = pd.Series(numbers, index=text * _LONGEST_PEPTIDE + place)
-    if not listed.index.is_unique:
-        listed = listed.groupby(level=0).max()
-    return listed, np.bincount(text, minlength=len(texts)) > 0
+    listed = np.full((len(texts), last_place + 1), np.nan, dtype=np.float32)
+    listed[np.unique(text)] = 0
+    is_needed = place <= last_place
+    np.fmax.at(listed, (text[is_needed], place[is_needed]), numbers[is_needed].astype(np.float32))
+    return listed

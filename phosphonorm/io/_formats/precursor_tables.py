@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
+from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.runs import possible_run_names, run_name
 from phosphonorm.io._build.samples import Request, Sample, Selection, select_samples
@@ -63,6 +66,10 @@ def read_long(
     )
     codes, first_rows = reshaping.number_groups(rows, ["run"])
     samples = _run_samples(dict(enumerate(rows["run"].iloc[first_rows])))
+    conditions = reshaping.features_at(rows, first_rows, ["condition"]).get("condition")
+    if conditions is not None and all(conditions):
+        for sample, condition in zip(samples, conditions, strict=True):
+            sample.obs["condition"] = condition
     offered = dict.fromkeys([quantity, *present], samples)
     selection = select_samples(table.name, offered, replace(request, intensity=quantity))
     rows["sample"] = pd.Index(selection.columns).get_indexer(codes)
@@ -118,16 +125,28 @@ def to_anndata(
     """Rows with a ``fragment`` are summed. ``has_several_peaks`` allows a precursor a few values."""
     table, rows, selection, choices = precursors
     features, first_rows = reshaping.number_groups(rows, _IDENTITY)
+    if has_several_peaks:
+        choices.append("Of several peaks for one precursor in one run, the largest is used.")
+    elif count := reshaping.second_values(rows, ["sample", *_IDENTITY, *fragments.KEYS]):
+        raise InputError(
+            Notice(
+                "{count:,} row(s) of {table} give a precursor or fragment a second {quantity} in one "
+                "run. Export the columns that tell them apart, such as the file name, the modified "
+                "sequence, the charge and the fragment ion, or name the columns in {long}.",
+                count=count,
+                table=table.name,
+                quantity=selection.intensity,
+                long=Setting("long"),
+            ),
+            option="long",
+        )
     values = rows["value"].to_numpy(copy=True)
     reshaping.blank_flagged(rows, "truncated", values, "Truncated peaks", choices)
     if "fragment" in rows:
+        refuse_summing_logs(table.name, values[None], request.scale, "table")
         values = fragments.summed(rows, features, values, choices)
     shape = len(selection.samples), len(first_rows)
-    matrix, clashes = reshaping.largest(rows["sample"].to_numpy(), features, values, shape)
-    if has_several_peaks:
-        choices.append("Of several peaks for one precursor in one run, the largest is used.")
-    else:
-        reshaping.warn_of_clashes(table.name, selection.intensity, clashes)
+    matrix = reshaping.largest(rows["sample"].to_numpy(), features, values, shape)[0]
     var = complete_proteins(reshaping.describe_peptides(rows, features, first_rows))
     source = table.name if "run" in rows else table
     return assemble(source, matrix, selection, var, request, format=format, choices=choices)

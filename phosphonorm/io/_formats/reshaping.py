@@ -108,6 +108,12 @@ def count_groups(rows: pd.DataFrame, keys: Iterable[str]) -> int:
     return len(number_groups(rows, keys)[1])
 
 
+def second_values(rows: pd.DataFrame, keys: Sequence[str]) -> int:
+    """How many values there are beyond one for each combination of the keys."""
+    measured = rows[rows["value"].notna()]
+    return count_groups(measured, [*keys, "value"]) - count_groups(measured, keys)
+
+
 def further_keys(table: Table, keys: Sequence[int], value_at: int) -> list[int]:
     """Columns such as the charge, which with ``keys`` tell all rows apart; none if they cannot."""
     candidates = [
@@ -253,9 +259,9 @@ def _sites(sequence: str, modification: str, group: str, places: str, starts: st
 def _of_leading(group: str, places: str) -> str:
     """From ``(S12);(S40)``, in the group's order, or ``[P1:S12];[P2:S40]``, in any order."""
     named = dict(re.findall(r"\[([^\]]*):([^\]:]*)\]", places))
-    if (len(named) > 1 and group) or (named and ";" in group):
+    if named and ";" in group:
         return named.get(first(group), "")
-    return next(iter(named.values()), first(places))
+    return named.get(group, next(iter(named.values()), first(places)))
 
 
 def with_retention_time(

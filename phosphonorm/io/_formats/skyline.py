@@ -23,7 +23,8 @@ _MODIFIED = [
 ]
 _COLUMNS = precursor_tables.Columns(
     text={
-        "run": ["Replicate Name", "Replicate", "File Name"],
+        "run": ["Replicate Name", "File Name", "Replicate"],
+        "condition": ["Condition"],
         "protein": ["Protein Name", "Protein", "Protein Accession"],
         "gene": ["Protein Gene"],
         "modified": [*_MODIFIED, "Peptide Sequence", "Peptide"],

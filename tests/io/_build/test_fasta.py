@@ -10,12 +10,12 @@ from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io import describe, with_positions
 from tests.io.files import save
 
-FASTA = """>sp|P1|ONE_HUMAN One GN=G1
-MKAASPIEKGGTDDDRGGTDDDR*
->rev_sp|P1|ONE_HUMAN
+FASTA = """>rev_sp|P1|ONE_HUMAN
 RAASPIEK
 >sp|P1-2|ONE_HUMAN Isoform GN=G1
 MAASPIEK
+>sp|P1|ONE_HUMAN One GN=G1
+MKAASPIEKGGTDDDRGGTDDDR*
 >NP_000002.1 Two
 mdddrvvyeeek
 """

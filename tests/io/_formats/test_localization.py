@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import phosphonorm as pn
 from phosphonorm._core.data.modifications import listed_phosphosites
 from phosphonorm._core.runtime.messages import InputError
+from phosphonorm.io._build import localization
 from tests.io.files import save
 
 nan = np.nan
@@ -230,3 +231,33 @@ def test_phosphosites_are_picked_from_any_list_of_modifications(
 
 def test_a_repeated_peptide_takes_its_first_place():
     assert listed_phosphosites("ASPK", "[2] Phospho (S)", "(S915)(S1131)") == "S915"
+
+
+def test_skyline_replicates_that_are_no_runs(tmp_path):
+    text = """
+Replicate | Condition | Peptide | Precursor Charge | Total Area
+1 | x | AAK | 2 | 1000
+2 | y | AAK | 2 | 2000
+"""
+    assert pn.read(save(tmp_path, text)).obs["condition"].to_dict() == {"1": "x", "2": "y"}
+    with pytest.raises(InputError, match="a second Total Area in one run"):
+        pn.read(save(tmp_path, text.replace("2 | y", "1 | y")))
+
+
+@pytest.mark.parametrize("program", ["DIA-NN", "DIA-NN sites", "Spectronaut", "MaxQuant"])
+def test_the_order_of_rows_and_the_size_of_blocks_do_not_matter(tmp_path, monkeypatch, program):
+    header, *rows = TABLES[program].strip().splitlines()
+    adata = pn.read(save(tmp_path, TABLES[program]), intensity="precursors")
+    monkeypatch.setattr(localization, "_BLOCK_ROWS", 2)
+    turned = pn.read(save(tmp_path, "\n".join([header, *rows[::-1]])), intensity="precursors")
+    turned = turned[adata.obs_names, adata.var_names]
+    pd.testing.assert_frame_equal(turned.var, adata.var)
+    for name in adata.layers:
+        assert_array_equal(turned.layers[name], adata.layers[name])
+
+
+def test_a_site_report_of_another_modification_has_no_phosphosites(tmp_path):
+    adata = pn.read(save(tmp_path, TABLES["DIA-NN sites"].replace("UniMod:21", "UniMod:1")))
+    assert adata.shape == (3, 2)
+    assert "site" not in adata.var
+    assert "localization_prob" not in adata.layers

@@ -11,6 +11,7 @@ from phosphonorm._core.data.scale import looks_logged
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.io._build import localization
 from phosphonorm.io._build.assemble import assemble
+from phosphonorm.io._build.bases import refuse_summing_logs
 from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats import fragments, reshaping
@@ -58,7 +59,8 @@ _TEXT = {
         "start": ["PEP.PeptidePosition"],
         "probabilities": ["EG.PTMLocalizationProbabilities"],
     },
-    "peptides": _PROTEIN | {"modified": ["PEP.GroupingKey", "PEP.StrippedSequence"]},
+    "peptides": _PROTEIN
+    | {"modified": ["PEP.GroupingKey", "PEP.StrippedSequence"], "start": ["PEP.PeptidePosition"]},
 }
 _FRAGMENT = {
     "fragment": ["F.FrgIon", "F.FrgMz"],
@@ -169,11 +171,17 @@ def load(
         features, first_rows = sites.number_sites(table.name, rows)
     else:
         features, first_rows = reshaping.number_groups(rows, _IDENTITY[level])
-    if not report.names_runs:
-        _refuse_merged_runs(table.name, rows.assign(feature=features))
+    cell = ["sample", "feature", *fragments.KEYS]
+    if not report.names_runs and reshaping.second_values(rows.assign(feature=features), cell):
+        raise InputError(
+            f"{table.name} is a long Spectronaut report in which several runs share a condition, "
+            "and nothing tells them apart. Export it with R.FileName.",
+            option="table",
+        )
     is_logged = "Log2" in quantity
     values = _measured(rows, is_logged or request.scale == "log2", choices)
     if quantity in _OF_FRAGMENTS:
+        refuse_summing_logs(table.name, values[None], request.scale, "table")
         values = fragments.summed(rows, features, values, choices)
     # A report with precursor or fragment columns repeats a quantity on several rows.
     matrix, clashes = reshaping.largest(
@@ -203,16 +211,6 @@ def load(
         return localization.add_from_rows(adata, rows, features, runs)
     of_sites = rows["sample"].to_numpy(), features, rows["localization_prob"].to_numpy()
     return localization.add_layers(adata, [localization.best_in_run(*of_sites, runs, adata.n_vars)])
-
-
-def _refuse_merged_runs(name: str, rows: pd.DataFrame) -> None:
-    cell = ["sample", "feature", *fragments.KEYS]
-    if reshaping.count_groups(rows, [*cell, "value"]) > reshaping.count_groups(rows, cell):
-        raise InputError(
-            f"{name} is a long Spectronaut report in which several runs share a condition, and "
-            "nothing tells them apart. Export it with R.FileName.",
-            option="table",
-        )
 
 
 def _pivot_quantities(table: Table) -> dict[str, dict[str, int]]:
