@@ -10,7 +10,7 @@ from anndata import AnnData
 from phosphonorm._core.data import record
 from phosphonorm._core.data.containers import scale_on_record, unpack
 from phosphonorm._core.data.scale import looks_logged
-from phosphonorm._core.runtime.notices import Notice
+from phosphonorm._core.runtime.notices import Notice, joined
 
 _NAMES_SHOWN = {"samples": 60, "left out": 20}
 
@@ -62,8 +62,7 @@ class Reading:
             heading = "Left out of the samples" if reason == "annotations" else "Left out"
             rows.append((f"{heading}: {reason}", _counted(columns, _NAMES_SHOWN["left out"])))
         if self.choices:
-            facts = {f"choice{number}": choice for number, choice in enumerate(self.choices)}
-            rows.append(("Choices", Notice(" ".join(f"{{{name}}}" for name in facts), **facts)))
+            rows.append(("Choices", joined(self.choices)))
         return rows
 
 

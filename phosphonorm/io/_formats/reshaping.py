@@ -25,6 +25,7 @@ from phosphonorm.io._text.table import Table
 
 Spellings = Mapping[str, Sequence[str]]
 
+_FINEST_FIRST = (PRECURSORS, "sites", "peptides")
 _PART_OF_FEATURE = re.compile(r"charge|^z$|modif|^mods?|multiplicity|fra?g|product|loss|isotope")
 _NO_TEXT = ["NA", "NaN", "nan", "#N/A", "N/A", "null"]
 
@@ -79,7 +80,8 @@ def choose_quantity(
 ) -> str:
     """The intensity type asked for, or else the first. ``levels`` names what each one measures."""
     if request.intensity == PRECURSORS:
-        return next((kind for kind in present if levels.get(kind) == PRECURSORS), present[0])
+        finest = (kind for level in _FINEST_FIRST for kind in present if levels.get(kind) == level)
+        return next(finest, present[0])
     if request.intensity is None:
         return present[0]
     for quantity in present:

@@ -62,11 +62,13 @@ def read_site_report(table: Table, request: Request) -> AnnData:
     linked = candidates.merge(slots.astype({"position": float}))
     layers = [
         localization.best_in_run(
-            *(own[name].to_numpy() for name in ("sample", "feature", "probability")),
+            in_slot["sample"].to_numpy(),
+            in_slot["feature"].to_numpy(),
+            in_slot["probability"].to_numpy(),
             selection.columns,
             len(var),
         )
-        for _, own in (linked.groupby("slot") if "probability" in rows else ())
+        for _, in_slot in (linked.groupby("slot") if "probability" in rows else ())
     ]
     if layers:
         var["localization_prob"] = np.fmax.reduce(np.fmin.reduce(layers)).astype(float).round(6)
