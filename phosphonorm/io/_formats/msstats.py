@@ -17,6 +17,7 @@ from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats import fragments, reshaping
 from phosphonorm.io._formats.annotated import of_sample, site_names, with_sites
 from phosphonorm.io._formats.declaration import Format, by_header
+from phosphonorm.io._formats.peptides import with_peptides, with_retention_time
 from phosphonorm.io._formats.reshaping import count_groups
 from phosphonorm.io._text.table import Table
 
@@ -104,7 +105,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         table.name,
         matrix[selection.columns],
         selection,
-        reshaping.with_retention_time(var, rows, features),
+        with_retention_time(var, rows, features),
         request,
         format=f"{'MSstatsTMT' if is_tmt else 'MSstats'} {kind}",
         format_scale="log2" if kind == "summary" else "linear",
@@ -201,9 +202,7 @@ def _describe(var: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         ]
     var = complete_proteins(var)
     if "modified" in var:
-        var = reshaping.with_peptides(
-            var.assign(id=var["modified"], modified=var["modified"].map(_peptide))
-        )
+        var = with_peptides(var.assign(id=var["modified"], modified=var["modified"].map(_peptide)))
         # The charge is part of a name only where it tells two features apart.
         bare = pd.Series(feature_names(var.drop(columns="charge", errors="ignore")))
         names = list(bare.where(~bare.duplicated(keep=False), feature_names(var)))

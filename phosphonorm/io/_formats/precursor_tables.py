@@ -19,6 +19,7 @@ from phosphonorm.io._build.runs import possible_run_names, run_name
 from phosphonorm.io._build.samples import Request, Sample, Selection, select_samples
 from phosphonorm.io._formats import fragments, reshaping
 from phosphonorm.io._formats.edited import choose_samples
+from phosphonorm.io._formats.peptides import describe_peptides
 from phosphonorm.io._formats.reshaping import Spellings
 from phosphonorm.io._text.table import Table
 
@@ -147,7 +148,7 @@ def to_anndata(
         values = fragments.summed(rows, features, values, choices)
     shape = len(selection.samples), len(first_rows)
     matrix = reshaping.largest(rows["sample"].to_numpy(), features, values, shape)[0]
-    var = complete_proteins(reshaping.describe_peptides(rows, features, first_rows))
+    var = complete_proteins(describe_peptides(rows, features, first_rows))
     source = table.name if "run" in rows else table
     return assemble(source, matrix, selection, var, request, format=format, choices=choices)
 

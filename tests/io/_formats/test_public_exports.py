@@ -111,3 +111,9 @@ def test_zeptosens_controls_and_total_protein(real):
         )
     assert (~adata.var["is_secondary_control"]).sum() == 69
     assert_allclose(adata.obs["total_protein"].iloc[0], 3.117, atol=0.001)
+
+
+def test_spectronaut_fragments_sum_to_its_own_precursor_quantity(exports):
+    path = exports / "spectronaut_long.csv"
+    summed = pn.read(path, intensity="F.NormalizedPeakArea")
+    assert_allclose(summed.X, pn.read(path, intensity="FG.Quantity").X, rtol=1e-3)

@@ -12,6 +12,7 @@ from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, Selection, select_samples
 from phosphonorm.io._formats import reshaping
+from phosphonorm.io._formats.peptides import describe_peptides, warn_if_enriched
 from phosphonorm.io._text.table import Table
 
 # In order of preference.
@@ -59,14 +60,14 @@ def read_report(table: Table, request: Request) -> AnnData:
     selection = select_runs(table.name, rows, [quantity, *present], request)
     finer = next((name for name in present if QUANTITIES[name] == "precursors"), None)
     if request.intensity is None and level != "precursors" and finer and "modified" in rows:
-        reshaping.warn_if_enriched(table.name, rows["modified"], quantity, finer)
+        warn_if_enriched(table.name, rows["modified"], quantity, finer)
 
     choices = [f"The features are {level}; the intensity type decides that."]
     rows = reshaping.without_rows(table.name, rows, _usable(rows, level, choices))
     features, first_rows = reshaping.number_groups(rows, _IDENTITY[level])
     matrix = run_matrix(table.name, rows, features, selection)
     if level == "precursors":
-        var = reshaping.describe_peptides(rows, features, first_rows)
+        var = describe_peptides(rows, features, first_rows)
     else:
         var = reshaping.features_at(rows, first_rows, _PROTEIN)
     adata = assemble(

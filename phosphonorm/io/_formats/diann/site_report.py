@@ -12,6 +12,7 @@ from phosphonorm.io._build.features import complete_proteins
 from phosphonorm.io._build.samples import Request
 from phosphonorm.io._formats import reshaping
 from phosphonorm.io._formats.diann import report
+from phosphonorm.io._formats.peptides import with_peptides
 from phosphonorm.io._text.table import Table
 
 _QUANTITIES = ("Fragment.Sum", "Intensity")
@@ -105,7 +106,7 @@ def _with_sites(var: pd.DataFrame, candidates: pd.DataFrame) -> pd.DataFrame:
         candidates = candidates[reshaping.is_true(candidates["occupied"])]
     residues = _distinct(candidates, ["feature", "position"]).sort_values(["feature", "position"])
     names = residues["residue"] + residues["position"].map("{:.0f}".format).astype(object)
-    var = reshaping.with_peptides(
+    var = with_peptides(
         var.assign(
             charge=var["id"].str.extract(r"(\d+)$")[0].astype(float),
             modified=var["id"],

@@ -19,7 +19,8 @@ from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.maxquant.columns import choose_columns, offered_samples
 from phosphonorm.io._formats.maxquant.sites import COMMON_COLUMNS, PROBABILITY, read_sites
-from phosphonorm.io._formats.reshaping import number_groups, one_level, with_retention_time
+from phosphonorm.io._formats.peptides import with_retention_time
+from phosphonorm.io._formats.reshaping import number_groups, one_level
 from phosphonorm.io._text.table import Table
 
 _RETENTION_TIME = {"retention_time": ["Calibrated retention time", "Retention time"]}

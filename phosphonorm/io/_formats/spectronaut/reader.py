@@ -17,6 +17,7 @@ from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats import fragments, reshaping
 from phosphonorm.io._formats.declaration import Format, by_header
 from phosphonorm.io._formats.edited import choose_samples
+from phosphonorm.io._formats.peptides import describe_peptides, warn_if_enriched
 from phosphonorm.io._formats.spectronaut import reports, sites
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
@@ -157,7 +158,7 @@ def load(
     rows = report.rows
     finer = next((name for name in present if _LEVELS.get(name) == "precursors"), None)
     if request.intensity is None and level == "proteins" and finer and "modified" in rows:
-        reshaping.warn_if_enriched(table.name, rows["modified"], quantity, finer)
+        warn_if_enriched(table.name, rows["modified"], quantity, finer)
 
     choices = [f"The features are {level}; the intensity type decides that."]
     kept = reshaping.confident(rows, limits, choices)
@@ -263,7 +264,7 @@ def _describe(
         return sites.describe_sites(rows, features, first_rows)
     if level == "proteins":
         return reshaping.features_at(rows, first_rows, _PROTEIN)
-    var = reshaping.describe_peptides(rows, features, first_rows)
+    var = describe_peptides(rows, features, first_rows)
     if "id" in var and "charge" not in var:
         var["charge"] = var["id"].str.extract(r"\.(\d+)$")[0].astype(float)
     return var
