@@ -319,6 +319,36 @@ def test_an_undetected_precursor_lowers_the_level_and_a_dropped_one_does_not():
     assert_allclose(fitted.transform(shifted).X[0, columns], plain + 1)  # one value, and no pull
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_sites_are_what_the_definition_gives_value_by_value(seed):
+    rng = np.random.default_rng(seed)
+    forms = ["sATAYK", "SAtAYK", "sAtAYK", "sATAyK", "SAtAyK", "sAtAyK", "sATAYKR", "SATAYK"]
+    ions = [(form, charge) for form in forms for charge in (2, 3)]
+    rows = [(*ions[row], 10, rng.lognormal()) for row in rng.permutation(16)[:9]]
+    chances = rng.choice([0.05, 0.5, 0.9, NAN], (3, 9, 6), p=[0.3, 0.3, 0.3, 0.1])
+    names = ["localization_prob", "localization_prob_2", "localization_prob_3"]
+    data = report(*rows, probabilities=dict(zip(names, chances, strict=True)))
+    data.X *= np.where(rng.random(data.shape) < 0.4, NAN, rng.lognormal(0, 0.2, data.shape))
+    by_site = {}
+    for row, (form, charge, _, _) in enumerate(rows):
+        sites = list(filter(None, data.var["site"].iloc[row].split(";")))
+        for site, in_runs in zip(sites, chances[:, row], strict=False):
+            best = pd.Series(in_runs[data.X[:, row] > 0]).max()
+            values = np.where(in_runs < 0.2, NAN, data.X[:, row])
+            if not best < 0.75 and (values > 0).any():
+                by_ion = by_site.setdefault(f"AKT1_{site}_M{len(sites)}", {})
+                by_ion[len(form), charge] = np.fmax(by_ion.get((len(form), charge), NAN), values)
+    sums = {site: pd.DataFrame(ions).sum(axis=1, min_count=1) for site, ions in by_site.items()}
+    expected = pd.DataFrame(sums).sort_index(axis=1)
+    summed, robust = (
+        pn.Summarizer(method=method).fit_transform(data).to_df().sort_index(axis=1)
+        for method in ("sum", "robust")
+    )
+    assert list(summed) == list(expected)
+    assert_allclose(summed, expected)
+    assert_array_equal(robust > 0, expected > 0)
+
+
 def test_a_table_without_positions_names_fasta():
     with pytest.raises(ValueError, match="position.*fasta"):
         pn.Summarizer().fit(report(("AsK", 2, 0, 1), ("GsK", 2, 0, 1)))

@@ -54,31 +54,20 @@ class Grouping:
     columns: np.ndarray  # each group's column in the output
 
     def gather(self, data: Matrix, features: np.ndarray) -> Gathered:
-        """``features`` has each link's column in ``data``, or -1 if it is not there.
-
-        The report of a single run lists only what was detected, so an absent row is undetected.
-        """
+        """``features`` has each link's column in ``data``, or -1 if it is not there."""
         links = pd.DataFrame({"feature": features, "slot": self.slots})
-        is_absent, per_slot = features < 0, _probabilities(data, links, self.by)
+        per_slot, shape = _probabilities(data, links, self.by), (data.n_samples, len(self.sizes))
         log2 = np.empty((len(self.precursor_starts), data.n_samples))
-        best = [np.empty((data.n_samples, len(self.sizes)), np.float32) for _ in per_slot]
-        has_dropped = np.empty(best[0].shape, dtype=bool) if per_slot else None
-        n_dropped = 0
-        for runs in _run_slices(data):
-            values = np.fmax(data.values[runs].take(features, axis=1), data.floor, dtype=float)
-            values[:, is_absent] = data.floor
-            is_dropped = _marked(data, runs, features) & ~is_absent
-            is_measured = (values > data.floor) | is_dropped
-            for probabilities, out in zip(per_slot, best, strict=True):
-                known = np.where(is_measured, probabilities[runs], np.nan)
-                is_dropped |= is_below(known, self.run_cutoff)
-                out[runs, self.columns] = np.fmax.reduceat(known, self.group_starts, axis=1)
-            if is_dropped.any():
-                n_dropped += int(np.count_nonzero(is_dropped & (values > data.floor)))
-                values[is_dropped] = np.nan
+        best = [np.empty(shape, np.float32) for _ in per_slot]
+        has_dropped, n_dropped = np.zeros(shape, dtype=bool) if per_slot else None, 0
+        for runs, values, known, is_dropped in _linked(data, features, per_slot, self.run_cutoff):
+            n_dropped += int(np.count_nonzero(values[is_dropped] > data.floor))
+            values[is_dropped] = np.nan
+            for probabilities, out in zip(known, best, strict=True):
+                out[runs, self.columns] = np.fmax.reduceat(probabilities, self.group_starts, axis=1)
             if has_dropped is not None:
                 has_dropped[runs, self.columns] = _any(is_dropped, self.group_starts)
-            if len(log2) < len(features):
+            if len(log2) < len(features):  # the largest value stands for an ion's isomers
                 values = np.fmax.reduceat(values, self.precursor_starts, axis=1)
                 # An ion that was seen as another isomer has not gone undetected.
                 values[_any(is_dropped, self.precursor_starts) & (values == data.floor)] = np.nan
@@ -108,7 +97,7 @@ def link_rows(
 
     if by == "site":
         links = drop("poorly localized", is_below(links["probability"].to_numpy(), cutoff))
-    links = drop("never measured", ~(links["peak"].to_numpy() > data.floor))
+    links = drop("never measured", links["peak"].to_numpy() == data.floor)
     # A group of such rows alone stays, with its mark, for the quality filter.
     is_marked = flag_column(var, "is_reverse") | flag_column(var, "is_contaminant")
     is_marked = is_marked[links["feature"]]
@@ -253,30 +242,37 @@ def _training_evidence(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each link's highest value that is not dropped, and its best probability in a run with one."""
     features, per_slot = links["feature"].to_numpy(), _probabilities(data, links, by)
-    if not per_slot:
-        stated = link_probabilities(links, data.var, {}, 1)[0]
-        return np.fmax.reduce(data.values)[features], stated
-    peaks, best = np.full(len(links), np.nan), np.full(len(links), np.nan, dtype=np.float32)
-    for runs in _run_slices(data):
-        values = data.values[runs].take(features, axis=1)
-        is_measured = (values > data.floor) | _marked(data, runs, features)
-        least = np.fmin.reduce([probabilities[runs] for probabilities in per_slot])
-        values[is_below(least, run_cutoff)] = np.nan
-        peaks = np.fmax(peaks, np.fmax.reduce(values))
-        best = np.fmax(best, np.fmax.reduce(np.where(is_measured, least, np.nan)))
-    return peaks, best
+    peaks, best = np.full(len(links), data.floor), np.full(len(links), np.nan, dtype=np.float32)
+    for _, values, known, is_dropped in _linked(data, features, per_slot, run_cutoff):
+        values[is_dropped] = data.floor
+        peaks = np.maximum(peaks, values.max(axis=0))
+        if known:
+            best = np.fmax(best, np.fmax.reduce(np.fmin.reduce(known)))
+    return peaks, best if per_slot else link_probabilities(links, data.var, {}, 1)[0]
 
 
-def _marked(data: Matrix, runs: slice, features: np.ndarray) -> np.ndarray:
-    """Where an earlier step has dropped a value for its localization."""
-    if UNLOCALIZED not in data.layers:
-        return np.zeros((len(data.values[runs]), len(features)), dtype=bool)
-    return np.asarray(data.layers[UNLOCALIZED][runs], dtype=bool).take(features, axis=1)
+def _linked(
+    data: Matrix, features: np.ndarray, per_slot: list[np.ndarray], run_cutoff: float
+) -> Iterator[tuple[slice, np.ndarray, list[np.ndarray], np.ndarray]]:
+    """Yield a few runs, and for each link: its values, their probabilities, and which are dropped.
+
+    What was not detected has the value ``data.floor``. So has a row that the table lacks, since
+    the report of a single run lists only what was detected.
+    """
+    is_absent = features < 0
+    for start in range(0, data.n_samples, _RUNS_AT_ONCE):
+        runs = slice(start, start + _RUNS_AT_ONCE)
+        values = np.fmax(data.values[runs].take(features, axis=1), data.floor, dtype=float)
+        values[:, is_absent] = data.floor
+        is_dropped = np.zeros(values.shape, dtype=bool)
+        if UNLOCALIZED in data.layers:  # by an earlier step
+            is_dropped |= (data.layers[UNLOCALIZED][runs][:, features] > 0) & ~is_absent
+        is_measured = (values > data.floor) | is_dropped
+        known = [np.where(is_measured, probabilities[runs], np.nan) for probabilities in per_slot]
+        for probabilities in known:
+            is_dropped |= is_below(probabilities, run_cutoff)
+        yield runs, values, known, is_dropped
 
 
 def _any(marks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return np.logical_or.reduceat(marks, starts, axis=1)
-
-
-def _run_slices(data: Matrix) -> Iterator[slice]:
-    return (slice(run, run + _RUNS_AT_ONCE) for run in range(0, data.n_samples, _RUNS_AT_ONCE))
