@@ -35,12 +35,25 @@ def load_gene_sets(source: FilePath, *, cache_dir: FilePath | None = None) -> di
         A GMT file of genes or of PTMsigDB's site signatures; "GO_MF", "GO_BP", "GO_CC", "KEGG",
         "Reactome" or "CORUM"; or the full name of an Enrichr library, such as "KEGG_2019_Mouse".
     cache_dir : path, optional
-        The default is ``PHOSPHONORM_CACHE``, else the user's cache folder.
+        Where downloads are kept. The default is ``PHOSPHONORM_CACHE``, else the user's cache folder.
 
     Returns
     -------
     dict of str to list of str
         The genes of each set, or the sites of each signature.
+
+    See Also
+    --------
+    over_representation : Tests the sets.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "sets.gmt")
+    ...     _ = path.write_text("mTORC1\\tthe complex\\tMTOR\\tRPTOR\\n")
+    ...     load_gene_sets(path)
+    {'mTORC1': ['MTOR', 'RPTOR']}
     """
     if isinstance(source, os.PathLike) or Path(source).expanduser().is_file():
         return _read_gmt(source)

@@ -32,7 +32,7 @@ def ksea(
     z = (mean log2 fold change of its m substrates - mean of all sites) x sqrt(m) / SD of all
     sites. Sites match on gene, in any letter case, and residue. Repeated rows of a substrate are
     averaged, and sites without a fold change are left out. Scores are relative to the mean site,
-    so they do not show a global shift. docs/enrichment.md gives the methods in full.
+    so they do not show a global shift. The manual's page "Kinases and gene sets" has more.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def ksea(
         PhosphoSitePlus's Kinase_Substrate_Dataset, KSEAapp's table, OmniPath's enzyme-substrate
         table, or three columns: kinase, gene, site.
     contrast : str, optional
-        Needed if the results hold several.
+        The contrast to score. Needed if the results hold several.
     networkin_cutoff : float, optional
         Add NetworKIN's predictions from this score up. By default only curated rows count: in
         OmniPath's table, those with a curated database among their ``sources``.
@@ -74,6 +74,11 @@ def ksea(
         stand in ``mean_log2fc`` as they are. ``attrs`` holds ``null``, ``alternative``,
         ``organism``, ``n_sites`` and ``n_matched``, which is ``n_by_position`` plus ``n_by_window``.
         ``n_other_window`` counts matches of position that the windows ruled out.
+
+    See Also
+    --------
+    over_representation : Tests gene sets and site signatures.
+    phosphonorm.stats.differential_abundance : Gives the results.
 
     References
     ----------

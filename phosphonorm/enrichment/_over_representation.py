@@ -48,7 +48,7 @@ def over_representation(
     gene_sets : path, str or mapping
         The sets themselves, or anything that :func:`load_gene_sets` takes.
     contrast : str, optional
-        Needed if the results hold several.
+        The contrast to test. Needed if the results hold several.
     direction : {"both", "up", "down", "each"}, default="both"
         Which significant rows count. "each" makes all three tests, names them in a column
         ``direction``, and corrects them together. For signatures, "up" tests agreement, "down"
@@ -68,6 +68,11 @@ def over_representation(
         ``n_matched`` and ``n_significant_matched``. Signatures have ``n_sites`` and ``z`` in
         place of ``expected`` and ``fold_enrichment``, list their sites under ``genes``, and count
         their matches in ``attrs`` as ``ksea`` does.
+
+    See Also
+    --------
+    load_gene_sets : Reads or downloads the sets.
+    ksea : Scores kinases by their substrates.
 
     References
     ----------

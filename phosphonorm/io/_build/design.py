@@ -257,16 +257,27 @@ def read_design(path: DesignLike, *, encoding: str | None = None) -> pd.DataFram
     Parameters
     ----------
     path : path or pandas.DataFrame
-        Text or Excel. It may also be SDRF, or FragPipe's experiment annotation, manifest or
-        TMT annotation.
+        Text or Excel, with a row or a column for each sample. It may also be SDRF, or FragPipe's
+        experiment annotation, manifest or TMT annotation.
     encoding : str, optional
-        Detected by default.
+        The code page of text that is not Unicode. By default it is guessed, with a warning.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by label. Labels, conditions and ``batch`` are text, and ``is_bridge`` is
         boolean. Other columns are numeric if every entry is a number without a leading zero.
+
+    See Also
+    --------
+    design_template : Guesses a design from the labels.
+    read : Applies a design to its table.
+
+    Examples
+    --------
+    >>> sheet = pd.DataFrame({"Sample": ["a", "b"], "Group": ["ctrl", "drug"]})
+    >>> read_design(sheet)["condition"].to_dict()
+    {'a': 'ctrl', 'b': 'drug'}
     """
     return Design.load(path, encoding).obs()
 

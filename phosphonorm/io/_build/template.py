@@ -24,16 +24,24 @@ _BATCH_KEYS = ("batch", "plex", "tmtplex", "tmtset", "mixture", "setid")
 
 
 def design_template(labels: Iterable[str]) -> pd.DataFrame:
-    """Guess a design from sample labels. Check the guess before using it.
+    """Guess a design from sample labels.
+
+    A condition is a label without its replicate number, running number, date and batch. Check the
+    guess before using it: ``HCC70`` and ``HCC1954`` look like replicates.
 
     Parameters
     ----------
     labels : iterable of str
+        The names of the samples, such as ``adata.obs_names``.
 
     Returns
     -------
     pandas.DataFrame
-        ``label``, ``condition`` and ``replicate``.
+        ``label``, ``condition`` and ``replicate``, in the order of the labels.
+
+    See Also
+    --------
+    read_design : Reads the design once it is checked and saved.
 
     Examples
     --------
