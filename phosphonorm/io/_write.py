@@ -9,7 +9,7 @@ from anndata import AnnData
 from phosphonorm._core.data import record
 from phosphonorm._core.data.containers import anndata_matrix, in_memory, unpack
 from phosphonorm.io._build.features import FLAGS
-from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
+from phosphonorm.io._formats.annotated import STANDARD_COLUMNS
 from phosphonorm.io._formats.plain.sheet import NAMES, SAMPLES
 from phosphonorm.io._h5ad import write_h5ad
 from phosphonorm.io._output import replacing, write_text_table
@@ -31,12 +31,26 @@ def write(
     Parameters
     ----------
     adata : AnnData
+        Samples x features.
     path : path
         Ending in ``.h5ad``, or in ``.tsv``, ``.txt`` or ``.csv`` with an optional ``.gz``.
     layer : str, optional
         The layer to write to a table, in place of ``X``.
     overwrite : bool, default=False
         Replace an existing file. A failed write leaves it as it was.
+
+    See Also
+    --------
+    read : Reads each of these formats back.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> adata = AnnData(pd.DataFrame({"AKT1_S473": [1.5, 3.0]}, index=["ctrl", "drug"]))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(adata, Path(folder, "table.csv"))
+    ...     Path(folder, "table.csv").read_text().split()
+    ['feature,ctrl,drug', 'AKT1_S473,1.5,3.0']
     """
     if not isinstance(adata, AnnData):
         raise TypeError(

@@ -7,7 +7,6 @@ import pytest
 from phosphonorm._core.data.sites import (
     no_genes_error,
     no_sites_error,
-    phosphosites_of_first_protein,
     row_sites,
     site_annotations,
 )
@@ -201,11 +200,6 @@ def test_antibodies():
     assert found(names=["Akt_pS473"], is_panel=True) == {"site": ["S473"]}
     groups = found({"Gene Name": ["MAPK1/3", "GSK3A/B", "AKT1, AKT2"]})["gene"]
     assert groups == ["MAPK1;MAPK3", "GSK3A;GSK3B", "AKT1;AKT2"]
-
-
-@pytest.mark.parametrize("text", ["[P12345:C9,S12,T15];[Q2:S40]", "(C9,S12,T15);(S40)"])
-def test_lists_for_each_protein(text):
-    assert phosphosites_of_first_protein(text) == "S12;T15"
 
 
 def test_the_headers_that_the_errors_name_would_do():

@@ -112,12 +112,6 @@ def sites_in(text: str) -> str:
     return ";".join(dict.fromkeys(sites))
 
 
-def phosphosites_of_first_protein(text: str) -> str:
-    """From a list for each protein, as in ``[P1:C9,S12];[P2:S40]`` or ``(C9,S12);(S40)``."""
-    listed = re.split(r"[;\])]", text, maxsplit=1)[0].rpartition(":")[2]
-    return ";".join(site for site in split_group(sites_in(listed)) if site[0] in "STY")
-
-
 def parse_identifier(text: str, start: int = 0) -> Identifier:
     """Find the sites in ``AKT1_S473_M1``, ``NP_005154.2:s473``, ``Akt (Ser473)`` and the like."""
     masked = _masked(text)

@@ -10,12 +10,32 @@ from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import sites_in
 from phosphonorm.io._build.design import typed
 from phosphonorm.io._build.features import NUMERIC, Annotations
-from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
 
 # Only intensities reach this size, and among them a zero means "not seen".
 INTENSITY_SIZE = 1e5
+STANDARD_COLUMNS = {
+    "sequence": ["sequence", "peptide sequence", "stripped sequence", "peptide"],
+    "modification": ["modification", "modifications", "variable modifications"],
+    "protein": [
+        "protein", "proteins", "protein ids", "protein id", "accession", "protein accession",
+        "master protein accessions", "protein group", "uniprot",
+    ],
+    "gene": ["gene", "genes", "gene names", "gene name", "gene symbol"],
+    "protein_name": ["protein names", "protein name"],
+    "fasta_header": ["fasta headers", "fasta header"],
+    "residue": ["residue", "amino acid"],
+    "position": ["position"],
+    "multiplicity": ["multiplicity"],
+    "charge": ["charge"],
+    "localization_prob": ["localization prob", "localization probability"],
+    "razor_unique_peptides": ["razor + unique peptides"],
+    "is_reverse": ["is reverse", "reverse"],
+    "is_contaminant": ["is contaminant", "potential contaminant", "contaminant"],
+    "only_identified_by_site": ["only identified by site"],
+    "id": ["id"],
+}  # fmt: skip
 _ROLES = {
     "condition": ("condition", "conditions", "group", "groups", "grouping", "group1", "treatment"),
     "replicate": ("replicate", "rep", "bioreplicate"),

@@ -11,12 +11,15 @@ from phosphonorm.io._build.samples import (
     samples_matching,
     select_samples,
 )
-from phosphonorm.io._formats.plain.columns import KNOWN_OF_FEATURES, bare_key, is_derived, numbered
-from phosphonorm.io._formats.plain.preview import Preview
 from phosphonorm.io._formats.plain.quantities import quantities_of, several_quantities
 from phosphonorm.io._formats.plain.sample_columns import find_sample_columns
 from phosphonorm.io._formats.plain.sheet import Sheet
-from phosphonorm.io._formats.plain.verdict import Verdict
+from phosphonorm.io._formats.plain.vocabulary import (
+    KNOWN_OF_FEATURES,
+    bare_key,
+    is_derived,
+    numbered,
+)
 from phosphonorm.io._text.table import Table
 
 
@@ -81,7 +84,7 @@ def renamed_samples(table: Table, own: str, annotations: Sequence[str]) -> list[
     barred = {
         at for at, header in enumerate(table.columns) if re.search(own, header, re.IGNORECASE)
     }
-    sheet = Sheet(Preview(table), [], barred | _named(table, annotations), Verdict())
+    sheet = Sheet(table, annotations=barred | _named(table, annotations))
     try:
         found = find_sample_columns(sheet, set())
     except InputError:

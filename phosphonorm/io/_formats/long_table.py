@@ -15,12 +15,12 @@ from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.samples import Request, Sample, select_samples
 from phosphonorm.io._formats.annotated import (
     INTENSITY_SIZE,
+    STANDARD_COLUMNS,
     annotation_names,
     of_sample,
     sample_annotations,
 )
 from phosphonorm.io._formats.declaration import Format
-from phosphonorm.io._formats.plain.columns import STANDARD_COLUMNS
 from phosphonorm.io._formats.reshaping import (
     at_rows,
     further_keys,

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from urllib.parse import unquote
 
 import numpy as np
@@ -10,6 +11,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.modifications import located, modification_name
+from phosphonorm._core.data.precursors import PRECURSORS
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.io._build.assemble import assemble
 from phosphonorm.io._build.features import Annotations, complete_proteins
@@ -22,6 +24,7 @@ from phosphonorm.io._text.numbers import is_missing
 from phosphonorm.io._text.table import Table
 
 _SECTIONS = {"protein": ("PRH", "PRT"), "peptide": ("PEH", "PEP")}
+_LEVELS = dict.fromkeys(["peptide_abundance_assay", "peptide_abundance_study_variable"], PRECURSORS)
 _COLUMNS = {
     "protein": ["accession"],
     "members": ["ambiguity_members"],
@@ -71,7 +74,8 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
             "peptide abundances. Export it with quantification, or read the search program's own "
             "table of proteins or sites."
         )
-    quantity = choose_quantity(table.name, present, request)
+    quantity = choose_quantity(table.name, present, request, _LEVELS)
+    request = replace(request, intensity=quantity)
     level = quantity.partition("_")[0]
     choices = [f"The features are {level}s; the intensity type decides that."]
     if unit := _name(metadata.get(f"{level}-quantification_unit", "")):
@@ -294,4 +298,5 @@ FORMAT = Format(
     find,
     load,
     refused={"metabolites": "an mzTab-M file of small molecules. Only mzTab 1.0 holds proteins"},
+    has_levels=True,
 )

@@ -29,6 +29,12 @@ class Block:
     def n_rows(self) -> int:
         return self.numbers.shape[1]
 
+    def without_rows(self, rows: Sequence[int]) -> Self:
+        if not rows:
+            return self
+        text = {column: np.delete(cells, rows) for column, cells in self.text.items()}
+        return type(self)(text, np.delete(self.numbers, rows, axis=1))
+
     @classmethod
     def join(cls, blocks: list[Self]) -> Self:
         text = {

@@ -249,15 +249,6 @@ a | P3 | LLSPK | three | 4000 | 30 | ~ | 0.6
     ]
 
 
-def test_diann_site_report_is_refused_by_name(tmp_path):
-    text = """
-Run.Index | Run | Precursor.Id | Protein | Protein.Index.In.Group | Site | Residue | Modification | Probability | Fragment.Sum
-0 | a | AAS(UniMod:21)K2 | P1 | 0 | 12 | S | UniMod:21 | 0.99 | 1000
-"""
-    with pytest.raises(ValueError, match="site report.*phosphosites_90"):
-        pn.read(save(tmp_path, text))
-
-
 def mztab(folder, references, modification="3-UNIMOD:21"):
     rows = [["MTD", "mzTab-version", "1.0.0"]]
     for number, reference in enumerate(references, 1):
@@ -271,6 +262,18 @@ def mztab(folder, references, modification="3-UNIMOD:21"):
     ]
     (folder / "a.mztab").write_text("\n".join(map("\t".join, rows)) + "\n")
     return read(folder / "a.mztab")
+
+
+def test_the_precursors_of_an_mztab_file_are_its_peptides(tmp_path):
+    text = """
+MTD | mzTab-version | 1.0.0
+PRH | accession | protein_abundance_assay[1]
+PRT | P1 | 1000
+PEH | sequence | accession | charge | peptide_abundance_assay[1]
+PEP | ASTK | P1 | 2 | 400
+"""
+    assert pn.read(save(tmp_path, text)).X.tolist() == [[1000]]
+    assert pn.read(save(tmp_path, text), intensity="precursors").X.tolist() == [[400]]
 
 
 def test_mztab_samples(tmp_path):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from phosphonorm.io._build.samples import Request, Sample, Selection
 from phosphonorm.io._formats.edited import choose_samples, renamed_samples
-from phosphonorm.io._formats.plain.columns import numbered
+from phosphonorm.io._formats.plain.vocabulary import numbered
 from phosphonorm.io._text.cells import column_key
 from phosphonorm.io._text.table import Table
 

@@ -7,149 +7,176 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import flag_column
-from phosphonorm._core.data.modifications import parse_modified_sequence
 from phosphonorm._core.data.names import feature_names, first, unique_names
 from phosphonorm._core.data.sites import are_site_identifiers, sites_alone, sites_of_cell
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.io._build.assemble import assemble
-from phosphonorm.io._build.features import derived_columns, is_contaminant, is_decoy
+from phosphonorm.io._build.features import (
+    derived_columns,
+    is_contaminant,
+    is_decoy,
+    with_parsed_peptides,
+)
 from phosphonorm.io._build.runs import possible_run_names
 from phosphonorm.io._build.sample_aliases import Column
 from phosphonorm.io._build.samples import Request, Sample, select_samples
-from phosphonorm.io._formats.annotated import (
-    INTENSITY_SIZE,
-    feature_annotations,
-    of_sample,
-    sample_annotations,
-    site_names,
-)
-from phosphonorm.io._formats.plain.columns import NAMES_ANTIBODIES, STANDARD_COLUMNS, names_features
-from phosphonorm.io._formats.plain.names import has_antibody_suffixes
-from phosphonorm.io._formats.plain.preview import Preview
+from phosphonorm.io._formats import annotated
+from phosphonorm.io._formats.plain import vocabulary as vocab
 from phosphonorm.io._formats.plain.quantities import quantities_of, several_quantities
-from phosphonorm.io._formats.plain.refusals import refuse_lost_header
 from phosphonorm.io._formats.plain.sample_columns import find_sample_columns
-from phosphonorm.io._formats.plain.sheet import NAMES, SAMPLES, Sheet
+from phosphonorm.io._formats.plain.sheet import MS_INTENSITY, NAMES, SAMPLES, Sheet
 from phosphonorm.io._text.cells import column_key, label_key
-from phosphonorm.io._text.numbers import is_number
+from phosphonorm.io._text.numbers import is_missing, is_number
 
-_MOST_SEARCHED = 20_000
+_MOST_SEARCHED = 20_000  # rows, for an example of a contaminant
+_NAMING_VARIETY = 0.1  # of the most varied text column: a gene has some ten sites, a class far more
 _DESCRIPTION_HEADER = re.compile(r".*(description|fasta).*|proteinnames?|notes?|comments?|function")
 _PROSE = re.compile(r"\b[a-z]{4,} | [a-z]{4,}\b")
 _REPLICATE = re.compile(r"((bio|tech)?[\W_]?r(ep(licate)?)?[\W_]?|#)?\d+|[a-c]", re.IGNORECASE)
+_PRECISE_NUMBER = re.compile(r"[.,]\d{3}|[eE]|^-|\d\d[.,]\d|[1-9][.,]\d\d")  # unlike a dose or time
 
 
 def read_columns(sheet: Sheet, request: Request, *, rppa: bool) -> AnnData:
-    preview, verdict = sheet.preview, sheet.verdict
-    asked = _asked_for(sheet, request)
-    measured = find_sample_columns(sheet, asked)
-    if measured and not asked:
-        refuse_lost_header(preview, measured, verdict)
-    offered = _offered(sheet, measured, request, is_settled=bool(asked))
-    selection = select_samples(preview.table.name, offered, request)
+    in_design = _columns_in_design(sheet, request)
+    measured = find_sample_columns(sheet, in_design)
+    if measured and not in_design:
+        _refuse_lost_header(sheet, measured)
+    offered = _offered(sheet, measured, request, is_settled=bool(in_design))
+    selection = select_samples(sheet.table.name, offered, request)
 
-    titles = [header or f"column {at + 1}" for at, header in enumerate(preview.headers)]
+    titles = [header or f"column {col + 1}" for col, header in enumerate(sheet.headers)]
     others = sheet.other_columns(measured)
-    table = preview.table.with_layout(header_row=preview.table.header_row, columns=titles)
-    annotations = feature_annotations(table, others)
-    var, values = annotations.split(
-        sheet.read(annotations.text, [*annotations.numbers, *selection.columns])
-    )
-    sources = {at: name for name, at in annotations.positions.items()}
-    identifier = _identifier(preview, var, sources)
-    var = _with_parsed_peptides(var)
-    for header in [name for name in var if column_key(name) in ("decoy", "isdecoy")][:1]:
-        if "is_reverse" not in var and (decoys := flag_column(var, header)).any():
-            var["is_reverse"] = decoys
+    table = sheet.table.with_layout(header_row=sheet.table.header_row, columns=titles)
+    annotations = annotated.feature_annotations(table, others)
+    block = sheet.read(annotations.text, [*annotations.numbers, *selection.columns])
+    var, values = annotations.split(block)
+    sources = {col: name for name, col in annotations.positions.items()}
+    identifier = _identifier(sheet, var, sources)
+    var = with_parsed_peptides(var)
+    for name in [name for name in var if column_key(name) in ("decoy", "isdecoy")]:
+        if "is_reverse" not in var and flag_column(var, name).any():
+            var["is_reverse"] = flag_column(var, name)
     names = _names(var, identifier)
-    rppa = rppa or _names_antibodies(preview) or has_antibody_suffixes(names)
-    derived = derived_columns(var, names, verdict.choices, is_panel=rppa)
+    keys = map(column_key, sheet.names({0, *sheet.text}))
+    rppa = (
+        rppa
+        or any(map(vocab.NAMES_ANTIBODIES.fullmatch, keys))
+        or vocab.has_antibody_suffixes(names)
+    )
+    derived = derived_columns(var, names, sheet.choices, is_panel=rppa)
+    if "site" in derived and identifier and not rppa and _lack_their_sites(names, derived["site"]):
+        names, identifier = annotated.site_names(names, derived["site"]), None
+    renamed = {}  # for the writer
     if (
-        "site" in derived
-        and identifier is not None
-        and not rppa
-        and _names_owners(names, derived["site"])
+        identifier
+        and identifier not in annotated.STANDARD_COLUMNS
+        and list(unique_names(names)) == names
     ):
-        names, identifier = site_names(names, derived["site"]), None
-    if identifier and identifier not in STANDARD_COLUMNS and list(unique_names(names)) == names:
-        var = var.drop(columns=identifier)
-        sources = {at: NAMES if name == identifier else name for at, name in sources.items()}
+        var, renamed[identifier] = var.drop(columns=identifier), NAMES
     for name, column in derived.items():
-        if name in sources.values() and not np.array_equal(var[name], column):
-            var[f"{name}_as_written"] = var[name]  # for the writer
-            sources = {
-                at: f"{own}_as_written" if own == name else own for at, own in sources.items()
-            }
+        if name in var and name in sources.values() and not np.array_equal(var[name], column):
+            renamed[name] = f"{name}_as_written"
+            var[renamed[name]] = var[name]
         var[name] = column
-    verdict.leave_out("annotations", (titles[at] for at in others if not preview.headers[at]))
-    verdict.choices += _tagged_rows(var, names)
+    sheet.leave_out("annotations", (titles[col] for col in others if not sheet.headers[col]))
+    _note_tagged_rows(sheet, var, names)
 
-    is_ms = not rppa and ("sequence" in var or np.fmax.reduce(values, axis=None) > INTENSITY_SIZE)
+    is_ms = "sequence" in var or np.fmax.reduce(values, axis=None) > annotated.INTENSITY_SIZE
     adata = assemble(
-        preview.table,
+        sheet.table,
         values,
         selection,
         var,
         request,
         format="RPPA matrix" if rppa else "table",
         format_scale=None,
-        zero_is_missing=is_ms,
+        zero_is_missing=is_ms and not rppa,
         names=names,
-        choices=verdict.choices,
-        left_out=verdict.left_out,
+        choices=sheet.choices,
+        left_out=sheet.left_out,
         is_var_complete=True,
     )
-    sheet.remember_layout(adata, sources | {measured[0]: SAMPLES}, "columns")
+    sources = {col: renamed.get(name, name) for col, name in sources.items()}
+    sheet.record_layout(adata, sources | {measured[0]: SAMPLES}, "columns")
     return adata
 
 
-def _aliases(sheet: Sheet, at: int) -> tuple[str, ...]:
+def _aliases(sheet: Sheet, col: int) -> tuple[str, ...]:
     """A design may also go by another row of the header, if that tells the samples apart."""
-    own = (row.cells[at] for row in sheet.headings if row.cells.count(row.cells[at]) == 1)
-    return (
-        *possible_run_names(sheet.preview.headers[at]),
-        *(name for name in own if name and not is_number(name)),
-    )
+    unique = (row.cells[col] for row in sheet.header_rows if row.cells.count(row.cells[col]) == 1)
+    names = (name for name in unique if name and not is_number(name))
+    return (*possible_run_names(sheet.headers[col]), *names)
 
 
-def _asked_for(sheet: Sheet, request: Request) -> set[int]:
+def _columns_in_design(sheet: Sheet, request: Request) -> set[int]:
     if request.design is None:
         return set()
-    headers = sheet.preview.headers
-    columns = {
-        at: Column(header, _aliases(sheet, at)) for at, header in enumerate(headers) if header
-    }
-    labels = request.design.labels(
-        column for at, column in columns.items() if at or sheet.preview.is_numeric(at)
+    aliases = {col: _aliases(sheet, col) for col, header in enumerate(sheet.headers) if header}
+    columns = (
+        Column(sheet.headers[col], aliases[col]) for col in aliases if col or sheet.is_numeric(0)
     )
-    wanted = set(map(label_key, labels))
+    labels = set(map(label_key, request.design.labels(columns)))
     return {
-        at
-        for at, column in columns.items()
-        if not wanted.isdisjoint(map(label_key, (column.label, *column.aliases)))
+        col for col in aliases if labels & set(map(label_key, (sheet.headers[col], *aliases[col])))
     }
+
+
+def _refuse_lost_header(sheet: Sheet, samples: list[int]) -> None:
+    name, headers = sheet.table.name, sheet.headers
+    if unnamed := [col + 1 for col in sheet.numeric if col > samples[0] and not headers[col]]:
+        raise ValueError(
+            f"{name}: columns {listing(unnamed)} hold numbers but have no header, as after merging "
+            "cells. Give every sample its own name, in one header row."
+        )
+    named = [col for col in samples if not is_missing(headers[col])]
+    if not named or not all(map(is_number, sheet.names(named))):
+        return
+
+    def is_measurement(col: int) -> object:
+        size = sheet.magnitude(col)
+        is_as_long = size > MS_INTENSITY and len(headers[col]) >= len(f"{size:.0f}") - 1
+        return is_as_long or _PRECISE_NUMBER.search(headers[col])
+
+    if vocab.mostly(map(is_measurement, named)):
+        raise ValueError(
+            f"The header of {name} looks like a row of measurements: "
+            f"{listing(sheet.names(named), 3)}. Give every sample its own name, in one header row; "
+            "if these are the names, list them in a design."
+        )
+    is_known = vocab.names_features(headers[0]) or column_key(headers[0]) in (
+        "id",
+        "name",
+        "sample",
+    )
+    numbers = list(map(float, filter(str.isdigit, sheet.names(named))))
+    if headers[0] and not is_known and numbers != sorted(numbers):
+        sheet.doubt(
+            f"The first row of {name}, {listing(headers, 3)}, is taken as its header. If it holds "
+            "measurements, add a header; a design confirms the names."
+        )
 
 
 def _offered(
     sheet: Sheet, measured: list[int], request: Request, *, is_settled: bool
 ) -> dict[str, list[Sample]]:
-    table, headers, verdict = sheet.preview.table, sheet.preview.headers, sheet.verdict
-    described = sheet.heading_cells(measured, "samples")
-    kinds = {} if is_settled and request.intensity is None else quantities_of(table, measured)
+    described = sheet.header_annotations(measured, "samples")
+    kinds = {} if is_settled and request.intensity is None else quantities_of(sheet.table, measured)
     group = None if kinds else _group_row(described)
-    obs = sample_annotations(described, verdict.choices, group=group)
+    obs = annotated.sample_annotations(described, sheet.choices, group=group)
     samples = {
-        at: Sample(headers[at], {0: at}, _aliases(sheet, at), of_sample(obs, row))
-        for row, at in enumerate(measured)
+        col: Sample(
+            sheet.headers[col], {0: col}, _aliases(sheet, col), annotated.of_sample(obs, row)
+        )
+        for row, col in enumerate(measured)
     }
     if not kinds:
         return {"values": list(samples.values())}
     for columns in kinds.values():
-        for at, sample_name in columns.items():
-            samples[at].aliases += (sample_name,)
+        for col, sample_name in columns.items():
+            samples[col].aliases += (sample_name,)
     if request.intensity is None:
-        verdict.doubt(several_quantities(table, kinds))
-    return {kind: [samples[at] for at in columns] for kind, columns in kinds.items()}
+        sheet.doubt(several_quantities(sheet.table, kinds))
+    return {kind: [samples[col] for col in columns] for kind, columns in kinds.items()}
 
 
 def _group_row(described: dict[str, list[str]]) -> str | None:
@@ -170,79 +197,52 @@ def _group_row(described: dict[str, list[str]]) -> str | None:
     return joined
 
 
-def _tagged_rows(var: pd.DataFrame, names: list[str]) -> list[str]:
+def _note_tagged_rows(sheet: Sheet, var: pd.DataFrame, names: list[str]) -> None:
     """Whoever made the table may have kept them on purpose, as a spike-in for one."""
-    if {"is_reverse", "is_contaminant"} & set(var):
-        return []
     proteins = list(var.get("protein", names))[:: max(1, len(names) // _MOST_SEARCHED)]
     tagged = sorted({name for name in proteins if is_decoy(name) or is_contaminant(name)})
-    if not tagged:
-        return []
-    return [
-        f"Rows tagged as decoys or contaminants are kept, such as {listing(tagged[:3])}. For an "
-        "analysis to drop them, mark them with + in a column 'Reverse' or 'Potential contaminant'."
-    ]
+    if tagged and "is_reverse" not in var and "is_contaminant" not in var:
+        sheet.choices.append(
+            f"Rows tagged as decoys or contaminants are kept, such as {listing(tagged[:3])}. For an "
+            "analysis to drop them, mark them with + in a column 'Reverse' or 'Potential contaminant'."
+        )
 
 
-def _names_antibodies(preview: Preview) -> bool:
-    headers = (preview.headers[at] for at in sorted({0, *preview.text}))
-    return any(NAMES_ANTIBODIES.fullmatch(column_key(header)) for header in headers)
-
-
-def _identifier(preview: Preview, var: pd.DataFrame, sources: dict[int, str]) -> str | None:
+def _identifier(sheet: Sheet, var: pd.DataFrame, sources: dict[int, str]) -> str | None:
     """The column that names the features, unless the names are better built from several."""
-    order = sorted(sources)
-    if not order:
+    if not (order := sorted(sources)):
         return None
-
-    def variety(at: int) -> int:
-        return len(set(preview.cells[at]))
-
-    text = [at for at in order if at in preview.text]
+    text = [col for col in order if col in sheet.text]
+    variety = {col: len(set(sheet.cells[col])) for col in text}
     # Row numbers come before the names, and so may a column that says nearly the same of all.
-    telling = [at for at in text if variety(at) > max(map(variety, text)) / 10 and variety(at) > 1]
-    has_site_names = any(are_site_identifiers(preview.cells[at]) for at in telling)
-    naming = [at for at in telling if _may_name(preview, at, has_site_names=has_site_names)]
-    targets = [at for at in text if column_key(preview.headers[at]) == "peptidetarget"]
-    is_own_id = sources[order[0]] == "id"
-    numbers = order[1:2] if preview.is_numeric(order[0]) and not preview.headers[order[0]] else []
-    name = sources[
-        order[0] if is_own_id else (targets or naming or telling or text or numbers or order)[0]
-    ]
+    varied = [col for col in text if variety[col] > max(_NAMING_VARIETY * max(variety.values()), 1)]
+    has_site_names = any(are_site_identifiers(sheet.cells[col]) for col in varied)
+    naming = [col for col in varied if _may_name(sheet, col, has_site_names=has_site_names)]
+    targets = [col for col in text if column_key(sheet.headers[col]) == "peptidetarget"]
+    ids = order[:1] if sources[order[0]] == "id" else []
+    numbers = order[1:2] if sheet.is_numeric(order[0]) and not sheet.headers[order[0]] else []
+    name = sources[(ids or targets or naming or varied or text or numbers or order)[0]]
     if name in ("sequence", "modification") or var[name].dtype.kind != "O":
         return None
-    describes_finer = name in ("protein", "gene") and {"sequence", "position"} & set(var)
-    return None if describes_finer else name
+    return None if name in ("protein", "gene") and {"sequence", "position"} & set(var) else name
 
 
-def _may_name(preview: Preview, at: int, *, has_site_names: bool) -> bool:
+def _may_name(sheet: Sheet, col: int, *, has_site_names: bool) -> bool:
     """Descriptions name no feature, nor do bare sites, nor classes beside identifiers of sites."""
-    header, cells = preview.headers[at], list(filter(None, preview.cells[at]))
-    if are_site_identifiers(cells):
-        return True
-    if sum(bool(sites_alone(cell)) for cell in cells) > len(cells) / 2:
+    header, cells = sheet.headers[col], list(filter(None, sheet.cells[col]))
+    if vocab.mostly(map(sites_alone, cells)):
         return False
-    is_prose = sum(bool(_PROSE.search(cell)) for cell in cells) > len(cells) / 2
-    if _DESCRIPTION_HEADER.fullmatch(column_key(header)):
-        return not (is_prose or has_site_names)
-    if names_features(header):
+    is_description = _DESCRIPTION_HEADER.fullmatch(column_key(header))
+    if are_site_identifiers(cells) or (vocab.names_features(header) and not is_description):
         return True
-    return not (is_prose or (has_site_names and len(set(cells)) < len(cells)))
+    gives_way = has_site_names and (is_description or len(set(cells)) < len(cells))
+    return not (gives_way or vocab.mostly(map(_PROSE.search, cells)))
 
 
-def _names_owners(names: list[str], sites: np.ndarray) -> bool:
+def _lack_their_sites(names: list[str], sites: np.ndarray) -> bool:
     """Whether the names are only those of genes or proteins, which several sites share."""
     placed = [name for name, site in zip(names, sites, strict=True) if site][:20]
-    n_named = sum(bool(sites_of_cell(name)) for name in placed)
-    return len(set(names)) < len(names) and n_named < len(placed) / 2
-
-
-def _with_parsed_peptides(var: pd.DataFrame) -> pd.DataFrame:
-    modified = [name for name in var if column_key(name) in ("modifiedsequence", "modifiedpeptide")]
-    if modified and "modification" not in var:
-        parsed = map(parse_modified_sequence, var[modified[0]])
-        var["sequence"], var["modification"] = zip(*parsed, strict=True)
-    return var
+    return len(set(names)) < len(names) and vocab.mostly(not sites_of_cell(name) for name in placed)
 
 
 def _names(var: pd.DataFrame, identifier: str | None) -> list[str]:

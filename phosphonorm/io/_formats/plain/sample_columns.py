@@ -2,196 +2,251 @@
 
 import re
 
-from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm._core.runtime.notices import Notice, Setting
-from phosphonorm.io._formats.plain.column_similarity import Likeness, is_computed, is_rounded_mean
-from phosphonorm.io._formats.plain.columns import (
-    AMBIGUOUS,
-    AVERAGE,
-    DESCRIPTIVE,
-    FOLD_CHANGE,
-    KNOWN_OF_FEATURES,
-    P_VALUE,
-    STANDARD_KEYS,
-    bare_key,
-    names_features,
-    numbered,
-    spaced,
-    stem,
-)
-from phosphonorm.io._formats.plain.names import is_sample
-from phosphonorm.io._formats.plain.non_sample_headers import (
-    A_STATISTIC,
-    A_SUMMARY,
-    AN_ANNOTATION,
-    claim_of,
-    find_claims,
-)
-from phosphonorm.io._formats.plain.preview import INTENSITY_SIZE, Preview
-from phosphonorm.io._formats.plain.quantities import names_a_quantity
-from phosphonorm.io._formats.plain.sheet import Sheet
-from phosphonorm.io._formats.plain.verdict import ANNOTATIONS, GUESSED
+from phosphonorm._core.runtime.messages import InputError
+from phosphonorm.io._build.runs import is_run_file, run_name
+from phosphonorm.io._formats.annotated import INTENSITY_SIZE
+from phosphonorm.io._formats.plain import column_similarity as similarity
+from phosphonorm.io._formats.plain import vocabulary as vocab
+from phosphonorm.io._formats.plain.quantities import names_a_quantity, quantity_kinds
+from phosphonorm.io._formats.plain.sheet import GUESSED, MS_INTENSITY, Sheet
 from phosphonorm.io._text.cells import column_key
+from phosphonorm.io._text.numbers import is_missing
 
-_EFFECT = re.compile(rf"{FOLD_CHANGE.pattern}|\b(ratios?|vs|versus|diff|estimate|effect|coef\w*)\b")
+# The roles of a numeric column. The last three, like GUESSED, are reasons for leaving it out.
 _SAMPLE, _ODD_SAMPLE = "sample", "odd sample"
-_MOST_SEARCHED, _MOST_ROUNDED = 30, 100  # columns among which summaries are sought by value
+_ANNOTATION, _STATISTIC, _SUMMARY = "annotations", "statistics", "summaries"
+_MOST_SEARCHED, _MOST_ROUNDED = 30, 100  # columns; the search for summaries by value is quadratic
+_FLAG = re.compile(r"[01]([.,]0+)?")
+# A table may hold nothing but these, and then they are its measurements.
+_MAY_BE_MEASURED = re.compile(
+    rf"{vocab.AVERAGE.pattern}|{vocab.FOLD_CHANGE.pattern}|\b(sum|total|ratios?|counts?|vs|versus)\b"
+)
+_NO_SAMPLES = (
+    "{table} has no intensity columns: {columns} look like annotations or statistics. If they are "
+    "samples, list them in a design."
+)
+_COMPARISONS = (
+    "{table} is a list of comparisons, without samples: {columns} look like results of a test. Read "
+    "the table of measurements that they came from. If they are samples, list them in a design."
+)
 
 
-def find_sample_columns(sheet: Sheet, asked: set[int]) -> list[int]:
-    """``asked`` are the columns that a design lists."""
-    preview, verdict = sheet.preview, sheet.verdict
-    headers, name = preview.headers, preview.table.name
+def find_sample_columns(sheet: Sheet, in_design: set[int]) -> list[int]:
+    """``in_design`` are the columns that a design lists."""
     free = [
-        at
-        for at, header in enumerate(headers)
-        if header and at not in sheet.named and column_key(header) not in STANDARD_KEYS
+        col
+        for col, header in enumerate(sheet.headers)
+        if header and col not in sheet.annotations and column_key(header) not in vocab.STANDARD_KEYS
     ]
-    numeric = sorted(asked.union(filter(preview.is_numeric, free)))
-    if numeric[:1] == [0] and 0 not in asked and _starts_with_ids(preview):
+    numeric = sorted(in_design.union(filter(sheet.is_numeric, free)))
+    if numeric[:1] == [0] and 0 not in in_design and _starts_with_ids(sheet):
         numeric = numeric[1:]
-    claims, derived = find_claims(preview, sheet.headings, numeric)
-    roles = _roles(preview, numeric, {at: claims[at] for at in claims.keys() - asked}, asked)
-    if sheet.named:  # the user has said which are annotations, so a guess does not overrule that
-        roles = {at: _ODD_SAMPLE if role == GUESSED else role for at, role in roles.items()}
+    by_header, derived = _header_roles(sheet, numeric)
+    by_header = {col: role for col, role in by_header.items() if col not in in_design}
+    roles = _roles(sheet, numeric, by_header, in_design)
+    if sheet.annotations:  # the user has said which they are, so a guess does not overrule that
+        roles = {col: _ODD_SAMPLE if role == GUESSED else role for col, role in roles.items()}
 
     def having(*wanted: str) -> list[int]:
-        return [at for at in numeric if roles[at] in wanted]
+        return [col for col in numeric if roles[col] in wanted]
 
     samples = having(_SAMPLE, _ODD_SAMPLE)
     if numeric and not samples:
-        raise InputError(
-            f"{name} has no intensity columns: {listing(headers[at] for at in numeric)} look like "
-            "annotations or statistics. If they are samples, list them in a design.",
-            option="table",
+        raise InputError(sheet.notice(_NO_SAMPLES, numeric), option="table")
+    if samples and not in_design and _are_comparisons(sheet, samples, having(_STATISTIC)):
+        raise InputError(sheet.notice(_COMPARISONS, sorted(samples + having(_STATISTIC))), "table")
+    for reason in (_STATISTIC, _SUMMARY, GUESSED):
+        sheet.leave_out(reason, sheet.names(having(reason)))
+    if not in_design and (doubted := having(GUESSED, _SUMMARY)):
+        message = (
+            "Columns {columns} of {table} look like summaries or annotations, by their names or "
+            "values, and are not taken as samples. A design can name them as samples, and {option} "
+            "confirms that they are none."
         )
-    if samples and not asked:
-        _refuse_comparisons(preview, samples, having(A_STATISTIC))
-    for reason in (A_STATISTIC, A_SUMMARY, GUESSED):
-        verdict.leave_out(reason, (headers[at] for at in having(reason)))
-    if not asked and (doubted := having(GUESSED, A_SUMMARY)):
-        verdict.doubt(
-            Notice(
-                "Columns {columns} of {table} look like summaries or annotations, by their names or "
-                "values, and are not taken as samples. A design can name them as samples, and "
-                "{option} confirms that they are none.",
-                columns=listing(headers[at] for at in doubted),
-                table=name,
-                option=ANNOTATIONS,
-            )
+        sheet.doubt(sheet.notice(message, doubted))
+    if not in_design and (odd := sorted({*having(_ODD_SAMPLE), *derived}.intersection(samples))):
+        message = (
+            "Columns {columns} of {table} are taken as samples, though their names or values are "
+            "unusual for that. A design confirms the samples, and {option} names the columns that "
+            "are none."
         )
-    if not asked and (odd := sorted({*having(_ODD_SAMPLE), *derived}.intersection(samples))):
-        verdict.doubt(
-            Notice(
-                "Columns {columns} of {table} are taken as samples, though their names or values are "
-                "unusual for that. A design confirms the samples, and {option} names the columns "
-                "that are none.",
-                columns=listing(headers[at] for at in odd),
-                table=name,
-                option=ANNOTATIONS,
-            )
-        )
-    unread = (at for at in free if at not in roles and not names_features(headers[at]))
-    return preview.with_damaged(samples, [at for at in unread if not claim_of(headers[at])])
+        sheet.doubt(sheet.notice(message, odd))
+    unread = (col for col in free if col not in roles and not _role_of(sheet.headers[col]))
+    return sheet.with_damaged(
+        samples, [col for col in unread if not vocab.names_features(sheet.headers[col])]
+    )
 
 
 def _roles(
-    preview: Preview, numeric: list[int], claims: dict[int, str], asked: set[int]
+    sheet: Sheet, numeric: list[int], by_header: dict[int, str], in_design: set[int]
 ) -> dict[int, str]:
-    headers = preview.headers
-    unclaimed = [at for at in numeric if at not in claims]
-    likeness = Likeness(preview, sorted(asked) or unclaimed)
-    series = numbered(headers[at] for at in numeric)
-    has_averages = any(AVERAGE.search(spaced(headers[at])) for at in claims)
-    alone = [at for at in unclaimed if headers[at] not in series]
-    are_numbered = len(alone) < len(unclaimed) / 2
-    unnamed = [at for at in numeric if headers[at] not in series and not is_sample(headers[at])]
+    """Weigh the values of each column against the role that its header suggests, if any."""
+    candidates = [col for col in numeric if col not in by_header]
+    profile = similarity.SampleProfile(sheet, sorted(in_design) or candidates)
+    series = vocab.numbered(sheet.names(numeric))
+    has_averages = any(vocab.AVERAGE.search(sheet.words[col]) for col in by_header)
+    lone = [col for col in candidates if sheet.headers[col] not in series]
+    are_numbered = len(lone) < len(candidates) / 2
+    unnamed = {
+        col
+        for col in numeric
+        if sheet.headers[col] not in series and not vocab.is_sample(sheet.headers[col])
+    }
     # Among ratios, a column of zeros or ones may be the reference.
-    flags = preview.flags([at for at in unnamed if likeness.has_levels or at in claims])
+    flags = _flags(sheet, [col for col in unnamed if profile.has_levels or col in by_header])
 
-    def by_values(at: int) -> str:
-        if at in flags:
-            return AN_ANNOTATION if are_numbered else GUESSED
-        doubts = likeness.doubts(at)
-        searched = alone if at in alone else unclaimed
-        if len(searched) <= _MOST_SEARCHED and is_computed(preview, at, unclaimed):
-            return A_SUMMARY
-        if len(unclaimed) <= _MOST_ROUNDED and is_rounded_mean(preview, at, unclaimed):
-            return A_SUMMARY
-        if at not in alone:
-            doubts = max(doubts - 1, 0)
-        elif doubts and are_numbered and at in unnamed and not asked:
-            doubts += 1  # its name is as odd as its values
-        return (_SAMPLE, _ODD_SAMPLE, GUESSED)[min(doubts, 2)]
+    def by_values(col: int) -> str:
+        if col in flags:
+            return _ANNOTATION if are_numbered else GUESSED
+        n_searched = len(lone if col in lone else candidates)
+        if n_searched <= _MOST_SEARCHED and similarity.is_computed(sheet, col, candidates):
+            return _SUMMARY
+        if len(candidates) <= _MOST_ROUNDED and similarity.is_rounded_mean(sheet, col, candidates):
+            return _SUMMARY
+        evidence = profile.evidence_against(col)
+        if col not in lone:
+            evidence -= similarity.ODD
+        elif evidence and are_numbered and col in unnamed and not in_design:
+            evidence += similarity.ODD  # its name is as odd as its values
+        return (
+            GUESSED if evidence >= similarity.UNLIKELY else _ODD_SAMPLE if evidence > 0 else _SAMPLE
+        )
 
-    def by_claim(at: int) -> str:
-        claim, header, words = claims[at], headers[at], spaced(headers[at])
-        is_unlike = likeness.doubts(at) or not unclaimed or preview.words[at] or at in flags
-        if claim == A_STATISTIC:
-            return claim
-        if claim == A_SUMMARY:
-            if is_unlike and DESCRIPTIVE.search(words):
-                return AN_ANNOTATION  # an average mass
+    def by_both(col: int) -> str:
+        role, header, words = by_header[col], sheet.headers[col], sheet.words[col]
+        is_unlike = (
+            profile.evidence_against(col) or not candidates or sheet.strings[col] or col in flags
+        )
+        if role == _SUMMARY:
+            if is_unlike and vocab.DESCRIPTIVE.search(words):
+                return _ANNOTATION  # an average mass
             # SD_1 and SD_2 may be on a standard diet.
             is_group = header in series and not (is_unlike or has_averages or " vs " in words)
-            return _SAMPLE if is_group else claim
-        if is_unlike:
-            return claim
-        is_large = likeness.size > INTENSITY_SIZE
-        if header in series or (is_large and AMBIGUOUS.fullmatch(words)):
+            return _SAMPLE if is_group else role
+        if is_unlike or role == _STATISTIC:
+            return role
+        is_large = profile.magnitude > MS_INTENSITY
+        if header in series or (is_large and vocab.AMBIGUOUS.fullmatch(words)):
             return _SAMPLE
-        if likeness.follows(at) and (is_large or not preview.is_whole(at)):
+        if profile.correlates(col) and (is_large or not sheet.is_whole(col)):
             return _SAMPLE
-        if KNOWN_OF_FEATURES.fullmatch(bare_key(header)) or words.endswith("id"):
-            return claim
-        return _ODD_SAMPLE if is_sample(header) else GUESSED
+        if vocab.KNOWN_OF_FEATURES.fullmatch(sheet.keys[col]) or words.endswith("id"):
+            return role
+        return _ODD_SAMPLE if vocab.is_sample(header) else GUESSED
 
     roles = {
-        at: _SAMPLE if at in asked else by_claim(at) if at in claims else by_values(at)
-        for at in numeric
+        col: _SAMPLE if col in in_design else by_both(col) if col in by_header else by_values(col)
+        for col in numeric
     }
     # Numbered replicates stand together. Annotations part a lone column from them.
-    replicates = [at for at in unclaimed if at not in alone]
-    barriers = [*preview.text, *(at for at in numeric if roles[at] not in (_SAMPLE, _ODD_SAMPLE))]
-    for at in alone if are_numbered and not asked else ():
-        nearest = min(replicates, key=lambda other: abs(other - at))
-        is_apart = any(min(at, nearest) < other < max(at, nearest) for other in barriers)
-        is_unlike = roles[at] == _ODD_SAMPLE or (at in unnamed and not likeness.follows(at))
-        if is_apart and is_unlike and at not in barriers:
-            roles[at] = GUESSED
+    replicates = [col for col in candidates if col not in lone]
+    barriers = [*sheet.text, *(col for col in numeric if roles[col] not in (_SAMPLE, _ODD_SAMPLE))]
+    for col in lone if are_numbered and not in_design else ():
+        left, right = sorted([col, min(replicates, key=lambda other: abs(other - col))])
+        is_unlike = roles[col] == _ODD_SAMPLE or (col in unnamed and not profile.correlates(col))
+        if is_unlike and col not in barriers and any(left < other < right for other in barriers):
+            roles[col] = GUESSED
     return roles
 
 
-def _refuse_comparisons(preview: Preview, samples: list[int], statistics: list[int]) -> None:
+def _flags(sheet: Sheet, columns: list[int]) -> set[int]:
+    """Those that hold only 0 and 1, to their last row: a sorted sample may start with zeros."""
+    columns = [col for col in columns if (sheet.values(col) == 1).all()]
+    text = sheet.table.read(text=columns).text if columns else {}
+    return {
+        col
+        for col in text
+        if all(_FLAG.fullmatch(cell) or is_missing(cell) for cell in set(text[col]))
+    }
+
+
+def _are_comparisons(sheet: Sheet, samples: list[int], statistics: list[int]) -> bool:
     """A list of test results has a p-value for each effect. Ratios of replicates share one."""
-    headers = preview.headers
-    n_tests = sum(bool(P_VALUE.search(spaced(headers[at]))) for at in statistics)
-    are_effects = all(_EFFECT.search(spaced(headers[at])) for at in samples)
+    n_tests = sum(bool(vocab.P_VALUE.search(sheet.words[col])) for col in statistics)
+    are_effects, first = all(vocab.EFFECT.search(sheet.words[col]) for col in samples), samples[0]
     if len(samples) > 1:
-        is_list = are_effects and len(samples) <= n_tests
-    elif n_tests:
-        is_list = (
-            not (preview.size(samples[0]) > INTENSITY_SIZE or names_a_quantity(headers[samples[0]]))
-            or are_effects
-        )
-    else:
-        is_list = FOLD_CHANGE.search(spaced(headers[samples[0]])) is not None
-    if is_list:
-        raise InputError(
-            Notice(
-                "{table} is a list of comparisons, without samples: {columns} look like results of "
-                "a test. Read the table of measurements that they came from. If they are samples, "
-                "list them in {design}.",
-                table=preview.table.name,
-                columns=listing(headers[at] for at in sorted(samples + statistics)),
-                design=Setting("design", python="a design"),
-            ),
-            option="table",
-        )
+        return are_effects and len(samples) <= n_tests
+    if not n_tests:
+        return vocab.FOLD_CHANGE.search(sheet.words[first]) is not None
+    is_quantity = sheet.magnitude(first) > MS_INTENSITY or names_a_quantity(sheet.headers[first])
+    return are_effects or not is_quantity
 
 
-def _starts_with_ids(preview: Preview) -> bool:
+def _starts_with_ids(sheet: Sheet) -> bool:
     """Whether an all-numeric table starts with row IDs, in place of a first sample."""
-    cells, stems = preview.cells[0], [stem(name) for name in preview.headers]
+    cells, stems = sheet.cells[0], list(map(vocab.stem, sheet.headers))
     is_unique = all(map(str.isdigit, cells)) and len(set(cells)) == len(cells)
-    return not preview.text and is_unique and stems[0] not in stems[1:]
+    return not sheet.text and is_unique and stems[0] not in stems[1:]
+
+
+def _role_of(header: str) -> str:
+    """Empty for a header that may well name a sample."""
+    if is_run_file(header):  # a folder says nothing of the column, and .mzML is no m/z
+        header = run_name(header)
+    words = vocab.spaced(header)
+    if vocab.STATISTIC.search(words):
+        return _STATISTIC
+    if vocab.SUMMARY.search(words):
+        return _SUMMARY
+    is_described = vocab.DESCRIPTIVE.search(words) and header != "N"  # T and N: tumour and normal
+    is_known = vocab.KNOWN_OF_FEATURES.fullmatch(vocab.bare_key(header))
+    return _ANNOTATION if is_described or is_known else ""
+
+
+def _header_roles(sheet: Sheet, numeric: list[int]) -> tuple[dict[int, str], list[int]]:
+    """The roles that headers suggest, and the averages or fold changes that are all the table has."""
+    roles = {col: role for col in numeric if (role := _header_role(sheet, col))}
+    word, family = _largest_family(sheet, roles)
+    rest = [col for col in numeric if col not in roles]
+    is_second_kind = word in ("sum", "total") and quantity_kinds(sheet.headers, rest + family)
+    if len(family) <= len(rest) and not is_second_kind:
+        family = []
+    roles = {col: role for col, role in roles.items() if col not in family}
+    # Beside "Intensity a" and "Intensity b", a bare "Intensity" is their total.
+    bare = [col for col in rest if names_a_quantity(sheet.headers[col])]
+    if len(rest) + len(family) - len(bare) > 1:
+        roles |= dict.fromkeys(bare, _SUMMARY)
+    return roles, family if vocab.AVERAGE.search(word) or vocab.FOLD_CHANGE.search(word) else []
+
+
+def _header_role(sheet: Sheet, col: int) -> str:
+    above = [vocab.spaced(row.cells[col]) for row in sheet.header_rows if not row.title]
+    if any(map(vocab.STATISTIC.search, above)) or _is_lettered_statistic(sheet, col):
+        return _STATISTIC
+    return _SUMMARY if any(map(vocab.AVERAGE.fullmatch, above)) else _role_of(sheet.headers[col])
+
+
+def _is_lettered_statistic(sheet: Sheet, col: int) -> bool:
+    """``p``, ``q_drug``, and limma's ``t`` and ``B``. Samples are called so too."""
+    header, beside = sheet.headers[col], slice(max(col - 1, 0), col + 2)
+    if re.fullmatch(r"[pq]([\W_]+[^\W\d].*)?", header, re.IGNORECASE):
+        values = sheet.values(col)
+        return bool(len(values) and values.min() >= 0 and values.max() <= 1)
+    if header in ("B", "F"):
+        return not {"adjpval", "aveexpr"}.isdisjoint(sheet.keys[beside])
+    return header in ("t", "z", "stat", "df") and _STATISTIC in map(_role_of, sheet.headers[beside])
+
+
+def _largest_family(sheet: Sheet, roles: dict[int, str]) -> tuple[str, list[int]]:
+    """The most columns that owe their role to one word only, such as "sum" in "126 sum"."""
+    series = vocab.numbered(sheet.names(roles))
+    families: dict[str, list[int]] = {}
+    for col, role in roles.items():
+        if word := _MAY_BE_MEASURED.search(sheet.words[col]):
+            rest = sheet.words[col].replace(word[0], "")
+            rest = re.sub(r"\b(spectral|log( 2| 10)?|vs|versus)\b", "", rest)
+            if not _role_of(f"x {rest} x"):
+                families.setdefault(word[0], []).append(col)
+        elif role == _ANNOTATION and (word := _word_over_intensities(sheet, col)):
+            families.setdefault(word[0], []).append(col)
+        elif sheet.headers[col] in series and role != _STATISTIC:
+            families.setdefault(vocab.stem(sheet.headers[col]), []).append(col)
+    return max(families.items(), key=lambda item: len(item[1]), default=("", []))
+
+
+def _word_over_intensities(sheet: Sheet, col: int) -> re.Match[str] | None:
+    """The descriptive word in a header such as ``ID07_tumour``, if its column holds intensities."""
+    word = vocab.DESCRIPTIVE.search(sheet.words[col])
+    # Accession numbers and places on a chromosome are as large, but end their header.
+    is_last = word is not None and word.end() == len(sheet.words[col]) and sheet.is_whole(col)
+    return word if sheet.magnitude(col) > INTENSITY_SIZE and not is_last else None

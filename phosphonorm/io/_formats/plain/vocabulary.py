@@ -1,32 +1,12 @@
-"""What the header of a column says about it. The values have their say elsewhere."""
+"""What headers and names say: of a sample, a feature, an annotation or a statistic."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from phosphonorm.io._formats.annotated import STANDARD_COLUMNS
 from phosphonorm.io._text.cells import column_key
 
-STANDARD_COLUMNS = {
-    "sequence": ["sequence", "peptide sequence", "stripped sequence", "peptide"],
-    "modification": ["modification", "modifications", "variable modifications"],
-    "protein": [
-        "protein", "proteins", "protein ids", "protein id", "accession", "protein accession",
-        "master protein accessions", "protein group", "uniprot",
-    ],
-    "gene": ["gene", "genes", "gene names", "gene name", "gene symbol"],
-    "protein_name": ["protein names", "protein name"],
-    "fasta_header": ["fasta headers", "fasta header"],
-    "residue": ["residue", "amino acid"],
-    "position": ["position"],
-    "multiplicity": ["multiplicity"],
-    "charge": ["charge"],
-    "localization_prob": ["localization prob", "localization probability"],
-    "razor_unique_peptides": ["razor + unique peptides"],
-    "is_reverse": ["is reverse", "reverse"],
-    "is_contaminant": ["is contaminant", "potential contaminant", "contaminant"],
-    "only_identified_by_site": ["only identified by site"],
-    "id": ["id"],
-}  # fmt: skip
 STANDARD_KEYS = {column_key(name) for names in STANDARD_COLUMNS.values() for name in names}
 
 
@@ -45,6 +25,7 @@ P_VALUE = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|^[pq]|(neg|minus)?(log|lg) (10 )?[pq]"
 )
 FOLD_CHANGE = _any_word(r"fc|logfc|lfc|fold ?changes?")
+EFFECT = _any_word(FOLD_CHANGE.pattern + r"|ratios?|vs|versus|diff|estimate|effect|coef\w*")
 AVERAGE = _any_word(r"means?|average[sd]?|avg|ave|median")
 SUMMARY = _any_word(
     AVERAGE.pattern + r"|sum|sd|st ?dev|std|standard (deviation|error)|sem|cv|rsd|variance"
@@ -87,6 +68,7 @@ OF_SAMPLES = _any_word(
     r"|duration|exposure|gy|moi|flag(s|ged)?|excluded?|outlier|^(is|has)(?= [a-z])"
     r"|experiment|patient|subject|donor|animal|sample|qc|unnamed|^set$|^mouse$|^cf \d( \d)?$"
 )
+ONE_SAMPLE = re.compile(r"\d|\b[a-z]$")  # "Day 3" and "Patient A" describe no sample: each is one
 KNOWN_OF_SAMPLES = re.compile(
     r"|index|row|order|id|setid|batch|slide(id)?|plate|well|replicate|rep|condition|group|treatment"
     r"|dose|time(point)?|day|passage|age|sex|dilution|totalprotein|(protein)?conc(entration)?"
@@ -110,6 +92,36 @@ _NAMES_FEATURES = re.compile(
     r"|gene(id|site)|compositeelementref|(phospho|modified|annotated)(peptide|sequence)s?"
     r"|uniprot(id|acc\w*)|sequencewindow"
 )
+
+# The names of features and samples.
+_START, _END = r"(?<![^\W_])", r"(?![^\W\d_])"  # an underscore ends a word, and so does a digit
+# MD Anderson ends an antibody's name with its host and validation status, as in Akt-R-V.
+_HOST_AND_STATUS = re.compile(r"[._-][RMGT][._-]([VCEQ]|QC|NA)(?![^\W_])")
+_SITE = re.compile(
+    r"(?<=.)[\W_]\(?(p[STY]\d+|(Ser|Thr|Tyr) ?\d+|[STY][1-9]\d{2,})|\([STY]\d+|P[STY]\d{2,}$"
+    r"|_[STY]\d+(_M\d|[sty])"
+)
+_IDENTIFIER = re.compile(
+    rf"{_START}([OPQ]\d[A-Z\d]{{3}}\d|A0A[A-Z\d]{{7}}|[NXY]P_\d{{5,}}|ENS[A-Z]*[GPT]\d{{6,}})"
+    r"|^[ACDEFGHIKLMNPQRSTVWY]{6,}[KR](_|$)"
+)
+# What most panels of antibodies hold, and what people call features when they number them.
+_PROTEIN = re.compile(
+    rf"{_START}(x(?=\d))?(p|phospho|total|beta|b|c)?(actin|akt|mapk|mtor|gapdh|tubulin|p53|tp53|erk"
+    r"|egfr|pten|mek|jnk|p38|stat\d|gsk3[ab]?|ampk|s6k?|p70s6k|4e.?bp1|bax|bcl|bim|parp|caspase|cyclin"
+    r"|cadherin|catenin|her[23]|erbb|myc|src|ki.?67|vimentin|p21|p27|chk|cdk|raf|pi3k|foxo|smad|yap"
+    rf"|histone|cd\d+|il.?\d+|mmp\d+){_END}"
+    r"|^(ab|antibody|gene|g|prot|protein|site|pep|peptide|feature|f)[\W_]?\d+(?![^\W_])",
+    re.IGNORECASE,
+)
+_SAMPLE = re.compile(
+    rf"{_START}(ctr?l|control|dmso|veh|vehicle|mock|(un)?treated|(un)?stim|drug[a-z]?|inhibitor|wt|ko"
+    r"|kd|null|sample|lysate|patient|donor|tumou?r|normal|pool|rep|replicate|tcga|ach(?=-\d)|c3[ln]"
+    rf"|hela|mcf|hek|a549|\d+ ?(h|hrs?|min|[uµn]m)){_END}|^1(2[6-9]|3[0-5])[NC]?$|\.(raw|mzml)$",
+    re.IGNORECASE,
+)
+_REPLICATE = re.compile(r"[\W_]([1-9]|[a-c])$", re.IGNORECASE)
+_MOST_REPLICATES = 100  # a longer list of names such as EGFR_1, EGFR_2 holds features after all
 
 
 def spaced(header: str) -> str:
@@ -143,9 +155,51 @@ def numbered(names: Iterable[str]) -> set[str]:
     """The names that differ from another only in a replicate number."""
     stems = {name: stem(name) for name in names if stem(name) != name}
     counts = Counter(stems.values())
-    return {name for name, own in stems.items() if counts[own] > 1}
+    return {name for name in stems if counts[stems[name]] > 1}
 
 
 def is_derived(header: str) -> bool:
     """Whether a header names a statistic or an average, as people add them beside their samples."""
     return any(pattern.search(spaced(header)) for pattern in (STATISTIC, AVERAGE))
+
+
+def is_sample(name: str) -> bool:
+    return _SAMPLE.search(name) is not None
+
+
+def is_feature(name: str) -> bool:
+    patterns = (_HOST_AND_STATUS, _SITE, _IDENTIFIER, _PROTEIN)
+    return not is_sample(name) and any(pattern.search(name) for pattern in patterns)
+
+
+def feature_share(names: Sequence[str]) -> float:
+    """Names like EGFR_1, EGFR_2 and PTEN_1, PTEN_2 are replicates of a treatment, and do not count."""
+    replicates = set(filter(_REPLICATE.search, numbered(names)))
+    if len(replicates) <= len(set(names)) / 2 or len(names) > _MOST_REPLICATES:
+        replicates = set()
+    return sum(is_feature(name) and name not in replicates for name in names) / max(len(names), 1)
+
+
+def sample_share(names: Sequence[str]) -> float:
+    """A series such as P1, P2 counts half, for features may be numbered too."""
+    series = numbered(names)
+
+    def weight(name: str) -> float:
+        if is_sample(name):
+            return 1
+        if len(name) == 1 and name.lower() in "abcdefgh":
+            return 0.5
+        if name not in series or name.isdigit():
+            return 0
+        return 1 if _REPLICATE.search(name) else 0 if is_feature(name) else 0.5
+
+    return sum(map(weight, names)) / max(len(names), 1)
+
+
+def has_antibody_suffixes(names: Sequence[str]) -> bool:
+    return mostly(map(_HOST_AND_STATUS.search, names[:100]))
+
+
+def mostly(tests: Iterable[object]) -> bool:
+    results = list(map(bool, tests))
+    return sum(results) > len(results) / 2

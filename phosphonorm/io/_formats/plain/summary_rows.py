@@ -7,8 +7,6 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from phosphonorm._core.runtime.messages import listing
-from phosphonorm.io._formats.plain.verdict import Verdict
 from phosphonorm.io._text.body import Block
 from phosphonorm.io._text.numbers import is_missing, is_number
 from phosphonorm.io._text.table import Table
@@ -22,6 +20,8 @@ _BESIDE = re.compile(
 )
 _MARK = re.compile(rf"{_AVERAGE}|{_BESIDE.pattern}", re.IGNORECASE)
 _OF_SAMPLES = re.compile(r"batch|plex|group|condition|replicate|age|sex|dose|time", re.IGNORECASE)
+_MOST_EDITED_ROWS = 5000  # people put summaries between the rows of small sheets only
+_ROUNDING = 5e-3  # of a sum or mean that is shown to three digits
 _NOTE = re.compile(r"^[*#†‡]|\S+ \S+ \S+ \S+|^\w+: ")
 
 
@@ -29,52 +29,41 @@ def is_summary_label(cell: str) -> bool:
     return bool(_ANYWHERE.fullmatch(cell) or _AT_AN_END.fullmatch(cell))
 
 
-def without_scribbles(table: Table, verdict: Verdict) -> Table:
-    """Drop the last rows of a short table where they hold text that would be refused as values."""
+def split_trailing_notes(table: Table) -> tuple[Table, list[str]]:
+    """Split off the last rows of a short table where they hold text that would be refused as values."""
     rows = table.head[table.header_row + 1 :]
 
-    def is_scribble(row: list[str]) -> bool:
+    def is_note(row: list[str]) -> bool:
         label = next(filter(None, row), "")
         is_summary = is_summary_label(label) or _BESIDE.fullmatch(label)
         has_words = any(not is_missing(cell) for cell in row[1:])
         return bool((is_summary or not row[0]) and has_words and not any(map(is_number, row)))
 
-    dropped = list(takewhile(is_scribble, reversed(rows)))[::-1]
+    dropped = list(takewhile(is_note, reversed(rows)))[::-1]
     if not 0 < len(dropped) < len(rows) or next(islice(table.rows(), len(table.head), None), None):
-        return table
-    named = [next(filter(None, row))[:60] for row in dropped]
-    verdict.leave_out("notes", named)
-    verdict.doubt(
-        f"The last rows of {table.name}, {listing(named)}, are taken as notes and left out."
-    )
+        return table, []
+    notes = [next(filter(None, row))[:60] for row in dropped]
     kept = Table.from_rows(table.name, table.head[: -len(dropped)], table.decimal)
     kept.sheet = table.sheet
-    return kept.with_layout(header_row=table.header_row, columns=table.columns)
+    return kept.with_layout(header_row=table.header_row, columns=table.columns), notes
 
 
-def without_summaries(name: str, block: Block, verdict: Verdict) -> Block:
-    """``block.text`` holds the annotation columns."""
+def find_summary_rows(block: Block) -> tuple[dict[int, str], dict[int, str]]:
+    """The summary rows and the notes, each with its label. ``block.text`` holds the annotations."""
     labels = _labels(block)
-    found = _labelled_summaries(labels)
-    last = block.n_rows - 1
-    notes = []
-    while last > 0 and (last in found or _is_note(block, last, labels[last])):
-        if last not in found:
-            notes.append(last)
+    summaries, notes, last = _labelled_summaries(labels), set(), block.n_rows - 1
+    while last > 0 and (last in summaries or _is_note(block, last, labels[last])):
+        notes |= {last} - summaries
         last -= 1
     if block.text and not labels[last] and _sums_up(block.numbers[:, : last + 1]):
-        found.add(last)
-    if not 0 < len(found) + len(notes) < block.n_rows:
-        return block
-    for reason, kind, rows in (("summary rows", "a summary", found), ("notes", "a note", notes)):
-        if rows:
-            named = [labels[row][:60] or f"row {row + 1}" for row in sorted(rows)]
-            verdict.leave_out(reason, named)
-            verdict.doubt(
-                f"In {name}, each of the rows {listing(named)} is taken as {kind} and left out."
-            )
-    kept = np.delete(np.arange(block.n_rows), [*found, *notes])
-    return Block({at: cells[kept] for at, cells in block.text.items()}, block.numbers[:, kept])
+        summaries.add(last)
+    if len(summaries) + len(notes) >= block.n_rows:
+        return {}, {}
+
+    def labelled(rows: set[int]) -> dict[int, str]:
+        return {row: labels[row][:60] or f"row {row + 1}" for row in sorted(rows)}
+
+    return labelled(summaries), labelled(notes)
 
 
 def _labels(block: Block) -> np.ndarray:
@@ -83,7 +72,7 @@ def _labels(block: Block) -> np.ndarray:
     for _, cells in sorted(block.text.items(), reverse=True):
         labels = np.where(cells != "", cells, labels)
     usually_filled = [cells for cells in block.text.values() if (cells != "").mean() > 0.5]
-    if block.n_rows <= 5000:  # a sheet that someone may have worked in
+    if block.n_rows <= _MOST_EDITED_ROWS:
         for row in {int(row) for cells in usually_filled for row in np.flatnonzero(cells == "")}:
             words = (cells[row] for cells in block.text.values() if len(cells[row]) > 1)
             labels[row] = next(filter(_MARK.fullmatch, words), labels[row])
@@ -91,24 +80,22 @@ def _labels(block: Block) -> np.ndarray:
 
 
 def _labelled_summaries(labels: np.ndarray) -> set[int]:
-    found = {row for row, label in enumerate(labels) if _ANYWHERE.fullmatch(label)}
+    rows = {row for row, label in enumerate(labels) if _ANYWHERE.fullmatch(label)}
     counts = Counter(labels)
-    for rows in (range(len(labels)), range(len(labels))[::-1]):
-        run = _run_of_summaries(rows, labels)
+    for order in (range(len(labels)), range(len(labels))[::-1]):
+        run = _run_of_summaries(order, labels)
         if any(_AT_AN_END.fullmatch(labels[row]) and counts[labels[row]] == 1 for row in run):
-            found.update(run)
-    for row in list(found):
-        found.update(_run_of_summaries(range(row, len(labels)), labels))
-    return found
+            rows.update(run)
+    for row in list(rows):
+        rows.update(_run_of_summaries(range(row, len(labels)), labels))
+    return rows
 
 
 def _run_of_summaries(rows: Sequence[int], labels: np.ndarray) -> list[int]:
-    run = []
-    for row in rows:
-        if not (is_summary_label(labels[row]) or _BESIDE.fullmatch(labels[row])):
-            break
-        run.append(row)
-    return run
+    def is_summary(row: int) -> bool:
+        return is_summary_label(labels[row]) or bool(_BESIDE.fullmatch(labels[row]))
+
+    return list(takewhile(is_summary, rows))
 
 
 def _is_note(block: Block, row: int, label: str) -> bool:
@@ -122,5 +109,6 @@ def _sums_up(numbers: np.ndarray) -> bool:
     above, last = numbers[:, :-1], numbers[:, -1]
     sums, counts = np.nansum(above, axis=1), (~np.isnan(above)).sum(axis=1)
     return above.shape[1] > 1 and any(
-        np.allclose(last, summary, rtol=5e-3) for summary in (sums, sums / np.maximum(counts, 1))
+        np.allclose(last, summary, rtol=_ROUNDING)
+        for summary in (sums, sums / np.maximum(counts, 1))
     )
