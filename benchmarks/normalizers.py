@@ -3,13 +3,10 @@
 Usage: python benchmarks/normalizers.py [spikes] [symmetric] [pairwise] [kauko]
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from common import real_data, run_sections, show
-from joblib import Parallel, delayed
+from common import run_sections, show
 from mixtures import Contrast, available
 
 import phosphonorm as pn
@@ -20,26 +17,6 @@ SPIKES = [
     Contrast("spike-phospho", "x6", "x1"),
     Contrast("spike-ups1", "50000", "50"),
 ]
-DRAWS = 600
-SHIFTS = {"a": 0.0, "b": 1.0, "c": -0.5}
-HARD = {
-    "noise_df": 3,
-    "mismatched_anchors": 0.1,
-    "missing": 0.0,
-    "run_sd": 0.0,
-    "n_samples": 5,
-    "n_runs": 1,
-}
-SCENARIOS = {
-    "no gaps": HARD,
-    "6% gaps": HARD | {"anchor_gaps": 0.06},
-    "20% gaps": HARD | {"anchor_gaps": 0.2},
-    "6% gaps, run error 0.1": HARD | {"anchor_gaps": 0.06, "run_sd": 0.1},
-    "the same, censored, 3 runs each": HARD
-    | {"anchor_gaps": 0.06, "run_sd": 0.1, "missing": 0.1, "n_samples": 2, "n_runs": 3},
-    "201 runs, 20% gaps, run error 0.1": HARD
-    | {"anchor_gaps": 0.2, "run_sd": 0.1, "n_samples": 67},
-}
 
 
 def spikes() -> None:
@@ -79,81 +56,5 @@ def symmetric() -> None:
     show("Factor error (log2) with 10% of features changing both ways", rows)
 
 
-def _pairwise_draw(settings: dict[str, Any], seed: int) -> dict[str, float]:
-    enriched, plain = pn.datasets.simulate_enrichment(
-        shifts=SHIFTS, n_peptides=1000, random_state=seed, **settings
-    )
-    shift, row = enriched.obs["true_shift"].to_numpy(), {"paper error": np.nan}
-    for method in ("paper", "robust"):
-        normalizer = pn.PairwiseNormalizer(method=method, replicate_key="sample")
-        try:
-            with warnings.catch_warnings(action="ignore", category=pn.PhosphonormWarning):
-                obs = normalizer.fit_transform(enriched, plain).obs
-        except ValueError:
-            if method == "robust":
-                raise
-            continue
-        applied = np.log2(obs["pairwise_factor"] * obs["pairwise_centering_factor"])
-        row[f"{method} error"] = np.std(applied + obs["true_loading"] - shift)
-    factors, contrasts = np.exp2(shift - shift.mean()), normalizer.global_shifts()
-    true = np.array([SHIFTS[name[0]] - SHIFTS[name[-1]] for name in contrasts["contrast"]])
-    return row | {
-        "paper fails": float(np.isnan(row["paper error"])),
-        "factor coverage": np.mean(
-            (obs["pairwise_factor_low"] <= factors) & (factors <= obs["pairwise_factor_high"])
-        ),
-        "shift coverage": np.mean((contrasts["ci_low"] <= true) & (true <= contrasts["ci_high"])),
-    }
-
-
-def pairwise() -> None:
-    rows = []
-    for name, settings in SCENARIOS.items():
-        draws = Parallel(n_jobs=-1)(
-            delayed(_pairwise_draw)(settings, seed) for seed in range(DRAWS)
-        )
-        rows.append({"scenario": name, **pd.DataFrame(draws).mean()})
-    show(
-        f"Pairwise methods: mean log2 error, and coverage of robust 95% intervals ({DRAWS} draws)",
-        rows,
-    )
-
-
-def kauko() -> None:
-    if not (folder := real_data("kauko2015")):
-        return
-    enriched, plain = (
-        pn.read(folder / f"{name}.tsv.gz", folder / "design.tsv")
-        for name in ("enriched", "non_enriched")
-    )
-    normalizers = {
-        "median": pn.MedianCenterer(),
-        "paper": pn.PairwiseNormalizer(replicate_key="sample"),
-        "robust": pn.PairwiseNormalizer(method="robust", replicate_key="sample"),
-        "robust, pooled": pn.PairwiseNormalizer(
-            method="robust", replicate_key="sample", pool_replicates=True
-        ),
-    }
-    rows = []
-    for name, normalizer in normalizers.items():
-        result = normalizer.fit_transform(enriched, plain)
-        changes = (
-            pn.evaluation.fold_changes(result, control="ctrl")
-            .groupby("contrast", sort=False)["log2fc"]
-            .median()
-        )
-        within = np.sqrt(pn.evaluation.feature_variation(result, "sample")["variance"]).median()
-        rows.append(
-            {
-                "method": name,
-                "anchors": len(getattr(normalizer, "anchors_", [])),
-                **changes.round(2),
-                "within-sample SD": within,
-            }
-        )
-    show("Kauko data: the median peptide's log2 fold change", rows)
-    print(normalizer.global_shifts(control="ctrl").round(2).to_string(index=False))
-
-
 if __name__ == "__main__":
-    run_sections({"spikes": spikes, "symmetric": symmetric, "pairwise": pairwise, "kauko": kauko})
+    run_sections({"spikes": spikes, "symmetric": symmetric})

@@ -30,7 +30,7 @@ ROWS = [
 ROW_OF = {name: row for row, names in enumerate(ROWS) for name in names}
 # The folders of a package, in order. Its own modules may import from all of them.
 LAYERS = {
-    "_core": ["runtime", "numerics", "data", "experiment", "estimators", "declarations"],
+    "_core": ["runtime", "numerics", "data", "experiment", "declarations", "estimators"],
     "io": ["_text", "_build", "_formats"],
 }
 PUBLIC_PACKAGES = sorted(set(pn._PACKAGES) - {"pl"})

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm.cli._options import FILE, flags, interface, reading_flags, take_read_options
@@ -24,6 +25,8 @@ def analyze(paired: bool, **options: Any) -> None:
 
     if paired and not options["paired_by"]:
         options["paired_by"] = "replicate"
+    if click.get_current_context().get_parameter_source("preset") == ParameterSource.DEFAULT:
+        del options["preset"]
     reading = take_read_options(options)
     analysis = workflow.analyze(**options, read_options=reading, progress=True)
     spell = interface().spell
@@ -38,6 +41,8 @@ def analyze(paired: bool, **options: Any) -> None:
             lines += [f"Hits in {contrast}: {count:,}." for contrast, count in hits.items()]
         lines += workflow.shift_lines(table)
         click.echo("\n  ".join([*lines, *map(spell, table.notes)]))
+    if analysis._preset_advice:
+        click.echo(spell(analysis._preset_advice))
     click.echo(f"Open {Path(options['output'], 'report.html')}")
 
 

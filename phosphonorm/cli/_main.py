@@ -1,5 +1,7 @@
 import atexit
 import gc
+import io
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +31,14 @@ def _few_full_collections() -> Iterator[None]:
 
 class _Group(click.Group):
     """Shows errors about the input, and warnings, as one line without a traceback."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        # On Windows a redirected stream has the ANSI code page, which lacks the β of a user's name.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+                stream.reconfigure(encoding="utf-8", errors="replace")
+        # There click would also expand the * of a contrast and the ~ of a name.
+        return super().main(*arguments, **{"windows_expand_args": False, **options})
 
     def invoke(self, ctx: click.Context) -> Any:
         from phosphonorm._core.runtime.progress import say

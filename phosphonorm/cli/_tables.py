@@ -18,6 +18,13 @@ from phosphonorm.cli._options import (
     take_read_options,
 )
 
+_OF_PRECURSORS = ("summarize", "fasta", "min_localization_prob", "localization")
+_background = click.option(
+    "--proteins",
+    type=FILE,
+    help="The proteome of the non-enriched runs, if their table holds only sites.",
+)
+
 
 @click.command()
 @click.argument("table", type=FILE)
@@ -38,6 +45,8 @@ from phosphonorm.cli._options import (
     "--reference", type=FILE, help="The non-enriched runs, or for --method protein the proteome."
 )
 @click.option("--reference-design", type=FILE, help="The reference's design, if it differs.")
+@_background
+@flags("protein_design")
 @click.option(
     "--method",
     type=MethodName(list(NORMALIZERS)),
@@ -53,6 +62,7 @@ from phosphonorm.cli._options import (
     "bridge_key",
     "total_protein",
     "subtract_secondary",
+    *_OF_PRECURSORS,
 )
 @reading_flags
 def normalize(method: str | None, **options: Any) -> None:
@@ -68,7 +78,7 @@ def normalize(method: str | None, **options: Any) -> None:
             f"--method {method} {'does not use' if has_reference else 'needs'} --reference."
         )
     reading = take_read_options(options)
-    click.echo("\n".join(normalize_table(method=method, read_options=reading, **options)))
+    click.echo("\n".join(normalize_table(method=method, read_options=reading, **options)[1]))
 
 
 @click.command()
@@ -77,7 +87,8 @@ def normalize(method: str | None, **options: Any) -> None:
     "--design", type=FILE, help="Gives each sample's condition, unless the table has that column."
 )
 @click.option("--reference", type=FILE, help="The non-enriched runs; adds the pairwise methods.")
-@flags("groupby")
+@_background
+@flags("protein_design", "groupby")
 @click.option(
     "--housekeeping",
     multiple=True,
@@ -98,7 +109,14 @@ def normalize(method: str | None, **options: Any) -> None:
     help="The number of folds.  [default: 5, or one per sample up to 6]",
 )
 @click.option("--jobs", "n_jobs", type=int, help="Worker processes; -1 uses every core.")
-@flags("bridge_key", "total_protein", "subtract_secondary", "replicate_key", "random_state")
+@flags(
+    "bridge_key",
+    "total_protein",
+    "subtract_secondary",
+    "replicate_key",
+    "random_state",
+    *_OF_PRECURSORS,
+)
 @reading_flags
 def compare(**options: Any) -> None:
     """Rank normalizations of TABLE by cross-validation, and recommend one."""

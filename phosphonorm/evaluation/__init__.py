@@ -3,6 +3,7 @@
 from phosphonorm.evaluation._checks.dependence import dependence_warnings
 from phosphonorm.evaluation._checks.labels import LabelCheck, check_labels
 from phosphonorm.evaluation._checks.moves import normalization_moves
+from phosphonorm.evaluation._checks.runs import RunCheck, check_runs
 from phosphonorm.evaluation._checks.unmodelled import unmodelled_warning
 from phosphonorm.evaluation._comparison.defaults import candidate_steps
 from phosphonorm.evaluation._comparison.imputers import compare_imputers
@@ -49,7 +50,9 @@ _SHARED = (
     associations,
     candidate_steps,
     LabelCheck,
+    RunCheck,
     check_labels,
+    check_runs,
     ma_values,
     normalization_moves,
     N_FEATURES,

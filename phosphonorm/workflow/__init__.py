@@ -6,7 +6,7 @@ from phosphonorm.workflow._compare import compare_table
 from phosphonorm.workflow._inputs import load_second_table, load_table
 from phosphonorm.workflow._inspect import inspect_table
 from phosphonorm.workflow._normalize import needs_reference, normalize_table
-from phosphonorm.workflow._plan import plan_tests
+from phosphonorm.workflow._plan import check_annotations, plan_tests
 from phosphonorm.workflow._prepare import prepare
 from phosphonorm.workflow._rows import noun_for
 from phosphonorm.workflow._settings import Settings
@@ -17,6 +17,7 @@ __all__ = ["Analysis", "TableAnalysis", "analyze"]
 # For the other packages, and no part of the public interface.
 _SHARED = (
     Settings,
+    check_annotations,
     compare_table,
     inspect_table,
     load_second_table,

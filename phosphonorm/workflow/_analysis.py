@@ -8,8 +8,9 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE, Contrast
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm.evaluation import LabelCheck
+from phosphonorm.evaluation import LabelCheck, RunCheck
 from phosphonorm.io import Reading
+from phosphonorm.preprocessing import Summarizer
 from phosphonorm.stats import Account, DesignSummary
 from phosphonorm.workflow._rows import with_evidence
 
@@ -25,6 +26,7 @@ class Tested:
     protein_source: str = ""
     lacks_a_term: bool = False  # whether a column outside the model explains much
     labels: LabelCheck | None = None
+    runs: RunCheck | None = None
 
 
 @dataclass(repr=False)
@@ -62,6 +64,9 @@ class TableAnalysis:
         ``log2_as_read``, that of the brighter half of the features before it; ``loading_se``, the
         error that uneven loading gives both; and ``is_large``, whether it raised the warning. None
         for sites corrected for protein.
+    summarizer : Summarizer or None
+        With ``summarize``: the fitted step that made ``original`` from the precursors. Put it before
+        ``pipeline`` to process new runs.
     """
 
     original: AnnData
@@ -80,6 +85,7 @@ class TableAnalysis:
     batch_corrected: AnnData | None = None
     series: pd.DataFrame | None = None
     normalization_moves: pd.DataFrame | None = None
+    summarizer: Summarizer | None = None
     _tested: Tested = field(default=None, kw_only=True)  # type: ignore[assignment]
 
     def _with_evidence(self, results: pd.DataFrame) -> pd.DataFrame:
@@ -152,3 +158,4 @@ class Analysis:
     bridge_key: str | None = field(default=None, repr=False)
     paired_by: str | None = field(default=None, repr=False)
     covariates: list[str] = field(default_factory=list, repr=False)
+    _preset_advice: str = field(default="", repr=False, kw_only=True)

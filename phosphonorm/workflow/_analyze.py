@@ -3,8 +3,14 @@ from typing import Any
 
 import pandas as pd
 
+from phosphonorm._core.declarations.options import ANALYSIS
+from phosphonorm._core.declarations.presets import DEFAULT_PRESET
 from phosphonorm._core.experiment.contrasts import ContrastsLike
-from phosphonorm._core.runtime.messages import muted
+from phosphonorm._core.runtime.messages import InputError, muted
+from phosphonorm._core.runtime.notices import (
+    Notice,
+    Setting,
+)
 from phosphonorm._core.runtime.progress import progress as working
 from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath
@@ -20,12 +26,18 @@ from phosphonorm.workflow._run import run_jobs
 from phosphonorm.workflow._settings import Settings
 from phosphonorm.workflow._tables import write_tables
 
+_PRESET_ADVICE = Notice(
+    "No preset was chosen, so these are the numbers of Phospho-Analyst. On known mixtures, "
+    "{calibrated} gives far fewer false hits.",
+    calibrated=Setting("preset", "calibrated"),
+)
+
 
 def analyze(
     table: TableLike,
     design: DesignLike | None = None,
     *,
-    preset: str = "phospho-analyst",
+    preset: str = DEFAULT_PRESET,
     groupby: str | Sequence[str] = "condition",
     along: str | None = None,
     output: FilePath | None = None,
@@ -34,11 +46,14 @@ def analyze(
     reference: TableLike | None = None,
     total_protein: FilePath | None = None,
     subtract_secondary: bool = False,
+    summarize: str | None = None,
+    fasta: FilePath | None = None,
     imputation: Any = "auto",
     normalization: Any = "auto",
     normalization_params: Mapping[str, Any] | None = None,
     impute_first: bool = True,
     min_localization_prob: float = 0.75,
+    localization: str | None = None,
     keep_single_peptide: bool = False,
     min_share: float | None = None,
     replicate_key: str | None = None,
@@ -88,7 +103,8 @@ def analyze(
     output : path, optional
         The folder for the reports and tables. A failed run leaves it as it was.
     proteins : path or AnnData, optional
-        The proteome, for three analyses: sites, proteins, and sites corrected for protein.
+        The proteome, for three analyses: sites, proteins, and sites corrected for protein. It
+        is also the background of a ``reference`` that holds only sites.
     protein_design : path or pandas.DataFrame, optional
         The default is ``design``.
     reference : path or AnnData, optional
@@ -97,6 +113,12 @@ def analyze(
         For RPPA: each lysate's total protein. The default normalization is then "total-protein".
     subtract_secondary : bool, default=False
         For RPPA: apply :func:`phosphonorm.subtract_secondary` first.
+    summarize : str, optional
+        Read the precursors, and summarize them by "site", "peptide", "protein" or a column, as
+        :class:`~phosphonorm.Summarizer` does. Non-enriched precursors are then summarized by
+        peptide, and those of a proteome by protein.
+    fasta : path, optional
+        As for :func:`phosphonorm.read`, for every table.
     imputation : str, estimator or None, default="auto"
         "perseus", "mindet", "minprob", "qrilc", "knn", "bpca", "min", "zero" or "none".
     normalization : str, estimator or None, default="auto"
@@ -106,7 +128,7 @@ def analyze(
         Parameters of the normalizer.
     impute_first : bool, default=True
         Impute before normalizing, as Phospho-Analyst does.
-    min_localization_prob, keep_single_peptide
+    min_localization_prob, localization, keep_single_peptide
         As for :class:`~phosphonorm.QualityFilter`.
     min_share : float, optional
         As for :class:`~phosphonorm.ValidValueFilter`. The calibrated preset counts samples, and
@@ -154,14 +176,20 @@ def analyze(
     >>> list(analyze(enriched, reference=plain).tables["sites"].pipeline.named_steps)
     ['quality', 'valid_values', 'log2', 'impute', 'normalize', 'pairwise']
     """
-    settings, announce = Settings.from_arguments(locals()), announcer(progress)
+    arguments, read_options = dict(locals()), dict(read_options or {})
+    for name in read_options.keys() & ANALYSIS.keys():  # read has some of these options too
+        value = read_options.pop(name)
+        if arguments[name] is not None and arguments[name] != value:
+            raise InputError(f"{name} is given twice, as an argument and in read_options.", name)
+        arguments[name] = value
+    settings, announce = Settings.from_arguments(arguments), announcer(progress)
     with blaming("output"):
         folder = None if output is None else OutputFolder(output, [table, *settings.sources])
     messages: list[str] = []
     with collecting_warnings(messages), working(), without_blas_threads():
         announce("Reading and checking the inputs")
         with muted("empty-sample"):  # the check of the runs names them once
-            study = prepare(table, settings, read_options or {})
+            study = prepare(table, settings, read_options)
         jobs = plan_jobs(study)
         tables = run_jobs(jobs, study.inputs, announce)
         readings = study.inputs.readings()
@@ -182,6 +210,7 @@ def analyze(
         bridge_key=settled.bridge_key,
         paired_by=settled.paired_by,
         covariates=settled.covariates,
+        _preset_advice=_PRESET_ADVICE if preset is DEFAULT_PRESET else "",
     )
     if folder is not None:
         with folder.staged() as staging, working():

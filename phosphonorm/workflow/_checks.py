@@ -14,6 +14,7 @@ from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.batch import drift_warning
 from phosphonorm.evaluation import (
     check_labels,
+    check_runs,
     dependence_warnings,
     normalization_moves,
     unmodelled_warning,
@@ -26,20 +27,22 @@ _TOLERATED_OFFSET = 0.1
 _STANDARD_ERRORS = 4
 
 
-def check_depth(data: Matrix) -> None:
-    counts = data.measured().observed().sum(axis=1)
-    faults = {
-        "no values": counts == 0,
-        "under half as many measured values as the typical sample": (counts > 0)
-        & (counts < np.median(counts) / 2),
-    }
-    found = [
-        f"Samples {listing(data.samples[runs])} have {fault}. "
-        for fault, runs in faults.items()
-        if runs.any()
-    ]
-    if found:
-        warn(f"{''.join(found)}They may be failed runs: consider leaving them out of the design.")
+def check_imputed_hits(results: pd.DataFrame) -> None:
+    """An imputer that fills in typical values can turn an absence into a rise. Needs the evidence."""
+    higher = np.where(results["log2fc"] > 0, results["n_treated"], results["n_control"])
+    if len(doubtful := results[results["significant"] & (higher == 0)]):
+        warn(
+            Notice(
+                "{count:,} of the {total:,} hits, such as {names}, are called higher in a condition in "
+                "which they were never measured. That rests on imputed values alone. Use {none}, or an "
+                "imputer that fills in low values, such as {low}.",
+                count=len(doubtful),
+                total=results["significant"].sum(),
+                names=listing(doubtful["feature"].unique(), 3),
+                none=Setting("imputation", "none"),
+                low=Setting("imputation", "perseus"),
+            )
+        )
 
 
 def check_size(noun: str, pipeline: Pipeline, data: Matrix) -> None:
@@ -56,7 +59,7 @@ def check_size(noun: str, pipeline: Pipeline, data: Matrix) -> None:
 
 
 def check_model(data: Matrix, tested: Tested, *, is_proteome: bool) -> None:
-    """Warn of terms that the model lacks and of swapped labels, and note both in ``tested``."""
+    """Warn of bad runs, swapped labels and terms that the model lacks, and note them in ``tested``."""
     experiment = tested.experiment
     messages = list(dependence_warnings(data, experiment))
     is_dependent = bool(messages)
@@ -68,7 +71,8 @@ def check_model(data: Matrix, tested: Tested, *, is_proteome: bool) -> None:
         messages += filter(None, [drift_warning(data, batch_key=batch_key)])
     tested.labels = check_labels(data, experiment)
     swapped = None if is_dependent else tested.labels.warning  # a missing term looks like a swap
-    for message in filter(None, [swapped, unmodelled, *messages]):
+    tested.runs = check_runs(data, experiment)
+    for message in filter(None, [*tested.runs.warnings, swapped, unmodelled, *messages]):
         warn(Notice("In the proteome: {message}", message=message) if is_proteome else message)
 
 

@@ -17,13 +17,15 @@ _SWITCHED_OFF = {
 }
 
 
-def settle(settings: Settings, adata: AnnData, name: str) -> tuple[Settings, list[str]]:
+def settle(
+    settings: Settings, adata: AnnData, name: str, why_not_matched: str | None
+) -> tuple[Settings, list[str]]:
     """Return settings with nothing left open, and a sentence for each choice that the data made."""
     preset = PRESETS[settings.preset]
     left_open = {option for option in preset if _is_open(settings, option)}
     choices = []
     values = {option: preset[option] for option in left_open}
-    for reason, wanted in _adaptations(settings, adata):
+    for reason, wanted in _adaptations(settings, adata, why_not_matched):
         changes = {
             option: value
             for option, value in wanted.items()
@@ -46,34 +48,42 @@ def _is_open(settings: Settings, option: str) -> bool:
     return value is default or (isinstance(value, str) and value == default)
 
 
-def _adaptations(settings: Settings, adata: AnnData) -> list[tuple[str, dict[str, Any]]]:
+def _adaptations(
+    settings: Settings, adata: AnnData, why_not_matched: str | None
+) -> list[tuple[str, dict[str, Any]]]:
     """What can be seen in the data, and the options that suit it."""
-    found: list[tuple[str, dict[str, Any]]] = []
+    adaptations: list[tuple[str, dict[str, Any]]] = []
     is_calibrated = settings.preset == "calibrated"
     # Where a gap is no sign of a low value, neither a low fill nor the gap model may take it so.
     gaps_say_nothing = {"imputation": "none", "gaps": "ignore"}
     if settings.total_protein is not None:
-        found.append(("come with total protein", {"normalization": "total-protein"}))
+        adaptations.append(("come with total protein", {"normalization": "total-protein"}))
     if settings.reference is not None and is_calibrated:
-        found.append(("come with non-enriched runs", {"normalization": "pairwise-robust"}))
+        reason, method = "come with non-enriched runs", "pairwise-matched"
+        if why_not_matched is not None:
+            reason += f" that do not allow the matched method ({why_not_matched})"
+            method = "pairwise-robust"
+        adaptations.append((reason, {"normalization": method}))
     if is_panel(adata):
         loading = {} if is_calibrated else {"normalization": "loading-control"}
-        found.append(("are RPPA antibodies", loading | gaps_say_nothing))
+        adaptations.append(("are RPPA antibodies", loading | gaps_say_nothing))
     if is_relative(adata):
         centring = {} if is_calibrated else {"normalization": "median"}
-        found.append(
+        adaptations.append(
             (
                 "hold ratios or feature-centred values",
                 centring | gaps_say_nothing | {"trend": False},
             )
         )
     if settings.batch_key is not None:
-        found.append(("come in batches, and may be absent from whole ones", {"imputation": "none"}))
+        adaptations.append(
+            ("come in batches, and may be absent from whole ones", {"imputation": "none"})
+        )
     if settings.along is not None:
-        found.append(
+        adaptations.append(
             ("form a series, whose curves imputed values would bend", {"imputation": "none"})
         )
-    return found
+    return adaptations
 
 
 def _stated(changes: dict[str, Any], preset: dict[str, Any]) -> str:

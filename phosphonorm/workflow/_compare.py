@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.evaluation import Comparison, compare_normalizers
 from phosphonorm.io import DesignLike
 from phosphonorm.workflow._inputs import TableLike
@@ -23,11 +24,15 @@ def compare_table(
         {**options, "design": design, "batch_key": None if batch_key == "auto" else batch_key}
     )
     study = prepare(table, settings, read_options or {}, "comparison")
+    reference, background = study.non_enriched or (None, None)
+    if background is None and settings.proteins is not None:
+        warn("The proteome was not used, since the non-enriched table needs no background.")
     return compare_normalizers(
         None,
         study.main.adata,
         study.main.experiment,
-        reference=study.inputs.reference,
+        reference=reference,
+        background=background,
         batch_key=None if batch_key == "none" else batch_key,
         random_state=settings.random_state,
         **{name: value for name, value in options.items() if name not in vars(settings)},

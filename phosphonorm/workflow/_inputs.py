@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,10 @@ from anndata import AnnData
 
 from phosphonorm import preprocessing
 from phosphonorm._core.data.containers import as_working_copy, in_memory, scale_on_record, unpack
+from phosphonorm._core.data.precursors import PRECURSORS
+from phosphonorm._core.data.record import read_parameters
 from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
+from phosphonorm._core.estimators.reference.background import needs_background
 from phosphonorm._core.runtime.messages import InputError, muted
 from phosphonorm._core.runtime.notices import (
     Notice,
@@ -30,13 +34,14 @@ from phosphonorm.io import (
     apply_design,
     describe,
     read,
+    with_positions,
 )
 from phosphonorm.workflow._messages import blaming
 from phosphonorm.workflow._settings import Settings
 
 TableLike: TypeAlias = FilePath | AnnData
 # How text was saved is the same for every table of one user; what to take from it is not.
-_FOR_EVERY_TABLE = ("encoding", "decimal")
+_FOR_EVERY_TABLE = ("encoding", "decimal", "fasta")
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,7 @@ class Inputs:
     main: AnnData
     reference: AnnData | None
     proteome: AnnData | None
+    background: AnnData | None  # the proteome as it was measured, if the reference needs one
     gene_sets: Mapping[str, Mapping[str, list[str]]]  # by library name
     substrates: pd.DataFrame | None
 
@@ -95,6 +101,8 @@ def load_inputs(
             "protein_design",
         )
     scales = _SharedScale(settings.scale)
+    quantity = {} if settings.summarize is None else {"intensity": PRECURSORS}
+    read_options = {**quantity, **read_options, "fasta": settings.fasta}
     with blaming("table"):
         main = scales.load(
             partial(
@@ -106,8 +114,8 @@ def load_inputs(
                 **read_options,
             )
         )
-    reference = proteome = None
-    second = partial(load_second_table, read_options=read_options)
+    reference = proteome = background = None
+    second = partial(load_second_table, read_options=read_options, **quantity)
     if settings.reference is not None:
         design = settings.design if reference_design is None else reference_design
         with blaming("reference"):
@@ -116,12 +124,23 @@ def load_inputs(
         design = settings.design if settings.protein_design is None else settings.protein_design
         with blaming("proteins", design="protein_design"):
             proteome = scales.load(partial(second, settings.proteins, design))
+            if reference is not None and needs_background(unpack(main), unpack(reference)):
+                background = proteome
+                if _is_lfq(proteome) and not _is_lfq(reference):
+                    # Normalized proteins beside raw sites would let loading pass for a shift.
+                    with muted(), suppress(ValueError):  # without them, attaching it warns
+                        load = partial(second, settings.proteins, design, intensity="Intensity")
+                        background = scales.load(load)
     scales.check()
     with blaming("gene_sets"):
         gene_sets = _load_gene_sets(settings.gene_sets)
     with blaming("kinase_substrates"):
         substrates = _load_substrates(settings)
-    return Inputs(main, reference, proteome, gene_sets, substrates)
+    return Inputs(main, reference, proteome, background, gene_sets, substrates)
+
+
+def _is_lfq(adata: AnnData) -> bool:
+    return "lfq" in str(read_parameters(adata).get("intensity", "")).casefold()
 
 
 def load_table(
@@ -147,6 +166,8 @@ def load_table(
     else:
         chosen = apply_design("the AnnData", table, Request(Design.load(design)))
         adata = adopt("the AnnData", chosen, scale)
+    if isinstance(table, AnnData):
+        adata = with_positions(adata, read_options.get("fasta"))
     if (
         scale is None
         and scale_on_record(adata) is None
@@ -167,10 +188,14 @@ def load_table(
 
 
 def load_second_table(
-    table: TableLike, design: DesignLike | None, scale: str | None, read_options: Mapping[str, Any]
+    table: TableLike,
+    design: DesignLike | None,
+    scale: str | None,
+    read_options: Mapping[str, Any],
+    intensity: str | None = None,
 ) -> AnnData:
     shared = {name: read_options[name] for name in _FOR_EVERY_TABLE if name in read_options}
-    return load_table(table, design, scale, **shared)
+    return load_table(table, design, scale, intensity=intensity, **shared)
 
 
 def _load_gene_sets(sources: list[FilePath]) -> dict[str, Mapping[str, list[str]]]:

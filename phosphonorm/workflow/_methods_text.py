@@ -3,16 +3,17 @@
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
-from itertools import zip_longest
 from numbers import Real
 from typing import Any
 
+from phosphonorm._core.data.precursors import run_cutoff
 from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, method_of
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.experiment.contrasts import formula
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._version import __version__
+from phosphonorm.preprocessing import Summarizer
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._enrich import enrichment_sentences
 from phosphonorm.workflow._plan import Job
@@ -34,6 +35,7 @@ _PARAMETERS = {
     "center": "centring",
     "random_state": "random seed",
     "replicate_key": "column of technical replicates",
+    "groupby": "column of conditions",
     "sample_key": "column that pairs the runs",
     "obs_key": "design column",
 }
@@ -90,16 +92,20 @@ def methods_paragraph(
 
 def _attributed(by_table: dict[str, list[str]]) -> list[str]:
     """Say once what holds for all tables, and else name those for which it holds."""
-    nouns: dict[str, list[str]] = {}
-    for step in zip_longest(*by_table.values()):
-        for noun, sentence in zip(by_table, step, strict=True):
-            if sentence:
-                nouns.setdefault(sentence, []).append(noun)
+    merged: list[str] = []
+    for sentences in by_table.values():
+        place = len(merged)
+        for sentence in reversed(sentences):  # a new one goes before the next that is shared
+            if sentence in merged:
+                place = merged.index(sentence)
+            else:
+                merged.insert(place, sentence)
+    holders = ([noun for noun, own in by_table.items() if sentence in own] for sentence in merged)
     return [
         sentence
-        if len(holders) == len(by_table)
-        else f"For the {_joined(holders)}, {sentence[0].lower()}{sentence[1:]}"
-        for sentence, holders in nouns.items()
+        if len(nouns) == len(by_table)
+        else f"For the {_joined(nouns)}, {sentence[0].lower()}{sentence[1:]}"
+        for sentence, nouns in zip(merged, holders, strict=True)
     ]
 
 
@@ -276,12 +282,57 @@ def _processing(name: str, table: TableAnalysis, settings: Settings) -> list[str
         f"Of {table.original.n_vars:,} rows of {name} in {_units(table._tested)}, "
         f"{table.data.n_vars:,} remained after removing {_joined(removed)}."
     ]
+    if table.summarizer is not None:
+        sentences[:0] = _summarizing(table.summarizer, name)
+    sentences += unlocalized_note(table)
     if settings.subtract_secondary:
         sentences.append("Each antibody's secondary-antibody control was subtracted first.")
     if actions:
         sentences.append(f"Their values were {', then '.join(actions)}.")
     if "impute" not in steps:
         sentences.append("Missing values were not imputed.")
+    return sentences
+
+
+def summary_note(summarizer: Summarizer, noun: str) -> str:
+    """What became of the rows that were read."""
+    note = (
+        f"{summarizer.n_precursors_:,} of {summarizer.n_features_in_:,} rows were summarized into "
+        f"{len(summarizer.groups_):,} {noun}"
+    )
+    if reasons := [
+        f"{reason}: {count:,}" for reason, count in summarizer.n_dropped_.items() if count
+    ]:
+        note += f" (left out: {'; '.join(reasons)})"
+    return f"{note}."
+
+
+def unlocalized_note(table: TableAnalysis) -> list[str]:
+    """The values that their own run did not localize, among the precursors and among the sites."""
+    quality, summarizer = table.pipeline["quality"], table.summarizer
+    counts = {quality: quality.n_values_dropped_}
+    if summarizer is not None:
+        counts[summarizer] = summarizer.n_unlocalized_
+    return [
+        f"{count:,} {'precursor ' if step is summarizer else ''}values were dropped, since their "
+        "localization probability in their own run was below "
+        f"{run_cutoff(step.localization, step.min_localization_prob):g}."
+        for step, count in counts.items()
+        if count
+    ]
+
+
+def _summarizing(summarizer: Summarizer, noun: str) -> list[str]:
+    sentences = [
+        summary_note(summarizer, noun),
+        "In each run, the summary was a Huber mean of the precursors' log2 intensities minus their "
+        "learned offsets, weighted by precision and allowing for undetected precursors.",
+    ]
+    if "localization_prob" in summarizer.groups_ and summarizer.by == "site":
+        sentences.append(
+            "A precursor joined a site if its localization probability reached "
+            f"{summarizer.min_localization_prob:g} in any run."
+        )
     return sentences
 
 
@@ -304,6 +355,8 @@ def _action(step: Any) -> str:
     if hasattr(step, "anchors_"):
         found = len(step.anchors_) + len(step.dropped_anchors_)
         text += f" with {len(step.anchors_)} of {found} anchors"
+        if step.method == "matched":
+            text += ", each corrected by unmodified peptides of like properties"
     defaults = type(step)().get_params()
     unstated = [
         f"{_PARAMETERS.get(name, name.replace('_', ' '))}: {_in_words(value)}"

@@ -13,18 +13,22 @@ from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.runtime.messages import warn
 from phosphonorm.evaluation import candidate_steps
 from phosphonorm.io import FilePath, check_destination, describe, output_separator, replacing, write
+from phosphonorm.normalize import PairwiseNormalizer
 from phosphonorm.workflow._checks import check_moves
+from phosphonorm.workflow._choices import settle
 from phosphonorm.workflow._messages import blaming, collecting_warnings
+from phosphonorm.workflow._methods_text import summary_note
 from phosphonorm.workflow._prepare import Prepared, prepare
+from phosphonorm.workflow._reference import USES_BACKGROUND, checked_shifts
 from phosphonorm.workflow._report import anchors_of
 from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import Settings
 from phosphonorm.workflow._steps import (
     check_total_protein,
     normalization_steps,
-    prepared_reference,
 )
 
 _MOST_PAIRED = 10  # conditions; more are each checked against the first
@@ -43,10 +47,11 @@ def normalize_table(
     reference_design: FilePath | None = None,
     read_options: Mapping[str, Any] = {},
     **options: Any,
-) -> list[str]:
-    """Write ``output`` and ``report``, both or neither, and return sentences on what was done.
+) -> tuple[str, list[str]]:
+    """Write ``output`` and ``report``, both or neither; return the method, and what was done.
 
-    ``options`` are those of ``analyze`` that describe the inputs and the normalizer.
+    ``options`` are those of ``analyze`` that describe the inputs and the normalizer. The method
+    "auto" is that of the calibrated preset.
     """
     settings = Settings.from_arguments(options).but(normalization=method)
     output_separator(output)
@@ -54,26 +59,52 @@ def normalize_table(
         raise ValueError(f"The report is a web page. End the name {Path(report).name!r} in .html.")
     for path in filter(None, (output, report)):
         check_destination(path, table, reference_design, *settings.sources)
-    (name, corrections), params = split_name(method), settings.normalization_params
-    normalization_steps(name, params)  # a wrong parameter need not wait for reading
+    params = settings.normalization_params
+    if method != "auto":
+        normalization_steps(
+            split_name(method)[0], params
+        )  # a wrong parameter need not wait for reading
     doubts: list[str] = []
     with collecting_warnings(doubts):
         study = prepare(table, settings, read_options, "normalization", reference_design)
         adata, experiment, settled = study.main.adata, study.main.experiment, study.main.settings
-        steps = normalization_steps(name, params, settled.replicate_key)
+        noun = noun_for(table_key(adata), adata)
+        if method == "auto":
+            obstacle = (
+                study.non_enriched.why_not_matched(study.main.data) if study.non_enriched else None
+            )
+            method = settle(settled.but(preset="calibrated"), adata, noun, obstacle)[
+                0
+            ].normalization
+        name, corrections = split_name(method)
+        steps = normalization_steps(
+            name,
+            params,
+            groupby=experiment.condition_column or "condition",
+            replicate_key=settled.replicate_key,
+        )
         steps += candidate_steps(
             "+".join(corrections) or "none", experiment, batch_key=settled.batch_key
         )
         pipeline = Pipeline(steps or [("normalize", "passthrough")])
         check_total_protein(adata.obs, steps)
-        routed = {}
-        if study.inputs.reference is not None:
-            routed["normalize__reference"] = prepared_reference(study.inputs.reference, name)
+        routed, said = {}, []
+        if study.main.summarizer is not None:
+            said.append(summary_note(study.main.summarizer, noun))
+        if study.non_enriched is not None:
+            tables = study.non_enriched.for_step(pipeline["normalize"], name)._asdict()
+            routed = {
+                f"normalize__{role}": table for role, table in tables.items() if table is not None
+            }
+            if "normalize__background" in routed:
+                said.append(USES_BACKGROUND)
+            elif settings.proteins is not None:
+                warn("The proteome was not used, since this normalization needs no background.")
         with blaming("total_protein" if name == "total-protein" else "normalization"):
             result = pipeline.fit_transform(adata, **routed)
-        _check_assumption(study.main, pipeline, result)
+        _check_assumption(noun, study.main, pipeline, result)
 
-    said, fitted = [], pipeline.named_steps.get("normalize")
+    fitted = pipeline.named_steps.get("normalize")
     if fitted is not None and hasattr(fitted, "anchors_"):
         kept = len(fitted.anchors_)
         sentence = f"Found {kept + len(fitted.dropped_anchors_)} anchors and kept {kept}"
@@ -93,7 +124,7 @@ def normalize_table(
                 result,
                 unfinished.enter_context(replacing(report)),
                 title=f"Normalization of {Path(table).name}",
-                facts=[("Result", " ".join([done, *said])), *describe(adata).rows()],
+                facts=[("Result", " ".join([done, *said])), *describe(study.inputs.main).rows()],
                 doubts=doubts,
                 experiment=experiment,
                 anchors=anchors_of(fitted),
@@ -106,15 +137,18 @@ def normalize_table(
             "Only an .h5ad output marks the features that the batch step could not correct."
         )
     said.append(f"Wrote {output}: {done}")
-    return said if report is None else [*said, f"Wrote {report}: the factors and the plots."]
+    if report is not None:
+        said.append(f"Wrote {report}: the factors and the plots.")
+    return method, said
 
 
-def _check_assumption(table: Prepared, pipeline: Pipeline, result: AnnData) -> None:
-    """Warn as ``analyze`` does, if the conditions may differ in most features."""
+def _check_assumption(noun: str, table: Prepared, pipeline: Pipeline, result: AnnData) -> None:
+    """Warn as ``analyze`` does: if most features may differ, or a global shift may be an artefact."""
     names, adata = table.experiment.conditions.names, table.adata
     if len(names) > 1 and adata.var_names.is_unique:
         contrasts = choose_contrasts(names, names[0] if len(names) > _MOST_PAIRED else None)
-        noun = noun_for(table_key(adata), adata)
+        if isinstance(step := pipeline.named_steps.get("normalize"), PairwiseNormalizer):
+            checked_shifts(step, names, contrasts)
         check_moves(
             noun,
             table.data,

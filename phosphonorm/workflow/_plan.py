@@ -1,7 +1,9 @@
 """Deciding what to run, and finding the faults of the inputs before the long work starts."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import pandas as pd
 from anndata import AnnData
 from sklearn.pipeline import Pipeline
 
@@ -18,14 +20,15 @@ from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment import are_signatures
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
+from phosphonorm.preprocessing import Summarizer
 from phosphonorm.stats import DesignSummary, summarize_design
 from phosphonorm.workflow._choices import settle
-from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import blaming
 from phosphonorm.workflow._prepare import Prepared, Study
+from phosphonorm.workflow._reference import USES_BACKGROUND, NonEnriched
 from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import Settings
-from phosphonorm.workflow._steps import build_pipeline, with_reference
+from phosphonorm.workflow._steps import build_pipeline
 
 MANY_CONTRASTS = 45  # all pairs of ten conditions
 
@@ -44,6 +47,7 @@ class Job:
     design: DesignSummary
     choices: list[str]  # of the design
     adaptations: list[str]  # of the steps, to the data
+    summarizer: Summarizer | None
 
     def contrasts_in(self, experiment: Experiment) -> list[Contrast]:
         """Its contrasts, for an experiment that may have the conditions in another order."""
@@ -57,9 +61,11 @@ class Job:
 
 def plan_jobs(study: Study) -> dict[str, Job]:
     inputs, proteome = study.inputs, study.proteome
-    name = table_key(inputs.main) if proteome is None else "sites"
-    main = _job(noun_for(name, inputs.main), study.main, study.main.settings, inputs.reference)
-    _check_annotations(inputs)
+    adata = study.main.adata
+    name = table_key(adata) if proteome is None else "sites"
+    main = _job(noun_for(name, adata), study.main, study.main.settings, study.non_enriched)
+    has_kinases = inputs.substrates is not None
+    check_annotations(adata.var, main.settings, inputs.gene_sets.values(), has_kinases=has_kinases)
     if proteome is None:
         return {name: main}
     with blaming("proteins", design="protein_design"):
@@ -69,22 +75,28 @@ def plan_jobs(study: Study) -> dict[str, Job]:
     return {name: main, "proteins": proteins}
 
 
-def _job(noun: str, table: Prepared, settings: Settings, reference: AnnData | None) -> Job:
-    adata, experiment = table.adata, table.experiment
-    with blaming("design"):
-        settings, adaptations = settle(settings, adata, noun)
-        contrasts, design = plan_tests(experiment, settings)
-    if reference is not None:
+def _job(noun: str, table: Prepared, settings: Settings, non_enriched: NonEnriched | None) -> Job:
+    adata, experiment, obstacle = table.adata, table.experiment, None
+    if non_enriched is not None:
         with blaming("reference"):
-            adata = with_reference(adata, reference, settings)
+            non_enriched = non_enriched.filtered(settings)
+            obstacle = non_enriched.why_not_matched(table.data)
+    with blaming("design"):
+        settings, adaptations = settle(settings, adata, noun, obstacle)
+        contrasts, design = plan_tests(experiment, settings)
     with blaming("normalization"):
         pipeline = build_pipeline(
             table.data,
             experiment,
             settings,
-            has_reference=reference is not None,
+            has_reference=non_enriched is not None,
             merges_runs=design.replicates == "samples",
         )
+    if non_enriched is not None:
+        with blaming("reference"):
+            non_enriched = non_enriched.for_step(pipeline["pairwise"], settings.normalization)
+            adata = non_enriched.attached_to(adata, pipeline["pairwise"])
+        adaptations += [] if non_enriched.background is None else [USES_BACKGROUND]
     return Job(
         noun,
         adata,
@@ -96,6 +108,7 @@ def _job(noun: str, table: Prepared, settings: Settings, reference: AnnData | No
         design,
         table.choices,
         adaptations,
+        table.summarizer,
     )
 
 
@@ -134,11 +147,17 @@ def plan_tests(experiment: Experiment, settings: Settings) -> tuple[list[Contras
     return contrasts, design
 
 
-def _check_annotations(inputs: Inputs) -> None:
-    var = inputs.main.var
-    has_kinases = inputs.substrates is not None
-    of_genes = [not are_signatures(sets) for sets in inputs.gene_sets.values()]
-    if (any(of_genes) or has_kinases) and "gene" not in var:
+def check_annotations(
+    var: pd.DataFrame,
+    settings: Settings,
+    gene_sets: Iterable[Mapping[str, list[str]]],
+    *,
+    has_kinases: bool,
+) -> None:
+    """Refuse gene sets and kinases that the table's annotations cannot match."""
+    of_genes = [not are_signatures(sets) for sets in gene_sets]
+    by_window = settings.preset == "calibrated" and "window" in var
+    if (any(of_genes) or (has_kinases and not by_window)) and "gene" not in var:
         raise no_genes_error(list(var), "gene_sets" if any(of_genes) else "kinase_substrates")
     needs_sites = has_kinases or (of_genes and "gene" not in var)  # signatures alone
     if needs_sites and not (row_sites(var).any() or "window" in var):

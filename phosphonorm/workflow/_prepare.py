@@ -13,14 +13,17 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import split_name
+from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.experiment.conditions import as_columns
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.inference import Purpose, infer_experiment
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Phrase, Setting
 from phosphonorm.io import Design, DesignLike
+from phosphonorm.preprocessing import Summarizer
 from phosphonorm.workflow._inputs import Inputs, TableLike, load_inputs
 from phosphonorm.workflow._messages import blaming
+from phosphonorm.workflow._reference import NonEnriched
 from phosphonorm.workflow._settings import TERMS, Settings
 
 _TEMPLATE = "; `phosphonorm template` writes one"
@@ -39,6 +42,7 @@ class Prepared:
     settings: Settings
     choices: list[str]
     left_out: list[str]
+    summarizer: Summarizer | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Study:
     inputs: Inputs
     main: Prepared
     proteome: Prepared | None
+    non_enriched: NonEnriched | None
 
 
 def prepare(
@@ -55,22 +60,79 @@ def prepare(
     purpose: Purpose = "tests",
     reference_design: DesignLike | None = None,
 ) -> Study:
-    """Load the inputs, and resolve the design of the table and, for tests, of its proteome."""
+    """Load the inputs, resolve the design of the table and, for tests, of its proteome; summarize."""
+    if purpose != "tests":
+        _refuse_idle_options(settings)
     inputs = load_inputs(table, settings, read_options, reference_design)
     main, proteome = inputs.main, inputs.proteome if purpose == "tests" else None
     settings = _with_named_steps(settings, main.obs, purpose)
     with blaming("design"):
-        prepared = _resolve(
+        of_main = _resolve(
             main, _with_own_columns(settings, main, proteome), settings.design, purpose
         )
-    if proteome is None:
-        return Study(inputs, prepared, None)
-    design = settings.design if settings.protein_design is None else settings.protein_design
-    with blaming("proteins", design="protein_design"), blaming("design"):
-        settings = _with_own_columns(settings, proteome, main)
-        return Study(
-            inputs, prepared, _resolve(_without_lost_runs(proteome), settings, design, purpose)
+    of_proteome = non_enriched = None
+    if proteome is not None:
+        design = settings.design if settings.protein_design is None else settings.protein_design
+        with blaming("proteins", design="protein_design"), blaming("design"):
+            own = _with_own_columns(settings, proteome, main)
+            of_proteome = _resolve(_without_lost_runs(proteome), own, design, purpose)
+    if inputs.reference is not None:
+        non_enriched = NonEnriched(inputs.reference, inputs.background)
+    study = Study(inputs, of_main, of_proteome, non_enriched)
+    return study if settings.summarize is None else _summarized(study, settings)
+
+
+def _refuse_idle_options(settings: Settings) -> None:
+    """Outside an analysis nothing is filtered or corrected, so these serve only another option."""
+    serves = {
+        "proteins": "reference",
+        "localization": "summarize",
+        "min_localization_prob": "summarize",
+    }
+    for name, other in serves.items():
+        value, default = getattr(settings, name), ANALYSIS[name].default
+        if (value is not None if default is None else value != default) and getattr(
+            settings, other
+        ) is None:
+            raise InputError(
+                Notice(
+                    "Here {option} has no use without {other}.",
+                    option=Setting(name),
+                    other=Setting(other),
+                ),
+                name,
+            )
+
+
+def _summarized(study: Study, settings: Settings) -> Study:
+    """Summarize each table that holds precursors, at the level that its part in the study asks for."""
+
+    def summarizer(by: str) -> Summarizer:
+        rule = settings.localization or "lenient"  # part of what a site is, under either preset
+        return Summarizer(
+            by=by, min_localization_prob=settings.min_localization_prob, localization=rule
         )
+
+    def summary(table: Prepared, by: str) -> Prepared:
+        adata = (fitted := summarizer(by)).fit_transform(table.adata)
+        return replace(table, adata=adata, data=unpack(adata), summarizer=fitted)
+
+    with blaming("summarize"):
+        study = replace(study, main=summary(study.main, settings.summarize))
+    if study.proteome is not None and "sequence" in study.proteome.adata.var:
+        with blaming("proteins"):
+            study = replace(study, proteome=summary(study.proteome, "protein"))
+    if (tables := study.non_enriched) is not None:
+        # Its unmodified peptides must stay, unless it is a site table and has none.
+        var = tables.reference.var
+        by = (
+            "peptide" if "position" not in var else "site" if settings.summarize == "site" else None
+        )
+        if by == "site" or (by == "peptide" and "sequence" in var):
+            with blaming("reference"):
+                tables = tables._replace(reference=summarizer(by).fit_transform(tables.reference))
+        study = replace(study, non_enriched=tables)
+    return study
 
 
 def _resolve(

@@ -22,7 +22,7 @@ from phosphonorm.workflow._analysis import TableAnalysis, Tested
 from phosphonorm.workflow._batches import batch_corrected, components, samples_of
 from phosphonorm.workflow._checks import (
     check_bulk,
-    check_depth,
+    check_imputed_hits,
     check_model,
     check_moves,
     check_size,
@@ -30,8 +30,10 @@ from phosphonorm.workflow._checks import (
 from phosphonorm.workflow._enrich import enrich
 from phosphonorm.workflow._inputs import Inputs
 from phosphonorm.workflow._messages import Announce
+from phosphonorm.workflow._methods_text import summary_note, unlocalized_note
 from phosphonorm.workflow._plan import Job
 from phosphonorm.workflow._proteome import correct_sites
+from phosphonorm.workflow._reference import checked_shifts
 
 
 def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[str, TableAnalysis]:
@@ -59,15 +61,21 @@ def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
     with muted("empty-sample"):  # the check of the runs names them once
         adata = pipeline.fit_transform(job.adata)
     data = unpack(adata)
-    check_depth(data)
     check_size(job.noun, pipeline, data)
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
     lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
     table = _test(job.adata, pipeline, adata, data, lost, job, job.experiment)
     if "pairwise" in pipeline.named_steps:
-        table.global_shifts = pipeline["pairwise"].global_shifts(
-            contrasts=table.contrasts, results=table.results
+        names = job.experiment.conditions.names
+        table.global_shifts = checked_shifts(
+            pipeline["pairwise"], names, job.contrasts, table.results
         )
+    if "impute" in pipeline.named_steps:
+        check_imputed_hits(table._with_evidence(table.results))
+    table.summarizer = job.summarizer
+    if (summarizer := job.summarizer) is not None:
+        table.notes.append(summary_note(summarizer, job.noun))
+    table.notes += unlocalized_note(table)
     table.normalization_moves = moves = check_moves(
         job.noun,
         job.as_read,

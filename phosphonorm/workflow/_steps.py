@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-from anndata import AnnData
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import (
     IMPUTERS,
@@ -16,7 +14,6 @@ from phosphonorm._core.declarations.catalog import (
     method_name,
     normalizers_in,
 )
-from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.experiment import (
     Experiment,
@@ -35,16 +32,13 @@ from phosphonorm.workflow._settings import Settings
 Step = tuple[str, Any]
 
 
-def normalization_steps(
-    name: str, params: Mapping[str, Any], replicate_key: str | None = None
-) -> list[Step]:
-    """``params`` are for the last step. A reference must pass through :func:`prepared_reference`."""
+def normalization_steps(name: str, params: Mapping[str, Any], **design: Any) -> list[Step]:
+    """``params`` are for the last step. It gets those of ``design`` that it has."""
     if name == "none":
         return []
     *earlier, method = normalizers_in(name)
     estimator = method.build()
-    if "replicate_key" in estimator.get_params():
-        estimator.set_params(replicate_key=replicate_key)
+    estimator.set_params(**{key: design[key] for key in design.keys() & estimator.get_params()})
     if unknown := set(params) - set(estimator.get_params()):
         raise InputError(
             Notice(
@@ -74,26 +68,6 @@ def normalization_steps(
     return [*((one.name, one.build()) for one in earlier), *steps]
 
 
-def prepared_reference(reference: AnnData, normalization: Any) -> AnnData:
-    method = NORMALIZERS.get(normalization) if isinstance(normalization, str) else None
-    if method is None or method.after is None:
-        return reference
-    return NORMALIZERS[method.after].build().fit_transform(reference)
-
-
-def with_reference(adata: AnnData, reference: AnnData, settings: Settings) -> AnnData:
-    """Attach the non-enriched runs, filtered and on the scale on which the data are normalized."""
-    reference = QualityFilter(min_localization_prob=settings.min_localization_prob).fit_transform(
-        reference
-    )
-    if unpack(reference).scale == "linear":
-        reference = Log2Transformer().fit_transform(reference)
-    sample_key = settings.normalization_params.get("sample_key")
-    return attach_reference(
-        adata, prepared_reference(reference, settings.normalization), sample_key=sample_key
-    )
-
-
 def build_pipeline(
     data: Matrix,
     experiment: Experiment,
@@ -109,6 +83,7 @@ def build_pipeline(
             "quality",
             QualityFilter(
                 min_localization_prob=settings.min_localization_prob,
+                localization=settings.localization,
                 keep_single_peptide=settings.keep_single_peptide,
             ),
         ),
@@ -124,7 +99,7 @@ def build_pipeline(
     ]
     if data.scale == "linear":
         steps.append(("log2", Log2Transformer()))
-    imputing, normalizing = _imputing(settings), _normalizing(settings)
+    imputing, normalizing = _imputing(settings), _normalizing(settings, groupby)
     last = []
     if normalizing and isinstance(normalizing[-1][1], PairwiseNormalizer) and has_reference:
         last = [("pairwise", normalizing.pop()[1])]
@@ -138,7 +113,9 @@ def build_pipeline(
             )
         )
     elif has_reference:
-        last = [("pairwise", PairwiseNormalizer(replicate_key=settings.replicate_key))]
+        last = [
+            ("pairwise", PairwiseNormalizer(replicate_key=settings.replicate_key, groupby=groupby))
+        ]
     check_total_protein(data.obs, normalizing)
     middle = imputing + normalizing if settings.impute_first else normalizing + imputing
     return Pipeline(steps + middle + last)
@@ -172,7 +149,7 @@ def _imputing(settings: Settings) -> list[Step]:
     return [("impute", imputer)]
 
 
-def _normalizing(settings: Settings) -> list[Step]:
+def _normalizing(settings: Settings, groupby: str) -> list[Step]:
     chosen = settings.normalization
     if chosen is None:
         return []
@@ -184,4 +161,6 @@ def _normalizing(settings: Settings) -> list[Step]:
                 "'mode+batch-center', and the tests will model the batch."
             )
         return [("normalize", clone(chosen).set_params(**settings.normalization_params))]
-    return normalization_steps(chosen, settings.normalization_params, settings.replicate_key)
+    return normalization_steps(
+        chosen, settings.normalization_params, groupby=groupby, replicate_key=settings.replicate_key
+    )

@@ -30,6 +30,7 @@ _ANNOTATIONS = (
     "localization_prob",
     "sequence",
     "modification",
+    "is_shared",
 )
 FILE_NAMES = (
     "report.html",

@@ -1,4 +1,7 @@
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -114,3 +117,12 @@ def test_demo():
     assert abs(median) < 0.15
     assert pairwise == pytest.approx(true, abs=0.15)
     assert Path("phosphonorm-demo/report.pdf").exists()
+
+
+def test_redirected_output_keeps_any_name(tmp_path):
+    """Windows gives a pipe its ANSI code page."""
+    table = tmp_path / "table.tsv"
+    table.write_text("id\tTGFβ_1\tTGFβ_2\np1\t5000\t7000\np2\t900\t400\n", encoding="utf-8")
+    command = [sys.executable, "-m", "phosphonorm", "template", table]
+    output = subprocess.check_output(command, env={**os.environ, "PYTHONIOENCODING": "cp1252"})
+    assert "TGFβ_1" in output.decode("utf-8")

@@ -12,6 +12,7 @@ from phosphonorm._core.experiment.experiment import (
     Experiment,
 )
 from phosphonorm.evaluation import candidate_steps, compare_normalizers
+from phosphonorm.evaluation._comparison.scores import overall_error
 from tests.batch.plexes import plexes
 
 TREATED = np.repeat([0, 1], 4)
@@ -176,3 +177,12 @@ def test_drift_between_blocks_of_conditions_counts_and_pools_remove_it():
     assert comparison.best_name_ == "drift"
     left = values[conditions == "b"].mean(axis=0) - values[conditions == "a"].mean(axis=0)
     assert comparison.summary.loc["none", "overall_error"] == pytest.approx(left.std(), rel=0.2)
+
+
+def test_shrinking_the_data_buys_no_lower_error():
+    """Halving every value halves the noise too, which the overall error must undo."""
+    whole = {"noise_error": 0.3, "offset_error": 0.4, "gain": 1.0}
+    halved = {"noise_error": 0.15, "offset_error": 0.2, "gain": 0.5}
+    assert overall_error(whole, 0.0, 2) == pytest.approx(0.5)
+    # The same 0.5 once the changes are restored, and half of each fold change lost beside it.
+    assert overall_error(halved, 2.0, 2) == pytest.approx(np.hypot(0.5, 1.0))

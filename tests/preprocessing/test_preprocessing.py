@@ -69,3 +69,18 @@ def test_collapse_replicates():
         pn.MinImputer().fit_transform(adata), "sample", method="median"
     )
     assert_array_equal(imputed.layers["imputed"], [[False, False], [False, True]])
+
+
+@pytest.mark.parametrize(("share", "fewest"), [(None, 6), (0, 1), (0.25, 3), (0.7, 7), (1, 10)])
+def test_min_share_sets_the_values_that_a_feature_needs(share, fewest):
+    values = np.where(np.arange(10)[:, None] < np.arange(11), 1e6, np.nan)  # feature n has n
+    assert pn.ValidValueFilter(min_share=share).fit(values).support_.argmax() == fewest
+
+
+@pytest.mark.parametrize(
+    ("y", "kept"),
+    [(np.linspace(0, 1, 6), 1), ([61, 47, 55, 55, 70, 38], 1), ([0.1, 0.1, 1, 1, 10, 10], 2)],
+)
+def test_a_continuous_target_is_one_group(y, kept):
+    values = np.where(np.arange(6)[:, None] < [1, 2, 6], 1e6, np.nan)
+    assert pn.ValidValueFilter().fit(values, y).support_.sum() == kept

@@ -90,7 +90,7 @@ def test_a_reference_gives_both_questions():
         shifts={"ctrl": 0, "drug": 1}, n_samples=4, n_runs=1, n_peptides=500
     )
     table = only(pn.analyze(enriched, reference=plain, preset="calibrated"))
-    assert table.pipeline["pairwise"].method == "robust"
+    assert table.pipeline["pairwise"].method == "matched"
     assert table.results["log2fc"].median() == pytest.approx(1, abs=0.2)
     assert table.beyond_shift["log2fc"].median() == pytest.approx(0, abs=0.1)
 

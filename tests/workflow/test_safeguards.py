@@ -129,3 +129,12 @@ def test_the_command_and_the_report_state_the_move_and_the_verdict(tmp_path):
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert f"<td>{move}</td>" in page
     assert all("There is a global shift: a " in text for text in (output, page))
+
+
+def test_a_rise_that_rests_on_imputed_values_alone_is_counted():
+    rng = np.random.default_rng(0)
+    values = np.r_[np.full(8, 17.0), rng.normal(24, 1.5, 200)] + rng.normal(0, 0.2, (12, 208))
+    values[:7, :8] = np.nan  # weak, and seen only under the drug
+    data = log2_data(values, ["ctrl"] * 6 + ["drug"] * 6)
+    with pytest.warns(pn.PhosphonormWarning, match="8 of the 8 hits.*never measured"):
+        pn.analyze(data, imputation="knn", normalization="mode")

@@ -78,7 +78,11 @@ NORMALIZERS = _by_name(
     _PAIRWISE._replace(
         name="pairwise-robust", params={"method": "robust"}, candidate_for=("anchors",)
     ),
-    _PAIRWISE._replace(name="pairwise-matched", params={"method": "matched"}),
+    _PAIRWISE._replace(
+        name="pairwise-matched",
+        params={"method": "matched"},
+        candidate_for=("anchors with peptides",),
+    ),
     _PAIRWISE._replace(name="pairwise-bioconductor", params={"method": "bioconductor"}),
     _PAIRWISE._replace(name="quantile-pairwise", params={"center": False}, after="quantile"),
     Method("spike-in", "SpikeInNormalizer", "scaled by a spiked protein", keeps_shift=True),

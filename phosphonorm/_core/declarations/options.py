@@ -107,7 +107,8 @@ READING = _by_name(
            "A column of a plain table that holds no measurements.", many=True,
            flag="--annotation"),
     Option("long", "text", None, "Columns of a long table",
-           "For a table with one row per sample and feature: its three columns.",
+           "For a table with one row per sample and feature: its three columns. Join several "
+           "columns of the feature with +.",
            parts=("SAMPLE", "FEATURE", "VALUE")),
     Option("multiplicity", "choice", None, "MaxQuant multiplicities",
            "For MaxQuant's sites: a row for each multiplicity (the default), or their sum.",
@@ -134,7 +135,8 @@ ANALYSIS = _by_name(
            "'calibrated' gives the hit list with the fewest false hits; 'phospho-analyst' gives "
            "that program's numbers. Other options override it.", tuple(PRESETS)),
     Option("proteins", "file", None, "Proteome",
-           "The proteome; adds proteins and protein-corrected sites."),
+           "The proteome; an analysis adds proteins and protein-corrected sites. It also shows how "
+           "much of each non-enriched run was loaded, where their table holds only sites."),
     Option("protein_design", "file", None, "Design of the proteome",
            "The proteome's design, if it differs."),
     Option("reference", "file", None, "Non-enriched runs",
@@ -143,6 +145,11 @@ ANALYSIS = _by_name(
            "For RPPA: each lysate's total protein, by which it is then normalized."),
     Option("subtract_secondary", "switch", False, "Subtract secondary-antibody controls",
            "For RPPA: subtract from each antibody the signal of its secondary antibody alone."),
+    Option("summarize", "text", None, "Summarize precursors by",
+           "Read the precursors, and summarize them by 'site', 'peptide', 'protein' or a column of "
+           "the table."),
+    Option("fasta", "file", None, "FASTA file",
+           "The protein sequences, which place the sites of a report that gives no positions."),
     Option("imputation", "method", "auto", "Imputation", "How missing values are filled.",
            ("auto", *IMPUTERS, "none")),
     Option("normalization", "method", "auto", "Normalization",
@@ -155,6 +162,10 @@ ANALYSIS = _by_name(
            "The order of imputation and normalization.", off_flag="--normalize-first"),
     Option("min_localization_prob", "number", 0.75, "Least localization probability",
            "Sites with a lower localization probability are dropped.", low=0, high=1),
+    Option("localization", "choice", None, "Localization in each run",
+           "'best' lets a site's best run speak for all; 'lenient' also drops a value whose "
+           "probability in its own run is under 0.2; 'strict' applies the cut-off in each run.",
+           ("best", "lenient", "strict")),
     Option("keep_single_peptide", "switch", False, "Keep proteins with one peptide",
            "Keep proteins with one razor + unique peptide."),
     Option("min_share", "number", None, "Share of valid values",

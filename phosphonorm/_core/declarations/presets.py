@@ -2,8 +2,15 @@
 
 from typing import Any
 
+
+class _Unchosen(str):
+    """Equal to its preset's name, and yet tells that the user chose none."""
+
+
+DEFAULT_PRESET = _Unchosen("phospho-analyst")
 PRESETS: dict[str, dict[str, Any]] = {
     "phospho-analyst": {
+        "localization": "best",
         "imputation": "perseus",
         "normalization": "vsn",
         "trend": False,
@@ -15,6 +22,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "ksea_alternative": "directional",
     },
     "calibrated": {
+        "localization": "lenient",
         "imputation": "none",
         "normalization": "mode",
         "trend": True,

@@ -26,10 +26,6 @@ _BATCH = re.compile(
 _BATCH_OR_BIOLOGY = re.compile(rf"(set|site|cent(er|re)|day|column){_NUMBER}")
 
 
-def find_replicate_key(obs: pd.DataFrame, replicate_key: str | None) -> str | None:
-    return replicate_key or ("sample" if "sample" in obs else None)
-
-
 def infer_replicate_key(obs: pd.DataFrame, conditions: np.ndarray) -> str | None:
     """The column, other than "sample", by which some runs of a condition are one sample.
 

@@ -18,7 +18,10 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import LARGEST_LOG2, to_log2
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
-from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.estimators.reference.estimator import (
+    BackgroundTransformer,
+    ReferenceTransformer,
+)
 from phosphonorm._core.experiment.experiment import (
     Experiment,
 )
@@ -125,6 +128,7 @@ class Refitter:
     scale: str
     layer: str | None
     reference: AnnData | None = None
+    background: AnnData | None = None
     experiment: Experiment | None = None
 
     def estimator(self, name: str) -> Any:
@@ -152,8 +156,10 @@ class Refitter:
         estimator, table = clone(self.candidates[name]), self.adata.copy()
         steps = steps_of(estimator)
         for step in steps:
-            takes_reference = isinstance(step, ReferenceTransformer)
-            step.fit(table, **({"reference": self.reference} if takes_reference else {}))
+            tables = {"reference": self.reference} if isinstance(step, ReferenceTransformer) else {}
+            if isinstance(step, BackgroundTransformer):
+                tables["background"] = self.background
+            step.fit(table, **tables)
             if step is not steps[-1]:
                 table = step.transform(table)
         return estimator

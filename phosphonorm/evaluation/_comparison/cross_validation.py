@@ -28,7 +28,6 @@ from phosphonorm.evaluation._comparison.scores import (
 from phosphonorm.evaluation._comparison.standards import Standard, Truth, truth_scores
 from phosphonorm.evaluation._comparison.yardstick import Yardstick
 
-_FEWEST_ANCHORS_TO_SPLIT = 15
 _PLANTED_SAMPLES = 2  # per fold; each gives thousands of planted values
 
 
@@ -43,6 +42,7 @@ class CrossValidation:
     conditions: np.ndarray
     units: np.ndarray
     anchors: AnchorMap | None
+    hidden_anchors: list[tuple[list[int], Standard]]
     truth: Truth | None
     splits: list[Split]
     seed: int
@@ -52,7 +52,8 @@ class CrossValidation:
     yardstick: Yardstick
 
     def score(self, estimator: Any, fold: int) -> dict[str, float]:
-        hidden = self._hidden_anchors(fold)
+        thirds = self.hidden_anchors
+        hidden, standard = thirds[fold % len(thirds)] if thirds else ([], None)
         train, test = (self._without(rows, hidden) for rows in self.splits[fold])
         output, fitted = _fit_and_transform(estimator, train, test)
         rows = np.concatenate(self.splits[fold])
@@ -81,8 +82,7 @@ class CrossValidation:
         if np.isnan(scores["replicate_error"]):
             raise ValueError("No held-out value has a replicate to be compared with.")
         scores |= planted
-        if hidden and (reference := attached_reference(self.adata)) is not None:
-            standard = Standard.of_anchors(unpack(self.adata), reference, hidden)
+        if standard is not None:
             shifts = standard.shifts(values, rows, known=~held_out)
             scores["anchor_error"] = anchor_error(shifts[held_out], units[held_out])
         if self.refits:
@@ -121,21 +121,10 @@ class CrossValidation:
             self.conditions, self.batches, self.drift, spared, [self.seed, fold, 1]
         )
 
-    def _hidden_anchors(self, fold: int) -> list[tuple[list[int], list[int]]]:
-        if self.anchors is None or len(self.anchors.enriched) < _FEWEST_ANCHORS_TO_SPLIT:
-            return []
-        pairs = list(zip(self.anchors.enriched, self.anchors.reference, strict=True))
-        return [
-            pairs[index]
-            for index in np.random.default_rng(self.seed).permutation(len(pairs))[fold % 3 :: 3]
-        ]
-
-    def _without(self, rows: np.ndarray, hidden: list[tuple[list[int], list[int]]]) -> AnnData:
+    def _without(self, rows: np.ndarray, hidden: list[int]) -> AnnData:
         part = self.adata[rows].copy()
         if hidden:
-            part.obsm[DEFAULT_KEY][:, [column for _, columns in hidden for column in columns]] = (
-                np.nan
-            )
+            part.obsm[DEFAULT_KEY][:, hidden] = np.nan
         return part
 
 

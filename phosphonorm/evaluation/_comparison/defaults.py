@@ -40,8 +40,9 @@ def default_names(
     batches: Batches | None,
     *,
     has_anchors: bool,
+    can_match: bool,
 ) -> list[str]:
-    normalizers = _normalizers(adata, data, experiment, has_anchors)
+    normalizers = _normalizers(adata, data, experiment, has_anchors, can_match)
     firsts = [name for name in _BEFORE_A_BATCH_STEP if name in normalizers]
     steps = _batch_steps(data, experiment, batches)
     return ["none", *normalizers, *(f"{first}+{step}" for first in firsts for step in steps)]
@@ -61,7 +62,7 @@ def enough_features(data: Matrix, kinds: list[np.ndarray], seed: int) -> np.ndar
 
 
 def _normalizers(
-    adata: AnnData, data: Matrix, experiment: Experiment, has_anchors: bool
+    adata: AnnData, data: Matrix, experiment: Experiment, has_anchors: bool, can_match: bool
 ) -> list[str]:
     names_proteins = {"sequence", "protein", "gene"} & set(adata.var)
     if names_proteins == {"gene"} and adata.var_names.str.contains("|", regex=False).all():
@@ -75,7 +76,8 @@ def _normalizers(
     if has_retention_times(data):
         names += ["local-mode-rt", *(["local-mode+local-mode-rt"] if has_levels(data) else [])]
     if has_anchors:
-        names += [name for name, method in NORMALIZERS.items() if "anchors" in method.candidate_for]
+        kinds = {"anchors", "anchors with peptides"} if can_match else {"anchors"}
+        names += [name for name, method in NORMALIZERS.items() if kinds & set(method.candidate_for)]
         if experiment.has_technical_replicates:
             names.append("pairwise-pooled")
     return names
@@ -120,7 +122,11 @@ def candidate_steps(
     has_batches, bridge_key = batch_key in obs, options["bridge_key"] or "is_bridge"
     n_batches = obs[batch_key].nunique() if has_batches else 2
     replicate_key = options["replicate_key"]
-    of_normalizers = {"replicate_key": replicate_key, "modification": modification}
+    of_normalizers = {
+        "groupby": experiment.condition_column or "condition",
+        "replicate_key": replicate_key,
+        "modification": modification,
+    }
     of_design: Mapping[str, dict[str, Any]] = {
         "housekeeping": {"proteins": as_names(housekeeping, "housekeeping")}
         if housekeeping

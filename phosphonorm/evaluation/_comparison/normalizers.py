@@ -11,7 +11,12 @@ from sklearn.pipeline import Pipeline
 from phosphonorm._core.data.containers import as_working_copy, scale_on_record, unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.estimators.reference.attached import attach_reference, attached_reference
+from phosphonorm._core.estimators.reference.attached import (
+    attach_reference,
+    attached_background,
+    attached_reference,
+)
+from phosphonorm._core.estimators.reference.background import why_not_matched
 from phosphonorm._core.experiment.experiment import (
     Experiment,
 )
@@ -35,8 +40,9 @@ from phosphonorm.evaluation._comparison.folds import Scored, make_splits
 from phosphonorm.evaluation._comparison.planting import AnchorMap
 from phosphonorm.evaluation._comparison.recommendation import recommend, simplest_of_the_best
 from phosphonorm.evaluation._comparison.result import Comparison, run_folds, summarize
-from phosphonorm.evaluation._comparison.standards import Standard, known_truth
+from phosphonorm.evaluation._comparison.standards import AnchorStandards, Standard, known_truth
 from phosphonorm.evaluation._comparison.yardstick import Yardstick
+from phosphonorm.normalize import PairwiseNormalizer
 
 
 def compare_normalizers(
@@ -47,6 +53,7 @@ def compare_normalizers(
     n_jobs: int | None = None,
     *,
     reference: AnnData | None = None,
+    background: AnnData | None = None,
     replicate_key: str | None = None,
     modification: str = "Phospho",
     batch_key: str | None = "auto",
@@ -83,7 +90,10 @@ def compare_normalizers(
     n_jobs : int, optional
         Workers for joblib, whose backend may be a Dask cluster.
     reference : AnnData, optional
-        The non-enriched runs, unless they are already attached.
+        The non-enriched runs, unless they are already attached. The true global shift is then
+        taken from ``PairwiseNormalizer``: "matched" where the tables allow it, and else "robust".
+    background : AnnData, optional
+        Their proteins or peptides, where ``reference`` is a site table.
     replicate_key : str, optional
         The ``obs`` column that names the sample of each technical replicate, so that they share
         a fold. The default is the one that ``analyze`` finds, such as ``"sample"``.
@@ -134,9 +144,16 @@ def compare_normalizers(
     experiment, kept_runs = _experiment(given, groupby, replicate_key, bridge_key)
     adata = given = given if kept_runs.all() else given[kept_runs].copy()
     adata.obs = experiment.obs
+    reference, background = (
+        None
+        if table is None
+        else as_working_copy(table, "auto" if scale_on_record(table) else scale)
+        for table in (reference, background)
+    )
     if reference is not None:
-        reference = as_working_copy(reference, "auto" if scale_on_record(reference) else scale)
-        adata = attach_reference(adata, reference)
+        adata = attach_reference(adata, reference, background=background)
+    elif background is not None:
+        adata = attach_reference(adata, background, key="background")
     data = unpack(adata)
     scored = Scored.of(experiment, data)
     conditions, units = scored.conditions, scored.units
@@ -161,10 +178,17 @@ def compare_normalizers(
         is_wanted = candidates is None or bool(steps) or (isinstance(cv, str) and cv == "batch")
         batch_key = _find_batch_key(data, steps) if is_wanted else None
     batches = None if batch_key is None else Batches.find(data, batch_key, conditions)
+    can_match = (
+        paired is not None
+        and anchors is not None
+        and why_not_matched(data, paired, attached_background(adata), modification) is None
+    )
     names = [] if housekeeping is None else ["housekeeping"]
     if candidates is None:
         has_anchors = reference is not None or anchors is not None
-        names += default_names(adata, data, experiment, batches, has_anchors=has_anchors)
+        names += default_names(
+            adata, data, experiment, batches, has_anchors=has_anchors, can_match=can_match
+        )
     steps_by_name = partial(
         candidate_steps,
         experiment=experiment,
@@ -177,7 +201,11 @@ def compare_normalizers(
     batch_codes = None if batches is None else batches.codes
     splits = make_splits(cv, scored, random_state, batch_codes, kept_runs)
     all_steps = [step for each in candidates.values() for step in steps_of(each)]
-    standard = Standard.choose(adata, data, truth, paired, anchors, all_steps)
+    by_anchors = None
+    if anchors is not None:
+        judge = _judge(all_steps, modification, can_match=can_match)
+        by_anchors = AnchorStandards.fit(judge, adata, anchors, random_state)
+    standard = Standard.choose(adata, data, truth, by_anchors and by_anchors.of_all, all_steps)
     yardstick = Yardstick.learn(data, conditions, units, standard)
     refits = batches is not None or any(map(batch_steps, candidates.values()))
     order_keys = [step.order_key for step in all_steps if isinstance(step, DriftCorrector)]
@@ -187,6 +215,7 @@ def compare_normalizers(
         conditions,
         units,
         anchors,
+        [] if by_anchors is None else by_anchors.of_hidden,
         truth,
         splits,
         random_state,
@@ -201,7 +230,7 @@ def compare_normalizers(
     advice = recommend(
         summary, chosen, candidates, yardstick, standard, batches, scored.unreplicated
     )
-    refitter = Refitter(candidates, given, scale, layer, reference, experiment)
+    refitter = Refitter(candidates, given, scale, layer, reference, background, experiment)
     return Comparison(scores, summary, advice, chosen, refitter, notices)
 
 
@@ -216,6 +245,15 @@ def _experiment(
         "bridge_key": None if bridge_key == "is_bridge" else bridge_key or "none",
     }  # fmt: skip
     return infer_experiment(unpack(adata), given, purpose="comparison")[:2]
+
+
+def _judge(steps: list[Any], modification: str, *, can_match: bool) -> PairwiseNormalizer:
+    """The normalizer whose shift counts as true. Tables that the user does not centre stay so."""
+    pairwise = [step for step in steps if isinstance(step, PairwiseNormalizer)]
+    center = can_match or not pairwise or any(step.center for step in pairwise)
+    return PairwiseNormalizer(
+        method="matched" if can_match else "robust", modification=modification, center=center
+    )
 
 
 def _joined(steps: list[tuple[str, Any]]) -> Any:

@@ -1,23 +1,27 @@
 """Features whose true changes are known: a given background, spikes, or a reference's anchors."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from sklearn.base import clone
 
+from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.estimators.reference.run_level import RunLevel
+from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
 from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.numerics.summaries import nanmean, nanmedian, rms
-from phosphonorm._core.runtime.messages import listing
+from phosphonorm._core.runtime.messages import listing, muted
 from phosphonorm.evaluation._comparison.planting import AnchorMap
-from phosphonorm.normalize import SpikeInNormalizer
+from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 
 _MOST_ROUNDS = 30
+_MOST_FEATURES = 500  # their median gives a run's level to about 0.02 log2
+_PARTS, _FEWEST_ANCHORS_TO_SPLIT = 3, 15  # so that five are hidden, and ten left
 
 
 @dataclass(frozen=True)
@@ -131,8 +135,7 @@ class Standard:
         adata: AnnData,
         data: Matrix,
         truth: Truth | None,
-        reference: Matrix | None,
-        anchors: AnchorMap | None,
+        of_anchors: Self | None,
         steps: list[Any],
     ) -> Self | None:
         """What the user knows comes first, then a reference, then a candidate's spikes."""
@@ -141,10 +144,8 @@ class Standard:
             known = np.flatnonzero(truth.unchanged)
             text = f"the {len(known):,} features given as unchanged"
             return cls(text, known, constant, is_background=True, pair=truth.pair)
-        if anchors is not None and reference is not None:
-            pairs = list(zip(anchors.enriched, anchors.reference, strict=True))
-            text = f"the {len(pairs):,} anchors in the non-enriched runs"
-            return cls.of_anchors(data, reference, pairs, text)
+        if of_anchors is not None:
+            return of_anchors
         for step in steps:
             if isinstance(step, SpikeInNormalizer):
                 try:
@@ -154,20 +155,6 @@ class Standard:
                 spiked = np.flatnonzero(data.features.isin(names))
                 return cls(f"the {len(spiked):,} features of the spiked protein", spiked, constant)
         return None
-
-    @classmethod
-    def of_anchors(
-        cls,
-        data: Matrix,
-        reference: Matrix,
-        pairs: list[tuple[list[int], list[int]]],
-        description: str = "",
-    ) -> Self:
-        rows = reference.features[[column for _, theirs in pairs for column in theirs]]
-        loading = RunLevel.by_profile(reference, without=rows).log2(reference)
-        ours = np.array([_best_seen(data, columns) for columns, _ in pairs])
-        theirs = [_best_seen(reference, columns) for _, columns in pairs]
-        return cls(description, ours, reference.log2(theirs) - loading[:, None])
 
     def shifts(
         self, values: np.ndarray, rows: np.ndarray, known: np.ndarray | slice = slice(None)
@@ -190,5 +177,41 @@ class Standard:
         return shifts
 
 
-def _best_seen(table: Matrix, columns: list[int]) -> int:
-    return columns[np.isnan(table.log2(columns)).sum(axis=0).argmin()]
+class AnchorStandards(NamedTuple):
+    """The data as a pairwise normalizer leaves them: by all anchors, and by each hidden part.
+
+    A part is the reference's columns that a fold hides from the candidates, with their standard.
+    """
+
+    of_all: Standard
+    of_hidden: list[tuple[list[int], Standard]]
+
+    @classmethod
+    def fit(
+        cls, normalizer: PairwiseNormalizer, adata: AnnData, anchors: AnchorMap, seed: int
+    ) -> Self:
+        depth = unpack(adata).observed().sum(axis=0)
+        fullest = np.flatnonzero(depth >= np.median(depth))
+        features = fullest[:: 1 + len(fullest) // _MOST_FEATURES]
+        text = f"the {len(anchors.reference):,} anchors in the non-enriched runs"
+        text += ", matched to unmodified peptides" if normalizer.method == "matched" else ""
+
+        def standard(table: AnnData) -> Standard:
+            with muted():  # the candidates give the same warnings
+                return Standard(
+                    text, features, unpack(normalizer.fit_transform(table)).log2(features)
+                )
+
+        of_all, of_hidden = standard(adata), []
+        if len(anchors.reference) >= _FEWEST_ANCHORS_TO_SPLIT:
+            drawn = np.random.default_rng(seed).permutation(len(anchors.reference))
+            every = [column for columns in anchors.reference for column in columns]
+            for part in range(_PARTS):
+                hidden = [
+                    column for anchor in drawn[part::_PARTS] for column in anchors.reference[anchor]
+                ]
+                table = adata.copy()
+                table.obsm[DEFAULT_KEY][:, np.setdiff1d(every, hidden)] = np.nan
+                with suppress(ValueError):  # a run has none of these anchors
+                    of_hidden.append((hidden, standard(table)))
+        return cls(of_all, of_hidden)
