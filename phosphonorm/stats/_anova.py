@@ -1,19 +1,25 @@
 """The test across all conditions."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.experiment.conditions import GroupBy
-from phosphonorm._core.experiment.contrasts import choose_contrasts
-from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.runtime.messages import check_number, listing, warn
-from phosphonorm.stats._design import require_estimable
-from phosphonorm.stats._model import Assumptions, Model, design_of
-from phosphonorm.stats._overall import f_columns, f_test, with_bounds
-from phosphonorm.stats._table import tidy
+from phosphonorm._core.experiment.contrasts import (
+    MAX_CONTRASTS,
+    Contrast,
+    all_pairs,
+    choose_contrasts,
+)
+from phosphonorm._core.runtime.messages import InputError, check_number, listing, warn
+from phosphonorm.stats._build import require_estimable
+from phosphonorm.stats._model import MAX_RESULTS, Assumptions, Model, stated_experiment
+from phosphonorm.stats._overall import combine_with_bounds, f_test
+from phosphonorm.stats._results import f_test_columns, tidy_table
 
 
 def anova(
@@ -37,16 +43,54 @@ def anova(
 ) -> pd.DataFrame:
     """Test whether each feature differs among the conditions at all, with the moderated F.
 
-    The parameters are those of :func:`differential_abundance`, and so is the model. With a
-    ``margin``, F counts only the part of the largest fold change that lies beyond it. A feature is
-    tested across the conditions that it has; with ``gaps="model"``, its absence from the others
-    joins the p-value.
+    The model is that of :func:`differential_abundance`, which explains the options in full. A feature
+    is tested across the conditions in which it has values.
+
+    Parameters
+    ----------
+    adata : AnnData
+        Normalized data.
+    groupby : str or sequence of str, default="condition"
+        The ``obs`` column of conditions, or several factors.
+    paired_by : str, optional
+        The ``obs`` column of subjects, pairs or blocks.
+    covariates : sequence of str, optional
+        ``obs`` columns to adjust for.
+    trend : bool, default=False
+        Let the prior variance depend on mean intensity.
+    robust : bool, default=False
+        Protect the prior from hypervariable features.
+    variances : {"pooled", "by-condition"}, default="pooled"
+        Whether clearly noisier or quieter conditions get a variance of their own.
+    margin : float, default=0.0
+        F counts only the part of the largest log2 fold change that lies beyond this.
+    gaps : {"ignore", "model", "model-all"}, default="ignore"
+        With a model of missing values, a feature's absence from a condition joins the p-value.
+    replicate_key : str, optional
+        The ``obs`` column that names the sample of each technical replicate.
+    batch_key : str, optional
+        The ``obs`` column of batches.
+    bridge_key : str, optional
+        The boolean ``obs`` column that marks bridges.
+    global_shift : {"known", "estimated", "removed"}, default="known"
+        How to treat a shift that all features share.
+    alpha : float, default=0.05
+        A significant feature has ``p_adjusted <= alpha``.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to test in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         ``feature``, ``F``, ``p_value``, ``p_adjusted`` (Benjamini-Hochberg), ``significant``
-        (``p_adjusted <= alpha``), and the same ``var`` columns.
+        (``p_adjusted <= alpha``), and the annotations from ``var``.
+
+    See Also
+    --------
+    differential_abundance : Test which conditions differ, and by how much.
+    series_test : Test conditions that are times or doses.
 
     Examples
     --------
@@ -56,8 +100,8 @@ def anova(
     """
     check_number("alpha", alpha, 0, 1, above=True)
     assumptions = Assumptions(trend, robust, variances, margin, gaps, global_shift)
-    experiment = Experiment.stated(
-        design_of(adata),
+    experiment = stated_experiment(
+        adata,
         groupby,
         paired_by=paired_by,
         covariates=covariates,
@@ -68,19 +112,46 @@ def anova(
     return anova_table(Model.build(adata, experiment, assumptions, scale=scale, layer=layer), alpha)
 
 
+def has_anova(model: Model) -> bool:
+    """Whether an ANOVA adds to the contrasts, and lies within the limits."""
+    return len(model.design.conditions) > 2 and not model.design.is_curve and _is_feasible(model)
+
+
+def anova_contrasts(model: Model) -> list[Contrast]:
+    """The contrasts that the ANOVA will estimate, for an earlier fit to prefetch."""
+    return (
+        all_pairs(model.design.conditions) if has_anova(model) and not model.has_one_error else []
+    )
+
+
 def anova_table(model: Model, alpha: float) -> pd.DataFrame:
-    count = len(model.design.conditions)
-    pairs = choose_contrasts(model.design.conditions)
-    estimable = model.design.estimable(pairs)
-    if not estimable.any():
-        require_estimable(model.design, pairs)
-    if lost := [pair.name for pair, known in zip(pairs, estimable, strict=True) if not known]:
+    names = model.design.conditions
+    if not _is_feasible(model):
+        raise InputError(
+            f"With these options the ANOVA estimates every pair of the {len(names):,} conditions, which "
+            f"is possible up to {MAX_CONTRASTS:,} pairs and {MAX_RESULTS:,} results. Test fewer "
+            "conditions, or use the plain model, which has no such limit.",
+            "groupby",
+        )
+    pairs = choose_contrasts(names, control=names[0])  # these span all others
+    if not model.design.estimable(pairs).all():
+        pairs = all_pairs(names)
+        estimable = model.design.estimable(pairs)
+        if not estimable.any():
+            require_estimable(model.design, pairs)
+        lost = [pair.name for pair in compress(pairs, ~estimable)]
         warn(
             f"Batch or subject and condition are confounded in {listing(lost)}, so the ANOVA does "
             "not test those differences."
         )
     model = model.suited_to(pairs)
-    f, p_values = f_test(model, np.ones((count, 1)), list(range(count)))
+    f, p_values = f_test(model, np.ones((len(names), 1)), list(range(len(names))))
     if model.assumptions.gaps != "ignore":
-        p_values = with_bounds(p_values, model.estimate(pairs))
-    return tidy(model.data, f_columns(f, p_values, alpha), 1)
+        p_values = combine_with_bounds(p_values, model.estimate(all_pairs(names)))
+    return tidy_table(model.data, f_test_columns(f, p_values, alpha))
+
+
+def _is_feasible(model: Model) -> bool:
+    n_pairs = math.comb(len(model.design.conditions), 2)
+    is_small = n_pairs <= MAX_CONTRASTS and n_pairs * model.data.n_features <= MAX_RESULTS
+    return is_small or model.has_one_error

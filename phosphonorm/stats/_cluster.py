@@ -1,5 +1,6 @@
 """Clusters of hits, and the trees that order a heatmap of them."""
 
+from contextlib import suppress
 from itertools import combinations
 from typing import NamedTuple
 
@@ -9,13 +10,19 @@ from anndata import AnnData
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.experiment.conditions import GroupBy, as_columns
-from phosphonorm._core.numerics.summaries import group_summary, nanmean
-from phosphonorm._core.runtime.messages import check_choice, check_number, listing
+from phosphonorm._core.experiment.conditions import GroupBy
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.runtime.messages import InputError, check_choice, check_number, listing
+from phosphonorm.stats._linear import CACHED_VALUES, RowGroups, feature_blocks
 
 # Ward's method holds all pairwise distances: 36 MB for this many rows, but 1.6 GB for 20,000.
-_MOST_LEAVES = 3000
-_LEAST_FALL = 1.0  # log2
+_MAX_LEAVES = 3000
+# A condition that lacks a feature is put at least this far (log2) below the feature's lowest value,
+# so that a weak bound still gives a profile its shape.
+_MIN_FALL = 1.0
+# For longer rows, a matrix product gives the distances ten times faster than subtraction does.
+_MAX_COLUMNS_FOR_PDIST = 50
 
 
 class Dendrogram(NamedTuple):
@@ -57,17 +64,24 @@ def cluster_features(
     method : {"kmeans", "hierarchical"}, default="kmeans"
         "hierarchical" cuts Ward's tree of Euclidean distances into ``k`` branches. With more than
         3,000 features, the tree is built from a random 3,000 and the others join their nearest.
-    groupby : str or sequence of str, default="condition"
+    groupby : str, sequence of str or None, default="condition"
         The ``obs`` columns that were tested.
     random_state : int, default=0
-    scale, layer
-        As for :func:`differential_abundance`.
+        The seed of k-means, or of the sample for the tree.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer that was tested in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by feature and sorted for a heatmap: ``cluster``, numbered from 1 by size, then
         the centred log2 value in each sample. It is empty if nothing is significant.
+
+    See Also
+    --------
+    differential_abundance : Find the significant features.
 
     Examples
     --------
@@ -94,7 +108,7 @@ def cluster_features(
             "that were tested."
         )
     values = data.log2(columns).T
-    centred = _with_absences(values, data.obs, as_columns(groupby), results, hits)
+    centred = _with_absences(values, data.obs, groupby, results, hits)
     centred = centred - nanmean(centred)[:, None]
     table = pd.DataFrame(
         np.where(np.isnan(values), np.nan, centred), index=hits, columns=data.samples
@@ -102,10 +116,13 @@ def cluster_features(
     table.insert(0, "cluster", 1)
     if not len(hits):
         return table
-    points = np.nan_to_num(centred)
+    # Rounded, and with the samples in an order of their values, so that ties always break alike.
+    points = np.nan_to_num(centred).round(9)
+    points = points[:, np.argsort(np.arange(1.0, len(points) + 1) @ points, kind="stable")]
     cluster = _by_kmeans if method == "kmeans" else _by_ward
     labels, places = cluster(points, _distinct_rows(points, k), random_state)
-    table["cluster"] = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels] + 1
+    ranks_by_size = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
+    table["cluster"] = ranks_by_size[labels] + 1
     return table.iloc[np.lexsort((places, table["cluster"]))]
 
 
@@ -124,6 +141,7 @@ def dendrogram(points: np.ndarray, groups: np.ndarray | None = None) -> Dendrogr
     while len(branches) > 1:
         means = [points[branch.order].mean(axis=0) for branch in branches]
         sizes = [len(branch.order) for branch in branches]
+        # Ward's distance between two branches is |mean - mean| sqrt(2 / (1/n + 1/n)).
         height, first, second = min(
             (np.linalg.norm(means[a] - means[b]) * np.sqrt(2 / (1 / sizes[a] + 1 / sizes[b])), a, b)
             for a, b in combinations(range(len(branches)), 2)
@@ -133,7 +151,7 @@ def dendrogram(points: np.ndarray, groups: np.ndarray | None = None) -> Dendrogr
 
 
 def _with_absences(
-    values: np.ndarray, obs: pd.DataFrame, groupby: list[str], results: pd.DataFrame, hits: pd.Index
+    values: np.ndarray, obs: pd.DataFrame, groupby: GroupBy, results: pd.DataFrame, hits: pd.Index
 ) -> np.ndarray:
     """Put a condition that lacks a feature below its lowest value, by as much as its bound."""
     is_bound = text_column(results, "bound") != ""
@@ -142,17 +160,17 @@ def _with_absences(
     sizes = results["log2fc" if "log2fc" in results else "largest_log2fc"][is_bound].abs()
     falls = sizes.groupby(results["feature"][is_bound].to_numpy()).max().reindex(hits).to_numpy()
     absent = np.isnan(values)
-    if set(groupby) <= set(obs):
-        codes = obs.groupby(groupby, observed=True, dropna=False).ngroup().to_numpy()
-        absent = group_summary(absent.T, codes, np.all)[codes].T
-    lows = np.fmin.reduce(values, axis=1) - np.maximum(falls, _LEAST_FALL)
+    with suppress(InputError):  # without conditions, every missing value counts as low
+        conditions = pd.factorize(Experiment.stated(obs, groupby).condition_or_role())[0]
+        absent = RowGroups(conditions).lack(~absent.T).T
+    lows = np.fmin.reduce(values, axis=1) - np.maximum(falls, _MIN_FALL)
     return np.where(absent, lows[:, None], values)
 
 
 def _distinct_rows(points: np.ndarray, enough: int) -> int:
     seen = set()
     for row in points:
-        seen.add(tuple(row.round(9)))
+        seen.add(tuple(row))
         if len(seen) == enough:
             break
     return len(seen)
@@ -165,7 +183,7 @@ def _by_kmeans(points: np.ndarray, k: int, seed: int) -> tuple[np.ndarray, np.nd
 
     with threadpool_limits(1):  # each iteration is too short for more threads to pay
         labels = KMeans(k, n_init=10, random_state=seed).fit_predict(points)
-    strength = (points * group_summary(points, labels, np.mean)[labels]).sum(axis=1)
+    strength = (points * RowGroups(labels).means(points)[labels]).sum(axis=1)
     return labels, -strength.round(9)
 
 
@@ -184,11 +202,11 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """SciPy's linkage matrix, and the leaf that stands for each row."""
     from scipy.cluster.hierarchy import ward
 
-    if len(points) <= _MOST_LEAVES:
+    if len(points) <= _MAX_LEAVES:
         return ward(_distances(points)), np.arange(len(points))
     from sklearn.metrics import pairwise_distances_argmin  # slow to load
 
-    leaves = np.sort(np.random.default_rng(seed).choice(len(points), _MOST_LEAVES, replace=False))
+    leaves = np.sort(np.random.default_rng(seed).choice(len(points), _MAX_LEAVES, replace=False))
     others, leaf_of = np.delete(np.arange(len(points)), leaves), np.empty(len(points), dtype=int)
     leaf_of[leaves] = np.arange(len(leaves))
     leaf_of[others] = pairwise_distances_argmin(points[others], points[leaves])
@@ -196,14 +214,21 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _distances(points: np.ndarray) -> np.ndarray:
-    """Condensed Euclidean distances. For long rows, one matrix product is ten times faster."""
-    from scipy.spatial.distance import pdist, squareform
+    """Condensed Euclidean distances, as ``pdist`` gives them: |a - b|² = |a|² + |b|² - 2 a·b."""
+    from scipy.spatial.distance import pdist
 
-    if points.shape[1] <= 50:
+    if points.shape[1] <= _MAX_COLUMNS_FOR_PDIST:
         return pdist(points)
-    from sklearn.metrics import euclidean_distances
-
-    return squareform(euclidean_distances(points), checks=False)
+    count, norms = len(points), np.einsum("ij,ij->i", points, points)
+    squares, filled = np.empty(count * (count - 1) // 2), 0
+    for block in feature_blocks(count, count, 4 * CACHED_VALUES):  # no square matrix is held
+        later = slice(block.start, None)
+        rows = norms[block, None] + norms[later] - 2 * points[block] @ points[later].T
+        for diagonal, row in enumerate(rows):
+            above = row[diagonal + 1 :]
+            squares[filled : filled + len(above)] = above
+            filled += len(above)
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
 def _tree(points: np.ndarray) -> Dendrogram:
@@ -218,9 +243,9 @@ def _tree(points: np.ndarray) -> Dendrogram:
     left, right = linkage[:, :2].astype(int).T
     for a, b in zip(left, right, strict=True):
         places.append((places[a] + places[b]) / 2)
-    at = np.array(places)
+    centres = np.array(places)
     return Dendrogram(
-        order, np.c_[at[left], heights[left], at[right], heights[right], linkage[:, 2]]
+        order, np.c_[centres[left], heights[left], centres[right], heights[right], linkage[:, 2]]
     )
 
 

@@ -1,64 +1,69 @@
 """q-values under a normal null fitted to the statistics (Strimmer 2008, BMC Bioinformatics 9:303)."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize, special
 
 from phosphonorm._core.runtime.messages import warn
+from phosphonorm._core.runtime.notices import Notice, Setting
 
-_ENOUGH_TESTS = 200
-_GRID = np.arange(0, 0.91, 0.05)
+# No null is fitted to fewer tests than the first, and R's fdrtool warns below the second.
+_MIN_TESTS, _ENOUGH_TESTS = 10, 200
+# The mean sign of the statistics above which four in five move one way.
+_MAX_MEAN_SIGN = 0.6
+# fdrtool's: the p-values above which Storey's estimate of the null share is taken.
+_STOREY_LEVELS = np.arange(0, 0.91, 0.05)
+_SETTINGS: dict[str, Any] = {"fdrtool": Setting("fdr", "fdrtool"), "bh": Setting("fdr", "bh")}
 
 
 def q_values(statistics: np.ndarray, margins: np.ndarray) -> np.ndarray:
-    """Tail-area false discovery rates; NaN stays NaN.
+    """Tail-area false discovery rates, η p / F(p), of shape (n_tests,).
 
-    ``margins`` are those of the threshold test, in the units of the statistics. They play no part
-    in fitting the null.
+    η is the share of null features, p the p-value under the fitted null, and F the distribution of
+    all p-values. ``margins`` are those of the threshold test, in the units of the statistics. They
+    play no part in fitting the null.
     """
-    tested = ~np.isnan(statistics)
-    sizes = np.abs(statistics[tested])
-    if len(sizes) < 10 or np.quantile(sizes, 0.5) == 0:
-        raise ValueError(
-            "fdr='fdrtool' needs at least 10 tests, most with a fold change other than 0. Use "
-            "fdr='bh'."
-        )
+    sizes = np.abs(statistics)
+    if len(sizes) < _MIN_TESTS or np.median(sizes) == 0:
+        template = "{fdrtool} needs at least {count} tests, most with a fold change other than 0. Use {bh}."
+        raise ValueError(Notice(template, count=_MIN_TESTS, **_SETTINGS))
     if len(sizes) < _ENOUGH_TESTS:
-        warn(
-            f"fdr='fdrtool' fits its null to only {len(sizes)} tests, which is unreliable. Prefer "
-            "fdr='bh'."
+        template = (
+            "{fdrtool} fits its null to only {count} tests, which is unreliable. Prefer {bh}."
         )
-    if abs(np.mean(np.sign(statistics[tested]))) > 0.6:
-        warn(
-            "Most features move one way, but fdr='fdrtool' assumes a null centred on zero. Use fdr='bh'."
+        warn(Notice(template, count=len(sizes), **_SETTINGS))
+    if abs(np.mean(np.sign(statistics))) > _MAX_MEAN_SIGN:
+        template = (
+            "Most features move one way, but {fdrtool} assumes a null centred on zero. Use {bh}."
         )
-    cutoff = _null_cutoff(statistics[tested])
+        warn(Notice(template, **_SETTINGS))
+    cutoff = _null_cutoff(statistics)
     sd = _truncated_sd(sizes[sizes <= cutoff], cutoff)
     null_share = min(1.0, np.mean(sizes <= cutoff) / special.erf(cutoff / sd / np.sqrt(2)))
-    allowed = margins[tested]
-    p_values = special.ndtr((allowed - sizes) / sd) + special.ndtr((-allowed - sizes) / sd)
-    result = np.full(len(statistics), np.nan)
-    result[tested] = np.minimum(null_share * p_values / _concave_cdf(p_values, null_share), 1.0)
-    return result
+    p_values = special.ndtr((margins - sizes) / sd) + special.ndtr((-margins - sizes) / sd)
+    return np.minimum(null_share * p_values / _concave_cdf(p_values, null_share), 1.0)
 
 
 def _null_cutoff(statistics: np.ndarray) -> float:
-    """The size below which a rough first fit finds hardly any real effect."""
-    sd = np.subtract(*np.quantile(statistics, [0.75, 0.25])) / (2 * special.ndtri(0.75)) or np.std(
-        statistics
-    )
-    p_values = 2 * special.ndtr(-np.abs(statistics) / sd)
-    null_share = np.quantile(
-        np.minimum([np.mean(p_values >= level) / (1 - level) for level in _GRID], 1.0), 0.1
-    )
+    """The size below which a rough first fit finds hardly any real effect.
 
-    def missed(size: float) -> float:
-        """The false non-discovery rate among the statistics below a size."""
+    The rough null takes its SD from the quartiles. The cutoff falls by a tenth at a time, for as long
+    as that lowers the false non-discovery rate.
+    """
+    upper, lower = np.quantile(statistics, [0.75, 0.25])
+    sd = (upper - lower) / (2 * special.ndtri(0.75)) or np.std(statistics)
+    p_values = 2 * special.ndtr(-np.abs(statistics) / sd)
+    storey_estimates = [np.mean(p_values >= level) / (1 - level) for level in _STOREY_LEVELS]
+    null_share = np.quantile(np.minimum(storey_estimates, 1.0), 0.1)
+
+    def false_non_discovery_rate(size: float) -> float:
         p = 2 * special.ndtr(-size / sd)
-        below = np.mean(p_values > p)
-        return max(0.0, 1 - null_share * (1 - p) / below) if below else 0.0
+        share_below = np.mean(p_values > p)
+        return max(0.0, 1 - null_share * (1 - p) / share_below) if share_below else 0.0
 
     cutoff = np.quantile(np.abs(statistics), min(null_share, 0.99))
-    while missed(0.9 * cutoff) < missed(cutoff):
+    while false_non_discovery_rate(0.9 * cutoff) < false_non_discovery_rate(cutoff):
         cutoff *= 0.9
     return float(cutoff)
 
@@ -67,18 +72,15 @@ def _truncated_sd(sizes: np.ndarray, cutoff: float) -> float:
     """The maximum-likelihood SD of a centred normal seen only within the cutoff."""
     second_moment = np.mean(sizes**2)
 
-    def cost(log_sd: float) -> float:
+    def negative_log_likelihood(log_sd: float) -> float:
         sd = np.exp(log_sd)
         return log_sd + second_moment / (2 * sd**2) + np.log(special.erf(cutoff / sd / np.sqrt(2)))
 
     start = np.log(second_moment) / 2
-    return float(
-        np.exp(
-            optimize.minimize_scalar(
-                cost, bounds=(start - 1, start + 3), options={"xatol": 1e-10}
-            ).x
-        )
+    optimum = optimize.minimize_scalar(
+        negative_log_likelihood, bounds=(start - 1, start + 3), options={"xatol": 1e-10}
     )
+    return float(np.exp(optimum.x))
 
 
 def _concave_cdf(p_values: np.ndarray, null_share: float) -> np.ndarray:

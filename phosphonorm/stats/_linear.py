@@ -1,4 +1,4 @@
-"""Least squares for every feature over the samples that it has."""
+"""Least squares for many features at once, each over the samples in which it has a value."""
 
 from typing import NamedTuple
 
@@ -7,140 +7,288 @@ from scipy import sparse
 
 from phosphonorm._core.numerics.summaries import divide
 
+# Features are processed in blocks of about this many values (16 MB), which bounds the memory.
 BLOCK_VALUES = 2**21
+# Temporary arrays of this many values stay in the processor's cache.
+CACHED_VALUES = 2**16
+# A variance of log2 values below this is rounding error.
+ZERO_VARIANCE = 1e-20
+# A column is redundant if the columns before it leave less than this share of its sum of squares.
 _RANK_TOLERANCE = 1e-9
-_SMALLEST_SUM = 1e-3  # of a column's squares; less may be rounding error
-_MOST_INFLATION = 1e5  # of a coefficient's variance by the other columns, for a sweep to be trusted
+# Columns hold values near 1, so a smaller sum of squares may be rounding error and sets no scale.
+_MIN_SUM_OF_SQUARES = 1e-3
+# Above this variance inflation factor, the sweep's rounding error nears the rank tolerance.
+_MAX_VARIANCE_INFLATION = 1e5
+# The relative error allowed in c G⁻ G = c. Inestimable contrasts miss by about their own size.
+_ESTIMABILITY_TOLERANCE = 1e-6
 
 
-class Fit(NamedTuple):
-    """Per feature. ``estimates`` and ``unscaled_variances`` are contrasts x features."""
+class RowGroups:
+    """Sums and means over groups of rows, in time proportional to the number of rows.
 
-    estimates: np.ndarray
-    unscaled_variances: np.ndarray
-    squares: np.ndarray  # the residual sum of squares
+    ``codes`` has shape (n_rows,) and numbers the groups from 0. The methods take arrays of shape
+    (n_rows, ...) and return (n_groups, ...).
+    """
+
+    def __init__(self, codes: np.ndarray) -> None:
+        self.codes, self.sizes = codes, np.bincount(codes)
+        self._members, self._starts = np.argsort(codes, kind="stable"), np.cumsum([0, *self.sizes])
+        self._indicator = sparse.csr_array(
+            (np.ones(len(codes)), self._members, self._starts), shape=(len(self), len(codes))
+        )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        columns = values.reshape(len(values), -1)
+        sums = np.empty((len(self), columns.shape[1]))
+        for block in feature_blocks(columns.shape[1], len(values), BLOCK_VALUES // 8):
+            sums[:, block] = self._indicator @ columns[:, block]
+        return sums.reshape(len(self), *values.shape[1:])
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        return (self.sums(values).T / np.maximum(self.sizes, 1)).T
+
+    def counts_and_sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The number of values that are not NaN, and their sum, for (n_rows, n_features)."""
+        counts, sums = np.empty((2, len(self), values.shape[1]))
+        for block in feature_blocks(values.shape[1], len(values), BLOCK_VALUES // 8):
+            observed = ~np.isnan(values[:, block])
+            counts[:, block] = self._indicator @ observed
+            sums[:, block] = self._indicator @ np.where(observed, values[:, block], 0.0)
+        return counts, sums
+
+    def nanmeans(self, values: np.ndarray) -> np.ndarray:
+        counts, sums = self.counts_and_sums(values)
+        return divide(sums, counts)
+
+    def lack(self, flags: np.ndarray) -> np.ndarray:
+        """Shape (n_rows, n_features): whether no row of the row's group has the flag."""
+        return (self.sums(flags) == 0)[self.codes]
+
+    def weighted_indicator(self, matrix: np.ndarray) -> sparse.csr_array:
+        """The operator that takes weights w to each group's Σ_i w_i matrix[i].
+
+        For ``matrix`` of shape (n_rows, n_columns), it has (n_columns * n_groups, n_rows).
+        """
+        column, row = np.nonzero(matrix.T)
+        return sparse.csr_array(
+            (matrix[row, column], (column * len(self) + self.codes[row], row)),
+            shape=(matrix.shape[1] * len(self), len(self.codes)),
+        )
+
+    def helmert_contrasts(self, values: np.ndarray) -> np.ndarray:
+        """Orthonormal contrasts within the groups, of shape (n_rows - n_groups, n_columns).
+
+        A row with i rows of its group before it gives (x - their mean) sqrt(i / (i + 1)).
+        Regressing these equals a regression with an intercept for each group.
+        """
+        ordered, starts = values[self._members], self._starts[self.codes[self._members]]
+        totals = np.cumsum(ordered, axis=0) - ordered
+        later = np.flatnonzero(np.arange(len(ordered)) > starts)
+        n_before = (later - starts[later])[:, None]
+        means_before = (totals[later] - totals[starts[later]]) / n_before
+        return (ordered[later] - means_before) * np.sqrt(n_before / (n_before + 1))
+
+
+class Residuals(NamedTuple):
+    """What a fit leaves of each feature. All arrays have shape (n_features,)."""
+
+    sum_of_squares: np.ndarray
     df: np.ndarray
-    means: np.ndarray
+    means: np.ndarray  # of the values, for a variance trend
 
     @property
     def variances(self) -> np.ndarray:
-        return divide(self.squares, self.df)
+        return divide(self.sum_of_squares, self.df)
 
 
-def fit_features(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
-    """Fit samples x features; a contrast is NaN only where a feature's samples cannot estimate it."""
-    one_way = np.isin(design, (0, 1)).all() and (design.sum(axis=1) == 1).all()
-    size = 16 * len(design) if one_way else max(design.shape[1] ** 2, len(design))
-    width = max(1, BLOCK_VALUES // size)
-    solve = _group_means if one_way else _by_pattern
-    fits = [
-        solve(values[:, start : start + width], design, contrasts)
-        for start in range(0, values.shape[1], width)
-    ]
-    return Fit(*(np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)))
+class LeastSquaresFit(NamedTuple):
+    """The first two have shape (n_contrasts, n_features), and are NaN where inestimable."""
+
+    estimates: np.ndarray
+    unscaled_variances: np.ndarray  # c (X'X)⁻ c'
+    residuals: Residuals
 
 
-def _group_means(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
-    """Conditions alone need no solver, whatever the gaps."""
-    absent = np.isnan(values)
-    present, filled = 1.0 - absent, np.where(absent, 0.0, values)
-    counts, sums = design.T @ present, design.T @ filled
-    inverse = np.where(counts > 0, 1 / np.maximum(counts, 1), 0.0)
-    residuals = (filled - design @ (sums * inverse)) * present
-    lost = np.where((contrasts != 0).astype(float) @ (counts == 0) > 0, np.nan, 0.0)
-    return Fit(
-        contrasts @ (sums * inverse) + lost,
-        contrasts**2 @ inverse + lost,
-        np.einsum("ij,ij->j", residuals, residuals),
-        counts.sum(axis=0) - (counts > 0).sum(axis=0),
-        divide(sums.sum(axis=0), counts.sum(axis=0)),
+def feature_blocks(n_features: int, values_per_feature: int, n_values: int) -> list[slice]:
+    """Split the features into blocks of about ``n_values`` values."""
+    width = max(1, n_values // max(values_per_feature, 1))
+    return [slice(start, start + width) for start in range(0, n_features, width)]
+
+
+def feature_means(values: np.ndarray) -> np.ndarray:
+    """The mean of each column without its NaN, with no copy of the whole matrix."""
+    return RowGroups(np.zeros(len(values), dtype=int)).nanmeans(values)[0]
+
+
+def is_one_way(matrix: np.ndarray) -> bool:
+    """Whether a design matrix only assigns each row to a group."""
+    return bool(((matrix == 0) | (matrix == 1)).all() and (matrix.sum(axis=1) == 1).all())
+
+
+def fit_features(
+    values: np.ndarray, matrix: np.ndarray, contrasts: np.ndarray, *, centre: bool = True
+) -> LeastSquaresFit:
+    """Ordinary least squares, y = X β + ε, over each feature's values that are not NaN.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_samples, n_features)
+    matrix : ndarray of shape (n_samples, n_columns)
+        X, of any rank.
+    contrasts : ndarray of shape (n_contrasts, n_columns)
+    centre : bool
+        Whether each feature's mean may be subtracted first, which keeps rounding error small. X
+        must then span the intercept, and the contrasts must not depend on it.
+    """
+    n_samples, n_columns = matrix.shape
+    if is_one_way(matrix):
+        blocks = feature_blocks(values.shape[1], n_samples, 2 * CACHED_VALUES)
+        fits = [_fit_one_way(values[:, block], matrix, contrasts) for block in blocks]
+    else:
+        blocks = feature_blocks(values.shape[1], max(n_columns**2, n_samples), BLOCK_VALUES)
+        fits = [_fit_by_pattern(values[:, block], matrix, contrasts, centre) for block in blocks]
+    estimates, unscaled_variances, residuals = (
+        np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)
+    )
+    return LeastSquaresFit(estimates, unscaled_variances, Residuals(*residuals))
+
+
+def _fit_one_way(values: np.ndarray, matrix: np.ndarray, contrasts: np.ndarray) -> LeastSquaresFit:
+    """The coefficients are the groups' means, and (X'X)⁻ is 1 / count on the diagonal."""
+    observed = ~np.isnan(values)
+    filled = np.where(observed, values, 0.0)
+    counts, sums = matrix.T @ observed, matrix.T @ filled
+    inverse_counts = np.where(counts > 0, 1 / np.maximum(counts, 1), 0.0)
+    group_means = sums * inverse_counts
+    residuals = (filled - matrix @ group_means) * observed
+    lacks_a_group = np.abs(contrasts) @ (counts == 0) > 0
+    return LeastSquaresFit(
+        np.where(lacks_a_group, np.nan, contrasts @ group_means),
+        np.where(lacks_a_group, np.nan, contrasts**2 @ inverse_counts),
+        Residuals(
+            np.einsum("ij,ij->j", residuals, residuals),
+            counts.sum(axis=0) - (counts > 0).sum(axis=0),
+            divide(sums.sum(axis=0), counts.sum(axis=0)),
+        ),
     )
 
 
-def _by_pattern(values: np.ndarray, design: np.ndarray, contrasts: np.ndarray) -> Fit:
-    """Features that share a pattern of gaps share one generalized inverse."""
-    present = ~np.isnan(values)
-    counts = present.sum(axis=0)
-    means = divide(np.where(present, values, 0.0).sum(axis=0), counts)
-    centred = np.where(present, values - means, 0.0)  # contrasts of conditions ignore the level
-    firsts, pattern = gap_patterns(present)
-    size = design.shape[1]
-    outer = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-    gram = (present[:, firsts].T @ outer).reshape(-1, size, size)
-    inverse, ranks = generalized_inverses(gram)
-    coefficients = (inverse[pattern] @ (centred.T @ design)[:, :, None])[:, :, 0].T
-    residuals = np.where(present, centred - design @ coefficients, 0.0)
-    weights = contrasts @ inverse
-    estimable = estimable_contrasts(weights, gram, contrasts)
-    unscaled = np.where(estimable, (weights * contrasts).sum(axis=2), np.nan)[pattern].T
-    estimates = np.where(np.isnan(unscaled), np.nan, contrasts @ coefficients)
-    return Fit(
-        estimates,
-        unscaled,
-        np.einsum("ij,ij->j", residuals, residuals),
-        counts - ranks[pattern],
-        means,
+def _fit_by_pattern(
+    values: np.ndarray, matrix: np.ndarray, contrasts: np.ndarray, centre: bool
+) -> LeastSquaresFit:
+    """β = (X'X)⁻ X'y, where features with one pattern of missing values share (X'X)⁻."""
+    observed = ~np.isnan(values)
+    counts = observed.sum(axis=0)
+    means = divide(np.where(observed, values, 0.0).sum(axis=0), counts)
+    responses = np.where(observed, values - means if centre else values, 0.0)
+    representatives, pattern_of = missingness_patterns(observed)
+    grams = weighted_grams(matrix, observed[:, representatives].T)
+    inverses, ranks = generalized_inverses(grams)
+    scores = responses.T @ matrix
+    coefficients = (inverses[pattern_of] @ scores[:, :, None])[:, :, 0].T
+    residuals = np.where(observed, responses - matrix @ coefficients, 0.0)
+    unscaled_variances = (solve_contrasts(contrasts, grams, inverses) * contrasts).sum(axis=2)
+    unscaled_variances = unscaled_variances[pattern_of].T
+    return LeastSquaresFit(
+        np.where(np.isnan(unscaled_variances), np.nan, contrasts @ coefficients),
+        unscaled_variances,
+        Residuals(np.einsum("ij,ij->j", residuals, residuals), counts - ranks[pattern_of], means),
     )
 
 
-def gap_patterns(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first feature with each pattern of gaps, and the pattern of each feature."""
-    packed = np.ascontiguousarray(np.packbits(present, axis=0).T)
-    _, firsts, pattern = np.unique(
+def missingness_patterns(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For (n_samples, n_features): a feature with each distinct pattern, and each one's pattern."""
+    packed = np.ascontiguousarray(np.packbits(observed, axis=0).T)
+    _, representatives, pattern_of = np.unique(
         packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
-    return firsts, pattern
+    return representatives, pattern_of
 
 
-def summing(codes: np.ndarray, rows: np.ndarray | None = None) -> sparse.csr_array:
-    """The matrix that sums over each group: with ``rows``, once for each of their columns as weights."""
-    weights = np.ones((1, len(codes))) if rows is None else rows.T
-    count = codes.max() + 1
-    column, member = np.nonzero(weights)
-    return sparse.csr_array(
-        (weights[column, member], (column * count + codes[member], member)),
-        shape=(len(weights) * count, len(codes)),
-    )
+def weighted_grams(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """X' diag(w) X for each row w of ``weights``, of shape (n_fits, n_columns, n_columns).
+
+    X has shape (n_rows, n_columns), or (n_fits, n_rows, n_columns) if each fit has its own.
+    """
+    if matrix.ndim == 3:
+        return (matrix * weights[:, :, None]).transpose(0, 2, 1) @ matrix
+    if (products := _row_products(matrix)) is None:
+        return np.stack([(matrix.T * row) @ matrix for row in weights])
+    return (weights @ products).reshape(-1, matrix.shape[1], matrix.shape[1])
 
 
-def estimable_contrasts(solved: np.ndarray, gram: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
-    """Patterns x contrasts. ``solved`` is the contrasts times a generalized inverse of ``gram``."""
-    return np.abs(solved @ gram - contrasts).max(axis=2, initial=0) < 1e-6
+def quadratic_forms(matrix: np.ndarray, inverses: np.ndarray) -> np.ndarray:
+    """x G⁻ x' for each G⁻ and each row x of X, of shape (n_fits, n_rows). X is as above."""
+    if matrix.ndim == 3:
+        return (matrix @ inverses * matrix).sum(axis=2)
+    if (products := _row_products(matrix)) is None:
+        return np.stack([(matrix @ inverse * matrix).sum(axis=1) for inverse in inverses])
+    return inverses.reshape(len(inverses), -1) @ products.T
 
 
-def generalized_inverses(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of a stack of Gram matrices, and their ranks."""
-    inverses, used = _sweep(gram)
-    ranks, inflations = used.sum(axis=0), np.einsum("pkk,pkk->pk", inverses, gram)
-    if (is_unsure := np.abs(inflations).max(axis=1, initial=0) > _MOST_INFLATION).any():
-        inverses[is_unsure], ranks[is_unsure] = _by_eigenvalues(gram[is_unsure])
+def _row_products(matrix: np.ndarray) -> np.ndarray | None:
+    """Each row's outer product, with which all fits take one matrix product. None if too large."""
+    if matrix.size * matrix.shape[1] > 4 * BLOCK_VALUES:
+        return None
+    return (matrix[:, :, None] * matrix[:, None, :]).reshape(len(matrix), -1)
+
+
+def solve_contrasts(contrasts: np.ndarray, grams: np.ndarray, inverses: np.ndarray) -> np.ndarray:
+    """c G⁻, of shape (n_fits, n_contrasts, n_columns). NaN where c is inestimable: c G⁻ G ≠ c."""
+    solved = contrasts @ inverses
+    misfits = np.abs(solved @ grams - contrasts).max(axis=2, initial=0)
+    solved[misfits > _ESTIMABILITY_TOLERANCE * np.abs(contrasts).max(axis=1, initial=0)] = np.nan
+    return solved
+
+
+def generalized_inverses(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For Gram matrices of shape (n_fits, n_columns, n_columns): each one's G⁻, and its rank."""
+    inverses, is_pivot = _sweep(grams)
+    ranks, inflation_factors = is_pivot.sum(axis=0), np.einsum("pkk,pkk->pk", inverses, grams)
+    is_ill_conditioned = np.abs(inflation_factors).max(axis=1, initial=0) > _MAX_VARIANCE_INFLATION
+    if is_ill_conditioned.any():
+        inverses[is_ill_conditioned], ranks[is_ill_conditioned] = invert_by_eigenvalues(
+            grams[is_ill_conditioned]
+        )
     return inverses, ranks
 
 
 def independent_columns(matrix: np.ndarray) -> np.ndarray:
-    """Whether each column adds something to those before it."""
+    """Whether each column is linearly independent of those before it."""
     return _sweep((matrix.T @ matrix)[None])[1][:, 0]
 
 
-def _sweep(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The inverses, and the columns that add something; the others are skipped (Goodnight 1979)."""
-    swept = gram.transpose(1, 2, 0).copy()
-    used = np.zeros(swept.shape[1:], dtype=bool)
+def _sweep(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sweep operator, which skips redundant columns (Goodnight 1979, Am Stat 33:149).
+
+    Returns the inverses, and whether each column was a pivot, of shape (n_columns, n_fits).
+    """
+    swept = grams.transpose(1, 2, 0).copy()  # with the fits last, each step is one long loop
+    is_pivot = np.zeros(swept.shape[1:], dtype=bool)
+    row_blocks = feature_blocks(len(swept), is_pivot.size, CACHED_VALUES // 4)
     for k in range(len(swept)):
-        used[k] = swept[k, k] > _RANK_TOLERANCE * np.maximum(gram[:, k, k], _SMALLEST_SUM)
-        reciprocal = 1 / np.where(used[k], swept[k, k], np.inf)
-        row = swept[k] * reciprocal
-        for i, factor in enumerate(swept[:, k].copy()):
-            swept[i] -= factor * row
-        swept[k], swept[:, k], swept[k, k] = row, row, -reciprocal
-    inverses = np.where(used[:, None] & used, -swept, 0.0)
-    return np.ascontiguousarray(inverses.transpose(2, 0, 1)), used
+        scale = np.maximum(grams[:, k, k], _MIN_SUM_OF_SQUARES)
+        is_pivot[k] = swept[k, k] > _RANK_TOLERANCE * scale
+        reciprocal = 1 / np.where(is_pivot[k], swept[k, k], np.inf)
+        pivot_row, pivot_column = swept[k] * reciprocal, swept[:, k, None].copy()
+        for rows in row_blocks:
+            swept[rows] -= pivot_column[rows] * pivot_row
+        swept[k], swept[:, k], swept[k, k] = pivot_row, pivot_row, -reciprocal
+    inverses = np.where(is_pivot[:, None] & is_pivot, -swept, 0.0)
+    return np.ascontiguousarray(inverses.transpose(2, 0, 1)), is_pivot
 
 
-def _by_eigenvalues(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Slower, but sure. Among nearly dependent columns, a sweep takes rounding error for one more."""
-    roots = np.sqrt(np.maximum(np.diagonal(gram, axis1=1, axis2=2), _SMALLEST_SUM))[:, :, None]
-    sizes, directions = np.linalg.eigh(gram / roots / roots.transpose(0, 2, 1))
-    used = sizes > _RANK_TOLERANCE
-    halves = directions / roots / np.sqrt(np.where(used, sizes, np.inf))[:, None]
-    return halves @ halves.transpose(0, 2, 1), used.sum(axis=1)
+def invert_by_eigenvalues(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """G⁻ = D⁻¹ (D⁻¹ G D⁻¹)⁺ D⁻¹, where D² is the diagonal of G.
+
+    This is slower than the sweep, which among nearly collinear columns overstates the rank.
+    """
+    diagonals = np.maximum(np.diagonal(grams, axis1=1, axis2=2), _MIN_SUM_OF_SQUARES)
+    norms = np.sqrt(diagonals)[:, :, None]
+    eigenvalues, eigenvectors = np.linalg.eigh(grams / norms / norms.transpose(0, 2, 1))
+    is_nonzero = eigenvalues > _RANK_TOLERANCE
+    roots = eigenvectors / norms / np.sqrt(np.where(is_nonzero, eigenvalues, np.inf))[:, None]
+    return roots @ roots.transpose(0, 2, 1), is_nonzero.sum(axis=1)

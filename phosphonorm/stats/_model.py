@@ -1,29 +1,54 @@
-"""From an AnnData and its experiment to fold changes and their errors, for every test."""
+"""From an AnnData and its experiment to estimates and their errors, for every test."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import secondary_controls
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.data.precursors import UNLOCALIZED
+from phosphonorm._core.experiment.conditions import GroupBy, as_columns
+from phosphonorm._core.experiment.contrasts import Contrast, Slope, weight_matrix
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.numerics.summaries import nanmedian
-from phosphonorm._core.runtime.messages import check_choice, check_number, warn
-from phosphonorm.stats._curves import beyond_measured, design_for, spline_df
-from phosphonorm.stats._design import Design
-from phosphonorm.stats._estimates import Account, Estimates
-from phosphonorm.stats._fit import Fitted, fit_design
+from phosphonorm._core.runtime.messages import (
+    InputError,
+    check_choice,
+    check_number,
+    listing,
+    warn,
+)
+from phosphonorm._core.runtime.notices import Notice, Setting, table_column
+from phosphonorm.stats._build import MAX_COLUMNS, build_design
+from phosphonorm.stats._design import LinearDesign
+from phosphonorm.stats._estimates import Account, Bounds, Estimates, VarianceComponent
+from phosphonorm.stats._fit import StratifiedFit, fit_design
+from phosphonorm.stats._gaps import revise_for_gaps
 from phosphonorm.stats._global_shift import RunShifts
+from phosphonorm.stats._linear import RowGroups
 from phosphonorm.stats._protein_error import protein_correction, protein_error
+from phosphonorm.stats._ratios import ConstantConditions, protein_ratios
+from phosphonorm.stats._splines import is_extrapolated, spline_basis, spline_df
 from phosphonorm.stats._strata import Level
-from phosphonorm.stats._with_gaps import no_bounds, with_gaps
+
+# Contrasts times features. A row of the results takes some 200 bytes on its way, so this is 10 GB.
+MAX_RESULTS = 50_000_000
+# The public tests compare every run that their options do not exclude, and warn of these. Only a
+# Python caller meets them, since ``analyze`` settles the roles first.
+_POOLED_RUNS = {
+    Role.BRIDGE: (
+        "are marked in obs['is_bridge']",
+        "Set bridge_key='is_bridge' to leave them out.",
+    ),
+    Role.POOL: ("look like QC pools", "Mark them in obs['is_qc'] to leave them out."),
+}
 
 
 @dataclass(frozen=True)
@@ -46,21 +71,26 @@ class Assumptions:
         check_choice("global_shift", self.global_shift, ("known", "estimated", "removed"))
 
 
+class _CachedFit(NamedTuple):
+    row_of: dict[tuple[tuple[float, ...], Slope | None], int]  # by a contrast's weights and slope
+    separate: Estimates
+    joint: Estimates
+
+
 @dataclass(frozen=True)
 class Model:
-    """``values`` are log2, with one row for each run of the design."""
+    """The data under one design. ``log2`` and ``shifts`` have a row for every run of the data."""
 
     adata: AnnData
     data: Matrix
-    values: np.ndarray
+    log2: np.ndarray
     experiment: Experiment
-    design: Design
+    design: LinearDesign
     assumptions: Assumptions
     shifts: RunShifts | None  # None if the shift is "known"
     correction: str  # for protein: "none", "by sample" or "by condition"
-    _estimated: list[tuple[dict[tuple[float, ...], int], list[Estimates]]] = field(
-        default_factory=list, init=False
-    )
+    constants: ConstantConditions
+    _fits: list[_CachedFit] = field(default_factory=list, init=False)
 
     @classmethod
     def build(
@@ -72,30 +102,46 @@ class Model:
         scale: str = "auto",
         layer: str | None = None,
     ) -> Self:
-        data = _without_controls(unpack(adata, scale=scale, layer=layer, insist=True))
-        design = design_for(experiment)
-        if design.tests_runs:
-            warn(
-                f"Merging the technical replicates in {experiment.options['replicate_key']!r} would "
-                "leave too few samples to estimate the variation between them, so the runs were "
-                "tested. A hit then says that these particular samples differ by more than "
-                "measurement error. It does not say that the conditions differ, nor that a repeat "
-                "of the experiment would find it."
-            )
-        values = np.asarray(data.values, float) if data.scale == "log2" else data.checked_log2()
-        if not np.array_equal(design.rows, np.arange(data.n_samples)):
-            values = values[design.rows]
-        is_known = assumptions.global_shift == "known"
-        shifts = None if is_known else RunShifts.measure(adata, data, design)
+        data = _without_secondary_controls(unpack(adata, scale=scale, layer=layer, insist=True))
+        log2 = np.asarray(data.values, float) if data.scale == "log2" else data.checked_log2()
         correction = protein_correction(adata, layer)
-        return cls(adata, data, values, experiment, design, assumptions, shifts, correction)
+        of_proteins = None if correction == "none" else protein_ratios(data)
+        constants = ConstantConditions.find(
+            log2 if of_proteins is None else log2 - of_proteins, data.imputed, experiment
+        )
+        design = build_design(
+            experiment, against_zero=bool(constants.codes), constant=constants.codes
+        )
+        _check_condition_count(design, assumptions)
+        _warn_of_design(design, experiment, constants)
+        is_known = assumptions.global_shift == "known"
+        shifts = None if is_known else RunShifts.measure(adata, data, design.rows)
+        return cls(
+            adata, data, log2, experiment, design, assumptions, shifts, correction, constants
+        )
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The log2 values of the design's runs, of shape (n_runs, n_features)."""
+        rows = self.design.rows
+        values = self.log2 if np.array_equal(rows, np.arange(len(self.log2))) else self.log2[rows]
+        if not self.design.against_zero or self.correction == "none":
+            return values
+        if (of_proteins := protein_ratios(self.data)) is None:
+            raise InputError(
+                "These sites were corrected for protein, but the proteins' mean ratios are unknown, so "
+                "the sites cannot be tested against zero. Correct them with a proteome of ratios.",
+                "proteins",
+            )
+        return values - of_proteins
 
     @property
     def has_one_error(self) -> bool:
-        """Whether the scatter of the values about the fit is all there is to know."""
+        """Whether one variance, that of the residuals, stands behind every standard error."""
         assumed = self.assumptions
         return (
-            self.design.is_plain
+            self.design.has_one_stratum
+            and not self.design.against_zero
             and self.shifts is None
             and self.correction != "by condition"
             and (assumed.variances, assumed.margin, assumed.gaps) == ("pooled", 0, "ignore")
@@ -103,111 +149,256 @@ class Model:
 
     @cached_property
     def without_bridges(self) -> Self:
-        if not self.design.is_bridge.any():
+        return self._under(self.design.without_bridges)
+
+    @cached_property
+    def against_zero(self) -> Self:
+        if self.design.against_zero:
             return self
-        design = self.design.without_bridges()
-        kept = slice(len(design.rows))
-        shifts = self.shifts and RunShifts(self.shifts.levels[kept], self.shifts.errors[kept])
-        return replace(self, values=self.values[kept], design=design, shifts=shifts)
+        return self._under(build_design(self.experiment, against_zero=True))
 
     @property
-    def as_curve(self) -> Self:
-        design = design_for(self.experiment, as_curve=True)
-        return self if design.is_curve == self.design.is_curve else replace(self, design=design)
+    def for_series_test(self) -> Self:
+        design = build_design(
+            self.experiment,
+            for_series_test=True,
+            against_zero=self.design.against_zero,
+            constant=self.constants.codes,
+        )
+        return self if design.is_curve == self.design.is_curve else self._under(design)
 
-    def suited_to(self, contrasts: Sequence[Contrast]) -> Self:
-        return self if self.design.needs_bridges(contrasts).any() else self.without_bridges
+    def suited_to(self, differences: Sequence[Contrast]) -> Self:
+        """With the bridges only if one of these contrasts needs them."""
+        return self if self.design.needs_bridges(differences).any() else self.without_bridges
 
     def estimate(
-        self, contrasts: Sequence[Contrast], soon: Sequence[Contrast] = (), *, jointly: bool = False
+        self,
+        contrasts: Sequence[Contrast],
+        prefetch: Sequence[Contrast] = (),
+        *,
+        jointly: bool = False,
     ) -> Estimates:
-        """A fit is slow and a contrast quick, so those that are needed ``soon`` come along.
+        """Estimate the contrasts, from the cache if one earlier fit had them all.
 
-        To be tested ``jointly``, the contrasts of a feature must all come from one fit.
+        ``prefetch`` holds further contrasts to compute and cache, since a fit is slow and a contrast
+        quick. To be tested ``jointly``, a feature's contrasts must share one covariance matrix.
         """
-        wanted = [one.weights for one in contrasts]
-        if not any(set(wanted) <= set(rows) for rows, _ in self._estimated):
-            distinct = {one.weights: one for one in (*contrasts, *soon)}
-            rows = {weights: row for row, weights in enumerate(distinct)}
-            self._estimated.append((rows, self._estimate(list(distinct.values()))))
-        rows, estimates = next(own for own in self._estimated if set(wanted) <= set(own[0]))
-        return estimates[-1 if jointly else 0].take([rows[weights] for weights in wanted])
+        keys = [(contrast.weights, contrast.slope) for contrast in contrasts]
+        fit = next((fit for fit in self._fits if fit.row_of.keys() >= set(keys)), None)
+        if fit is None:
+            _check_result_count(len(contrasts), self.data.n_features)
+            distinct = {(one.weights, one.slope): one for one in (*contrasts, *prefetch)}
+            row_of = {key: row for row, key in enumerate(distinct)}
+            fit = _CachedFit(row_of, *self._fit(list(distinct.values())))
+            self._fits.append(fit)
+        return (fit.joint if jointly else fit.separate).take([fit.row_of[key] for key in keys])
 
-    def _estimate(self, contrasts: Sequence[Contrast]) -> list[Estimates]:
-        values, design, assumed, errors = self.values, self.design, self.assumptions, []
-        is_beyond = assumed.global_shift == "removed"
+    def _under(self, design: LinearDesign) -> Self:
+        return self if design is self.design else replace(self, design=design)
+
+    def _fit(self, contrasts: Sequence[Contrast]) -> tuple[Estimates, Estimates]:
+        """The estimates for separate tests, and those for a joint one."""
+        values, design, assumed = self.values, self.design, self.assumptions
+        components: list[VarianceComponent] = []
+        is_shift_removed = assumed.global_shift == "removed"
         if self.shifts is not None:
-            offsets = self.shifts.levels if is_beyond else self.shifts.unexplained(design)
-            values = values - np.nan_to_num(offsets)[:, None]
-            if not is_beyond:
-                errors += self.shifts.errors_of(design, contrasts)
-        fitted = fit_design(
+            levels = self.shifts.levels[design.rows]
+            run_offsets = levels if is_shift_removed else design.residuals(levels)
+            values = values - np.nan_to_num(run_offsets)[:, None]
+            if not is_shift_removed:
+                components += self.shifts.variance_components(design, contrasts)
+        log2fc_offsets = np.zeros((len(contrasts), 1))
+        if self.constants.codes:
+            spline = spline_basis(self.experiment, for_series_test=design.is_curve)
+            offsets = self.constants.offsets(
+                np.eye(len(design.basis)) if spline is None else spline
+            )
+            values = values - offsets[design.condition_of, None]
+            log2fc_offsets = weight_matrix(contrasts) @ offsets[:, None]
+        fit = fit_design(
             values,
             design,
-            design.vectors(contrasts),
+            design.contrast_vectors(contrasts),
             trend=assumed.trend,
             robust=assumed.robust,
             by_condition=assumed.variances == "by-condition",
         )
-        estimates, gaps = fitted.estimates, "ignored"
-        versions = [estimates]
         if self.correction == "by condition":
-            errors.append(protein_error(self.adata, self.data, design, contrasts, fitted.between))
-        # Absence from another batch says nothing of abundance, and a site that vanishes may only
-        # have followed its protein.
-        if assumed.gaps != "ignore" and (design.is_bridge.any() or self.correction != "none"):
-            gaps = "bridges" if design.is_bridge.any() else "corrected"
-            versions = [replace(estimates, bounds=no_bounds(estimates.df.shape))]
-        elif assumed.gaps != "ignore":
-            added = sum((error.variances for error in errors), np.zeros(1))
-            if is_beyond:  # bounds cannot be moved as below, so they allow for it
-                added = added + np.nan_to_num(nanmedian(estimates.log2fc))[:, None] ** 2
-            versions, gaps = with_gaps(
-                values,
-                design,
-                contrasts,
-                fitted,
-                margin=assumed.margin,
-                added_variances=added,
-                seek_plexes=assumed.gaps == "model",
+            components.append(
+                protein_error(self.adata, self.data, design, contrasts, fit.between_samples)
             )
+        separate, joint, gaps = self._with_gaps(values, contrasts, fit, components)
         if design.is_curve:
-            unknown = beyond_measured(values, design, self.experiment.conditions, contrasts)
-            versions = [own.without(unknown) for own in versions]
-        if is_beyond:
+            is_unknown = self._is_extrapolated(contrasts)
+            separate, joint = separate.masked(is_unknown), joint.masked(is_unknown)
+        if is_shift_removed:
             # Levelling the runs leaves the median change a little off where changes are lopsided.
-            medians = nanmedian(versions[0].log2fc)[:, None]
-            versions = [replace(own, log2fc=own.log2fc - medians) for own in versions]
-        df = spline_df(self.experiment) if design.is_curve else 0
-        account = Account(gaps, _variance_classes(design, fitted), design.random, df)
-        return [
-            reduce(Estimates.with_error, errors, replace(own, account=account)) for own in versions
-        ]
+            log2fc_offsets = -nanmedian(separate.log2fc)[:, None]
+        account = self._account(fit, gaps)
+
+        def completed(estimates: Estimates) -> Estimates:
+            estimates = replace(
+                estimates, log2fc=estimates.log2fc + log2fc_offsets, account=account
+            )
+            return reduce(Estimates.with_component, components, estimates)
+
+        done = completed(separate)
+        return done, done if joint is separate else completed(joint)
+
+    def _with_gaps(
+        self,
+        values: np.ndarray,
+        contrasts: Sequence[Contrast],
+        fit: StratifiedFit,
+        components: list[VarianceComponent],
+    ) -> tuple[Estimates, Estimates, str]:
+        design, assumed, estimates = self.design, self.assumptions, fit.estimates
+        if assumed.gaps == "ignore":
+            return estimates, estimates, "ignored"
+        # Absence from another batch says nothing of abundance, a site that vanishes may only have
+        # followed its protein, and a ratio goes missing if either of its parts is low.
+        obstacles = {
+            "bridges": design.is_bridge.any(),
+            "corrected": self.correction != "none",
+            "unrelated to intensity": design.against_zero,
+        }
+        if reason := next((name for name, holds in obstacles.items() if holds), None):
+            estimates = replace(estimates, bounds=Bounds.empty(estimates.df.shape))
+            return estimates, estimates, reason
+        added_variances = sum((component.variances for component in components), np.zeros(1))
+        if (
+            assumed.global_shift == "removed"
+        ):  # a bound cannot move by the median, but allows for it
+            added_variances = np.nan_to_num(nanmedian(estimates.log2fc))[:, None] ** 2
+        unlocalized = self.data.layers.get(UNLOCALIZED)
+        return revise_for_gaps(
+            values,
+            design,
+            contrasts,
+            fit,
+            margin=assumed.margin,
+            added_variances=added_variances,
+            unlocalized=None if unlocalized is None else unlocalized[design.rows],
+            seek_plexes=assumed.gaps == "model",
+        )
+
+    def _is_extrapolated(self, contrasts: Sequence[Contrast]) -> np.ndarray:
+        """Shape (n_contrasts, n_features). A curve may pass over a missing point, but not past the last."""
+        design = self.design
+        counts = RowGroups(design.condition_of).sums(~np.isnan(self.values[~design.is_bridge]))
+        has_values = np.pad(counts > 0, ((0, len(design.conditions) - len(counts)), (0, 0)))
+        has_values[self.constants.codes] = True
+        is_outside = is_extrapolated(has_values, self.experiment.conditions)
+        return np.abs(weight_matrix(contrasts)) @ is_outside > 0
+
+    def _account(self, fit: StratifiedFit, gaps: str) -> Account:
+        design, names = self.design, np.array(self.design.conditions, dtype=object)
+        variance_classes: tuple[tuple[str, ...], ...] = ()
+        if (classes := fit.ratios.classes.get(Level.SAMPLES)) is not None:
+            variance_classes = tuple(
+                tuple(names[np.unique(design.sample_conditions[classes.class_of == number])])
+                for number in range(len(classes.scales))
+            )
+        return Account(
+            gaps,
+            variance_classes,
+            nested=design.random_subjects,
+            spline_df=spline_df(self.experiment) if design.is_curve else 0,
+            against_zero=design.against_zero,
+            constant_conditions=tuple(names[self.constants.codes]),
+        )
 
 
-def design_of(adata: AnnData) -> pd.DataFrame:
+def stated_experiment(adata: AnnData, groupby: GroupBy, **terms: Any) -> Experiment:
+    """The experiment of a public test, which takes its options at their word."""
     if not isinstance(adata, AnnData):
         raise TypeError(
             f"The tests need an AnnData, whose obs holds the design; got {type(adata).__name__}."
         )
-    return adata.obs
+    experiment = Experiment.stated(adata.obs, groupby, **terms)
+    with suppress(InputError):  # a column that is not one of yes and no marks nothing
+        roles = [Experiment.of(adata.obs, column).roles for column in as_columns(groupby) or [None]]
+        for role, (evidence, remedy) in _POOLED_RUNS.items():
+            if (is_tested := (np.array(roles) == role).any(axis=0) & experiment.is_sample).any():
+                notice = Notice(
+                    "{runs} {evidence}, but were tested as samples. Runs of one pool vary less than "
+                    "samples do, so the p-values of all contrasts may be too small. {remedy}",
+                    kind="pools tested",
+                    runs=listing(adata.obs_names[is_tested]),
+                    evidence=evidence,
+                    remedy=remedy,
+                )
+                warn(notice)
+    return experiment
 
 
-def _variance_classes(design: Design, fitted: Fitted) -> tuple[tuple[str, ...], ...]:
-    if (classes := fitted.precision.classes.get(Level.SAMPLES)) is None:
-        return ()
-    conditions = design.condition_of[design.first_runs]
-    return tuple(
-        tuple(design.conditions[code] for code in np.unique(conditions[classes.of_row == at]))
-        for at in range(len(classes.scales))
-    )
+def _warn_of_design(
+    design: LinearDesign, experiment: Experiment, constants: ConstantConditions
+) -> None:
+    if design.tests_runs:
+        warn(
+            f"Merging the technical replicates in {experiment.options['replicate_key']!r} would "
+            "leave too few samples to estimate the variation between them, so the runs were "
+            "tested. A hit then says that these particular samples differ by more than "
+            "measurement error. It does not say that the conditions differ, nor that a repeat "
+            "of the experiment would find it."
+        )
+    if constants.codes:
+        pairing = Notice(
+            " If several runs were divided by the same control run, name a column that groups them "
+            "as {paired}.",
+            paired=Setting("paired_by"),
+        )
+        has_several = len(design.conditions) - len(constants.codes) > 1
+        notice = Notice(
+            "Every run of {names} holds a single value, as the controls in a table of fold changes "
+            "do. Those runs were not counted as replicates: the other conditions were tested against "
+            "that value, with their own variance.{pairing}",
+            kind="constant conditions",
+            names=listing(design.conditions[code] for code in constants.codes),
+            pairing=pairing if has_several and experiment.subjects is None else "",
+        )
+        warn(notice)
 
 
-def _without_controls(data: Matrix) -> Matrix:
+def _check_condition_count(design: LinearDesign, assumptions: Assumptions) -> None:
+    """Only the plain one-way model needs no matrix for each feature."""
+    is_one_way = design.has_one_stratum and design.subject_of is None
+    is_plain = (assumptions.gaps, assumptions.variances) == ("ignore", "pooled")
+    if design.basis.shape[1] > MAX_COLUMNS and not (is_one_way and is_plain):
+        notice = Notice(
+            "The design has {count:,} conditions. Above {limit}, only the plain test is possible: "
+            "with {gaps} and {variances}, and without subjects or technical replicates. Otherwise, "
+            "analyze the conditions in parts, each with the control.",
+            count=len(design.conditions),
+            limit=MAX_COLUMNS,
+            gaps=Setting("gaps", "ignore"),
+            variances=Setting("variances", "pooled"),
+        )
+        raise InputError(notice, "groupby")
+
+
+def _check_result_count(n_contrasts: int, n_features: int) -> None:
+    if n_contrasts * n_features > MAX_RESULTS:
+        notice = Notice(
+            "{n_contrasts:,} contrasts of {n_features:,} features would give more than {limit:,} "
+            "results. Set {control} to compare each condition with one other, or name fewer in "
+            "{contrasts}.",
+            n_contrasts=n_contrasts,
+            n_features=n_features,
+            limit=MAX_RESULTS,
+            control=Setting("control"),
+            contrasts=Setting("contrasts"),
+        )
+        raise InputError(notice, "control")
+
+
+def _without_secondary_controls(data: Matrix) -> Matrix:
     """A secondary antibody alone measures background, which is no analyte to test."""
     is_control = secondary_controls(data)
     if is_control.all():
+        column = table_column("is_secondary_control")
         raise ValueError(
-            "var['is_secondary_control'] marks every feature, so none is left to test."
+            Notice("{column} marks every feature, so none is left to test.", column=column)
         )
     return data.take_features(np.flatnonzero(~is_control)) if is_control.any() else data

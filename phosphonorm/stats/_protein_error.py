@@ -13,10 +13,10 @@ from phosphonorm._core.data.record import read_record
 from phosphonorm._core.estimators.reference import by_condition
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm.stats._design import Design
-from phosphonorm.stats._estimates import Error
-from phosphonorm.stats._linear import Fit
-from phosphonorm.stats._moderation import Moderated, moderate
+from phosphonorm.stats._design import LinearDesign
+from phosphonorm.stats._estimates import VarianceComponent
+from phosphonorm.stats._linear import ZERO_VARIANCE, Residuals
+from phosphonorm.stats._moderation import ModeratedVariances, moderate
 
 
 def protein_correction(adata: AnnData, layer: str | None) -> str:
@@ -41,31 +41,41 @@ def protein_correction(adata: AnnData, layer: str | None) -> str:
 
 
 def protein_error(
-    adata: AnnData, data: Matrix, design: Design, contrasts: Sequence[Contrast], of_sites: Moderated
-) -> Error:
-    """A condition's protein value counts with the weight that the contrast gives to its samples."""
+    adata: AnnData,
+    data: Matrix,
+    design: LinearDesign,
+    contrasts: Sequence[Contrast],
+    of_sites: ModeratedVariances,
+) -> VarianceComponent:
+    """w'Cw, where C is the covariance of the protein's value in each condition.
+
+    w holds the total weight that the contrast gives to each condition's runs. C comes from the
+    proteome's model or, for medians, is diagonal.
+    """
     conditions = data.obs[by_condition.CONDITION].to_numpy(dtype=int)[design.rows]
-    of_runs = design.run_weights(contrasts)
+    run_weights = design.run_weights(contrasts)
     if by_condition.COVARIANCE in adata.varm:
-        flat = np.asarray(adata.varm[by_condition.COVARIANCE])
-        if len(flat) > data.n_features:
-            flat = flat[adata.var_names.get_indexer(data.features)]
-        weights = of_runs @ np.eye(math.isqrt(flat.shape[1]))[conditions]
+        covariances = np.asarray(adata.varm[by_condition.COVARIANCE])  # each one flattened
+        if len(covariances) > data.n_features:
+            covariances = covariances[adata.var_names.get_indexer(data.features)]
+        weights = run_weights @ np.eye(math.isqrt(covariances.shape[1]))[conditions]
         products = (weights[:, :, None] * weights[:, None, :]).reshape(len(weights), -1)
-        return Error(np.maximum(products @ flat.T, 0), number_column(data.var, by_condition.DF))
+        return VarianceComponent(
+            np.maximum(products @ covariances.T, 0), number_column(data.var, by_condition.DF)
+        )
     of_medians = by_condition.median_variances(data)
-    weights = of_runs @ np.eye(len(of_medians))[conditions]
-    spread = _between_replicates(data.var)
-    if spread is None:
+    weights = run_weights @ np.eye(len(of_medians))[conditions]
+    of_proteins = _between_replicates(data.var)
+    if of_proteins is None:
         warn(
             "The proteome has no replicates, so the error of its fold changes is unknown. Each "
             "protein was taken to vary as much as its site does."
         )
-        spread = Error(of_sites.variances, of_sites.df)
-    return Error(weights**2 @ of_medians * spread.variances, spread.df)
+        of_proteins = VarianceComponent(of_sites.variances, of_sites.df)
+    return VarianceComponent(weights**2 @ of_medians * of_proteins.variances, of_proteins.df)
 
 
-def _between_replicates(sites: pd.DataFrame) -> Error | None:
+def _between_replicates(sites: pd.DataFrame) -> VarianceComponent | None:
     """The moderated variance of each site's protein. A protein counts once in the prior."""
     parents = pd.factorize(text_column(sites, "parent_protein"))[0]
     if "parent_protein" not in sites:
@@ -73,9 +83,9 @@ def _between_replicates(sites: pd.DataFrame) -> Error | None:
     firsts = np.unique(parents, return_index=True)[1]
     variances = number_column(sites, by_condition.VARIANCE)[firsts]
     df = number_column(sites, by_condition.DF)[firsts]
-    if not (variances > 1e-20).any():
+    if not (variances > ZERO_VARIANCE).any():
         return None
-    no_contrasts = np.empty((0, len(df)))
-    fit = Fit(no_contrasts, no_contrasts, variances * df, df, np.zeros(len(df)))
-    moderated = moderate(fit, trend=False, robust=False)
-    return Error(moderated.variances[parents], moderated.df[parents])
+    moderated = moderate(
+        Residuals(variances * df, df, np.zeros(len(df))), trend=False, robust=False
+    )
+    return VarianceComponent(moderated.variances[parents], moderated.df[parents])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tests.stats.experiments import Draw, Experiment
+from tests.support import log2_data
 
 # What may be added to any design of `two_groups`.
 COMPLICATIONS = ("batches", "covariate", "missing", "proteome")
@@ -176,3 +177,44 @@ def series(seed, n_features, *, n_replicates=1, n_points=10, groups=("all",), mi
 def _as_sites(data):
     data.var["residue"], data.var["position"] = "S", 7
     return data
+
+
+def cohort(seed, n_features, *, n=40, missing=0.2, n_batches=1, slopes=0.0, deeper=0.0, visits=1):
+    """Patients whose features change by ``slopes`` per year of age, and differ by sex.
+
+    Older patients tend to fall in the later batches, and are measured ``deeper`` (log2 per SD).
+    """
+    draw, patient = Draw(seed, n_features), np.repeat(np.arange(n), visits)
+    age = draw.rng.normal(55, 12, n).round()
+    batch = np.argsort(np.argsort(age + draw.rng.normal(0, 20, n))) * n_batches // n
+    obs = {"age": age, "sex": draw.rng.choice(["f", "m"], n), "batch": batch, "patient": range(n)}
+    obs = {name: np.asarray(column)[patient] for name, column in obs.items()}
+    years = (obs["age"] - age.mean())[:, None]
+    deviations = draw.noise(len(patient), 0.4) + draw.effects(obs["sex"], 0.2) + years * slopes
+    options = {"groupby": None, "covariates": ["age", "sex"], "contrasts": ["age"]}
+    if n_batches > 1:
+        deviations += draw.effects(obs["batch"], 0.5)
+        options["batch_key"] = "batch"
+    if visits > 1:
+        deviations += draw.effects(patient, 0.5)
+        options["paired_by"] = "patient"
+    data = draw.table(deviations + deeper * years / 12, None, missing, **obs)
+    data.X -= deeper * years / 12
+    return Experiment(data, options)
+
+
+def ratios(seed, n_features, *, n=4, missing=0.2, n_batches=1, batch_sd=0.3, controls=False):
+    """``n`` experiments of a treated and a control sample, as log2 ratios that are truly 0.
+
+    The ratios of a batch share an offset. With ``controls``, their columns of zeros come along.
+    """
+    draw, batch = Draw(seed, n_features), np.arange(n) % n_batches
+    pairs = draw.table(draw.noise(2 * n, 0.3), None, missing).X.reshape(2, n, -1)
+    values, options = pairs[1] - pairs[0], {}
+    if n_batches > 1:
+        values += draw.effects(batch, batch_sd)
+        options["batch_key"] = "batch"
+    if not controls:
+        return Experiment(log2_data(values, ["drug"] * n, batch=batch), options)
+    conditions, values = np.repeat(["ctrl", "drug"], n), np.vstack([pairs[0] - pairs[0], values])
+    return Experiment(log2_data(values, conditions, batch=np.tile(batch, 2)), options)

@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import phosphonorm as pn
 from phosphonorm.stats import anova, differential_abundance
-from tests.stats import experiments
+from tests.stats import experiments, studies
 from tests.support import log2_data
 
 
@@ -122,6 +123,21 @@ def test_no_site_is_known_better_than_the_shift_that_it_contains():
     widths = [table["ci_high"] - table["ci_low"] for table in (shift, known, estimated)]
     assert_allclose(widths[2].median(), widths[0], rtol=0.1)
     assert widths[1].median() < 0.8 * widths[0]
+
+
+def test_a_shift_between_arms_has_the_error_of_their_subjects():
+    """All sites of a subject move together, so no site is surer than a t test of those levels."""
+    data = studies.arms_and_visits(0, 300, subject_sd=0.05).data
+    levels = np.random.default_rng(1).normal(0, 2, 10)
+    data.X += np.repeat(levels, 2)[:, None]
+    contrasts = {"between": "(drug_0+drug_1)/2-(placebo_0+placebo_1)/2", "within": "drug_1-drug_0"}
+    results = differential_abundance(
+        data, contrasts=contrasts, paired_by="subject", global_shift="estimated"
+    )
+    widths = (results["ci_high"] - results["ci_low"]).groupby(results["contrast"]).median()
+    low, high = stats.ttest_ind(levels[5:], levels[:5]).confidence_interval()
+    assert widths["between"] == pytest.approx(high - low, rel=0.05)
+    assert widths["within"] < 1
 
 
 def test_the_two_questions_have_their_own_answers():

@@ -1,5 +1,7 @@
 """Factors, weighted contrasts, subjects nested in groups, and variances by condition."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import phosphonorm as pn
-from phosphonorm.stats import anova, cluster_features, differential_abundance
+from phosphonorm.stats import anova, cluster_features, differential_abundance, series_test
 from tests.stats import studies
 from tests.stats.experiments import Draw, with_reference
 from tests.support import log2_data, r_matrix, r_table
@@ -187,6 +189,19 @@ def test_the_anova_of_two_conditions_is_the_threshold_test():
     )
 
 
+def test_the_anova_pays_for_asking_both_the_values_and_the_absences():
+    draw = Draw(0, 500)
+    data = draw.table(draw.noise(12, 0.3), np.repeat(list("abc"), 4), missing=0.3)
+    only_c_lacks = ~np.isnan(data.X[:8]).any(axis=0) & (np.arange(500) % 5 == 0)
+    data.X[8:, only_c_lacks] = np.nan
+    pairs = differential_abundance(data, gaps="model")["p_value"].to_numpy().reshape(3, -1)
+    of_values, bounds = pairs[0, only_c_lacks], np.sort(pairs[1:, only_c_lacks], axis=0)
+    simes = np.minimum(2 * bounds[0], bounds[1])
+    expected = np.minimum(2 * np.minimum(of_values, simes), 1)
+    assert len(expected) > 30
+    assert_allclose(anova(data, gaps="model")["p_value"][only_c_lacks], expected, rtol=1e-6)
+
+
 def test_the_anova_passes_over_tiny_offsets_and_finds_sites_that_vanish():
     draw, conditions = Draw(0, 2000), np.repeat(list("abc"), 4)
     offsets = draw.effects(conditions, 0.05) / draw.spread
@@ -220,6 +235,21 @@ def test_plexes_that_follow_the_conditions_say_their_cost_and_can_be_overruled()
     with pytest.warns(pn.PhosphonormWarning, match="180 features without a result.*model-all"):
         assert differential_abundance(data, gaps="model")["p_value"][:180].isna().all()
     assert differential_abundance(data, gaps="model-all")["p_value"].notna().all()
+
+
+@pytest.mark.parametrize(
+    "test", [differential_abundance, anova, partial(series_test, along="time")]
+)
+def test_pools_that_are_tested_as_samples_get_a_warning(test):
+    data = log2_data(Draw(0, 30).noise(10, 0.3), [*"aaaabbbb", "mix", "mix"], time=[0, 1] * 5)
+    as_samples = test(data)
+    data.obs["is_bridge"] = data.obs["condition"] == "mix"
+    with pytest.warns(pn.PhosphonormWarning, match="'s8', 's9' are marked.*bridge_key='is_bridge'"):
+        assert_frame_equal(test(data), as_samples)
+    assert_frame_equal(test(data, bridge_key="is_bridge"), test(data[:8]))
+    data.obs = data.obs.drop(columns="is_bridge").replace("mix", "QC")
+    with pytest.warns(pn.PhosphonormWarning, match="'s8', 's9' look like QC pools"):
+        test(data)
 
 
 def test_a_bridge_without_a_condition_is_never_tested():

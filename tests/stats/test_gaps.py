@@ -6,10 +6,13 @@ import pytest
 from scipy import optimize, special
 
 import phosphonorm as pn
-from phosphonorm.stats._gaps._absent import Absence, judge_absence
-from phosphonorm.stats._gaps._curve import Curve, _Likelihood, fit_curve
-from phosphonorm.stats._gaps._examples import choose_examples
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.stats._build import build_design
+from phosphonorm.stats._gaps._absent import Absences, bound_absences
+from phosphonorm.stats._gaps._curve import DetectionCurve, _Posterior, fit_curve
+from phosphonorm.stats._gaps._layout import Detections, SampleLayout
 from phosphonorm.stats._gaps._plexes import find_plexes
+from phosphonorm.stats._gaps._training import choose_examples
 from tests.stats.censoring import MECHANISMS, censored, design_of
 from tests.support import log2_data
 
@@ -28,6 +31,11 @@ def null_rate(results):
 def assert_gaps_ignored(results, data, **options):
     assert (results["bound"] == "").all()
     pd.testing.assert_frame_equal(results[NUMBERS], compare(data, "ignore", **options)[NUMBERS])
+
+
+def detections_of(data):
+    values, design = np.asarray(data.X), build_design(Experiment.stated(data.obs))
+    return Detections.of(values, SampleLayout.arrange(design, values))
 
 
 @pytest.fixture(scope="module")
@@ -109,8 +117,8 @@ def test_order_units_and_direction_do_not_matter(planted):
     other.X -= 10
     mirrored = compare(other)[::-1].reset_index(drop=True)
     assert set(mirrored["contrast"]) == {"a_vs_b"}
-    np.testing.assert_allclose(-mirrored["log2fc"], results["log2fc"], atol=0.02)
-    np.testing.assert_allclose(np.log(mirrored["p_value"]), np.log(results["p_value"]), atol=0.1)
+    np.testing.assert_allclose(-mirrored["log2fc"], results["log2fc"], atol=1e-6)
+    np.testing.assert_allclose(np.log(mirrored["p_value"]), np.log(results["p_value"]), atol=1e-6)
 
 
 def test_a_global_shift_passes_through(planted):
@@ -166,6 +174,19 @@ def test_repeated_runs_of_a_sample_are_one_absence():
     )
 
 
+def test_a_value_dropped_for_its_localization_is_no_sign_of_a_low_level(planted):
+    data = planted[0].copy()
+    complete = np.flatnonzero(~np.isnan(data.X).any(axis=0) & (EFFECTS == 0))
+    vanished, thinned = complete[:50], complete[50:100]
+    data.X[4:, vanished] = data.X[6:, thinned] = np.nan
+    assert compare(data)["significant"][vanished].mean() > 0.5
+    data.layers["unlocalized"] = np.isnan(data.X) & ~np.isnan(planted[0].X)
+    results = compare(data)
+    assert results["p_value"][vanished].isna().all()
+    assert (results["bound"][vanished] == "").all()
+    np.testing.assert_allclose(results["t"][thinned], compare(data, "ignore")["t"][thinned])
+
+
 def plexes(plex):
     """Each plex misses a fifth of the features, mostly weak ones, in all of its channels."""
     rng, data = np.random.default_rng(0), censored(0, n=len(plex) // 2, missing=0.02, softness=0.3)
@@ -198,8 +219,7 @@ def test_plexes_that_the_design_does_not_name_are_noticed(sizes):
 def test_a_treatment_that_switches_many_features_off_is_no_plex():
     data = censored(0, missing=0.02, softness=0.2)
     data.X[4:, :500] = np.nan
-    levels, conditions = np.nan_to_num(data.X).max(axis=0), np.repeat([0, 1], 4)
-    assert find_plexes(~np.isnan(data.X), levels, conditions) is None
+    assert find_plexes(detections_of(data)) is None
     assert compare(data)["significant"][:500].mean() > 0.9
 
 
@@ -238,15 +258,15 @@ def test_small_and_sparse_tables_give_valid_numbers(seed):
 
 
 def examples_of(data):
-    conditions = np.repeat([0, 1], data.n_obs // 2)
-    telling, variances = np.ones(data.shape, dtype=bool), np.full(data.n_vars, 0.1)
-    return choose_examples(np.asarray(data.X), telling, variances, conditions), conditions
+    detections = detections_of(data)
+    return choose_examples(detections, np.full(data.n_vars, 0.1)), detections.layout.conditions
 
 
 def test_the_curve_recovers_slope_depth_and_random_loss():
     curve = fit_curve(*examples_of(censored(0, 3000, n=5, softness=1.0, deeper=0.8, lost=0.1)))
     assert curve.slope == pytest.approx(1, abs=0.15)
-    assert curve.depths[5:].mean() - curve.depths[:5].mean() == pytest.approx(0.8, abs=0.15)
+    deeper, shallower = np.split(curve.depths, 2)  # the samples with more values come first
+    assert deeper.mean() - shallower.mean() == pytest.approx(0.8, abs=0.15)
     assert curve.losses.mean() == pytest.approx(0.1, abs=0.02)
 
 
@@ -258,23 +278,25 @@ def test_a_strict_filter_does_not_make_the_curve_overconfident():
 
 
 def test_the_gradient_is_that_of_the_likelihood():
-    likelihood = _Likelihood(*examples_of(censored(0, 200, n=3, effects=EFFECTS[:200])))
+    likelihood = _Posterior(*examples_of(censored(0, 200, n=3, effects=EFFECTS[:200])))
     point = np.r_[1.5, -0.3, 2, -3, -3, -4, np.linspace(-0.5, 0.5, 12)]
     numeric = optimize.approx_fprime(point, lambda moved: likelihood(moved)[0], 1e-6)
     np.testing.assert_allclose(likelihood(point)[1], numeric, atol=1e-3)
 
 
 def test_the_likelihood_of_a_large_cohort_does_not_underflow():
-    likelihood = _Likelihood(*examples_of(censored(0, 40, n=1000, missing=0, lost=0.4)))
+    likelihood = _Posterior(*examples_of(censored(0, 40, n=1000, missing=0, lost=0.4)))
     few, many = (likelihood(np.r_[1, 0, 9, loss, -5, -5, np.zeros(4000)])[0] for loss in (-2, -0.4))
     assert many < few - 1000
 
 
 def test_the_p_value_of_an_absence_is_its_simulated_chance():
-    curve = Curve(centre=20.0, slope=1.5, scatter=0.8, depths=np.zeros(6), losses=np.full(6, 0.05))
+    curve = DetectionCurve(
+        centre=20.0, slope=1.5, scatter=0.8, depths=np.zeros(6), losses=np.full(6, 0.05)
+    )
     seen, missed, lacking = np.eye(3, dtype=bool)[:, None, [0, 0, 1, 2, 2, 2]]
-    absence = Absence(np.array([21.0]), np.zeros(1), seen, missed, lacking, *np.zeros((2, 1)))
-    (p_value,), (limit,) = judge_absence(absence, curve, margin=0.0)
+    absence = Absences(np.array([21.0]), np.zeros(1), seen, missed, lacking, *np.zeros((2, 1)))
+    (p_value,), (limit,) = bound_absences(absence, curve, margin=0.0)
 
     rng = np.random.default_rng(0)
     z = rng.logistic(1.5, 0.8, (400_000, 1))

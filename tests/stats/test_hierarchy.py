@@ -22,7 +22,7 @@ def planted(sizes, n_samples=12, noise=0.3):
 
 @pytest.mark.parametrize("most_leaves", [3000, 40], ids=["whole tree", "sampled tree"])
 def test_hierarchical_clusters_find_planted_profiles(most_leaves, monkeypatch):
-    monkeypatch.setattr(_cluster, "_MOST_LEAVES", most_leaves)
+    monkeypatch.setattr(_cluster, "_MAX_LEAVES", most_leaves)
     adata, hits, truth = planted([120, 70, 30])
     table = pn.stats.cluster_features(adata, hits, 3, method="hierarchical")
     assert table["cluster"].tolist() == (truth[table.index] + 1).tolist()

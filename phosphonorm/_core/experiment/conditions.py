@@ -9,8 +9,11 @@ import pandas as pd
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.runtime.messages import InputError, listing
+from phosphonorm._core.runtime.notices import Notice, Setting
 
-GroupBy = str | Sequence[str]
+GroupBy = str | Sequence[str] | None
+
+_DEFAULT_GROUPBY = "condition"  # a series needs no groups, so there it may be absent
 
 
 @dataclass(frozen=True)
@@ -23,10 +26,11 @@ class Conditions:
     positions: np.ndarray | None = None
 
     @cached_property
-    def groups(self) -> list[str]:
+    def groups(self) -> np.ndarray:
         """In a series: the course that each condition belongs to."""
         others = [levels for name, levels in self.factors.items() if name != self.along]
-        return ["_".join(levels) for levels in zip(*others, strict=True)] or [""] * len(self.names)
+        names = ["_".join(levels) for levels in zip(*others, strict=True)]
+        return np.array(names or [""] * len(self.names), dtype=object)
 
     @cached_property
     def baselines(self) -> np.ndarray:
@@ -36,19 +40,25 @@ class Conditions:
         the courses that lack that value. Of several, it is the one with most levels in common.
         """
         assert self.positions is not None
-        groups = np.array(self.groups, dtype=object)
-        firsts = np.array([np.argmax(groups == group) for group in groups])
+        _, group_starts, group_of = np.unique(self.groups, return_index=True, return_inverse=True)
+        firsts = group_starts[group_of]  # conditions are sorted by time or dose within each group
         is_lowest = self.positions == self.positions.min()
         shared = np.flatnonzero(is_lowest & (np.bincount(firsts)[firsts] == 1))
         if not len(shared):
             return firsts
         levels = np.array(list(self.factors.values()), dtype=object)
-        common = (levels[:, :, None] == levels[:, None, shared]).sum(axis=0)
-        is_clear = (common == common.max(axis=1, keepdims=True)).sum(axis=1) == 1
-        return np.where(is_lowest[firsts] | ~is_clear, firsts, shared[common.argmax(axis=1)])
+        n_common = (levels[:, :, None] == levels[:, None, shared]).sum(axis=0)
+        is_clear = (n_common == n_common.max(axis=1, keepdims=True)).sum(axis=1) == 1
+        return np.where(is_lowest[firsts] | ~is_clear, firsts, shared[n_common.argmax(axis=1)])
+
+    @property
+    def is_after_baseline(self) -> np.ndarray:
+        return self.baselines != np.arange(len(self.names))
 
 
 def as_columns(groupby: GroupBy) -> list[str]:
+    if groupby is None:
+        return []
     return list(dict.fromkeys(groupby)) if isinstance(groupby, list | tuple) else [groupby]  # type: ignore[list-item]
 
 
@@ -71,7 +81,7 @@ def groups_of(runs: Matrix, column: str, option: str) -> tuple[np.ndarray, list[
     try:
         return runs.groups(column, option)
     except ValueError as error:
-        raise InputError(str(error), option) from None
+        raise InputError(Notice("{error}", error=error), option) from None
 
 
 def number_text(value: float) -> str:
@@ -91,8 +101,8 @@ def _crossed(factors: dict[str, tuple[np.ndarray, list[str]]]) -> tuple[Conditio
     table = np.column_stack([codes for codes, _ in factors.values()])
     cells, codes = np.unique(table, axis=0, return_inverse=True)
     levels = {
-        name: [own[code] for code in cells[:, at]]
-        for at, (name, (_, own)) in enumerate(factors.items())
+        factor: [names[code] for code in column]
+        for (factor, (_, names)), column in zip(factors.items(), cells.T, strict=True)
     }
     names = ["_".join(parts) for parts in zip(*levels.values(), strict=True)]
     if len(set(names)) < len(names):
@@ -108,27 +118,31 @@ def _series(runs: Matrix, columns: list[str], along: str) -> tuple[Conditions, n
     values, steps = np.unique(_numbers(runs, along), return_inverse=True)
     if len(values) < 2:
         raise InputError(f"A series needs at least two values of {along!r}.", "along")
-    if columns == ["condition"] and "condition" not in runs.obs:
+    if columns == [_DEFAULT_GROUPBY] and _DEFAULT_GROUPBY not in runs.obs:
         columns = []
     factors = {name: _levels(runs, name) for name in columns}
-    own_names = None
+    labels = None
     for name, (codes, levels) in list(factors.items()):
         if len(levels) == len(set(zip(codes, steps, strict=True))) == len(values):
-            own_names = factors.pop(name)  # it only names the times or doses
+            labels = factors.pop(name)  # it only names the times or doses
         elif len(levels) == 1:
             del factors[name]
     conditions, codes = _crossed({**factors, along: (steps, list(map(number_text, values)))})
     firsts = np.unique(codes, return_index=True)[1]
     conditions = replace(conditions, along=along, positions=values[steps[firsts]])
     if len(set(conditions.groups)) == len(conditions.names):
-        raise InputError(
-            f"Each group of {listing(factors)} has a single value of {along!r}, so there is no "
-            "course to follow. Give as groupby the column that holds the groups alone, such as the "
-            f"genotype. If all samples form one course, give {along!r} as groupby too.",
-            "groupby",
+        notice = Notice(
+            "Each group of {factors} has a single value of {along!r}, so there is no course to "
+            "follow. Give as {groupby} the column that holds the groups alone, such as the "
+            "genotype. If all samples form one course, give {along!r} as {groupby} too.",
+            factors=listing(factors),
+            along=along,
+            groupby=Setting("groupby"),
         )
-    if own_names is not None and not factors:
-        conditions = replace(conditions, names=[own_names[1][at] for at in own_names[0][firsts]])
+        raise InputError(notice, "groupby")
+    if labels is not None and not factors:
+        label_of, names = labels
+        conditions = replace(conditions, names=[names[code] for code in label_of[firsts]])
     return conditions, codes
 
 

@@ -1,6 +1,11 @@
-"""The gap model: what missing values say about a contrast, without imputing them."""
+"""The model of missing values: what they say about a contrast, without imputing them.
 
-from phosphonorm.stats._gaps._layout import Layout, Noise
-from phosphonorm.stats._gaps._model import Bounds, model_gaps
+``_layout`` arranges the samples, and ``_plexes`` finds the missing values that say nothing.
+``_training`` and ``_curve`` learn the chance of detection. With it, ``_joint`` fits a feature's
+values and gaps together, and ``_absent`` bounds a change where a condition has no value at all.
+``_revision`` takes these steps in turn.
+"""
 
-__all__ = ["Bounds", "Layout", "Noise", "model_gaps"]
+from phosphonorm.stats._gaps._revision import revise_for_gaps
+
+__all__ = ["revise_for_gaps"]

@@ -1,248 +1,272 @@
 """The chance of detection against intensity (after Li and Smyth 2023, Bioinformatics 39:btad200).
 
-Sample j sees a feature with chance (1 - loss_j) x expit(z + depth_j). The feature's detectability z
-follows a logistic distribution about slope x (level - centre), since features of one intensity
-differ in how readily they are identified. The loss is the share of gaps that strike at random.
+Sample j detects a feature with the chance π_j(z) = (1 - loss_j) expit(z + depth_j). The loss is the
+share of values that go missing at random. The feature's detectability z has a logistic distribution
+about slope (level - centre), since features of one intensity differ in how readily they are
+identified. Integrals over z are sums over ``GRID``.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, sparse, special
 
 from phosphonorm._core.runtime.threads import results_of, without_blas_threads
-from phosphonorm.stats._gaps._layout import members
-from phosphonorm.stats._linear import gap_patterns, summing
+from phosphonorm.stats._linear import RowGroups, missingness_patterns
 
-STEP = 0.5
-GRID = np.arange(-9, 14 + STEP, STEP)  # of z; the two ends stand for all that lies beyond
-_EDGES = GRID[:-1] + STEP / 2
-_LOGISTIC_VARIANCE = np.pi**2 / 3
-_TINY = 1e-300
-_LEAST_EXPONENT = -300.0  # arithmetic is slow where exp underflows
-_PIECE = 1500  # examples
+GRID_STEP = 0.5
+# From a chance of 1e-4 to one of 1 - 1e-6. The two ends stand for all that lies beyond.
+GRID = np.arange(-9, 14 + GRID_STEP, GRID_STEP)
+_GRID_EDGES = GRID[:-1] + GRID_STEP / 2
+_LOGISTIC_VARIANCE = np.pi**2 / 3  # at scale 1
+TINY = 1e-300  # keeps a probability that underflows from being 0
+_MAX_EXPONENT = 300.0  # arithmetic is slow where exp underflows
+_EXAMPLES_PER_CHUNK = 750  # so that their arrays over the grid stay in the cache
+# Where a table is too complete to show a curve, its centre is put at this quantile of the values,
+# and this share of values is taken to be lost at random.
+_ASSUMED_LIMIT, _ASSUMED_LOSS = 0.01, 0.01
 
 
-class Curve(NamedTuple):
+class DetectionCurve(NamedTuple):
     centre: float
     slope: float
     scatter: float  # the scale of z about the line
-    depths: np.ndarray
-    losses: np.ndarray
+    depths: np.ndarray  # (n_samples,)
+    losses: np.ndarray  # (n_samples,)
 
     def chances(self) -> np.ndarray:
-        """Samples x grid."""
+        """π_j(z), of shape (n_samples, n_grid)."""
         return (1 - self.losses[:, None]) * special.expit(GRID + self.depths[:, None])
 
     def scales(self, level_variances: np.ndarray) -> np.ndarray:
-        """The scatter of z, widened by the error of the level itself."""
+        """The scale of z, widened by the error of the level itself."""
         return np.sqrt(self.scatter**2 + self.slope**2 * level_variances / _LOGISTIC_VARIANCE)
 
 
-def limit_at_lowest(values: np.ndarray) -> Curve:
-    """A gentle curve for a table too complete to learn one from: the limit lies below its values."""
-    n_samples = len(values)
-    return Curve(
-        float(np.nanquantile(values, 0.01)), 1.0, 1.0, np.zeros(n_samples), np.full(n_samples, 0.01)
-    )
-
-
-def grid_masses(centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    below = special.expit((_EDGES - centres[:, None]) / scales[:, None])
-    return np.diff(below, prepend=0.0, append=1.0)
-
-
-class Examples(NamedTuple):
+class DetectionExamples(NamedTuple):
     """What the curve learns from: a feature in a ``home`` condition that has it in most samples.
 
     Each example holds the feature's level there, and its gaps there and in one ``other`` condition.
-    A valid-value filter removes no such example, so the curve is the same with or without one.
+    A valid-value filter removes no such example, so the curve is the same with or without one. The
+    masks have shape (n_examples, n_samples), and the other arrays (n_examples,).
     """
 
     levels: np.ndarray
     level_variances: np.ndarray
     home: np.ndarray
     other: np.ndarray
-    seen: np.ndarray  # examples x samples
+    detected: np.ndarray
     missed: np.ndarray
-    needed: np.ndarray  # the fewest values at home that make an example
-    counts: np.ndarray  # the features that each example stands for
+    required: np.ndarray  # the fewest values at home that make an example
+    weights: np.ndarray  # the features that each example stands for
+
+
+def assumed_curve(values: np.ndarray) -> DetectionCurve:
+    """A gentle curve for a table too complete to learn one from: the limit lies below its values."""
+    centre, n_samples = float(np.nanquantile(values, _ASSUMED_LIMIT)), len(values)
+    return DetectionCurve(centre, 1.0, 1.0, np.zeros(n_samples), np.full(n_samples, _ASSUMED_LOSS))
+
+
+def grid_masses(centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Logistic distributions over the grid, of shape (len(centres), n_grid)."""
+    return _masses(_logistic_cdf((_GRID_EDGES - centres[:, None]) / scales[:, None]))
+
+
+def _logistic_cdf(x: np.ndarray) -> np.ndarray:
+    """Several times faster than scipy's ``expit``."""
+    return 1 / (1 + np.exp(np.minimum(-x, _MAX_EXPONENT)))
+
+
+def _masses(cdf: np.ndarray) -> np.ndarray:
+    return np.diff(cdf, prepend=0.0, append=1.0)
 
 
 @without_blas_threads()
-def fit_curve(examples: Examples, conditions: np.ndarray) -> Curve:
-    """Maximize the likelihood, with weak priors that matter only where gaps are few."""
-    likelihood = _Likelihood(examples, conditions)
-    n_samples, n_conditions = len(conditions), conditions.max() + 1
-    groups = [
-        (1, 1.0, (0.0, 40.0)),  # slope
-        (1, 0.0, (np.log(0.2), np.log(8.0))),  # log scatter
-        (1, 2.0, (-30.0, 80.0)),  # z at the mean level
-        (1, -4.0, (-12.0, 2.0)),  # the mean logit of the losses
-        (n_conditions, -5.0, (-12.0, 0.0)),  # logits of the share that is truly off
-        (2 * n_samples, 0.0, (-8.0, 8.0)),  # each sample's own depth and loss
-    ]
-    start = np.concatenate([np.full(size, value) for size, value, _ in groups])
-    limits = [limit for size, _, limit in groups for _ in range(size)]
-    found = optimize.minimize(
-        likelihood, start, jac=True, method="L-BFGS-B", bounds=limits,
+def fit_curve(examples: DetectionExamples, conditions: RowGroups) -> DetectionCurve:
+    """Maximize the posterior. The priors are weak, and matter only where gaps are few."""
+    posterior = _Posterior(examples, conditions)
+    start, lower, upper = posterior.parameters[:3]
+    optimum = optimize.minimize(
+        posterior, start, jac=True, method="L-BFGS-B", bounds=optimize.Bounds(lower, upper),
         options={"maxiter": 100, "ftol": 1e-6, "maxcor": 30},
     )  # fmt: skip
-    return likelihood.curve(found.x)
+    curve = posterior.curve(optimum.x)
+    return curve._replace(centre=curve.centre + posterior.mean_level)
 
 
-class _Likelihood:
-    """The negative log posterior and its gradient."""
+def _parameter_table(n_conditions: int, n_samples: int) -> np.ndarray:
+    """Each parameter's start, bounds, and normal prior's mean and SD: (5, n_parameters)."""
+    rows = [
+        (1.0, 0.0, 40.0, 0.0, 10.0),  # slope
+        (0.0, np.log(0.2), np.log(8.0), 0.0, 1.0),  # log scatter
+        (2.0, -30.0, 80.0, 0.0, 30.0),  # z at the mean level
+        (-4.0, -12.0, 2.0, -4.0, 2.0),  # the mean logit of the losses
+        *[(-5.0, -12.0, 0.0, -5.0, 2.0)] * n_conditions,  # logit of the share that is switched off
+        *[(0.0, -8.0, 8.0, 0.0, 1.0)] * (2 * n_samples),  # each sample's depth, then its loss
+    ]
+    return np.array(rows).T
 
-    def __init__(self, examples: Examples, conditions: np.ndarray) -> None:
-        self.mean_level = float(np.average(examples.levels, weights=examples.counts))
-        self.members = members(conditions)
-        self.sizes = self.members.sum(axis=1)
-        at_home = conditions == examples.home[:, None]
-        trials = ((examples.seen | examples.missed) & at_home).sum(axis=1)
-        kinds, kind = np.unique(
-            np.c_[examples.home, trials, examples.needed], axis=0, return_inverse=True
+
+class _Derivatives(NamedTuple):
+    """The log likelihood of some examples, and its derivatives."""
+
+    log_likelihood: float
+    by_line: np.ndarray  # by the slope, the log scatter, and z at the mean level
+    by_off_logit: np.ndarray  # (n_conditions,)
+    by_log_hit: np.ndarray  # by log π: (n_samples, n_grid)
+    by_log_miss: np.ndarray  # by log(1 - π)
+    by_selection: np.ndarray  # by S: (n_rules, n_grid)
+
+
+class _Posterior:
+    """The negative log posterior and its gradient.
+
+    An example has the likelihood Σ_z p(z) H(z) [(1 - ω) O(z) + ω A] / Σ_z p(z) S(z). H and O are the
+    chances of its hits and misses at home and in the other condition. ω is the share of features
+    that the other condition truly switches off, and A is 1 if it lacks this one. S is the chance of
+    enough values at home to be selected as an example, taken as binomial.
+    """
+
+    def __init__(self, examples: DetectionExamples, conditions: RowGroups) -> None:
+        self.conditions = conditions
+        self.parameters = _parameter_table(len(conditions), len(conditions.codes))
+        self.mean_level = float(np.average(examples.levels, weights=examples.weights))
+        is_home = conditions.codes == examples.home[:, None]
+        n_trials = ((examples.detected | examples.missed) & is_home).sum(axis=1)
+        # Examples with the same home, trials and required count share a rule of selection.
+        self.rules, rule_of = np.unique(
+            np.c_[examples.home, n_trials, examples.required], axis=0, return_inverse=True
         )
-        self.kind_home, self.kind_trials, self.kind_needed = kinds.T
-        examples = examples._replace(levels=examples.levels - self.mean_level)
-        self.pieces = [
-            _Piece(Examples(*(field[own] for field in examples)), at_home[own], kind.ravel()[own])
-            for own in np.array_split(np.arange(len(trials)), math.ceil(len(trials) / _PIECE))
+        # Rounded, or the search would amplify the rounding errors that the order of runs leaves.
+        levels, variances = examples.levels - self.mean_level, examples.level_variances
+        examples = examples._replace(
+            levels=levels.astype(np.float32).astype(float),
+            level_variances=variances.astype(np.float32).astype(float),
+        )
+        n_chunks = math.ceil(len(n_trials) / _EXAMPLES_PER_CHUNK)
+        self.chunks = [
+            _Chunk(
+                examples._make(field[rows] for field in examples), is_home[rows], rule_of.flat[rows]
+            )
+            for rows in np.array_split(np.arange(len(n_trials)), n_chunks)
         ]
 
-    def curve(self, parameters: np.ndarray) -> Curve:
-        slope, log_scatter, height, loss = parameters[:4]
-        depths, losses = parameters[4 + len(self.sizes) :].reshape(2, -1)
+    def curve(self, parameters: np.ndarray) -> DetectionCurve:
+        """With its centre relative to the mean level."""
+        slope, log_scatter, height, mean_loss = parameters[:4]
+        depths, losses = parameters[4 + len(self.conditions) :].reshape(2, -1)
         slope = max(slope, 1e-6)
-        return Curve(
-            self.mean_level - height / slope,
-            slope,
-            np.exp(log_scatter),
-            depths,
-            special.expit(loss + losses),
+        return DetectionCurve(
+            -height / slope, slope, np.exp(log_scatter), depths, special.expit(mean_loss + losses)
         )
 
     def __call__(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        curve, count = self.curve(parameters), len(self.sizes)
-        off_shares, chances = special.expit(parameters[4 : 4 + count]), curve.chances()
-        passing, passing_slopes = self._chance_of_passing(chances)
-        centred = curve._replace(centre=curve.centre - self.mean_level)
-        logs = np.log(chances), np.log1p(-chances)
-        terms = results_of(
-            lambda at: self.pieces[at].terms(centred, off_shares, logs, passing),
-            len(self.pieces),
-            _PIECE * len(GRID),
+        curve, conditions = self.curve(parameters), self.conditions
+        off_shares, chances = special.expit(parameters[4 : 4 + len(conditions)]), curve.chances()
+        log_hits, log_misses = np.log(chances), np.log1p(-chances)
+        selection, selection_slopes = self._selection_chances(chances)
+        parts = results_of(
+            lambda n: self.chunks[n].derivatives(
+                curve, off_shares, log_hits, log_misses, selection
+            ),
+            len(self.chunks),
+            _EXAMPLES_PER_CHUNK * len(GRID),
         )
-        value, by_line, by_off, hits, misses, by_passing = map(sum, zip(*terms, strict=True))
-        by_chance = (
-            hits / chances
-            - misses / (1 - chances)
-            - (self.members / self.sizes[:, None])[self.kind_home].T @ (by_passing * passing_slopes)
-        )
+        total = _Derivatives._make(map(sum, zip(*parts, strict=True)))
+
+        by_mean_chance = np.zeros((len(conditions), len(GRID)))
+        np.add.at(by_mean_chance, self.rules[:, 0], total.by_selection * selection_slopes)
+        by_chance = total.by_log_hit / chances - total.by_log_miss / (1 - chances)
+        by_chance += (by_mean_chance / conditions.sizes[:, None])[conditions.codes]
         by_depth = (by_chance * chances * special.expit(-GRID - curve.depths[:, None])).sum(axis=1)
         by_loss = -(by_chance * chances).sum(axis=1) * curve.losses
-        gradient = np.r_[by_line, by_loss.sum(), by_off, by_depth, by_loss]
-        pulls = _prior_pulls(parameters, count)
-        return float(value + pulls @ pulls / 2), pulls / _prior_widths(parameters, count) - gradient
+        gradient = np.r_[total.by_line, by_loss.sum(), total.by_off_logit, by_depth, by_loss]
+        prior_means, prior_sds = self.parameters[3:]
+        z_scores = (parameters - prior_means) / prior_sds
+        return float(
+            z_scores @ z_scores / 2 - total.log_likelihood
+        ), z_scores / prior_sds - gradient
 
-    def _chance_of_passing(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each kind of example x grid, and its derivative by the home's mean chance."""
-        mean = (self.members @ chances / self.sizes[:, None])[self.kind_home]
-        needed = self.kind_needed[:, None]
-        spare = self.kind_trials[:, None] - needed
-        log_density = (
-            (needed - 1) * np.log(mean)
-            + spare * np.log1p(-mean)
-            - special.betaln(needed, spare + 1)
-        )
-        return special.betainc(needed, spare + 1, mean), np.exp(log_density)
+    def _selection_chances(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """S, and its derivative by the home's mean chance π, each of shape (n_rules, n_grid).
 
-
-class _Piece:
-    """Some of the examples: few enough for their arrays over the grid to stay in the cache."""
-
-    def __init__(self, examples: Examples, at_home: np.ndarray, kind: np.ndarray) -> None:
-        self.examples, self.kind, self.kind_members = examples, kind, members(kind)
-        self.missed = examples.missed.astype(float)
-        # Most examples were tried in the same samples, so only the misses need a full product.
-        tried = examples.seen | examples.missed
-        firsts, self.pattern = gap_patterns(tried.T)
-        self.tried = tried[firsts].astype(float)
-        self.pattern_members = summing(self.pattern)
-        self.absent = np.flatnonzero(~(examples.seen & ~at_home).any(axis=1))
-        self.home_seen, self.home_missed = (
-            (cells & at_home)[self.absent].astype(float)
-            for cells in (examples.seen, examples.missed)
-        )
-
-    def terms(
-        self,
-        curve: Curve,
-        off_shares: np.ndarray,
-        logs: tuple[np.ndarray, np.ndarray],
-        passing: np.ndarray,
-    ) -> tuple[Any, ...]:
-        """The negative log likelihood, and the log likelihood's derivatives.
-
-        They are by the line's three parameters, by the shares that are off, by the log chances of a
-        hit and of a miss, and by the chances of passing.
+        k or more hits in n trials have the chance I_π(k, n - k + 1), the incomplete beta function.
         """
-        examples, absent, (of_hits, of_misses) = self.examples, self.absent, logs
+        home, n_trials, required = self.rules.T
+        mean_chances = self.conditions.means(chances)[home]
+        a, b = required[:, None], (n_trials - required + 1)[:, None]
+        log_densities = (a - 1) * np.log(mean_chances) + (b - 1) * np.log1p(-mean_chances)
+        return special.betainc(a, b, mean_chances), np.exp(log_densities - special.betaln(a, b))
+
+
+class _Chunk:
+    """Some of the examples. Arrays over the grid have shape (n_examples, n_grid)."""
+
+    def __init__(
+        self, examples: DetectionExamples, is_home: np.ndarray, rule_of: np.ndarray
+    ) -> None:
+        self.examples, self.rules = examples, RowGroups(rule_of)
+        # Most examples were tried in the same samples, and missed in few of them.
+        tried = examples.detected | examples.missed
+        representatives, pattern_of = missingness_patterns(tried.T)
+        self.tried, self.patterns = tried[representatives].astype(float), RowGroups(pattern_of)
+        self.missed = sparse.csr_array(examples.missed, dtype=float)
+        self.missed_by_sample = self.missed.T
+        self.absent = np.flatnonzero(~(examples.detected & ~is_home).any(axis=1))  # A = 1
+        self.home_detected = (examples.detected & is_home)[self.absent].astype(float)
+        self.home_missed = (examples.missed & is_home)[self.absent].astype(float)
+
+    def derivatives(
+        self,
+        curve: DetectionCurve,
+        off_shares: np.ndarray,
+        log_hits: np.ndarray,
+        log_misses: np.ndarray,
+        selection: np.ndarray,
+    ) -> _Derivatives:
+        examples, absent, weights = self.examples, self.absent, self.examples.weights
         off = off_shares[examples.other]
-        # The other condition shares the feature's z, or else the feature is truly off there.
-        same = (self.tried @ of_hits)[self.pattern] + self.missed @ (of_misses - of_hits)
-        switched = self.home_seen @ of_hits + self.home_missed @ of_misses
-        peaks = same.max(axis=1)  # taken out, or the product over a cohort underflows
-        peaks[absent] = switched.max(axis=1)
-        same = np.exp(np.maximum(same - peaks[:, None], _LEAST_EXPONENT)) * (1 - off)[:, None]
-        switched = np.exp(switched - peaks[absent, None]) * off[absent, None]
-        either = same.copy()
-        either[absent] += switched
+        log_on = self.missed @ (log_misses - log_hits)
+        log_on += (self.tried @ log_hits)[self.patterns.codes]
+        log_off = self.home_detected @ log_hits + self.home_missed @ log_misses
+        log_peaks = log_on.max(axis=1)  # factored out, or the product over a cohort underflows
+        log_peaks[absent] = log_off.max(axis=1)
+        log_on -= (log_peaks - np.log1p(-off))[:, None]
+        if_on = np.exp(np.maximum(log_on, -_MAX_EXPONENT))  # (1 - ω) H O
+        if_off = np.exp(log_off - log_peaks[absent, None]) * off[absent, None]  # ω H
+        likelihoods = if_on.copy()
+        likelihoods[absent] += if_off
 
         scales = curve.scales(examples.level_variances)
         centres = curve.slope * (examples.levels - curve.centre)
-        distances = (_EDGES - centres[:, None]) / scales[:, None]
-        below = special.expit(distances)
-        prior, own_passing = np.diff(below, prepend=0.0, append=1.0), passing[self.kind]
-        totals = np.einsum("ig,ig->i", prior, either) + _TINY
-        selected = np.einsum("ig,ig->i", prior, own_passing) + _TINY
+        standardized = (_GRID_EDGES - centres[:, None]) / scales[:, None]
+        cdf = _logistic_cdf(standardized)
+        prior, selected = _masses(cdf), selection[self.rules.codes]
+        numerators = np.einsum("ig,ig->i", prior, likelihoods) + TINY
+        denominators = np.einsum("ig,ig->i", prior, selected) + TINY
 
-        by_total, by_selected = ((examples.counts / sums)[:, None] for sums in (totals, selected))
-        by_distance = -np.diff(either * by_total - own_passing * by_selected) * below * (1 - below)
-        by_centre = -by_distance.sum(axis=1) / scales
-        by_variance = -np.einsum("ig,ig->i", by_distance, distances) / (2 * scales**2)
-        same *= prior * by_total
-        switched *= prior[absent] * by_total[absent]
-        misses = self.missed.T @ same
-        hits = self.tried.T @ (self.pattern_members @ same) - misses
-        by_passing = np.zeros_like(passing)
-        by_passing[: len(self.kind_members)] = self.kind_members @ (prior * by_selected)
-        by_slope = by_variance @ examples.level_variances * 2 * curve.slope / _LOGISTIC_VARIANCE
-        return (
-            examples.counts @ (np.log(selected / totals) - peaks),
-            np.r_[
-                by_centre @ examples.levels + by_slope,
-                by_variance.sum() * 2 * curve.scatter**2,
-                by_centre.sum(),
-            ],
-            np.bincount(examples.other[absent], switched.sum(axis=1), len(off_shares))
-            - np.bincount(examples.other, off * examples.counts, len(off_shares)),
-            hits + self.home_seen.T @ switched,
-            misses + self.home_missed.T @ switched,
-            by_passing,
+        by_numerator, by_denominator = weights / numerators, -weights / denominators
+        by_prior = likelihoods * by_numerator[:, None] + selected * by_denominator[:, None]
+        by_standardized = -np.diff(by_prior) * cdf * (1 - cdf)
+        by_centre = -by_standardized.sum(axis=1) / scales
+        by_squared_scale = -np.einsum("ig,ig->i", by_standardized, standardized) / (2 * scales**2)
+        squared_scale_by_slope = 2 * curve.slope * examples.level_variances / _LOGISTIC_VARIANCE
+        by_slope = by_centre @ examples.levels + by_squared_scale @ squared_scale_by_slope
+        by_log_scatter = by_squared_scale.sum() * 2 * curve.scatter**2
+
+        posterior_on = if_on * prior * by_numerator[:, None]
+        posterior_off = if_off * prior[absent] * by_numerator[absent, None]
+        misses = self.missed_by_sample @ posterior_on
+        hits = self.tried.T @ self.patterns.sums(posterior_on) - misses
+        n_off = np.bincount(examples.other[absent], posterior_off.sum(axis=1), len(off_shares))
+        by_selection = np.zeros_like(selection)
+        by_selection[: len(self.rules)] = self.rules.sums(prior * by_denominator[:, None])
+        return _Derivatives(
+            weights @ (np.log(numerators / denominators) + log_peaks),
+            np.array([by_slope, by_log_scatter, by_centre.sum()]),
+            n_off - np.bincount(examples.other, off * weights, len(off_shares)),
+            hits + self.home_detected.T @ posterior_off,
+            misses + self.home_missed.T @ posterior_off,
+            by_selection,
         )
-
-
-def _prior_widths(parameters: np.ndarray, count: int) -> np.ndarray:
-    widths = np.ones(len(parameters))
-    widths[:4] = 10.0, 1.0, 30.0, 2.0
-    widths[4 : 4 + count] = 2.0
-    return widths
-
-
-def _prior_pulls(parameters: np.ndarray, count: int) -> np.ndarray:
-    means = np.zeros(len(parameters))
-    means[3] = -4.0
-    means[4 : 4 + count] = -5.0
-    return (parameters - means) / _prior_widths(parameters, count)

@@ -1,8 +1,8 @@
-"""One likelihood for a feature's values and its gaps.
+"""One likelihood for a feature's values and its gaps (Li and Smyth 2023, Bioinformatics 39:btad200).
 
-The values that were seen are normal about the linear model, as in the plain test, and the same
-fitted means set each sample's chance of detection. The two parts are then independent, so their
-information adds up (Li and Smyth 2023).
+A detected value is normal about x_j β + u, as in the plain test, where u is its subject's effect.
+The same mean sets the sample's chance of detection, (1 - loss_j) expit(η_j), with the logit
+η_j = z + b (x_j β + u) + depth_j. The two parts are independent, so their information adds up.
 """
 
 from typing import NamedTuple
@@ -10,199 +10,302 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.numerics.summaries import nanmean
-from phosphonorm.stats._gaps._curve import Curve
-from phosphonorm.stats._gaps._layout import Layout, Noise, members
-from phosphonorm.stats._linear import summing
+from phosphonorm._core.numerics.summaries import divide
+from phosphonorm.stats._gaps._curve import DetectionCurve
+from phosphonorm.stats._gaps._layout import NoiseModel, SampleLayout
+from phosphonorm.stats._linear import RowGroups, weighted_grams
 
-_MOST_STEPS = 25
-_RIDGE, _SUBJECT_RIDGE = 1e-6, 1e-4  # the larger one keeps the mean of the subjects at zero
-# A feature's own noise blurs any threshold: no slope is steeper than this per SD of its values.
-_STEEPEST = 2.0
-# So that a feature's own count of gaps, more than its intensity, says how much a gap weighs.
-_LEAST_SCATTER = 1.0
+# Scoring stops when a step gains less than this in twice the log posterior, which is a hundredth of
+# a standard error. A step moves no logit's term by more than the limit, so that it cannot overshoot.
+_TOLERANCE, _MAX_STEP, _MAX_ITERATIONS = 1e-4, 2.0, 25
+# Prior precisions, in units of one value's. They settle only what the data leave open. The
+# subjects' is the larger, so that their effects are centred on zero.
+_RIDGE, _SUBJECT_RIDGE = 1e-6, 1e-4
+# A feature's own noise blurs any threshold, so b is at most this many logits per SD of its values.
+_MAX_SLOPE_PER_SD = 2.0
+# The prior of z has at least this scale, so that a feature's own count of gaps, more than its
+# intensity, says how much a gap weighs.
+_MIN_SCATTER = 1.0
+_MAX_LOGIT = 30.0  # beyond it, a chance would round to 1
 
 
 class JointFit(NamedTuple):
-    """Per feature. The last coefficient is its detectability z at its mean."""
+    """The first axis is that of features. β is relative to the mean of the detected values."""
 
-    coefficients: np.ndarray
-    covariances: np.ndarray
-    slopes: np.ndarray
-    subject_effects: np.ndarray  # features x subjects
+    coefficients: np.ndarray  # β, then z: (n_features, n_columns + 1)
+    covariances: np.ndarray  # the inverse of their Fisher information
+    slopes: np.ndarray  # b
+    subject_effects: np.ndarray  # u: (n_features, n_subjects)
     subject_variances: np.ndarray
 
 
-class _Subjects:
-    """The subjects' effects, solved apart from the rest: no two of them share a sample."""
+class _SubjectEquations(NamedTuple):
+    """The rows of the scoring equations that belong to u. No two subjects share a sample.
 
-    def __init__(self, seen: np.ndarray, noise: Noise, layout: Layout, rows: np.ndarray) -> None:
-        assert layout.subjects is not None
-        self.codes, self._members = layout.subjects, summing(layout.subjects)
-        self._rows = summing(layout.subjects, rows)
-        if noise.of_subjects is not None:
-            self.priors = 1 / noise.of_subjects.T
-        else:  # a subject without values is held at the mean, so that its gaps still count
-            self.priors = np.where(self.sums(seen) > 0, _SUBJECT_RIDGE, 1.0)
-            self.priors /= noise.variances[:, None]
+    So their information is diagonal, and they are solved apart from the rest.
+    """
 
-    def sums(self, cells: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray((self._members @ cells.T.astype(float, copy=False)).T)
+    information: np.ndarray  # (n_features, n_subjects)
+    scores: np.ndarray  # (n_features, n_subjects)
+    cross_information: np.ndarray  # with (β, z): (n_features, n_columns + 1, n_subjects)
 
-    def row_sums(self, weights: np.ndarray) -> np.ndarray:
-        """Features x parameters x subjects."""
-        sums = np.ascontiguousarray((self._rows @ weights.T).T)
-        return sums.reshape(len(weights), -1, self.priors.shape[1])
+    def absorb(self, information: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The equations for (β, z) that remain when these are solved: the Schur complement."""
+        multipliers = self.cross_information / self.information[:, None]
+        absorbed = multipliers @ self.cross_information.transpose(0, 2, 1)
+        return information - absorbed, scores - _times(multipliers, self.scores)
+
+    def solve(self, coefficients: np.ndarray) -> np.ndarray:
+        """u, given the solution for (β, z)."""
+        explained = (coefficients[:, None] @ self.cross_information)[:, 0]
+        return (self.scores - explained) / self.information
+
+
+class _SubjectSums:
+    """Sums over each subject's samples, for arrays of shape (n_features, n_samples)."""
+
+    def __init__(self, subjects: RowGroups, matrix: np.ndarray) -> None:
+        self.codes, self._subjects = subjects.codes, subjects
+        self._with_matrix = subjects.weighted_indicator(matrix)
+
+    def of(self, weights: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._subjects.sums(weights.T).T)
+
+    def of_rows(self, weights: np.ndarray) -> np.ndarray:
+        """Σ w_j x_j, of shape (n_features, n_columns, n_subjects)."""
+        sums = np.ascontiguousarray((self._with_matrix @ weights.T).T)
+        return sums.reshape(len(weights), -1, len(self._subjects))
 
 
 def fit_jointly(
-    values: np.ndarray, telling: np.ndarray, noise: Noise, layout: Layout, curve: Curve
+    values: np.ndarray,
+    informative: np.ndarray,
+    noise: NoiseModel,
+    layout: SampleLayout,
+    curve: DetectionCurve,
 ) -> JointFit:
-    """Fisher scoring on features x samples. Only ``telling`` cells count as seen or missed."""
-    seen, means, variances = ~np.isnan(values), nanmean(values), noise.variances
-    slopes = np.minimum(curve.slope, _STEEPEST / np.sqrt(variances))
-    centred = np.where(seen, values - means[:, None], 0.0)
-    precision = np.where(seen, noise.weights.T, 0.0) / variances[:, None]
-    # The logit of detection is rows @ (coefficients x stretch) + depth.
-    rows = np.c_[layout.design, np.ones(len(layout.design))]
-    size, is_mean = rows.shape[1], np.arange(rows.shape[1]) < layout.design.shape[1]
-    stretch = np.where(is_mean, slopes[:, None], 1.0)
-    # The ridge and the ties between blocks only settle what the values leave open.
-    known = (
-        _grams(precision, rows * is_mean)
-        + (_ties(seen, layout) + _RIDGE * np.diag(is_mean)) / variances[:, None, None]
-    )
-    pull = (precision * centred) @ (rows * is_mean)
-    expected = curve.slope * (means - curve.centre)
-    scatter = max(curve.scatter, _LEAST_SCATTER)
+    """Find the posterior mode by Fisher scoring.
 
-    coefficients = np.zeros((len(values), size))
-    effects = stiffnesses = np.zeros((len(values), 0))
-    start = known, pull
-    subjects = None if layout.subjects is None else _Subjects(seen, noise, layout, rows)
+    ``values`` and ``informative`` have shape (n_samples, n_features). Only the informative cells
+    count as detected or missed.
+    """
+    values, informative = np.ascontiguousarray(values.T), np.ascontiguousarray(informative.T)
+    detected, variances = ~np.isnan(values), noise.between_samples
+    filled, n_detected = np.where(detected, values, 0.0), detected.sum(axis=1)
+    means = divide(filled.sum(axis=1), n_detected)
+    precisions = detected * noise.precisions(layout).T
+    weighted_values = precisions * (filled - means[:, None])
+    slopes = np.minimum(curve.slope, _MAX_SLOPE_PER_SD / np.sqrt(variances))
+    expected_z, scatter = curve.slope * (means - curve.centre), max(curve.scatter, _MIN_SCATTER)
+
+    # With a column for z, the logits are (coefficients * to_logit) @ matrix.T + depths.
+    matrix = np.c_[layout.matrix, np.ones(len(layout.matrix))]
+    is_beta = np.arange(matrix.shape[1]) < layout.matrix.shape[1]
+    to_logit = np.where(is_beta, slopes[:, None], 1.0)
+    penalty = _empty_block_penalty(detected, layout) + _RIDGE * np.diag(is_beta)
+    normal_information = weighted_grams(matrix * is_beta, precisions)
+    normal_information += penalty / variances[:, None, None]
+    normal_scores = weighted_values @ (matrix * is_beta)
+
+    # The start is the least-squares fit, and the z that gives the observed share of values.
+    coefficients = np.zeros((len(values), matrix.shape[1]))
+    effects = effect_information = np.zeros((len(values), 0))
+    information, scores = normal_information, normal_scores
+    subjects = None if layout.subjects is None else _SubjectSums(layout.subjects, matrix)
     if subjects is not None:
-        own_known, own_pull = (
-            subjects.sums(precision) + subjects.priors,
-            subjects.sums(precision * centred),
+        normal_subjects = _SubjectEquations(
+            subjects.of(precisions) + _subject_precisions(subjects.of(detected), noise),
+            subjects.of(weighted_values),
+            subjects.of_rows(precisions) * is_beta[:, None],
         )
-        ties = subjects.row_sums(precision) * is_mean[:, None]
-        start = _absorbed(known, pull, ties, own_known, own_pull)
-    coefficients[:, :-1] = np.linalg.solve(start[0][:, :-1, :-1], start[1][:, :-1, None])[..., 0]
+        information, scores = normal_subjects.absorb(information, scores)
+    coefficients[:, :-1] = _solve(information[:, :-1, :-1], scores[:, :-1])
     if subjects is not None:
-        effects = (own_pull - (coefficients[:, None] @ ties)[:, 0]) / own_known
-        stiffnesses = own_known.copy()
-    coefficients[:, -1] = special.logit((seen.sum(axis=1) + 0.5) / (telling.sum(axis=1) + 1))
-    information = np.empty_like(known)
-    active = np.arange(len(values))
-    for _ in range(_MOST_STEPS):
-        current, scale, slope = coefficients[active], stretch[active], slopes[active, None]
-        logits = (current * scale) @ rows.T + curve.depths
+        effects = normal_subjects.solve(coefficients)
+        effect_information = np.empty_like(effects)
+    coefficients[:, -1] = special.logit((n_detected + 0.5) / (informative.sum(axis=1) + 1))
+
+    final_information, active = np.empty_like(normal_information), np.arange(len(values))
+    for _ in range(_MAX_ITERATIONS):
+        current, scale, slope = coefficients[active], to_logit[active], slopes[active, None]
+        logits = (current * scale) @ matrix.T + curve.depths
         if subjects is not None:
             logits += (slope * effects[active])[:, subjects.codes]
-        by_logit, weight = _detection_terms(logits, seen[active], telling[active], curve)
-        score = (
-            pull[active] - (known[active] @ current[..., None])[..., 0] + by_logit @ rows * scale
+        logit_scores, logit_information = _detection_terms(
+            logits, detected[active], informative[active], curve
         )
-        curvature = known[active] + _grams(weight, rows) * scale[:, :, None] * scale[:, None, :]
-        # z has a logistic prior; score / distance is the curvature that never overshoots.
-        distance = np.maximum(np.abs(current[:, -1] - expected[active]), 1e-6)
-        stiffness = np.tanh(distance / (2 * scatter)) / (scatter * distance)
-        score[:, -1] -= stiffness * (current[:, -1] - expected[active])
-        curvature[:, -1, -1] += stiffness
+        information = normal_information[active]
+        scores = (
+            normal_scores[active] - _times(information, current) + logit_scores @ matrix * scale
+        )
+        information += (
+            weighted_grams(matrix, logit_information) * scale[:, :, None] * scale[:, None]
+        )
+        z_deviations = current[:, -1] - expected_z[active]
+        z_precisions = _logistic_precisions(z_deviations, scatter)
+        scores[:, -1] -= z_precisions * z_deviations
+        information[:, -1, -1] += z_precisions
         if subjects is not None:
-            own, tied = effects[active], ties[active]
-            score -= (tied @ own[..., None])[..., 0]
-            own_curvature, sums = own_known[active], subjects.row_sums(weight)
-            own_score = own_pull[active] - own_curvature * own + slope * subjects.sums(by_logit)
-            own_score -= (current[:, None] @ tied)[:, 0]
-            own_curvature += slope**2 * sums[:, -1]  # the last parameter's column is all ones
-            stiffnesses[active] = own_curvature
-            tied += sums * (slope * scale)[..., None]
-            curvature, score = _absorbed(curvature, score, tied, own_curvature, own_score)
-        information[active] = curvature
-        step = np.linalg.solve(curvature, score[..., None])[..., 0]
-        gain, longest = (step * score).sum(axis=1), np.abs(step * scale).max(axis=1)
+            normal = _SubjectEquations._make(part[active] for part in normal_subjects)
+            scores -= _times(normal.cross_information, effects[active])
+            sums = subjects.of_rows(logit_information)  # those of z's column are the plain sums
+            unexplained = (normal.solve(current) - effects[active]) * normal.information
+            equations = _SubjectEquations(
+                normal.information + slope**2 * sums[:, -1],
+                unexplained + slope * subjects.of(logit_scores),
+                normal.cross_information + sums * (slope * scale)[..., None],
+            )
+            effect_information[active] = equations.information
+            information, scores = equations.absorb(information, scores)
+        final_information[active] = information
+        steps = _solve(information, scores)
+        gains, lengths = (steps * scores).sum(axis=1), np.abs(steps * scale).max(axis=1)
         if subjects is not None:
-            own_step = (own_score - (step[:, None] @ tied)[:, 0]) / own_curvature
-            gain += (own_score**2 / own_curvature).sum(axis=1)
-            longest = np.maximum(longest, np.abs(own_step * slope).max(axis=1))
-            effects[active] += own_step / np.maximum(longest / 2, 1)[:, None]
-        coefficients[active] += step / np.maximum(longest / 2, 1)[:, None]
-        active = active[gain > 1e-4]
+            effect_steps = equations.solve(steps)
+            gains += (equations.scores**2 / equations.information).sum(axis=1)
+            lengths = np.maximum(lengths, np.abs(effect_steps * slope).max(axis=1))
+            effects[active] += effect_steps / np.maximum(lengths / _MAX_STEP, 1)[:, None]
+        coefficients[active] += steps / np.maximum(lengths / _MAX_STEP, 1)[:, None]
+        active = active[gains > _TOLERANCE]
         if not len(active):
             break
-    return JointFit(coefficients, np.linalg.inv(information), slopes, effects, 1 / stiffnesses)
+    return JointFit(
+        coefficients, np.linalg.inv(final_information), slopes, effects, 1 / effect_information
+    )
 
 
-def _absorbed(
-    curvature: np.ndarray,
-    score: np.ndarray,
-    ties: np.ndarray,
-    own_curvature: np.ndarray,
-    own_score: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The equations that remain when the subjects' are solved (the Schur complement)."""
-    shares = ties / own_curvature[:, None]
-    taken = shares @ ties.transpose(0, 2, 1)
-    return curvature - taken, score - (shares @ own_score[..., None])[..., 0]
+class UncensoredMeans:
+    """The means of all of each condition's values, detected or not: (n_features, n_conditions).
 
-
-class ConditionMeans:
-    """The means of all of each condition's values, seen or not. Arrays are features x conditions.
-
-    The values that were seen lie above that mean by slope x variance x the share missed. This
-    shrinks a real change, and feigns one where the conditions differ in depth or in noise.
+    Detection favours high values. So the true mean is m - λ expit(-η), where m is the mean of the
+    detected values, expit(-η) the share that is missed, and λ = b σ². Left uncorrected, this
+    shrinks a real change, and feigns one where conditions differ in depth or in noise.
     """
 
-    def __init__(self, fit: JointFit, noise: Noise, layout: Layout, depths: np.ndarray) -> None:
-        self._cells, count = layout.cells, layout.cells.shape[1]
-        self._covariances, self._slopes = fit.covariances[:, :count, :count], fit.slopes[:, None]
-        variances = noise.of_conditions.T
-        self._lifts = np.minimum(self._slopes, _STEEPEST / np.sqrt(variances)) * variances
-        means = fit.coefficients[:, :count] @ layout.cells.T
-        self._logits = fit.coefficients[:, -1:] + self._slopes * means + depths
-        self._means = means - self._lifts * special.expit(-self._logits)
+    def __init__(
+        self, fit: JointFit, noise: NoiseModel, layout: SampleLayout, condition_depths: np.ndarray
+    ) -> None:
+        self._basis, n_basis = layout.basis, layout.basis.shape[1]
+        self._covariances, self._slopes = (
+            fit.covariances[:, :n_basis, :n_basis],
+            fit.slopes[:, None],
+        )
+        self._biases = _censoring_biases(fit, noise)
+        detected_means = fit.coefficients[:, :n_basis] @ layout.basis.T
+        self._logits = fit.coefficients[:, -1:] + self._slopes * detected_means + condition_depths
+        self._means = detected_means - self._biases * special.expit(-self._logits)
 
     def contrast(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The estimate, and its variance before the correction stretches it."""
-        vector = weights @ self._cells
+        """Each feature's estimate, and the variance of the same contrast of m."""
+        vector = weights @ self._basis
         return self._means @ weights, self._covariances @ vector @ vector
 
-    def stretch(self, weights: np.ndarray) -> np.ndarray:
-        """By how much the correction widens the differences among the weighted conditions."""
+    def jacobian(self, weights: np.ndarray) -> np.ndarray:
+        """The factor by which the correction widens differences of m, and so their errors.
+
+        It is 1 + λ b s, averaged over the conditions by ``weights``, which may differ by feature. s
+        is the secant of expit from the conditions' mean logit to a condition's own.
+        """
         used = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
         shares = weights[..., used] / weights.sum(axis=-1, keepdims=True)
         logits = self._logits[:, used]
-        middle = (logits * shares).sum(axis=1, keepdims=True)
-        apart = np.where(np.abs(logits - middle) < 1e-4, 1e-4, logits - middle)
-        gains = (special.expit(middle + apart) - special.expit(middle)) / apart
-        return 1 + (self._lifts[:, used] * self._slopes * gains * shares).sum(axis=1)
+        mean_logits = (logits * shares).sum(axis=1, keepdims=True)
+        offsets = np.where(np.abs(logits - mean_logits) < 1e-4, 1e-4, logits - mean_logits)
+        secants = (special.expit(mean_logits + offsets) - special.expit(mean_logits)) / offsets
+        return 1 + (self._biases[:, used] * self._slopes * secants * shares).sum(axis=1)
+
+
+def uncensored_slope(
+    weights: np.ndarray,
+    fit: JointFit,
+    noise: NoiseModel,
+    layout: SampleLayout,
+    curve: DetectionCurve,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each feature's slope along a covariate, and its variance.
+
+    The slope is Σ a_j μ_j, with the least-squares ``weights`` a of shape (n_samples,). μ_j is the
+    sample's true mean, as in ``UncensoredMeans``. Its derivative by the slope of the detected values
+    is 1 + Σ a_j² λ b expit'(η_j) / Σ a_j², which widens the error.
+    """
+    fitted = fit.coefficients[:, :-1] @ layout.matrix.T  # (n_features, n_samples)
+    means = (
+        fitted
+        if layout.subjects is None
+        else fitted + fit.subject_effects[:, layout.subjects.codes]
+    )
+    missed = special.expit(-(fit.coefficients[:, -1:] + fit.slopes[:, None] * means + curve.depths))
+    biases = _censoring_biases(fit, noise)[:, layout.conditions.codes]
+    jacobians = 1 + fit.slopes * ((biases * missed * (1 - missed)) @ weights**2) / (
+        weights @ weights
+    )
+    vector = weights @ layout.matrix
+    variances = fit.covariances[:, :-1, :-1] @ vector @ vector
+    return (fitted - biases * missed) @ weights, variances * jacobians**2
+
+
+def _censoring_biases(fit: JointFit, noise: NoiseModel) -> np.ndarray:
+    """λ, of shape (n_features, n_conditions)."""
+    variances = noise.of_conditions.T
+    return np.minimum(fit.slopes[:, None], _MAX_SLOPE_PER_SD / np.sqrt(variances)) * variances
 
 
 def _detection_terms(
-    logits: np.ndarray, seen: np.ndarray, telling: np.ndarray, curve: Curve
+    logits: np.ndarray, detected: np.ndarray, informative: np.ndarray, curve: DetectionCurve
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's score and information for its logit."""
-    too_low = 1 / (1 + np.exp(np.clip(logits, -30, 30)))
-    chance = (1 - curve.losses) * (1 - too_low)
-    share = np.where(telling, too_low / (1 - chance), 0.0)  # of its gaps that are not random
-    return (seen - chance) * share, chance * too_low * share
+    """Each cell's score (d - π) r and information π q r for its logit. It overwrites ``logits``.
+
+    d says whether the cell was detected, π is the chance of that, q = expit(-η), and r = q / (1 - π)
+    is nearly the share of its gaps that are not random.
+    """
+    too_low = np.exp(np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT, out=logits), out=logits)
+    too_low += 1
+    np.reciprocal(too_low, out=too_low)
+    chances = 1 - too_low
+    chances *= 1 - curve.losses
+    shares = too_low * informative
+    shares /= 1 - chances
+    scores = detected - chances
+    scores *= shares
+    chances *= too_low
+    chances *= shares
+    return scores, chances
 
 
-def _grams(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    size = rows.shape[1]
-    outer = (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
-    return (weights @ outer).reshape(-1, size, size)
+def _logistic_precisions(deviations: np.ndarray, scale: float) -> np.ndarray:
+    """The logistic log density's derivative over the deviation: a curvature that never overshoots."""
+    distances = np.maximum(np.abs(deviations), 1e-6)
+    return np.tanh(distances / (2 * scale)) / (scale * distances)
 
 
-def _ties(seen: np.ndarray, layout: Layout) -> np.ndarray | float:
-    """Hold a block without values at the mean of the others, so that its gaps still count."""
-    total: np.ndarray | float = 0.0
-    for codes in layout.blocks:
-        inside = members(codes)
-        rows = inside @ layout.design / inside.sum(axis=1)[:, None]
-        own_columns = np.isclose(rows[codes], layout.design).all(axis=0)
-        own_columns[: layout.cells.shape[1]] = False
-        empty = (seen @ inside.T == 0).astype(float)
-        total = total + _grams(empty, np.c_[rows * own_columns, np.zeros(len(rows))])
-    return total
+def _subject_precisions(n_detected: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    """The prior precision of u, of shape (n_features, n_subjects).
+
+    A fixed subject without values is held at the mean, so that its gaps still count.
+    """
+    if noise.of_subjects is not None:
+        return 1 / noise.of_subjects.T
+    return np.where(n_detected > 0, _SUBJECT_RIDGE, 1.0) / noise.between_samples[:, None]
+
+
+def _empty_block_penalty(detected: np.ndarray, layout: SampleLayout) -> np.ndarray | float:
+    """Hold a block without values at the mean of the others, so that its gaps still count.
+
+    Each such block adds x'x, where x holds the columns that are constant within the blocks.
+    """
+    penalty: np.ndarray | float = 0.0
+    for blocks in layout.blocks:
+        block_rows = blocks.means(layout.matrix)
+        is_block_column = np.isclose(block_rows[blocks.codes], layout.matrix).all(axis=0)
+        is_block_column[: layout.basis.shape[1]] = False
+        block_rows = np.c_[block_rows * is_block_column, np.zeros(len(blocks))]
+        penalty = penalty + weighted_grams(block_rows, (blocks.sums(detected.T) == 0).T)
+    return penalty
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]

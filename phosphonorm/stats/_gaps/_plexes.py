@@ -5,106 +5,138 @@ from scipy import special
 from scipy.cluster import hierarchy
 
 from phosphonorm._core.experiment.experiment import lies_within
-from phosphonorm._core.numerics.summaries import divide, nanmean
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm.stats._gaps._layout import Layout, absent_from_block, group_counts, group_means
+from phosphonorm._core.runtime.notices import Notice, Setting
+from phosphonorm.stats._gaps._layout import Detections
+from phosphonorm.stats._linear import BLOCK_VALUES, RowGroups, feature_blocks
 
 # A smaller block, such as a patient's pair, often lacks a feature by chance alone.
-_SMALLEST_BATCH = 6
+_MIN_BATCH_SIZE = 6
 # How unlike the gaps within a plex may be, as a share of the difference between plexes. Groups that
 # follow the conditions need stronger evidence, since biology makes those too. In two public TMT
 # studies the share is 0.02 to 0.14; between the conditions of label-free mixtures it is above 0.4.
-_MIXED_PLEX_RATIO, _ALIGNED_PLEX_RATIO = 0.5, 0.15
-_FEWEST_DIFFERENCES = 10
-_MOST_LOPSIDED = 5.0  # the features that one plex lacks, over those that another lacks
-_LEAST_LACKING, _LEAST_ABUNDANT_LACKING = 0.1, 0.05
+_MAX_RATIO, _MAX_RATIO_OF_CONDITIONS = 0.5, 0.15
+# Two runs may agree by chance, and one failed run against the rest is no plex. So at least two
+# groups must have this size, and such groups must hold this share of the samples.
+_MIN_PLEX_SIZE, _MIN_SHARE_IN_PLEXES = 3, 0.8
+# A handful of features can agree by chance, and count for nothing.
+_FEW_FEATURES = 10
+# Every plex misses features that the others saw. Where one group lacks this many times as many as
+# another, the treatment is the cause.
+_MAX_IMBALANCE = 5.0
+# A treatment rarely switches off this share of all features, or of the abundant half, both ways.
+_MIN_LACKING, _MIN_ABUNDANT_LACKING = 0.1, 0.05
+# Clustering compares every two samples. Of more, this many are clustered and the others join them.
+_MAX_CLUSTERED_SAMPLES = 1000
 
 
-def silent_gaps(values: np.ndarray, layout: Layout, *, seek_plexes: bool) -> np.ndarray:
+def batch_wide_gaps(detections: Detections, *, seek_plexes: bool) -> np.ndarray:
     """Mark the gaps that span a whole batch, or a plex that the design does not name."""
-    seen = ~np.isnan(values)
-    silent = np.zeros_like(seen)
-    for codes in layout.fixed_groups:
-        if (is_batch := np.bincount(codes)[codes] >= _SMALLEST_BATCH).any():
-            silent |= absent_from_block(seen, codes) & is_batch[:, None]
-    if not seek_plexes:
-        return silent
-    plexes = find_plexes(seen, nanmean(values, axis=0), layout.conditions, values)
-    if plexes is None:
-        return silent
-    absent = absent_from_block(seen, plexes)
+    layout, detected = detections.layout, detections.detected
+    is_batch_wide = np.zeros_like(detected)
+    for groups in layout.fixed_groups:
+        if (is_batch := groups.sizes[groups.codes] >= _MIN_BATCH_SIZE).any():
+            is_batch_wide |= groups.lack(detected) & is_batch[:, None]
+    if not seek_plexes or (plexes := find_plexes(detections)) is None:
+        return is_batch_wide
+    is_plex_wide = plexes.lack(detected)
     named = [*layout.blocks, *([] if layout.subjects is None else [layout.subjects])]
-    if not any(lies_within(codes, plexes) for codes in named):
-        lost = (group_counts(~absent, layout.conditions) == 0).any(axis=0) & seen.any(axis=0)
-        cost = f" That leaves {lost.sum():,} features without a result." if lost.any() else ""
-        warn(
-            f"The samples fall into {plexes.max() + 1} groups that have their missing values in common, as "
-            "TMT plexes do, so a feature's absence from a whole group was not taken for low "
-            f"abundance.{cost} If they are plexes or batches, name that column as batch_key. If "
-            "they were measured together, pass gaps='model-all' (--gaps model-all)."
+    if not any(lies_within(groups.codes, plexes.codes) for groups in named):
+        is_lost = (layout.conditions.sums(~is_plex_wide) == 0).any(axis=0) & detected.any(axis=0)
+        cost = f" That leaves {is_lost.sum():,} features without a result." if is_lost.any() else ""
+        notice = Notice(
+            "The samples fall into {count} groups that have their missing values in common, as TMT "
+            "plexes do, so a feature's absence from a whole group was not taken for low abundance."
+            "{cost} If they are plexes or batches, name that column as {batch}. If they were "
+            "measured together, use {together}.",
+            kind="unnamed plexes",
+            count=len(plexes),
+            cost=cost,
+            batch=Setting("batch_key"),
+            together=Setting("gaps", "model-all"),
         )
-    return silent | absent
+        warn(notice)
+    return is_batch_wide | is_plex_wide
 
 
-def find_plexes(
-    seen: np.ndarray, levels: np.ndarray, conditions: np.ndarray, values: np.ndarray | None = None
-) -> np.ndarray | None:
-    """Number the groups of samples that have their gaps in common, if there are such groups.
+def find_plexes(detections: Detections) -> RowGroups | None:
+    """The groups of samples that have their gaps in common, if there are such groups.
 
     A plex measures a peptide in all of its channels or in none. Among abundant features that
     shows even where weak channels add gaps of their own.
     """
-    abundant = seen[:, levels >= np.nanmedian(levels)]
-    for chosen, least_lacking in ((seen, 0.0), (abundant, _LEAST_ABUNDANT_LACKING)):
-        found = _clearest_groups(chosen)
-        if found is None:
+    # A value that was dropped for its localization had been detected.
+    detected = detections.detected | ~detections.informative
+    levels = detections.levels.round(9)
+    abundant = detected.compress(levels >= np.nanmedian(levels), axis=1)
+    for flags, min_lacking in ((detected, 0.0), (abundant, _MIN_ABUNDANT_LACKING)):
+        if (clustering := _cluster_by_gaps(flags)) is None:
             continue
-        groups, ratio = found
-        if not lies_within(conditions, groups):
+        groups, ratio = clustering
+        if not lies_within(detections.layout.conditions.codes, groups.codes):
             return groups
-        # Every plex misses what others saw. Where only one group does, the treatment is the cause.
-        lacking = _shares_lacking(chosen, groups)
-        is_mutual = lacking.min() >= max(least_lacking, lacking.max() / _MOST_LOPSIDED)
-        if is_mutual and ratio <= _ALIGNED_PLEX_RATIO and _exceeds_biology(seen, values, groups):
+        lacking = _shares_lacking(flags, groups)
+        is_mutual = lacking.min() >= max(min_lacking, lacking.max() / _MAX_IMBALANCE)
+        if is_mutual and ratio <= _MAX_RATIO_OF_CONDITIONS and _exceeds_biology(detections, groups):
             return groups
     return None
 
 
-def _shares_lacking(seen: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    return (group_counts(seen[:, seen.any(axis=0)], groups) == 0).mean(axis=1)
+def _shares_lacking(detected: np.ndarray, groups: RowGroups) -> np.ndarray:
+    return (groups.sums(detected)[:, detected.any(axis=0)] == 0).mean(axis=1)
 
 
-def _exceeds_biology(seen: np.ndarray, values: np.ndarray | None, groups: np.ndarray) -> bool:
-    """A treatment switches a few sites on and off and leaves most others, and a plex does not."""
-    if _shares_lacking(seen, groups).min() >= _LEAST_LACKING:
+def _exceeds_biology(detections: Detections, groups: RowGroups) -> bool:
+    """A treatment switches a few sites on and off and leaves most others, and a plex does not.
+
+    So either each group lacks many features, or an ANOVA finds most complete ones to differ.
+    """
+    if _shares_lacking(detections.detected, groups).min() >= _MIN_LACKING:
         return True
-    if values is None or seen.all(axis=0).sum() < _FEWEST_DIFFERENCES:
+    complete = np.flatnonzero(detections.detected.all(axis=0))
+    if len(complete) < _FEW_FEATURES:
         return False
-    shared = values[:, seen.all(axis=0)]
-    shared = shared - shared.mean(axis=0)
-    means = group_means(shared, groups)[groups]
-    df = groups.max(), len(groups) - groups.max() - 1
-    f = divide((means**2).sum(axis=0) / df[0], ((shared - means) ** 2).sum(axis=0) / df[1])
-    return bool((special.fdtrc(*df, f) < 0.05).mean() > 0.5)
+    centred = detections.values(complete) - detections.levels[complete]
+    group_means = groups.means(centred)[groups.codes]
+    df_between, df_within = len(groups) - 1, len(centred) - len(groups)
+    between = (group_means**2).sum(axis=0) / df_between
+    within = ((centred - group_means) ** 2).sum(axis=0) / df_within
+    return bool((special.fdtrc(df_between, df_within, divide(between, within)) < 0.05).mean() > 0.5)
 
 
-def _clearest_groups(seen: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """Cut the samples' tree at its largest jump; also return the heights' ratio at that jump."""
-    if len(seen) < 4:
+def _cluster_by_gaps(detected: np.ndarray) -> tuple[RowGroups, float] | None:
+    """Cut the average-linkage tree of the samples' Hamming distances at its largest jump.
+
+    Also returns the ratio of the heights below and above that jump.
+    """
+    if len(detected) < 2 * _MIN_PLEX_SIZE:
         return None
-    flags = seen[:, ~seen.all(axis=0)].astype(np.float32)
-    shared = flags @ flags.T
-    differences = np.diag(shared)[:, None] + np.diag(shared) - 2 * shared
-    tree = hierarchy.linkage(differences[np.triu_indices(len(seen), 1)].astype(float), "average")
+    leaves = np.linspace(0, len(detected) - 1, min(len(detected), _MAX_CLUSTERED_SAMPLES)).astype(
+        int
+    )
+    distances = _hamming_distances(detected[leaves], None)
+    tree = hierarchy.linkage(distances[np.triu_indices(len(leaves), 1)], "average")
     heights = tree[:, 2]
-    # Adding a few features keeps chance agreement among a handful of gaps from counting.
-    ratios = (heights[:-1] + _FEWEST_DIFFERENCES) / (heights[1:] + _FEWEST_DIFFERENCES)
+    ratios = (heights[:-1] + _FEW_FEATURES) / (heights[1:] + _FEW_FEATURES)
     for cut in np.argsort(ratios, kind="stable"):
-        if ratios[cut] > _MIXED_PLEX_RATIO:
+        if ratios[cut] > _MAX_RATIO:
             break
-        groups = hierarchy.fcluster(tree, heights[cut], "distance") - 1
-        sizes = np.bincount(groups)
-        # One failed run against the rest, or runs that agree two by two, are no plexes.
-        if (sizes >= 3).sum() >= 2 and sizes[sizes >= 3].sum() >= 0.8 * len(seen):
-            return groups, float(ratios[cut])
+        codes = hierarchy.fcluster(tree, heights[cut], "distance") - 1
+        if len(leaves) < len(detected):
+            codes = codes[_hamming_distances(detected, detected[leaves]).argmin(axis=1)]
+        sizes = np.bincount(codes)
+        plex_sizes = sizes[sizes >= _MIN_PLEX_SIZE]
+        if len(plex_sizes) >= 2 and plex_sizes.sum() >= _MIN_SHARE_IN_PLEXES * len(detected):
+            return RowGroups(codes), float(ratios[cut])
     return None
+
+
+def _hamming_distances(first: np.ndarray, second: np.ndarray | None) -> np.ndarray:
+    """Between the rows of two masks, or of one with itself, which takes half the time."""
+    other = first if second is None else second
+    shared = np.zeros((len(first), len(other)))
+    for block in feature_blocks(first.shape[1], len(first), BLOCK_VALUES // 4):
+        left = first[:, block].astype(np.float32)
+        shared += left @ (left if second is None else second[:, block].astype(np.float32)).T
+    return np.count_nonzero(first, axis=1)[:, None] + np.count_nonzero(other, axis=1) - 2 * shared
