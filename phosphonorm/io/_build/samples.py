@@ -158,7 +158,7 @@ def _match(name: str, labels: list[str], samples: list[Sample]) -> dict[str, Sam
 def _match_inside(labels: list[str], samples: list[Sample]) -> dict[str, Sample]:
     """Find ``ctrl_1`` in ``Intensity_ctrl_1``, if one prefix and suffix give every label a header."""
     headers = {label_key(sample.label): sample for sample in samples}
-    keys = list(map(label_key, labels))
+    keys = [label_key(run_name(label)) for label in labels]
     if len(headers) < len(samples) or len(set(keys)) < len(keys) or all(map(str.isdigit, keys)):
         return {}
     word = re.compile(rf"(?<![^\W_]){re.escape(keys[0])}(?![^\W_])")

@@ -103,8 +103,8 @@ def test_a_transposed_design_needs_named_rows(tmp_path):
 def test_labels_may_stand_inside_the_headers(tmp_path, form):
     headers = " | ".join(map(form.format, ["a_1", "a_10", "ko_a_1"]))
     table = save(tmp_path, RUNS.replace("Run1 | Run2 | Run3", headers))
-    adata = pn.read(table, pd.DataFrame({"label": ["a_10", "a_1"]}))
-    assert adata.to_df()["A_S1"].to_dict() == {"a_10": 2.5, "a_1": 1.5}
+    adata = pn.read(table, pd.DataFrame({"label": ["a_10.raw", "a_1"]}))
+    assert adata.to_df()["A_S1"].to_dict() == {"a_10.raw": 2.5, "a_1": 1.5}
 
 
 def test_a_label_is_not_found_inside_another_samples_name(tmp_path):

@@ -30,7 +30,7 @@ from phosphonorm.io._text.numbers import is_missing, is_number
 
 _MOST_SEARCHED = 20_000  # rows, for an example of a contaminant
 _NAMING_VARIETY = 0.1  # of the most varied text column: a gene has some ten sites, a class far more
-_DESCRIPTION_HEADER = re.compile(r".*(description|fasta).*|proteinnames?|notes?|comments?|function")
+_DESCRIPTION_HEADER = re.compile(r".*(description|fasta).*|title|notes?|comments?|function")
 _PROSE = re.compile(r"\b[a-z]{4,} | [a-z]{4,}\b")
 _REPLICATE = re.compile(r"((bio|tech)?[\W_]?r(ep(licate)?)?[\W_]?|#)?\d+|[a-c]", re.IGNORECASE)
 _PRECISE_NUMBER = re.compile(r"[.,]\d{3}|[eE]|^-|\d\d[.,]\d|[1-9][.,]\d\d")  # unlike a dose or time
@@ -230,13 +230,15 @@ def _identifier(sheet: Sheet, var: pd.DataFrame, sources: dict[int, str]) -> str
 def _may_name(sheet: Sheet, col: int, *, has_site_names: bool) -> bool:
     """Descriptions name no feature, nor do bare sites, nor classes beside identifiers of sites."""
     header, cells = sheet.headers[col], list(filter(None, sheet.cells[col]))
-    if vocab.mostly(map(sites_alone, cells)):
-        return False
-    is_description = _DESCRIPTION_HEADER.fullmatch(column_key(header))
-    if are_site_identifiers(cells) or (vocab.names_features(header) and not is_description):
+    key = column_key(header)
+    if are_site_identifiers(cells):
         return True
-    gives_way = has_site_names and (is_description or len(set(cells)) < len(cells))
-    return not (gives_way or vocab.mostly(map(_PROSE.search, cells)))
+    if _DESCRIPTION_HEADER.fullmatch(key) or vocab.mostly(map(sites_alone, cells)):
+        return False
+    if vocab.names_features(header) and not key.startswith("proteinname"):
+        return True
+    is_code = len(set(cells)) == len(cells) and not vocab.mostly(" " in cell for cell in cells)
+    return is_code if has_site_names else not vocab.mostly(map(_PROSE.search, cells))
 
 
 def _lack_their_sites(names: list[str], sites: np.ndarray) -> bool:

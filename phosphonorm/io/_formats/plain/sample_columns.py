@@ -224,7 +224,9 @@ def _is_lettered_statistic(sheet: Sheet, col: int) -> bool:
         return bool(len(values) and values.min() >= 0 and values.max() <= 1)
     if header in ("B", "F"):
         return not {"adjpval", "aveexpr"}.isdisjoint(sheet.keys[beside])
-    return header in ("t", "z", "stat", "df") and _STATISTIC in map(_role_of, sheet.headers[beside])
+    return header in ("t", "z", "stat", "df", "DF", "SE") and _STATISTIC in map(
+        _role_of, sheet.headers[beside]
+    )
 
 
 def _largest_family(sheet: Sheet, roles: dict[int, str]) -> tuple[str, list[int]]:

@@ -19,7 +19,8 @@ def _any_word(words: str) -> re.Pattern[str]:
 STATISTIC = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|log (2 |10 )?fc|logfc|l (2 )?fc|lfc ?(se)?|t ?test"
     r"|fold ?changes?|t ?stat\w*|statistic|anova|ave ?expr|base ?mean|significan\w+|difference"
-    r"|(neg|minus)?(log|lg) (10 )?[pq]|t ?stats?"
+    r"|(neg|minus)?(log|lg) (10 )?[pq]|t ?stats?|^[tfz] ?value$|std ?err(or)?"
+    r"|ci (l|r|low(er)?|high|upper)|(lower|upper) ci|conf (low|high)"
 )
 P_VALUE = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|^[pq]|(neg|minus)?(log|lg) (10 )?[pq]"

@@ -111,6 +111,8 @@ def test_fold_changes_alone_are_read_with_a_warning(tmp_path):
         "EGF vs ctrl | IGF vs ctrl | FDR EGF=p | FDR IGF=p",
         "beta | pvalue=p",
         "Ratio | p=p",
+        "log2FC | CI.L=change | CI.R=change | pvalue=p",
+        "log2FC | SE=p | Tvalue=change | DF=count | pvalue=p",
         "logFC",
     ],
 )
@@ -174,7 +176,8 @@ PROSE = ["RAC-alpha kinase", "RAC-alpha kinase, again", "Bcl2 agonist of cell de
     "columns",
     [
         {"Description": PROSE, "site": SITE_NAMES},
-        {"Qwz": PROSE, "Xyz": SITE_NAMES},
+        {"Qwz": list(map(str.title, PROSE)), "Xyz": SITE_NAMES},
+        {"Description": ["Kinase", "Kinase2", "Agonist"], "Gene": GENES, "Site": SITES},
         {"Pathway": ["PI3K", "PI3K", "Death"], "site": SITE_NAMES},
         {"Protein names": PROSE, "Gene": GENES, "Site": SITES},
         {"Site": SITES, "Gene": GENES},
