@@ -65,9 +65,7 @@ def load_substrates(
         {
             "kinase": kinases,
             "gene": each_distinct(lambda name: name.strip().upper(), text_column(raw, gene)),
-            "site": each_distinct(
-                lambda place: place.strip().upper().removesuffix("-P").removesuffix(".0"), places
-            ),
+            "site": each_distinct(_site, places),
             "organism": _folded(raw, "suborganism"),
         }
     )
@@ -88,6 +86,13 @@ def load_substrates(
         )
     rows = rows[keep].assign(window=_windows(raw[keep], rows["site"].to_numpy()[keep]))
     return rows.drop_duplicates(["kinase", "gene", "site", "organism"])
+
+
+def _site(place: str) -> str:
+    """``S1068`` from ``s1068-p``, also where a spreadsheet wrote 1068.0, 1,068 or 1.068E+03."""
+    site = place.strip().upper().removesuffix("-P")
+    number = re.fullmatch(r"([A-Z])(\d+(?:\.0+|(?:\.\d+)?E\+?\d\d?)?)", site.replace(",", ""))
+    return f"{number[1]}{float(number[2]):.0f}" if number else site
 
 
 def _windows(raw: pd.DataFrame, sites: np.ndarray) -> np.ndarray:

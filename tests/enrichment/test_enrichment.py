@@ -96,6 +96,12 @@ def test_omnipath_is_known_under_other_headers_but_a_users_sources_all_count(tmp
     assert len(ksea(SITES, table.assign(sources="NetworKIN"))) == 5
 
 
+@pytest.mark.parametrize("position", ["1068", "1068.0", "1,068", "1.068E+03"])
+def test_positions_as_spreadsheets_write_them(position):
+    table = pd.DataFrame({"kinase": ["K"], "gene": "CCC", "residue": "s", "position": position})
+    assert ksea(SITES.replace("S4", "S1068"), table)["substrates"].tolist() == ["CCC_S1068"]
+
+
 def test_omnipath_without_sources_says_that_predictions_count(tmp_path):
     table = pd.read_csv(save(tmp_path, SUBSTRATES["OmniPath"]), sep="\t").drop(columns="sources")
     with pytest.warns(PhosphonormWarning, match="no 'sources' column"):
