@@ -57,7 +57,6 @@ def _bias_draw(settings: dict[str, Any], seed: int) -> pd.DataFrame:
             "error": (shifts["log2_shift"] - true) ** 2,
             "control": shifts["negative_control"] ** 2,
             "coverage": (shifts["ci_low"] <= true) & (true <= shifts["ci_high"]),
-            "marked as biased": shifts["biased"],
         }
         rows.append(pd.DataFrame(measures))
     return pd.concat(rows)

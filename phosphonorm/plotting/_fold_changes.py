@@ -214,6 +214,9 @@ def global_shifts(shifts: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         for index, (column, margin) in enumerate(series.values())
     ]
     ax.axvline(0, color=style.GREY, lw=0.8, zorder=0)
+    left, right = ax.get_xlim()
+    ax.set_xlim(min(left, -0.5), max(right, 0.5))  # so that a small shift looks small
+    ax.locator_params(axis="x", nbins=6)
     style.category_ticks(ax, style.contrast_labels(list(shifts["contrast"])), "y")
     ax.set(xlabel="log2 global shift", ylabel="Contrast", ylim=(len(y) - 0.5, -0.5))
     style.legend(ax, handles, list(series))

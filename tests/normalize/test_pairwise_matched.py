@@ -117,6 +117,10 @@ def test_the_peptides_may_be_a_background_of_a_site_table(tables):
     assert_allclose(*(one[["log2_shift", "negative_control"]].tolist() for one in (row, expected)))
     with pytest.raises(ValueError, match="no unmodified peptides.*method='robust'"):
         shifts("matched", enriched, sites)
+    proteins = plain.copy()
+    proteins.var["sequence"] = proteins.var["sequence"] * 30
+    with pytest.raises(ValueError, match="no unmodified peptides"):
+        shifts("matched", enriched, sites, background=proteins)
     del enriched.var["sequence"]
     with pytest.raises(ValueError, match="neither table gives the peptide sequences"):
         shifts("matched", enriched, sites, background=plain)

@@ -198,7 +198,7 @@ class PairwiseNormalizer(BackgroundTransformer):
             includes beside anchor noise: "samples" where ``replicate_key`` leaves two degrees of
             freedom between samples, else "runs", else "none". The control is NaN without
             unmodified peptides that have sequences. ``biased`` marks a control of at least a third
-            of the shift's size, 0.15 log2 and two standard errors.
+            of the shift's size and two standard errors and, where no shift is shown, 0.2 log2.
         """
         check_is_fitted(self)
         check_number("confidence", confidence, 0, 1, above=True)

@@ -13,8 +13,9 @@ from phosphonorm._core.numerics.summaries import divide, group_summary
 from phosphonorm.normalize._pairwise.fit import Factors
 
 # A shift counts as biased where its negative control, which should be 0, is at least this share of
-# it, is large enough to matter (in log2: 11%), and lies this many standard errors from 0.
-_MUCH_OF_SHIFT, _NEGLIGIBLE_CONTROL, _CONTROL_Z = 1 / 3, 0.15, 2.0
+# it and lies this many standard errors from 0. Unless a shift is claimed, the control must also be
+# large enough to matter (in log2: 15%).
+_MUCH_OF_SHIFT, _CONTROL_Z, _NEGLIGIBLE_CONTROL = 1 / 3, 2.0, 0.2
 
 
 def shift_table(
@@ -50,6 +51,7 @@ def shift_table(
         errors = errors._replace(se=np.hypot(errors.se, np.nan_to_num(controls)))
     estimates, margin = weights @ shifts.log2, errors.margin(confidence)
     least = np.maximum(_MUCH_OF_SHIFT * np.abs(estimates), _CONTROL_Z * control_ses)
+    least = np.where(np.abs(estimates) > margin, least, np.maximum(least, _NEGLIGIBLE_CONTROL))
     table = pd.DataFrame(
         {
             "contrast": [pair.name for pair in chosen],
@@ -61,7 +63,7 @@ def shift_table(
             "replicates": replicates if scatter.df else "none",
             "negative_control": controls,
             "negative_control_se": np.where(is_unknown, np.nan, control_ses),
-            "biased": np.abs(controls) >= np.maximum(least, _NEGLIGIBLE_CONTROL),
+            "biased": np.abs(controls) >= least,
         }
     )
     table["verdict"] = [

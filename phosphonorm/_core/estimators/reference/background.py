@@ -25,6 +25,7 @@ GIVE_BACKGROUND = Setting("proteins", python="background= (in analyze, proteins=
 _MOST_MODIFIED = 0.2
 _FEWEST_FOR_LEVEL = 50  # the median of fewer features is noisier than the anchors are
 FEWEST_PEPTIDES = 150  # with fewer, the regression of "matched" adds noticeable noise
+_LONGEST_PEPTIDE = 100  # some protein tables give the whole protein's sequence
 _NAMES_JUDGED = 200
 _RAW_QUANTITIES = {"Intensity", "Precursor.Quantity", "Abundance", "Raw abundance"}
 _NORMALIZED_QUANTITY = re.compile("lfq|normali[sz]ed", re.IGNORECASE)
@@ -157,4 +158,5 @@ def _typical_count(table: Matrix, rows: np.ndarray) -> float:
 
 
 def _has_sequence(table: Matrix) -> np.ndarray:
-    return text_column(with_peptide_columns(table.var), "sequence") != ""
+    sequences = text_column(with_peptide_columns(table.var), "sequence")
+    return np.array([0 < len(sequence) <= _LONGEST_PEPTIDE for sequence in sequences], dtype=bool)

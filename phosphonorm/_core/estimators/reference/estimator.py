@@ -1,7 +1,7 @@
 """The base of the estimators that take a second table, however it is passed."""
 
 from dataclasses import replace
-from typing import Any, Self, overload
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -43,19 +43,15 @@ class ReferenceTransformer(Transformer, auto_wrap_output_keys=None):  # type: ig
         self._fit_inputs(X, y, reference=reference)
         return self
 
-    @overload  # type: ignore[override]
-    def transform(self, X: Table, reference: Any = None) -> Table: ...
-    @overload
-    def transform(self, X: Any, reference: Any = None) -> Any: ...
-    def transform(self, X: Any, reference: Any = None) -> Any:
+    def transform(  # type: ignore[override]
+        self, X: Table, reference: Any = None
+    ) -> Table:
         """Transform ``X`` with ``reference``, else the attached one, else the one given to fit."""
         return self._transform_inputs(X, reference=reference)
 
-    @overload
-    def fit_transform(self, X: Table, y: Any = None, reference: Any = None) -> Table: ...
-    @overload
-    def fit_transform(self, X: Any, y: Any = None, reference: Any = None) -> Any: ...
-    def fit_transform(self, X: Any, y: Any = None, reference: Any = None) -> Any:
+    def fit_transform(  # type: ignore[override]
+        self, X: Table, y: Any = None, reference: Any = None
+    ) -> Table:
         """Fit to ``X`` and its reference, then transform it."""
         data, tables = self._fit_inputs(X, y, reference=reference)
         return self._pack(X, data, self._transform_paired(data, **tables))
@@ -170,25 +166,15 @@ class BackgroundTransformer(ReferenceTransformer, auto_wrap_output_keys=None):  
         self._fit_inputs(X, y, reference=reference, background=background)
         return self
 
-    @overload  # type: ignore[override]
-    def transform(self, X: Table, reference: Any = None, background: Any = None) -> Table: ...
-    @overload
-    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any: ...
-    def transform(self, X: Any, reference: Any = None, background: Any = None) -> Any:
+    def transform(  # type: ignore[override]
+        self, X: Table, reference: Any = None, background: Any = None
+    ) -> Table:
         """Transform ``X`` with the tables passed here, else the attached ones, else those of fit."""
         return self._transform_inputs(X, reference=reference, background=background)
 
-    @overload
-    def fit_transform(
+    def fit_transform(  # type: ignore[override]
         self, X: Table, y: Any = None, reference: Any = None, background: Any = None
-    ) -> Table: ...
-    @overload
-    def fit_transform(
-        self, X: Any, y: Any = None, reference: Any = None, background: Any = None
-    ) -> Any: ...
-    def fit_transform(
-        self, X: Any, y: Any = None, reference: Any = None, background: Any = None
-    ) -> Any:
+    ) -> Table:
         """Fit to ``X`` and its non-enriched runs, then transform it."""
         data, tables = self._fit_inputs(X, y, reference=reference, background=background)
         return self._pack(X, data, self._transform_paired(data, **tables))
