@@ -86,6 +86,17 @@ def test_mode_keeps_the_unchanged_majority_at_zero():
     assert bias(pn.ModeCenterer(), slice(4)) < 0.04
 
 
+@pytest.mark.parametrize(("n_sites", "tolerance"), [(40, 0.06), (1000, 0.02)])
+def test_mode_centres_ratios_on_its_target(n_sites, tolerance):
+    rng = np.random.default_rng(0)
+    changed = np.arange(n_sites) < 0.3 * n_sites
+    ratios = 0.5 + changed * rng.uniform(0.5, 2, n_sites) + rng.normal(0, 0.25, (4, n_sites))
+    ratios[rng.random(ratios.shape) < 0.2] = ratios[:, -1] = np.nan
+    for target in (1, 4):
+        out = pn.ModeCenterer(target=target).fit_transform(log2_data(ratios))
+        assert np.nanmean(out.X[:, ~changed]) == pytest.approx(np.log2(target), abs=tolerance)
+
+
 def test_mode_is_precise_on_symmetric_data():
     errors = np.zeros(2)
     for seed in range(8):

@@ -25,6 +25,9 @@ class ModeCenterer(FactorNormalizer):
     bandwidth : float, default=0.8
         The width of the smoothing kernel, in SDs of the central peak. Smaller values resist
         small one-sided changes better, and are noisier.
+    target : float, optional
+        The linear value at which the mode of the profile is put; 1 centres ratios on no change.
+        By default the training level stays.
     scale : {"auto", "linear", "log2"}, default="auto"
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
@@ -49,13 +52,21 @@ class ModeCenterer(FactorNormalizer):
     _factor_column = "mode_factor"
 
     def __init__(
-        self, *, bandwidth: float = 0.8, scale: str = "auto", layer: str | None = None
+        self,
+        *,
+        bandwidth: float = 0.8,
+        target: float | None = None,
+        scale: str = "auto",
+        layer: str | None = None,
     ) -> None:
         self.bandwidth = bandwidth
+        self.target = target
         self.scale = scale
         self.layer = layer
 
     def _fit(self, data: Matrix) -> None:
+        from phosphonorm.normalize._mode.peak import find_mode
+
         check_number("bandwidth", self.bandwidth, 0.05, 20)
         medians = data.log2_medians
         require_values(medians, self)
@@ -69,6 +80,10 @@ class ModeCenterer(FactorNormalizer):
             if update >= _PROFILE_UPDATES // 2:
                 variances = feature_variances(data, shifts, self.profile_)
                 self.weights_ = weights * steadiness(variances)
+        if self.target is not None:
+            check_number("target", self.target, 0, above=True)
+            level = find_mode(self.profile_, self.weights_, self.bandwidth)
+            self.profile_ += np.log2(self.target) - level
 
     def _log2_factors(self, data: Matrix) -> np.ndarray:
         from phosphonorm.normalize._mode.peak import find_mode
