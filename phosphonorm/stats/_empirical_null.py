@@ -39,7 +39,7 @@ def q_values(statistics: np.ndarray, margins: np.ndarray) -> np.ndarray:
         )
         warn(Notice(template, **_SETTINGS))
     cutoff = _null_cutoff(statistics)
-    sd = _truncated_sd(sizes[sizes <= cutoff], cutoff)
+    sd = truncated_sd(sizes[sizes <= cutoff], cutoff)
     null_share = min(1.0, np.mean(sizes <= cutoff) / special.erf(cutoff / sd / np.sqrt(2)))
     p_values = special.ndtr((margins - sizes) / sd) + special.ndtr((-margins - sizes) / sd)
     return np.minimum(null_share * p_values / _concave_cdf(p_values, null_share), 1.0)
@@ -68,7 +68,7 @@ def _null_cutoff(statistics: np.ndarray) -> float:
     return float(cutoff)
 
 
-def _truncated_sd(sizes: np.ndarray, cutoff: float) -> float:
+def truncated_sd(sizes: np.ndarray, cutoff: float) -> float:
     """The maximum-likelihood SD of a centred normal seen only within the cutoff."""
     second_moment = np.mean(sizes**2)
 

@@ -4,13 +4,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from anndata import AnnData
+from scipy import special
 
 from phosphonorm._core.data.annotations import number_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import is_relative
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm._core.numerics.summaries import divide, nanmedian
+from phosphonorm.stats._empirical_null import truncated_sd
+from phosphonorm.stats._linear import RowGroups
 
 # Ratios whose median is beyond 16-fold are taken for intensities that happen to lie close together.
 _MAX_MEDIAN_LOG2_RATIO = 4.0
@@ -18,6 +21,9 @@ _MAX_MEDIAN_LOG2_RATIO = 4.0
 _MIN_CONSTANT_VALUES, _CONSTANT_RANGE = 10, 1e-6
 # So many features tell where the values lie, and rule out nearly every run as constant.
 _SAMPLED_FEATURES = 200
+# Normal scores below the first are nearly all of unchanged features, and the second number of them
+# gives their SD to 7%. An SD of the third or more shows an error that the replicates share.
+_CENTRAL_SCORE, _MIN_CENTRAL_SCORES, _MAX_NULL_SD = 2.0, 300, 1.15
 
 
 def holds_ratios(adata: AnnData, data: Matrix | None = None) -> bool:
@@ -51,32 +57,29 @@ class ConstantConditions(NamedTuple):
 
     @classmethod
     def find(cls, log2: np.ndarray, imputed: np.ndarray | None, experiment: Experiment) -> Self:
-        """``log2`` and ``imputed`` have a row for every run of the data.
+        """``log2`` and ``imputed`` have a row for every run of the data."""
 
-        A condition with one sample stays as it is. If all ratios were taken to that sample, they
-        share its noise, and only the ordinary test counts that.
-        """
-
-        def ranges(rows: np.ndarray, features: slice) -> tuple[np.ndarray, np.ndarray]:
+        def measured(rows: np.ndarray, features: slice = slice(None)) -> np.ndarray:
             values = log2[rows, features]
-            if imputed is not None:
-                values = np.where(imputed[rows, features], np.nan, values)
-            return np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1), values
+            return values if imputed is None else np.where(imputed[rows, features], np.nan, values)
 
-        varies = ranges(experiment.rows, slice(_SAMPLED_FEATURES))[0] > _CONSTANT_RANGE
-        is_replicated = np.array(list(experiment.sizes.values())) > 1
-        is_candidate = is_replicated & (np.bincount(experiment.condition_of, varies) == 0)
-        codes, levels = [], []
-        for code in np.flatnonzero(is_candidate).tolist():
-            run_ranges, values = ranges(
-                experiment.rows[experiment.condition_of == code], slice(None)
-            )
+        varies = _varies(measured(experiment.rows, slice(_SAMPLED_FEATURES)))
+        codes, levels, sizes = [], [], list(experiment.sizes.values())
+        for code in np.flatnonzero(np.bincount(experiment.condition_of, varies) == 0).tolist():
+            is_member = experiment.condition_of == code
+            values = measured(experiment.rows[is_member])
             has_values = np.count_nonzero(~np.isnan(values), axis=1) >= _MIN_CONSTANT_VALUES
-            if has_values.sum() > 1 and not (run_ranges > _CONSTANT_RANGE).any():
+            if not has_values.any() or _varies(values).any():
+                continue
+            level = float(np.nanmax(values[has_values], axis=1).mean())
+            # Ratios to one control run share its noise, and only the ordinary test counts that.
+            if sizes[code] > 1 or _share_no_error(
+                measured(experiment.rows[varies]) - level, experiment.condition_of[varies]
+            ):
                 codes.append(code)
-                levels.append(float(np.nanmax(values[has_values], axis=1).mean()))
+                levels.append(level)
         # If nothing varies at all, the fit says so.
-        return cls(codes, levels) if len(codes) < len(is_candidate) else cls([], [])
+        return cls(codes, levels) if len(codes) < len(sizes) else cls([], [])
 
     def offsets(self, basis: np.ndarray) -> np.ndarray:
         """Means for all conditions that ``basis`` can fit, and that meet the constant ones' levels.
@@ -84,3 +87,29 @@ class ConstantConditions(NamedTuple):
         Less these, the constant conditions are 0. The result has shape (n_conditions,).
         """
         return basis @ np.linalg.lstsq(basis[self.codes], self.levels)[0]
+
+
+def _varies(runs: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(runs, axis=1) - np.fmin.reduce(runs, axis=1) > _CONSTANT_RANGE
+
+
+def _share_no_error(ratios: np.ndarray, condition_of: np.ndarray) -> bool:
+    """Whether the unchanged ratios lie as near zero as the scatter of their replicates predicts.
+
+    Their one-sample t statistics, as normal scores, then have the SD 1. A control that n runs share
+    makes it about sqrt(n + 1). ``ratios`` has shape (n_runs, n_features).
+    """
+    if not len(ratios):
+        return False
+    conditions = RowGroups(condition_of)
+    counts, sums = conditions.counts_and_sums(ratios)
+    means = divide(sums, counts)
+    variances = divide(
+        conditions.counts_and_sums((ratios - means[condition_of]) ** 2)[1], counts - 1
+    )
+    t = divide(np.abs(means), np.sqrt(variances / np.maximum(counts, 1)))
+    scores = -special.ndtri(special.stdtr(counts - 1, -t))
+    central = scores[scores < _CENTRAL_SCORE]
+    return (
+        len(central) >= _MIN_CENTRAL_SCORES and truncated_sd(central, _CENTRAL_SCORE) < _MAX_NULL_SD
+    )

@@ -14,6 +14,7 @@ from phosphonorm._core.numerics.fdr import benjamini_hochberg
 from phosphonorm._core.numerics.summaries import divide
 from phosphonorm._core.runtime.messages import check_choice, check_number
 from phosphonorm._core.runtime.threads import for_each
+from phosphonorm.stats._empirical_null import q_values
 from phosphonorm.stats._estimates import Estimates
 
 _CARRIED_COLUMNS = ("gene", "protein", "residue", "position", "sites", "site", "window")
@@ -60,8 +61,6 @@ class ThresholdTest:
 
         for_each(test, len(contrasts), data.n_features)
         if self.fdr == "fdrtool":
-            from phosphonorm.stats._empirical_null import q_values
-
             for row in np.flatnonzero(~np.isnan(t).all(axis=1)):
                 # A bound has no t of the kind that the null is fitted to, and keeps the other value.
                 has_t = ~np.isnan(t[row])

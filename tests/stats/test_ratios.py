@@ -100,9 +100,17 @@ def test_imputed_values_do_not_hide_a_constant_control():
 
 
 def test_ratios_to_a_single_control_are_tested_as_the_intensities_were():
-    values = 20 + Draw(0, 100).noise(4, 0.3)
+    values = 20 + Draw(0, 1500).noise(4, 0.3)
     intensities, ratios = log2_data(values, "abbb"), log2_data(values - values[0], "abbb")
     assert_frame_equal(differential_abundance(ratios), differential_abundance(intensities))
+
+
+def test_one_column_of_zeros_is_constant_if_the_ratios_share_no_error():
+    ratios = Draw(0, 1500).noise(4, 0.3)
+    ratios[:, :150] += 1
+    with warns_of_constants():
+        results = differential_abundance(with_zeros(ratios, "bbbb", n_controls=1))
+    assert_allclose(results["t"], differential_abundance(log2_data(ratios, "bbbb"))["t"])
 
 
 def test_the_anova_asks_whether_any_condition_leaves_the_constant_one():

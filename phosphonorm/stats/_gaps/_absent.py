@@ -44,7 +44,7 @@ def bound_absences(
     """The threshold test's two-sided p-value, and the least log2 fall that a 95% interval allows."""
     centres = curve.slope * (absences.levels - curve.centre)
     excess = np.maximum(centres - _MAX_CENTRE, 0)
-    prior = grid_masses(centres - excess, curve.scales(absences.level_variances))
+    prior = grid_masses(centres - excess, curve.scales(absences.level_variances)).T
     chances = _chances_of_absence(prior, absences, curve)
     chances = _averaged_over_error(chances, curve.slope * np.sqrt(absences.offset_variances))
     log_chances = np.log(np.maximum(chances, TINY))

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import optimize, special
 
 from phosphonorm._core.runtime.threads import results_of, without_blas_threads
 from phosphonorm.stats._linear import RowGroups, missingness_patterns
@@ -21,7 +21,7 @@ GRID = np.arange(-9, 14 + GRID_STEP, GRID_STEP)
 _GRID_EDGES = GRID[:-1] + GRID_STEP / 2
 _LOGISTIC_VARIANCE = np.pi**2 / 3  # at scale 1
 TINY = 1e-300  # keeps a probability that underflows from being 0
-_MAX_EXPONENT = 300.0  # arithmetic is slow where exp underflows
+_MIN_EXPONENT = -300.0  # arithmetic is slow where exp underflows
 _EXAMPLES_PER_CHUNK = 750  # so that their arrays over the grid stay in the cache
 # Where a table is too complete to show a curve, its centre is put at this quantile of the values,
 # and this share of values is taken to be lost at random.
@@ -69,17 +69,21 @@ def assumed_curve(values: np.ndarray) -> DetectionCurve:
 
 
 def grid_masses(centres: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Logistic distributions over the grid, of shape (len(centres), n_grid)."""
-    return _masses(_logistic_cdf((_GRID_EDGES - centres[:, None]) / scales[:, None]))
+    """Logistic distributions over the grid, of shape (n_grid, len(centres))."""
+    return np.diff(_logistic_cdf(centres, scales)[1], axis=0)
 
 
-def _logistic_cdf(x: np.ndarray) -> np.ndarray:
-    """Several times faster than scipy's ``expit``."""
-    return 1 / (1 + np.exp(np.minimum(-x, _MAX_EXPONENT)))
-
-
-def _masses(cdf: np.ndarray) -> np.ndarray:
-    return np.diff(cdf, prepend=0.0, append=1.0)
+def _logistic_cdf(centres: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The grid's inner edges in units of each distribution, and its CDF there between a 0 and a 1."""
+    standardized = _GRID_EDGES[:, None] - centres
+    standardized /= scales
+    cdf = np.empty((len(GRID) + 1, len(centres)))
+    cdf[0], cdf[-1], inner = 0, 1, cdf[1:-1]
+    with np.errstate(over="ignore"):  # several times faster than scipy's expit
+        np.exp(np.negative(standardized, out=inner), out=inner)
+    inner += 1
+    np.reciprocal(inner, out=inner)
+    return standardized, cdf
 
 
 @without_blas_threads()
@@ -201,21 +205,25 @@ class _Posterior:
 
 
 class _Chunk:
-    """Some of the examples. Arrays over the grid have shape (n_examples, n_grid)."""
+    """Some of the examples, which are the last axis of each array, as the longest."""
 
     def __init__(
         self, examples: DetectionExamples, is_home: np.ndarray, rule_of: np.ndarray
     ) -> None:
-        self.examples, self.rules = examples, RowGroups(rule_of)
-        # Most examples were tried in the same samples, and missed in few of them.
+        self.examples = examples
+        # Most examples were tried in the same samples, so only the misses need a full product.
         tried = examples.detected | examples.missed
-        representatives, pattern_of = missingness_patterns(tried.T)
-        self.tried, self.patterns = tried[representatives].astype(float), RowGroups(pattern_of)
-        self.missed = sparse.csr_array(examples.missed, dtype=float)
-        self.missed_by_sample = self.missed.T
+        representatives, self.pattern_of = missingness_patterns(tried.T)
+        self.tried, self.missed = (
+            tried[representatives].T.astype(float),
+            examples.missed.T.astype(float),
+        )
+        self.rules, self.rule_of = np.unique(rule_of, return_inverse=True)
+        self.in_pattern = np.eye(len(representatives))[self.pattern_of]
+        self.in_rule = np.eye(len(self.rules))[self.rule_of]
         self.absent = np.flatnonzero(~(examples.detected & ~is_home).any(axis=1))  # A = 1
-        self.home_detected = (examples.detected & is_home)[self.absent].astype(float)
-        self.home_missed = (examples.missed & is_home)[self.absent].astype(float)
+        self.home_detected = (examples.detected & is_home)[self.absent].T.astype(float)
+        self.home_missed = (examples.missed & is_home)[self.absent].T.astype(float)
 
     def derivatives(
         self,
@@ -225,48 +233,54 @@ class _Chunk:
         log_misses: np.ndarray,
         selection: np.ndarray,
     ) -> _Derivatives:
+        """This takes most of the time, so arrays of shape (n_grid, n_examples) are reused."""
         examples, absent, weights = self.examples, self.absent, self.examples.weights
         off = off_shares[examples.other]
-        log_on = self.missed @ (log_misses - log_hits)
-        log_on += (self.tried @ log_hits)[self.patterns.codes]
-        log_off = self.home_detected @ log_hits + self.home_missed @ log_misses
-        log_peaks = log_on.max(axis=1)  # factored out, or the product over a cohort underflows
-        log_peaks[absent] = log_off.max(axis=1)
-        log_on -= (log_peaks - np.log1p(-off))[:, None]
-        if_on = np.exp(np.maximum(log_on, -_MAX_EXPONENT))  # (1 - ω) H O
-        if_off = np.exp(log_off - log_peaks[absent, None]) * off[absent, None]  # ω H
-        likelihoods = if_on.copy()
-        likelihoods[absent] += if_off
+        log_on = (log_misses - log_hits).T @ self.missed
+        log_on += (log_hits.T @ self.tried).take(self.pattern_of, axis=1)
+        log_off = log_hits.T @ self.home_detected + log_misses.T @ self.home_missed
+        log_peaks = log_on.max(axis=0)  # factored out, or the product over a cohort underflows
+        log_peaks[absent] = log_off.max(axis=0)
+        log_on -= log_peaks - np.log1p(-off)
+        if_on = np.exp(np.maximum(log_on, _MIN_EXPONENT, out=log_on), out=log_on)  # (1 - ω) H O
+        if_off = np.exp(log_off - log_peaks[absent]) * off[absent]  # ω H
 
         scales = curve.scales(examples.level_variances)
-        centres = curve.slope * (examples.levels - curve.centre)
-        standardized = (_GRID_EDGES - centres[:, None]) / scales[:, None]
-        cdf = _logistic_cdf(standardized)
-        prior, selected = _masses(cdf), selection[self.rules.codes]
-        numerators = np.einsum("ig,ig->i", prior, likelihoods) + TINY
-        denominators = np.einsum("ig,ig->i", prior, selected) + TINY
+        standardized, cdf = _logistic_cdf(curve.slope * (examples.levels - curve.centre), scales)
+        prior, selected = cdf[1:] - cdf[:-1], selection[self.rules].T.take(self.rule_of, axis=1)
+        numerators = np.einsum("gi,gi->i", prior, if_on) + TINY
+        numerators[absent] += np.einsum("gi,gi->i", prior[:, absent], if_off)
+        denominators = np.einsum("gi,gi->i", prior, selected) + TINY
 
         by_numerator, by_denominator = weights / numerators, -weights / denominators
-        by_prior = likelihoods * by_numerator[:, None] + selected * by_denominator[:, None]
-        by_standardized = -np.diff(by_prior) * cdf * (1 - cdf)
-        by_centre = -by_standardized.sum(axis=1) / scales
-        by_squared_scale = -np.einsum("ig,ig->i", by_standardized, standardized) / (2 * scales**2)
+        if_on *= by_numerator
+        if_off *= by_numerator[absent]
+        by_prior = np.multiply(selected, by_denominator, out=selected)
+        by_prior += if_on
+        by_prior[:, absent] += if_off
+        by_standardized = by_prior[:-1] - by_prior[1:]
+        by_standardized *= cdf[1:-1]
+        by_standardized *= np.subtract(1, cdf, out=cdf)[1:-1]
+        by_centre = -by_standardized.sum(axis=0) / scales
+        by_squared_scale = -np.einsum("gi,gi->i", by_standardized, standardized) / (2 * scales**2)
         squared_scale_by_slope = 2 * curve.slope * examples.level_variances / _LOGISTIC_VARIANCE
         by_slope = by_centre @ examples.levels + by_squared_scale @ squared_scale_by_slope
         by_log_scatter = by_squared_scale.sum() * 2 * curve.scatter**2
 
-        posterior_on = if_on * prior * by_numerator[:, None]
-        posterior_off = if_off * prior[absent] * by_numerator[absent, None]
-        misses = self.missed_by_sample @ posterior_on
-        hits = self.tried.T @ self.patterns.sums(posterior_on) - misses
+        posterior_on, posterior_off = (
+            np.multiply(if_on, prior, out=if_on).T,
+            (if_off * prior[:, absent]).T,
+        )
+        misses = self.missed @ posterior_on
+        hits = self.tried @ (self.in_pattern.T @ posterior_on) - misses
         n_off = np.bincount(examples.other[absent], posterior_off.sum(axis=1), len(off_shares))
         by_selection = np.zeros_like(selection)
-        by_selection[: len(self.rules)] = self.rules.sums(prior * by_denominator[:, None])
+        by_selection[self.rules] = (self.in_rule.T * by_denominator) @ prior.T
         return _Derivatives(
             weights @ (np.log(numerators / denominators) + log_peaks),
             np.array([by_slope, by_log_scatter, by_centre.sum()]),
             n_off - np.bincount(examples.other, off * weights, len(off_shares)),
-            hits + self.home_detected.T @ posterior_off,
-            misses + self.home_missed.T @ posterior_off,
+            hits + self.home_detected @ posterior_off,
+            misses + self.home_missed @ posterior_off,
             by_selection,
         )

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.stats._gaps._curve import DetectionCurve
 from phosphonorm.stats._gaps._layout import NoiseModel, SampleLayout
 from phosphonorm.stats._linear import RowGroups, weighted_grams
@@ -26,7 +25,7 @@ _MAX_SLOPE_PER_SD = 2.0
 # The prior of z has at least this scale, so that a feature's own count of gaps, more than its
 # intensity, says how much a gap weighs.
 _MIN_SCATTER = 1.0
-_MAX_LOGIT = 30.0  # beyond it, a chance would round to 1
+_MAX_LOGIT = 30.0  # beyond it, a chance would round to 0 or 1
 
 
 class JointFit(NamedTuple):
@@ -62,23 +61,25 @@ class _SubjectEquations(NamedTuple):
 
 
 class _SubjectSums:
-    """Sums over each subject's samples, for arrays of shape (n_features, n_samples)."""
+    """Sums over each subject's samples, of weights with the shape (n_samples, n_features)."""
 
     def __init__(self, subjects: RowGroups, matrix: np.ndarray) -> None:
         self.codes, self._subjects = subjects.codes, subjects
         self._with_matrix = subjects.weighted_indicator(matrix)
 
     def of(self, weights: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(self._subjects.sums(weights.T).T)
+        """Σ w_j, of shape (n_features, n_subjects)."""
+        return np.ascontiguousarray(self._subjects.sums(weights).T)
 
     def of_rows(self, weights: np.ndarray) -> np.ndarray:
         """Σ w_j x_j, of shape (n_features, n_columns, n_subjects)."""
-        sums = np.ascontiguousarray((self._with_matrix @ weights.T).T)
-        return sums.reshape(len(weights), -1, len(self._subjects))
+        sums = np.ascontiguousarray((self._with_matrix @ weights).T)
+        return sums.reshape(len(sums), -1, len(self._subjects))
 
 
 def fit_jointly(
     values: np.ndarray,
+    means: np.ndarray,
     informative: np.ndarray,
     noise: NoiseModel,
     layout: SampleLayout,
@@ -86,15 +87,15 @@ def fit_jointly(
 ) -> JointFit:
     """Find the posterior mode by Fisher scoring.
 
-    ``values`` and ``informative`` have shape (n_samples, n_features). Only the informative cells
-    count as detected or missed.
+    ``values`` and ``informative`` have shape (n_samples, n_features), and ``means`` holds each
+    feature's. Only the informative cells count as detected or missed.
     """
-    values, informative = np.ascontiguousarray(values.T), np.ascontiguousarray(informative.T)
     detected, variances = ~np.isnan(values), noise.between_samples
-    filled, n_detected = np.where(detected, values, 0.0), detected.sum(axis=1)
-    means = divide(filled.sum(axis=1), n_detected)
-    precisions = detected * noise.precisions(layout).T
-    weighted_values = precisions * (filled - means[:, None])
+    missed = informative & ~detected
+    precisions = noise.precisions(layout)
+    precisions *= detected
+    weighted_values = np.where(detected, values - means, 0.0)
+    weighted_values *= precisions
     slopes = np.minimum(curve.slope, _MAX_SLOPE_PER_SD / np.sqrt(variances))
     expected_z, scatter = curve.slope * (means - curve.centre), max(curve.scatter, _MIN_SCATTER)
 
@@ -103,13 +104,13 @@ def fit_jointly(
     is_beta = np.arange(matrix.shape[1]) < layout.matrix.shape[1]
     to_logit = np.where(is_beta, slopes[:, None], 1.0)
     penalty = _empty_block_penalty(detected, layout) + _RIDGE * np.diag(is_beta)
-    normal_information = weighted_grams(matrix * is_beta, precisions)
+    normal_information = weighted_grams(matrix * is_beta, precisions.T)
     normal_information += penalty / variances[:, None, None]
-    normal_scores = weighted_values @ (matrix * is_beta)
+    normal_scores = weighted_values.T @ (matrix * is_beta)
 
     # The start is the least-squares fit, and the z that gives the observed share of values.
-    coefficients = np.zeros((len(values), matrix.shape[1]))
-    effects = effect_information = np.zeros((len(values), 0))
+    coefficients = np.zeros((len(means), matrix.shape[1]))
+    effects = effect_information = np.zeros((len(means), 0))
     information, scores = normal_information, normal_scores
     subjects = None if layout.subjects is None else _SubjectSums(layout.subjects, matrix)
     if subjects is not None:
@@ -123,23 +124,22 @@ def fit_jointly(
     if subjects is not None:
         effects = normal_subjects.solve(coefficients)
         effect_information = np.empty_like(effects)
-    coefficients[:, -1] = special.logit((n_detected + 0.5) / (informative.sum(axis=1) + 1))
+    coefficients[:, -1] = np.log((detected.sum(axis=0) + 0.5) / (missed.sum(axis=0) + 0.5))
 
-    final_information, active = np.empty_like(normal_information), np.arange(len(values))
+    final_information, active = np.empty_like(normal_information), np.arange(len(means))
     for _ in range(_MAX_ITERATIONS):
         current, scale, slope = coefficients[active], to_logit[active], slopes[active, None]
-        logits = (current * scale) @ matrix.T + curve.depths
+        logits = matrix @ (current * scale).T
+        logits += curve.depths[:, None]
         if subjects is not None:
-            logits += (slope * effects[active])[:, subjects.codes]
-        logit_scores, logit_information = _detection_terms(
-            logits, detected[active], informative[active], curve
-        )
+            logits += (slope * effects[active]).T[subjects.codes]
+        logit_scores, logit_information = _detection_terms(logits, informative, missed, curve)
         information = normal_information[active]
         scores = (
-            normal_scores[active] - _times(information, current) + logit_scores @ matrix * scale
+            normal_scores[active] - _times(information, current) + logit_scores.T @ matrix * scale
         )
         information += (
-            weighted_grams(matrix, logit_information) * scale[:, :, None] * scale[:, None]
+            weighted_grams(matrix, logit_information.T) * scale[:, :, None] * scale[:, None]
         )
         z_deviations = current[:, -1] - expected_z[active]
         z_precisions = _logistic_precisions(z_deviations, scatter)
@@ -166,9 +166,13 @@ def fit_jointly(
             lengths = np.maximum(lengths, np.abs(effect_steps * slope).max(axis=1))
             effects[active] += effect_steps / np.maximum(lengths / _MAX_STEP, 1)[:, None]
         coefficients[active] += steps / np.maximum(lengths / _MAX_STEP, 1)[:, None]
-        active = active[gains > _TOLERANCE]
-        if not len(active):
+        if not (is_moving := gains > _TOLERANCE).any():
             break
+        active = active[is_moving]
+        informative, missed = (
+            informative.compress(is_moving, axis=1),
+            missed.compress(is_moving, axis=1),
+        )
     return JointFit(
         coefficients, np.linalg.inv(final_information), slopes, effects, 1 / effect_information
     )
@@ -251,25 +255,22 @@ def _censoring_biases(fit: JointFit, noise: NoiseModel) -> np.ndarray:
 
 
 def _detection_terms(
-    logits: np.ndarray, detected: np.ndarray, informative: np.ndarray, curve: DetectionCurve
+    logits: np.ndarray, informative: np.ndarray, missed: np.ndarray, curve: DetectionCurve
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's score (d - π) r and information π q r for its logit. It overwrites ``logits``.
+    """Each cell's score and Fisher information for its logit. It works in place, for speed.
 
-    d says whether the cell was detected, π is the chance of that, q = expit(-η), and r = q / (1 - π)
-    is nearly the share of its gaps that are not random.
+    With q = 1 / (1 + e^η) and r = 1 / (1 + loss e^η), the score is q for a detected value and q - r
+    for a missed one, and the information is q (r - q).
     """
-    too_low = np.exp(np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT, out=logits), out=logits)
-    too_low += 1
-    np.reciprocal(too_low, out=too_low)
-    chances = 1 - too_low
-    chances *= 1 - curve.losses
-    shares = too_low * informative
-    shares /= 1 - chances
-    scores = detected - chances
-    scores *= shares
-    chances *= too_low
-    chances *= shares
-    return scores, chances
+    odds = np.exp(np.clip(logits, -_MAX_LOGIT, _MAX_LOGIT, out=logits), out=logits)
+    r = odds * curve.losses[:, None]
+    r += 1
+    odds += 1
+    q, r = np.divide(informative, odds, out=odds), np.divide(informative, r, out=r)
+    scores = r * missed
+    np.subtract(q, scores, out=scores)
+    r -= q
+    return scores, np.multiply(q, r, out=r)
 
 
 def _logistic_precisions(deviations: np.ndarray, scale: float) -> np.ndarray:
@@ -299,7 +300,7 @@ def _empty_block_penalty(detected: np.ndarray, layout: SampleLayout) -> np.ndarr
         is_block_column = np.isclose(block_rows[blocks.codes], layout.matrix).all(axis=0)
         is_block_column[: layout.basis.shape[1]] = False
         block_rows = np.c_[block_rows * is_block_column, np.zeros(len(blocks))]
-        penalty = penalty + weighted_grams(block_rows, (blocks.sums(detected.T) == 0).T)
+        penalty = penalty + weighted_grams(block_rows, (blocks.sums(detected) == 0).T)
     return penalty
 
 

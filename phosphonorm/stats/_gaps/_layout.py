@@ -15,7 +15,7 @@ from phosphonorm._core.experiment.experiment import Term
 from phosphonorm._core.numerics.summaries import divide
 from phosphonorm.stats._design import LinearDesign
 from phosphonorm.stats._fit import StratifiedFit
-from phosphonorm.stats._linear import RowGroups, feature_means, independent_columns
+from phosphonorm.stats._linear import RowGroups, independent_columns
 from phosphonorm.stats._strata import Level
 
 # A subject's variance is a difference of two estimates, and may come out negative. It is held above
@@ -156,15 +156,15 @@ class NoiseModel(NamedTuple):
 
 
 def _canonical_order(values: np.ndarray) -> np.ndarray:
-    """The samples from the most values to the fewest, and then by their product with the profile.
+    """The samples from the most values to the fewest, then by their product with the features' maxima.
 
     Their sums would not do, since a normalizer may make them equal.
     """
     counts = np.count_nonzero(~np.isnan(values), axis=1)
     products, tied = np.zeros(len(values)), np.flatnonzero(np.bincount(counts)[counts] > 1)
     if len(tied):
-        profile = feature_means(values)
-        products[tied] = [np.nansum(values[sample] * profile) for sample in tied]
+        maxima = np.fmax.reduce(values, axis=0)
+        products[tied] = [np.nansum(values[sample] * maxima) for sample in tied]
     return np.lexsort((products, -counts))
 
 

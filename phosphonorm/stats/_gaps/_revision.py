@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
-from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm._core.runtime.threads import for_each, without_blas_threads
 from phosphonorm.stats._design import LinearDesign
@@ -197,22 +196,22 @@ class _GapBlock:
     ) -> None:
         self.layout, self.shifts, self.curve = detections.layout, detections.shifts, curve
         self.features, self.noise = features, noise.take(features)
-        self.values = detections.values(features)
-        self.detected = ~np.isnan(self.values)
+        values, self.means = detections.values(features), detections.means[:, features]
+        self.detected = ~np.isnan(values)
         self.informative = detections.informative.take(features, axis=1)
         self.counts, trials = detections.counts[:, features], detections.trials[:, features]
         self.gap_shares = (trials - self.counts) / np.maximum(trials, 1)
         # A condition without values may have switched the feature off, and gets a bound instead.
-        counted = self.informative & (self.counts > 0)[self.layout.conditions.codes]
-        self.fit = fit_jointly(self.values, counted, self.noise, self.layout, curve)
+        self.counted = self.informative & (self.counts > 0)[self.layout.conditions.codes]
+        levels = detections.levels[features]
+        self.fit = fit_jointly(values, levels, self.counted, self.noise, self.layout, curve)
 
     def slope(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The estimates and variances of the slope that has these weights on the samples."""
         estimates, variances = uncensored_slope(
             weights, self.fit, self.noise, self.layout, self.curve
         )
-        has_values = (self.counts > 0)[self.layout.conditions.codes]
-        gap_slopes = weights @ (self.informative & has_values & ~self.detected)
+        gap_slopes = weights @ (self.counted & ~self.detected)
         return estimates, variances + (_MISFIT_SD * gap_slopes) ** 2
 
     def bound(
@@ -263,7 +262,7 @@ class _GapBlock:
             variances += (subject_weights**2 * fit.subject_variances[chosen]).sum(axis=1)
         home_variances = self.noise.of_conditions[home] + self.noise.between_subjects
         return Absences(
-            levels=nanmean(self.values[:, chosen][is_home], axis=0),
+            levels=self.means[home, chosen],
             level_variances=home_variances[chosen] / self.counts[home, chosen],
             detected=detected,
             missed=self.informative[:, chosen].T & is_home & ~detected,
