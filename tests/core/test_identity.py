@@ -131,20 +131,20 @@ def test_numbered_names_are_trusted_only_aloud():
     ]
 
 
-def test_draws_do_not_depend_on_the_numbering():
+def test_a_feature_keeps_the_draws_of_its_training_name():
     rng = np.random.default_rng(0)
     values = np.where(rng.random((4, 40)) < 0.2, np.nan, rng.lognormal(15, 1, (4, 40)))
     var = pd.DataFrame(
         {"protein": [f"P{n}" for n in range(40)], "gene": [f"G{n % 20}" for n in range(40)]}
     )
-
-    def imputed(rows):
-        data = anndata.AnnData(
-            values[:, rows], var=var.iloc[rows].set_axis(unique_names(var.gene[rows]))
-        )
-        return pn.PerseusImputer().fit_transform(data[:, data.var["protein"] != "P3"]).X
-
-    assert_array_equal(imputed(np.arange(40)[::-1])[:, ::-1], imputed(np.arange(40)))
+    first, second = (
+        anndata.AnnData(values[:, rows], var=var.iloc[rows].set_axis(unique_names(var.gene[rows])))
+        for rows in (np.arange(40), np.arange(40)[::-1])
+    )
+    by_name = pn.PerseusImputer().fit_transform(first.to_df())
+    imputer = pn.PerseusImputer().fit(first)
+    assert_array_equal(imputer.transform(first).X, by_name)
+    assert_array_equal(imputer.transform(second).X[:, ::-1], by_name)
 
 
 @pytest.mark.filterwarnings("ignore:Variable names are not unique")

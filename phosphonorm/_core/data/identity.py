@@ -46,20 +46,6 @@ def identifying_columns(var: pd.DataFrame) -> pd.DataFrame:
     return columns
 
 
-def identities(var: pd.DataFrame) -> np.ndarray:
-    """The names, but ``RPL3 (P39023)`` for the numbered ones, so that row order plays no part."""
-    table = _Features(var)
-    if not table.is_numbered.any():
-        return table.names
-    rows = np.flatnonzero(pd.Index(table.stems).isin(table.stems[table.is_numbered]))
-    namesakes, labels = _Features(identifying_columns(var.iloc[rows])), table.names.copy()
-    # Of the labels that no other row has, the shortest counts.
-    for candidates in (namesakes.labels(*_DETAILS), namesakes.labels(), namesakes.stems):
-        is_apt = namesakes.is_identified & ~pd.Index(candidates).duplicated(keep=False)
-        labels[rows[is_apt]] = candidates[is_apt]
-    return labels
-
-
 def names_as_known(var: pd.DataFrame, known: pd.DataFrame) -> pd.Index:
     """Give each feature the name that it has in ``known``, a result of `identifying_columns`.
 
@@ -181,8 +167,8 @@ class _Features:
         n_names = pd.Series(self.stems[rows]).groupby(keys[rows]).transform("nunique")
         return bool((n_names > 1).sum() > _MOST_SHARED_IDENTITIES * len(keys))
 
-    def labels(self, *details: str) -> np.ndarray:
-        rows = zip(self.stems, *self.fields, *map(self.text, details), strict=True)
+    def labels(self) -> np.ndarray:
+        rows = zip(self.stems, *self.fields, strict=True)
         described = ((stem, " ".join(filter(None, cells))) for stem, *cells in rows)
         return np.array(
             [f"{stem} ({text})" if text else stem for stem, text in described], dtype=object

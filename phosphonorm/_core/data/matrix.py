@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import listed_columns
-from phosphonorm._core.data.identity import identities, names_as_known
+from phosphonorm._core.data.identity import names_as_known
 from phosphonorm._core.data.scale import to_linear, to_log2
 from phosphonorm._core.numerics.medians import median_above
 from phosphonorm._core.runtime.messages import listing, nearest, warn
@@ -44,11 +44,6 @@ class Matrix:
     @property
     def features(self) -> pd.Index:
         return self.var.index
-
-    @property
-    def identities(self) -> np.ndarray:
-        """A label for each feature that, unlike its name, does not depend on the order of rows."""
-        return identities(self.var)
 
     def named_like(self, known: pd.DataFrame) -> Self:
         """The same data under the names of ``known``, a result of ``identifying_columns``."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from phosphonorm._core.data.identity import identities
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.controls import SparesControls
@@ -85,7 +84,7 @@ class RandomImputer(Imputer):
 
     def _filler(self, data: Matrix) -> Filler:
         # Hashing names, in place of running a generator, makes a draw independent of order.
-        feature_keys = pd.util.hash_array(self._identities(data))
+        feature_keys = pd.util.hash_array(data.features.astype(str).to_numpy(dtype=object))
 
         def fill(row: int, sample: np.ndarray, gaps: np.ndarray) -> np.ndarray:
             if isinstance(data.samples[row], str):
@@ -97,16 +96,6 @@ class RandomImputer(Imputer):
             return self._quantile_function(sample, _uniform(keys))
 
         return fill
-
-    def _identities(self, data: Matrix) -> np.ndarray:
-        """A training feature keeps its label, though its namesake or its annotations be gone."""
-        known = self._known_features
-        if not (self._by_name(data) and known.index.is_unique):
-            return data.identities
-        if self._has_training_features(data):
-            return identities(known)
-        positions = known.index.get_indexer(data.features.astype(object))
-        return np.where(positions >= 0, identities(known)[positions], data.identities)
 
 
 def observed_values(sample: np.ndarray, minimum: int) -> np.ndarray:

@@ -53,7 +53,7 @@ class FeatureKNNImputer(Imputer):
         self._eligible = data.observed().mean(axis=0) >= 0.5
         eligible = np.flatnonzero(self._eligible)
         # Ties go to the first candidate, so order them by name to make column order irrelevant.
-        eligible = eligible[np.argsort(data.identities[eligible], kind="stable")]
+        eligible = eligible[np.argsort(data.features[eligible], kind="stable")]
         self.neighbors_ = np.full((data.n_features, min(self.k, data.n_features)), -1)
         if len(eligible):
             found = nearest_features(data.log2(eligible).T, self.neighbors_.shape[1])
