@@ -352,6 +352,8 @@ def test_sites_are_what_the_definition_gives_value_by_value(seed):
 def test_a_table_without_positions_names_fasta():
     with pytest.raises(ValueError, match="position.*fasta"):
         pn.Summarizer().fit(report(("AsK", 2, 0, 1), ("GsK", 2, 0, 1)))
+    with pytest.raises(ValueError, match="no row shows a phosphate.*'protein' in place of 'site'"):
+        pn.Summarizer().fit(report(("ASK", 2, 10, 1)))
     with pytest.warns(pn.PhosphonormWarning, match="1 of 2 rows are left out.*fasta"):
         pn.Summarizer().fit(report(("AsK", 2, 10, 1), ("GsK", 2, 0, 1), ("GGK", 2, 0, 1)))
 

@@ -24,7 +24,7 @@ from phosphonorm._core.data.precursors import (
     site_links,
 )
 from phosphonorm._core.runtime.messages import InputError, listing, warn
-from phosphonorm._core.runtime.notices import Notice, Setting, table_column
+from phosphonorm._core.runtime.notices import Notice, Phrase, Setting, table_column
 
 _RUNS_AT_ONCE = 16
 # A FASTA file of another release misses a few peptides in a hundred; the wrong file misses most.
@@ -132,20 +132,9 @@ def _site_keys(var: pd.DataFrame) -> tuple[pd.DataFrame, list[np.ndarray]]:
     links = site_links(var)
     links = links[links["protein"] != ""].reset_index(drop=True)
     modifications = text_column(var, "modification")
-    if links.empty:
-        raise InputError(
-            Notice(
-                "Summarizing by site needs each phosphate's protein and its position there, and "
-                "the table gives none. Use {fasta} with the FASTA file of the search, so that they "
-                "are looked up when the report is read. If the report was read as proteins, use "
-                "{precursors}. The table's annotations are: {columns}.",
-                fasta=Setting("fasta"),
-                precursors=Setting("intensity", PRECURSORS),
-                columns=listing(var.columns, 12),
-            ),
-            "fasta",
-        )
     is_expected = np.array(["Phospho" in text for text in modifications]) | is_site_table(var)
+    if links.empty:
+        raise _no_sites(var, has_phosphates=is_expected.any())
     _warn_of_unassigned(
         links,
         is_expected,
@@ -195,6 +184,32 @@ def _warn_of_unassigned(links: pd.DataFrame, is_expected: np.ndarray, lack: Noti
                 lack=lack,
             )
         )
+
+
+def _no_sites(var: pd.DataFrame, *, has_phosphates: bool) -> InputError:
+    if has_phosphates:
+        return InputError(
+            Notice(
+                "Summarizing by site needs each phosphate's protein and its position there, and "
+                "the table gives none. Use {fasta} with the FASTA file of the search, so that they "
+                "are looked up when the report is read.",
+                fasta=Setting("fasta"),
+            ),
+            "fasta",
+        )
+    as_read = f" A report gives proteins, unless it is read with intensity={PRECURSORS!r}."
+    return InputError(
+        Notice(
+            "Summarizing by site needs phosphopeptides with their positions in the protein, from "
+            "the table or from {fasta}, but no row shows a phosphate. The table's annotations are: "
+            "{columns}.{as_read} For a proteome, use {by_protein}.",
+            fasta=Setting("fasta"),
+            columns=listing(var.columns, 12),
+            as_read=Phrase(python="" if "sequence" in var else as_read, command="", page=""),
+            by_protein=Setting("summarize", "protein", python="'protein' in place of 'site'"),
+        ),
+        "summarize",
+    )
 
 
 def _nothing_left(left_out: dict[str, int], cutoff: float) -> InputError:

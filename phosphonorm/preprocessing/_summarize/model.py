@@ -36,7 +36,7 @@ _INTERCEPT_SD = 1.0  # of a precursor's log odds of detection about the common c
 _COEFFICIENT_SD = 3.0  # keeps the common curve finite where few values, or none, are missing
 
 
-class Block(NamedTuple):
+class GroupBlock(NamedTuple):
     """Adjacent groups with ``size`` precursors each."""
 
     groups: slice
@@ -48,14 +48,14 @@ class Block(NamedTuple):
         return by_precursor[self.precursors].reshape(-1, self.size, *by_precursor.shape[1:])
 
 
-def blocks(sizes: np.ndarray, n_runs: int) -> Iterator[Block]:
+def blocks(sizes: np.ndarray, n_runs: int) -> Iterator[GroupBlock]:
     """``sizes`` counts each group's precursors, and is sorted."""
     group = precursor = 0
     for size, n_groups in zip(*np.unique(sizes, return_counts=True), strict=True):
         step = max(1, _BLOCK_VALUES // (size * n_runs))
         for count in np.diff([*range(0, n_groups, step), n_groups]):
             stop = precursor + count * size
-            yield Block(slice(group, group + count), slice(precursor, stop), size)
+            yield GroupBlock(slice(group, group + count), slice(precursor, stop), size)
             group, precursor = group + count, stop
 
 
@@ -76,7 +76,7 @@ class Model:
         """The first knot, and the number of knots per doubling."""
         return self.knots[0], 1 / (self.knots[1] - self.knots[0])
 
-    def inverse_sds(self, block: Block, levels: np.ndarray) -> np.ndarray:
+    def inverse_sds(self, block: GroupBlock, levels: np.ndarray) -> np.ndarray:
         out = np.empty((len(levels), block.size, levels.shape[1]))
         curve = np.ones(len(self.sds)) if np.isnan(self.sds[0]) else 1 / self.sds
         offsets, factors = block.of(self.offsets), block.of(self.factors)
@@ -119,7 +119,9 @@ def fit_model(log2: np.ndarray, sizes: np.ndarray) -> Model:
     return model
 
 
-def robust_levels(model: Model, block: Block, log2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def robust_levels(
+    model: Model, block: GroupBlock, log2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A block's log2 levels and their standard errors, each (n_groups, n_runs), run by run.
 
     With w = 1 / SD² and n values, SE² = (4 + sum w r²) / (4 + n - 1) / sum w.
@@ -141,7 +143,9 @@ def robust_levels(model: Model, block: Block, log2: np.ndarray) -> tuple[np.ndar
     return levels, np.sqrt(variances)
 
 
-def summed_levels(model: Model, block: Block, log2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def summed_levels(
+    model: Model, block: GroupBlock, log2: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The same for plain sums. By the delta method, SE² = sum (SD x share of the sum)²."""
     linear = np.exp2(np.fmax(log2, -np.inf))
     sums = linear.sum(axis=1)
@@ -161,7 +165,7 @@ def _median_polish(log2: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(nanmedian(measured, axis=1))
 
 
-def _fit_huber(model: Model, block: Block, log2: np.ndarray, levels: np.ndarray) -> None:
+def _fit_huber(model: Model, block: GroupBlock, log2: np.ndarray, levels: np.ndarray) -> None:
     inverse_sd, offsets = model.inverse_sds(block, levels), block.of(model.offsets)
     weights, buffer = np.empty(log2.shape[1:]), np.empty((3, log2.shape[2]))
     for _ in range(_HUBER_STEPS):
@@ -169,7 +173,7 @@ def _fit_huber(model: Model, block: Block, log2: np.ndarray, levels: np.ndarray)
 
 
 def _fit_variances(
-    model: Model, log2: np.ndarray, fits: list[tuple[Block, np.ndarray]], *, with_factors: bool
+    model: Model, log2: np.ndarray, fits: list[tuple[GroupBlock, np.ndarray]], *, with_factors: bool
 ) -> None:
     """From residuals r of leverage h: SD = sqrt(pi / 2) x the local mean of |r| / sqrt(1 - h).
 
@@ -192,7 +196,9 @@ def _fit_variances(
         model.sds = np.maximum(np.sqrt(np.pi / 2) * means, _LEAST_SD)
 
 
-def _fit_detection(model: Model, log2: np.ndarray, fits: list[tuple[Block, np.ndarray]]) -> None:
+def _fit_detection(
+    model: Model, log2: np.ndarray, fits: list[tuple[GroupBlock, np.ndarray]]
+) -> None:
     """Newton's method for log odds = a + b x + u, with normal priors on all three.
 
     x is the expected intensity about its mean, and u belongs to a precursor. The Hessian is
