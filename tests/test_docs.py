@@ -47,6 +47,19 @@ def named_files(tmp_path, monkeypatch):
     var[["gene", "sites"]].assign(kinase="AKT1").rename(columns={"sites": "site"})[:20].to_csv(
         "kinase_substrates.tsv", sep="\t", index=False
     )
+    rows = enriched.to_df().rename_axis("Run").melt(ignore_index=False).dropna().reset_index()
+    rows = rows.join(var, on="variable")
+    precursors = {
+        "Run": rows["Run"],
+        "Protein.Group": rows["protein"],
+        "Genes": rows["gene"],
+        "Modified.Sequence": rows["sequence"].str[:4] + "(UniMod:21)" + rows["sequence"].str[4:],
+        "Precursor.Charge": 2,
+        "Precursor.Id": rows["variable"],
+        "Precursor.Normalised": rows["value"],
+        "Protein.Sites": "[" + rows["protein"] + ":" + rows["sites"] + "]",
+    }
+    pd.DataFrame(precursors).to_csv("report.tsv", sep="\t", index=False)
     panel = pn.datasets.simulate_rppa(n_antibodies=40)
     panel.obs["total_protein"].to_csv("totals.csv", index_label="Sample")
     groups = panel.obs[["condition"]].rename(columns={"condition": "Sample_Type"})
