@@ -1,6 +1,6 @@
 """Reproduce the normalizers' accuracy figures in docs/calibrated.md and docs/benchmarks.md.
 
-Usage: python benchmarks/normalizers.py [spikes] [symmetric] [pairwise] [kauko]
+Usage: python benchmarks/normalizers.py [spikes] [symmetric]
 """
 
 from typing import Any
