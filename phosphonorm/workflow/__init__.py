@@ -8,6 +8,7 @@ from phosphonorm.workflow._inspect import inspect_table
 from phosphonorm.workflow._normalize import needs_reference, normalize_table
 from phosphonorm.workflow._plan import check_annotations, plan_tests
 from phosphonorm.workflow._prepare import prepare
+from phosphonorm.workflow._reference import USES_BACKGROUND
 from phosphonorm.workflow._rows import noun_for
 from phosphonorm.workflow._settings import Settings
 from phosphonorm.workflow._shift_lines import shift_lines
@@ -16,6 +17,7 @@ __all__ = ["Analysis", "TableAnalysis", "analyze"]
 
 # For the other packages, and no part of the public interface.
 _SHARED = (
+    USES_BACKGROUND,
     Settings,
     check_annotations,
     compare_table,

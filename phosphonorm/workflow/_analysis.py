@@ -63,7 +63,7 @@ class TableAnalysis:
         For each ``contrast``: ``log2_move``, which normalization added to the typical fold change;
         ``log2_as_read``, that of the brighter half of the features before it; ``loading_se``, the
         error that uneven loading gives both; and ``is_large``, whether it raised the warning. None
-        for sites corrected for protein.
+        for sites corrected for protein, and where no contrast compares conditions.
     summarizer : Summarizer or None
         With ``summarize``: the fitted step that made ``original`` from the precursors. Put it before
         ``pipeline`` to process new runs.
@@ -94,7 +94,7 @@ class TableAnalysis:
 
     @property
     def contrasts(self) -> dict[str, dict[str, float]]:
-        """Each contrast's weights on the conditions."""
+        """Each contrast's weights on the conditions. A slope has none."""
         names = self._tested.experiment.conditions.names
         return {one.name: one.by_condition(names) for one in self._tested.contrasts}
 

@@ -38,7 +38,7 @@ def analyze(
     design: DesignLike | None = None,
     *,
     preset: str = DEFAULT_PRESET,
-    groupby: str | Sequence[str] = "condition",
+    groupby: str | Sequence[str] | None = "condition",
     along: str | None = None,
     output: FilePath | None = None,
     proteins: TableLike | None = None,
@@ -96,8 +96,9 @@ def analyze(
     preset : {"phospho-analyst", "calibrated"}, default="phospho-analyst"
         "calibrated" gives the list with the fewest false hits. "phospho-analyst" gives that
         program's numbers.
-    groupby : str or sequence of str, default="condition"
-        The column of conditions, in the design or among the table's own, or several factors.
+    groupby : str, sequence of str or None, default="condition"
+        The column of conditions, in the design or among the table's own, or several factors. None
+        for an experiment without conditions, as for a slope over a cohort.
     along : str, optional
         A column of times or doses. Adds ``series_test``, and compares each point with the first.
     output : path, optional

@@ -5,7 +5,6 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.declarations.catalog import method_of
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.modes import mode_of
@@ -20,6 +19,7 @@ from phosphonorm.evaluation import (
     unmodelled_warning,
 )
 from phosphonorm.workflow._analysis import Tested
+from phosphonorm.workflow._steps import centring_method
 
 _FEWEST_TO_NORMALIZE = 5
 _FEWEST_FOR_CENTRE = 100
@@ -27,8 +27,13 @@ _TOLERATED_OFFSET = 0.1
 _STANDARD_ERRORS = 4
 
 
-def check_imputed_hits(results: pd.DataFrame) -> None:
+def check_imputed_hits(results: pd.DataFrame, contrasts: list[Contrast]) -> None:
     """An imputer that fills in typical values can turn an absence into a rise. Needs the evidence."""
+    results = results[
+        results["contrast"].isin(
+            [contrast.name for contrast in contrasts if contrast.is_difference]
+        )
+    ]
     higher = np.where(results["log2fc"] > 0, results["n_treated"], results["n_control"])
     if len(doubtful := results[results["significant"] & (higher == 0)]):
         warn(
@@ -46,7 +51,7 @@ def check_imputed_hits(results: pd.DataFrame) -> None:
 
 
 def check_size(noun: str, pipeline: Pipeline, data: Matrix) -> None:
-    if data.n_features < _FEWEST_TO_NORMALIZE and _centring_method(pipeline) is not None:
+    if data.n_features < _FEWEST_TO_NORMALIZE and centring_method(pipeline) is not None:
         warn(
             Notice(
                 "Only {count} {noun} were there to normalize by, so their own changes were "
@@ -85,10 +90,12 @@ def check_moves(
     contrasts: list[Contrast],
     *,
     is_panel: bool,
-) -> pd.DataFrame:
+) -> pd.DataFrame | None:
     """Measure what normalization moved. Unless an outside standard sets it, much is a warning."""
+    if not (contrasts := [contrast for contrast in contrasts if contrast.is_difference]):
+        return None
     moves = normalization_moves(before, after, experiment, contrasts)
-    if _centring_method(pipeline) is None:
+    if centring_method(pipeline) is None:
         moves["is_large"] = False
     if moves["is_large"].any():
         warn(_assumption_warning(noun, contrasts, moves[moves["is_large"]], is_panel))
@@ -143,12 +150,13 @@ def check_bulk(
     noun: str, results: pd.DataFrame, pipeline: Pipeline, contrasts: list[Contrast], preset: str
 ) -> None:
     """Unchanged features should lie at zero."""
-    if _centring_method(pipeline) in (None, "mode"):
+    if centring_method(pipeline) in (None, "mode"):
         return
+    titles = {contrast.name: contrast.title for contrast in contrasts if contrast.slope is None}
     offsets = {
         contrast: offset
         for contrast, changes in results.groupby("contrast", sort=False)["log2fc"]
-        if (offset := _offset(changes.dropna().to_numpy()))
+        if contrast in titles and (offset := _offset(changes.dropna().to_numpy()))
     }
     if not offsets:
         return
@@ -161,20 +169,13 @@ def check_bulk(
             "To centre the bulk, use {way_out}.",
             noun=noun,
             offset=offsets[worst],
-            title=next(contrast.title for contrast in contrasts if contrast.name == worst),
+            title=titles[worst],
             others=others,
             way_out=Setting("normalization", "mode")
             if preset == "calibrated"
             else Setting("preset", "calibrated"),
         )
     )
-
-
-def _centring_method(pipeline: Pipeline) -> str | None:
-    """The name of the normalizer, if it is one of ours and rests on most features being unchanged."""
-    steps = pipeline.named_steps
-    method = method_of(steps["normalize"]) if "normalize" in steps else None
-    return None if method is None or method.keeps_shift or "pairwise" in steps else method.name
 
 
 def _offset(changes: np.ndarray) -> float:

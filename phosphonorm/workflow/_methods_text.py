@@ -9,7 +9,7 @@ from typing import Any
 from phosphonorm._core.data.precursors import run_cutoff
 from phosphonorm._core.declarations.catalog import BATCH_CORRECTIONS, method_of
 from phosphonorm._core.declarations.options import ANALYSIS
-from phosphonorm._core.experiment.contrasts import formula
+from phosphonorm._core.experiment.contrasts import Contrast, formula
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._version import __version__
@@ -127,7 +127,24 @@ def _testing(job: Job, tested: Tested) -> list[str]:
         ", ".join([f"{_compared(job, tested)} by moderated t-tests (Smyth 2004)", *details])
         + f", and corrected within each contrast by {correction}."
     ]
-    if account.nested:
+    if settings.margin or settings.min_log2fc:
+        spans = {one.slope.covariate: one.slope.span for one in tested.contrasts if one.slope}
+        sentences += [
+            f"For the slope of {name}, sizes in log2 refer to the change over two standard "
+            f"deviations of it, which is {span:.3g} units."
+            for name, span in spans.items()
+        ]
+    if account.constant_conditions:
+        sentences.append(
+            f"The values of {_joined(list(account.constant_conditions))} were constant, so they were "
+            "taken as known and not as replicates."
+        )
+    if account.nested and account.against_zero:
+        sentences.append(
+            "For the tests against zero, the variances within and between subjects or batches were "
+            "estimated apart."
+        )
+    elif account.nested:
         sentences.append(
             "Subjects were nested in groups, so the variances within and between them were "
             "estimated apart, and each contrast was tested against its own."
@@ -183,13 +200,8 @@ def _testing(job: Job, tested: Tested) -> list[str]:
 
 def _compared(job: Job, tested: Tested) -> str:
     conditions, control = tested.experiment.conditions, job.settings.control
-    if job.settings.contrasts:
-        named = [
-            one.name
-            if one.is_pair
-            else f"{one.name} ({formula(one.by_condition(conditions.names))})"
-            for one in tested.contrasts
-        ]
+    if job.settings.contrasts or len(conditions.names) == 1:
+        named = [_described(contrast, conditions.names) for contrast in tested.contrasts]
         return f"The contrasts {_joined(named)} were tested"
     if len(conditions.factors) > 1:
         return (
@@ -199,6 +211,15 @@ def _compared(job: Job, tested: Tested) -> str:
     if control is None and conditions.along is None:
         return "All pairs of conditions were compared"
     return f"Each condition was compared with {conditions.names[tested.contrasts[0].control]}"
+
+
+def _described(contrast: Contrast, conditions: list[str]) -> str:
+    if contrast.slope is not None:
+        return f"{contrast.name} (the {contrast.title[0].lower()}{contrast.title[1:]})"
+    weights = formula(contrast.by_condition(conditions))
+    if contrast.is_against_zero:
+        return f"{contrast.name} (the log2 ratios of {weights} against zero)"
+    return contrast.name if contrast.is_pair else f"{contrast.name} ({weights})"
 
 
 def _terms(experiment: Experiment) -> list[str]:

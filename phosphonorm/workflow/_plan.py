@@ -14,7 +14,7 @@ from phosphonorm._core.declarations.catalog import normalizers_in
 from phosphonorm._core.estimators.reference.pairing import check_pairing
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.experiment.factorial import contrasts_of
+from phosphonorm._core.experiment.factorial import contrasts_for
 from phosphonorm._core.experiment.slips import warn_of_slips
 from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
@@ -28,7 +28,7 @@ from phosphonorm.workflow._prepare import Prepared, Study
 from phosphonorm.workflow._reference import USES_BACKGROUND, NonEnriched
 from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import Settings
-from phosphonorm.workflow._steps import build_pipeline
+from phosphonorm.workflow._steps import build_pipeline, centre_on_zero
 
 MANY_CONTRASTS = 45  # all pairs of ten conditions
 
@@ -92,6 +92,10 @@ def _job(noun: str, table: Prepared, settings: Settings, non_enriched: NonEnrich
             has_reference=non_enriched is not None,
             merges_runs=design.replicates == "samples",
         )
+    if any(contrast.is_against_zero for contrast in contrasts) and centre_on_zero(pipeline):
+        adaptations.append(
+            f"The {noun} are tested against zero, so the bulk of each run's ratios was put there."
+        )
     if non_enriched is not None:
         with blaming("reference"):
             non_enriched = non_enriched.for_step(pipeline["pairwise"], settings.normalization)
@@ -115,7 +119,9 @@ def _job(noun: str, table: Prepared, settings: Settings, non_enriched: NonEnrich
 def plan_tests(experiment: Experiment, settings: Settings) -> tuple[list[Contrast], DesignSummary]:
     """The contrasts, and what their tests will count. It raises what the tests would raise."""
     warn_of_slips(experiment)
-    contrasts = contrasts_of(experiment.conditions, settings.control, settings.contrasts or None)
+    contrasts = contrasts_for(
+        experiment, settings.control, settings.contrasts or None, ratios=settings.ratios
+    )
     try:
         design = summarize_design(experiment, contrasts)
     except InputError as error:

@@ -21,6 +21,7 @@ from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Phrase, Setting
 from phosphonorm.io import Design, DesignLike
 from phosphonorm.preprocessing import Summarizer
+from phosphonorm.stats import holds_ratios
 from phosphonorm.workflow._inputs import Inputs, TableLike, load_inputs
 from phosphonorm.workflow._messages import blaming
 from phosphonorm.workflow._reference import NonEnriched
@@ -138,6 +139,9 @@ def _summarized(study: Study, settings: Settings) -> Study:
 def _resolve(
     adata: AnnData, given: Settings, design: DesignLike | None, purpose: Purpose
 ) -> Prepared:
+    lacks_conditions = given.groupby == "condition" and "condition" not in adata.obs
+    if lacks_conditions and given.covariates and given.contrasts and not given.along:
+        given = given.but(groupby=None)  # the contrasts can only be slopes
     _check_conditions(adata.obs, given, purpose)
     if purpose == "tests" and not (adata.obs_names.is_unique and adata.var_names.is_unique):
         raise ValueError(
@@ -166,7 +170,9 @@ def _resolve(
     key = experiment.options["replicate_key"]
     if experiment.reasons.get("replicate_key") != "inferred":
         key = key or experiment.unmerged
-    settings = given.but(**{**experiment.options, "replicate_key": key})
+    settings = given.but(
+        **{**experiment.options, "replicate_key": key}, ratios=holds_ratios(adata, data)
+    )
     return Prepared(adata, replace(data, obs=adata.obs), experiment, settings, choices, left_out)
 
 
@@ -202,7 +208,8 @@ def _check_conditions(obs: pd.DataFrame, settings: Settings, purpose: Purpose) -
     raise InputError(
         Notice(
             "The samples have no conditions. Set {design} to a table with label, condition and "
-            "replicate{template}.{others}",
+            "replicate{template}.{others} For slopes or ratios alone, use {none}.",
+            none=Setting("groupby", "none", python="groupby=None"),
             design=Setting("design"),
             template=Phrase(_TEMPLATE, _TEMPLATE, page=""),
             others=others if obs.shape[1] else "",

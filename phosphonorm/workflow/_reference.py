@@ -75,7 +75,11 @@ def checked_shifts(
     results: pd.DataFrame | None = None,
 ) -> pd.DataFrame | None:
     """The global shift of each contrast of conditions, with a warning if its control is not 0."""
-    weights = {contrast.name: contrast.by_condition(conditions) for contrast in contrasts}
+    weights = {
+        contrast.name: contrast.by_condition(conditions)
+        for contrast in contrasts
+        if contrast.is_difference
+    }
     if not weights:
         return None
     shifts = normalizer.global_shifts("condition", contrasts=weights, results=results)

@@ -10,7 +10,6 @@ from phosphonorm import stats
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.contrasts import all_pairs
 from phosphonorm._core.experiment.experiment import (
     RESOLVED_CONDITION,
     Experiment,
@@ -71,7 +70,7 @@ def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
             pipeline["pairwise"], names, job.contrasts, table.results
         )
     if "impute" in pipeline.named_steps:
-        check_imputed_hits(table._with_evidence(table.results))
+        check_imputed_hits(table._with_evidence(table.results), job.contrasts)
     table.summarizer = job.summarizer
     if (summarizer := job.summarizer) is not None:
         table.notes.append(summary_note(summarizer, job.noun))
@@ -85,7 +84,9 @@ def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
         job.contrasts,
         is_panel=is_panel(job.adata),
     )
-    if not moves["is_large"].any():  # centring the bulk would then be the wrong advice
+    if (
+        moves is None or not moves["is_large"].any()
+    ):  # centring the bulk would then be the wrong advice
         check_bulk(job.noun, table.results, pipeline, job.contrasts, job.settings.preset)
     check_model(data, table._tested, is_proteome=is_proteome)
     return table
@@ -130,11 +131,9 @@ def _test(
     )
     test = stats.ThresholdTest(settings.margin, settings.fdr, settings.alpha, settings.min_log2fc)
     model = stats.Model.build(data, experiment, assumed)
-    has_anova = len(experiment.conditions.names) > 2 and not model.design.is_curve
-    pairs = all_pairs(model.design.conditions) if has_anova and not model.has_one_error else []
-    results, accounts = stats.contrast_table(model, contrasts, test, soon=pairs)
+    results, accounts = stats.contrast_table(model, contrasts, test, stats.anova_contrasts(model))
     anova = series = beyond_shift = None
-    if has_anova:
+    if stats.has_anova(model):
         anova = stats.anova_table(model, settings.alpha)
     if experiment.conditions.along is not None:
         series, account = stats.series_table(model, settings.alpha)

@@ -14,6 +14,8 @@ class Settings(SimpleNamespace):
     """One attribute for each option declared in ``_core.declarations.options.ANALYSIS``.
 
     As given, some are left to the preset and the data. ``_choices`` settles those for one table.
+    ``prepare`` adds ``corrections``, the batch steps in the name of the normalization, and
+    ``ratios``, whether the table's values can be tested against zero.
     """
 
     @classmethod
@@ -28,6 +30,8 @@ class Settings(SimpleNamespace):
                 value = dict(value or {})
             values[name] = value
         columns = list(dict.fromkeys(values["groupby"])) or ["condition"]
+        if columns == ["none"] or arguments.get("groupby", "") is None:
+            return cls(**values | {"groupby": None})
         return cls(**values | {"groupby": columns if len(columns) > 1 else columns[0]})
 
     def but(self, **changes: Any) -> Self:

@@ -12,6 +12,7 @@ from phosphonorm._core.declarations.catalog import (
     IMPUTERS,
     NORMALIZERS,
     method_name,
+    method_of,
     normalizers_in,
 )
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
@@ -25,7 +26,7 @@ from phosphonorm._core.runtime.notices import (
     parameter,
 )
 from phosphonorm.batch import Corrector
-from phosphonorm.normalize import PairwiseNormalizer, TotalProteinNormalizer
+from phosphonorm.normalize import ModeCenterer, PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
 from phosphonorm.workflow._settings import Settings
 
@@ -119,6 +120,27 @@ def build_pipeline(
     check_total_protein(data.obs, normalizing)
     middle = imputing + normalizing if settings.impute_first else normalizing + imputing
     return Pipeline(steps + middle + last)
+
+
+def centring_method(pipeline: Pipeline) -> str | None:
+    """The name of the normalizer, if it is one of ours and rests on most features being unchanged."""
+    steps = pipeline.named_steps
+    method = method_of(steps["normalize"]) if "normalize" in steps else None
+    return None if method is None or method.keeps_shift or "pairwise" in steps else method.name
+
+
+def centre_on_zero(pipeline: Pipeline) -> bool:
+    """Let a centring normalizer end at a ratio of 1, and return whether there is one.
+
+    It only makes the runs agree, so a mixing error that they share would make every site a hit.
+    """
+    if centring_method(pipeline) is None:
+        return False
+    if "target" in pipeline["normalize"].get_params():
+        pipeline["normalize"].set_params(target=pipeline["normalize"].target or 1)
+    else:
+        pipeline.steps.append(("centre", ModeCenterer(target=1)))
+    return True
 
 
 def check_total_protein(obs: pd.DataFrame, steps: list[Step]) -> None:

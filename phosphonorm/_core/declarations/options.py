@@ -127,7 +127,8 @@ ANALYSIS = _by_name(
     Option("design", "file", None, "Design", "Gives each sample's condition."),
     Option("groupby", "column", "condition", "Conditions",
            "The column of conditions, in the design or among the table's own. Several columns are "
-           "factors, such as genotype and treatment.", many=True),
+           "factors, such as genotype and treatment. With 'none' there are no conditions, as for a "
+           "slope over a cohort.", many=True),
     Option("along", "column", None, "Time or dose",
            "A design column of numbers. Tests whether each feature changes along it."),
     Option("output", "folder", None, "Output", "The folder for the reports and tables."),
@@ -178,7 +179,8 @@ ANALYSIS = _by_name(
            "Compare only with this condition, in place of all pairs."),
     Option("contrasts", "condition", None, "Contrasts",
            "Compare B with A, in place of all pairs. Each is a condition or a sum of them, such as "
-           "'ko_drug-ko_ctrl' or '(a+b)/2'. Or B is a name, and A the whole contrast.",
+           "'ko_drug-ko_ctrl' or '(a+b)/2'. Or B is a name, and A the whole contrast. With "
+           "0 as A, B is a numeric covariate, whose slope is tested, or a condition of ratios.",
            many=True, parts=("B", "A"), flag="--contrast"),
     Option("paired_by", "column", None, "Pair by",
            "The design column of subjects, pairs or blocks, such as a patient."),

@@ -80,7 +80,7 @@ class Experiment:
     def stated(
         cls,
         obs: pd.DataFrame,
-        groupby: GroupBy | None = "condition",
+        groupby: GroupBy = "condition",
         *,
         along: str | None = None,
         paired_by: str | None = None,
@@ -96,7 +96,7 @@ class Experiment:
             "groupby": groupby, "along": along, "paired_by": paired_by, "covariates": names,
             "replicate_key": replicate_key, "batch_key": batch_key, "bridge_key": bridge_key,
         }  # fmt: skip
-        roles = stated_roles(obs, bridge_key, as_columns(groupby or []))
+        roles = stated_roles(obs, bridge_key, as_columns(groupby))
         is_sample = roles == Role.SAMPLE
         if not is_sample.any():
             raise InputError(
@@ -186,7 +186,7 @@ class Experiment:
     @property
     def condition_column(self) -> str | None:
         """The user's column that holds the conditions; None if it takes several, or there is none."""
-        column = as_columns(self.options["groupby"])[0]
+        column = next(iter(as_columns(self.options["groupby"])), None)
         return None if self.conditions.factors or column not in self.obs else column
 
     def condition_or_role(self) -> np.ndarray:

@@ -125,7 +125,8 @@ def inferred_roles(data: Matrix, factors: list[np.ndarray], wanted: Collection[s
     roles[(names == Role.EMPTY) & is_faint] = Role.EMPTY
     roles[(strength < _VERY_WEAK) & (likeness < _UNRELATED)] = Role.EMPTY
     roles[(names == Role.CARRIER) & (strength > _STRONG)] = Role.CARRIER
-    roles[np.isin(factors, list(wanted)).any(axis=0)] = Role.SAMPLE
+    for levels in factors:
+        roles[np.isin(levels, list(wanted))] = Role.SAMPLE
     return roles
 
 
