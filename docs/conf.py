@@ -25,7 +25,11 @@ numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 # A summary, known sections in order, every parameter and no other, Returns, and See Also.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "PR01", "PR02", "RT01", "SA01"}
-numpydoc_validation_exclude = {r"PhosphonormWarning$"}
+numpydoc_validation_exclude = {
+    r"\.[A-Z]\w+\.(?!global_shifts|stages)",  # what an estimator inherits
+    r"\.(\w*Analysis|Comparison|PhosphonormWarning)$",  # users receive these, and never build them
+}
+nitpick_ignore_regex = [("py:obj", r".*\.[A-Z]\w+\.\w+")]  # attributes stand on their class's page
 
 
 def _add_contents(app: Sphinx, page: str, source: list[str]) -> None:
@@ -47,7 +51,9 @@ def _resolve_short_name(app: Sphinx, env: Any, node: Any, text: Any) -> Any:
     for ending in (".".join(parts[-2:]), parts[-1]):
         matches = [name for name in domain.objects if name.endswith(f".{ending}")]
         if len({domain.objects[name].docname for name in matches}) == 1:
-            return domain.resolve_xref(env, node["refdoc"], app.builder, "obj", matches[0], node, text)
+            return domain.resolve_xref(
+                env, node["refdoc"], app.builder, "obj", matches[0], node, text
+            )
     return None
 
 

@@ -61,6 +61,10 @@ class ValidValueFilter(_FeatureFilter):
     support_ : ndarray of bool
         The training features that pass. ``transform`` keeps these and no others.
 
+    See Also
+    --------
+    QualityFilter : Drops the features that the search engine marks as unreliable.
+
     Examples
     --------
     >>> X = [[100, np.nan], [200, 300], [np.nan, 400], [np.nan, np.nan]]

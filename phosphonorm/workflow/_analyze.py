@@ -170,6 +170,11 @@ def analyze(
     -------
     Analysis
 
+    See Also
+    --------
+    phosphonorm.stats.differential_abundance : The tests alone.
+    phosphonorm.evaluation.compare_normalizers : Which normalization suits the data.
+
     Examples
     --------
     >>> import phosphonorm as pn

@@ -7,6 +7,9 @@ from typing import Any
 import pandas as pd
 
 from phosphonorm import enrichment
+from phosphonorm._core.runtime.notices import (
+    Notice,
+)
 from phosphonorm.enrichment import NoMatchError, are_signatures
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._inputs import Inputs
@@ -66,16 +69,26 @@ def _each_contrast(
         try:
             parts[contrast] = test(rows)
         except NoMatchError as error:
-            table.notes.append(f"{source}, {contrast}: {error}")
+            _note(
+                table,
+                Notice(
+                    "{source}, {contrast}: {error}", source=source, contrast=contrast, error=error
+                ),
+            )
     if not parts:
         return None
     matches = [part.attrs for part in parts.values()]
     best = max(matches, key=_matched)
     limit = "up to " if len(set(map(_matched, matches))) > 1 else ""
-    table.notes.append(f"{source}: {limit}{_match_note(best)}")
+    _note(table, f"{source}: {limit}{_match_note(best)}")
     joined = pd.concat(parts, names=["contrast"]).reset_index("contrast").reset_index(drop=True)
     joined.attrs = best
     return joined
+
+
+def _note(table: TableAnalysis, note: str) -> None:
+    """The report shows notes of this kind beside the gene sets and kinases."""
+    table.notes.append(Notice("{note}", kind="enrichment", note=note))
 
 
 def _matched(counts: Mapping[Any, Any]) -> tuple[int, int]:
