@@ -60,7 +60,7 @@ def blocks(sizes: np.ndarray, n_runs: int) -> Iterator[GroupBlock]:
 
 
 @dataclass
-class Model:
+class PrecursorModel:
     """What is learned. The offsets make a level the sum of all its group's precursors."""
 
     offsets: np.ndarray
@@ -84,11 +84,11 @@ class Model:
         return out
 
 
-def fit_model(log2: np.ndarray, sizes: np.ndarray) -> Model:
+def fit_model(log2: np.ndarray, sizes: np.ndarray) -> PrecursorModel:
     """Every precursor needs a value in at least one run."""
     n_precursors, n_runs = log2.shape
     peaks = np.fmax.reduce(log2, axis=1)
-    model = Model(
+    model = PrecursorModel(
         offsets=np.zeros(n_precursors),
         factors=np.ones(n_precursors),
         knots=np.linspace(peaks.min() - 1, peaks.max(), _N_KNOTS),
@@ -120,7 +120,7 @@ def fit_model(log2: np.ndarray, sizes: np.ndarray) -> Model:
 
 
 def robust_levels(
-    model: Model, block: GroupBlock, log2: np.ndarray
+    model: PrecursorModel, block: GroupBlock, log2: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A block's log2 levels and their standard errors, each (n_groups, n_runs), run by run.
 
@@ -144,7 +144,7 @@ def robust_levels(
 
 
 def summed_levels(
-    model: Model, block: GroupBlock, log2: np.ndarray
+    model: PrecursorModel, block: GroupBlock, log2: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for plain sums. By the delta method, SE² = sum (SD x share of the sum)²."""
     linear = np.exp2(np.fmax(log2, -np.inf))
@@ -165,7 +165,9 @@ def _median_polish(log2: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(nanmedian(measured, axis=1))
 
 
-def _fit_huber(model: Model, block: GroupBlock, log2: np.ndarray, levels: np.ndarray) -> None:
+def _fit_huber(
+    model: PrecursorModel, block: GroupBlock, log2: np.ndarray, levels: np.ndarray
+) -> None:
     inverse_sd, offsets = model.inverse_sds(block, levels), block.of(model.offsets)
     weights, buffer = np.empty(log2.shape[1:]), np.empty((3, log2.shape[2]))
     for _ in range(_HUBER_STEPS):
@@ -173,7 +175,11 @@ def _fit_huber(model: Model, block: GroupBlock, log2: np.ndarray, levels: np.nda
 
 
 def _fit_variances(
-    model: Model, log2: np.ndarray, fits: list[tuple[GroupBlock, np.ndarray]], *, with_factors: bool
+    model: PrecursorModel,
+    log2: np.ndarray,
+    fits: list[tuple[GroupBlock, np.ndarray]],
+    *,
+    with_factors: bool,
 ) -> None:
     """From residuals r of leverage h: SD = sqrt(pi / 2) x the local mean of |r| / sqrt(1 - h).
 
@@ -197,7 +203,7 @@ def _fit_variances(
 
 
 def _fit_detection(
-    model: Model, log2: np.ndarray, fits: list[tuple[GroupBlock, np.ndarray]]
+    model: PrecursorModel, log2: np.ndarray, fits: list[tuple[GroupBlock, np.ndarray]]
 ) -> None:
     """Newton's method for log odds = a + b x + u, with normal priors on all three.
 
