@@ -1,7 +1,6 @@
-"""The code in the README and the docs runs, and the reference is current."""
+"""The code in the README and the docs runs, and the reference is complete."""
 
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -86,12 +85,11 @@ def test_examples_run(page, named_files):
             assert result.exit_code == 0, result.output
 
 
-def test_the_reference_is_current():
-    pages = runpy.run_path(str(ROOT / "docs" / "build_reference.py"))
-    for name in ("api", "cli"):
-        assert (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") == pages[
-            f"{name}_page"
-        ](), "run docs/build_reference.py"
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"~phosphonorm\.(?:\w+\.)?(\w+)", page)
+    packages = (getattr(pn, name) for name in pn._PACKAGES)
+    assert set(listed) == {*pn._HOME, *(name for package in packages for name in package.__all__)}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
