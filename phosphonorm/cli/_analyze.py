@@ -1,13 +1,16 @@
 """The commands that write a report: analyze and demo."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm.cli._options import FILE, flags, interface, reading_flags, take_read_options
+
+if TYPE_CHECKING:
+    from phosphonorm.workflow import TableAnalysis
 
 _FOLDER = click.Path(file_okay=False)
 
@@ -39,11 +42,29 @@ def analyze(paired: bool, **options: Any) -> None:
         hits = table.results.groupby("contrast", sort=False)["significant"].sum()
         if 1 < len(hits) <= MOST_TO_UNITE:
             lines += [f"Hits in {contrast}: {count:,}." for contrast, count in hits.items()]
-        lines += workflow.shift_lines(table)
+        lines += _shift_lines(table, MOST_TO_UNITE)
         click.echo("\n  ".join([*lines, *map(spell, table.notes)]))
     if analysis._preset_advice:
         click.echo(spell(analysis._preset_advice))
     click.echo(f"Open {Path(options['output'], 'report.html')}")
+
+
+def _shift_lines(table: "TableAnalysis", most: int) -> list[str]:
+    """What normalization did to each contrast; of many, to those that it moved most."""
+    if (moves := table.normalization_moves) is None:
+        return []
+    titles = {contrast.name: contrast.title for contrast in table._tested.contrasts}
+    sizes = moves.set_index("contrast")["log2_move"].dropna()
+    shown = sizes[sizes.index.isin(sizes.abs().nlargest(most).index)]
+    lines = [
+        f"Normalization moved {titles[name]} by {size:+z.2f} log2." for name, size in shown.items()
+    ]
+    if len(sizes) > len(shown):
+        lines.append(f"It moved the other {len(sizes) - len(shown)} contrast(s) less.")
+    if table.global_shifts is not None:
+        verdicts = table.global_shifts.set_index("contrast")["verdict"]
+        lines += [f"{titles[name]}: {verdicts[name]}" for name in shown.index if name in verdicts]
+    return lines
 
 
 @click.command()

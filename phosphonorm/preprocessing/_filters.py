@@ -8,10 +8,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment
 from phosphonorm._core.numerics.summaries import group_summary
 from phosphonorm._core.runtime.messages import check_number
 

@@ -11,7 +11,6 @@ from phosphonorm.workflow._prepare import prepare
 from phosphonorm.workflow._reference import USES_BACKGROUND
 from phosphonorm.workflow._rows import noun_for
 from phosphonorm.workflow._settings import Settings
-from phosphonorm.workflow._shift_lines import shift_lines
 
 __all__ = ["Analysis", "TableAnalysis", "analyze"]
 
@@ -29,5 +28,4 @@ _SHARED = (
     noun_for,
     plan_tests,
     prepare,
-    shift_lines,
 )

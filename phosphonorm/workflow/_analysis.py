@@ -96,7 +96,7 @@ class TableAnalysis:
     def contrasts(self) -> dict[str, dict[str, float]]:
         """Each contrast's weights on the conditions. A slope has none."""
         names = self._tested.experiment.conditions.names
-        return {one.name: one.by_condition(names) for one in self._tested.contrasts}
+        return {contrast.name: contrast.by_condition(names) for contrast in self._tested.contrasts}
 
     @property
     def sample_sizes(self) -> dict[str, int]:

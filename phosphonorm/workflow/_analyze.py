@@ -7,10 +7,7 @@ from phosphonorm._core.declarations.options import ANALYSIS
 from phosphonorm._core.declarations.presets import DEFAULT_PRESET
 from phosphonorm._core.experiment.contrasts import ContrastsLike
 from phosphonorm._core.runtime.messages import InputError, muted
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
-)
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm._core.runtime.progress import progress as working
 from phosphonorm._core.runtime.threads import without_blas_threads
 from phosphonorm.io import DesignLike, FilePath

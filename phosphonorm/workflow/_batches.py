@@ -11,9 +11,7 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.balance import TOLERABLE_LOSS, share_between_batches
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import collecting
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.evaluation import associations, candidate_steps
 
 

@@ -21,10 +21,10 @@ from phosphonorm.evaluation import (
 from phosphonorm.workflow._analysis import Tested
 from phosphonorm.workflow._steps import centring_method
 
-_FEWEST_TO_NORMALIZE = 5
-_FEWEST_FOR_CENTRE = 100
-_TOLERATED_OFFSET = 0.1
-_STANDARD_ERRORS = 4
+_FEWEST_TO_NORMALIZE = 5  # with fewer features, one that changes moves the centre of all
+_FEWEST_FOR_CENTRE = 100  # fold changes; the mode of fewer is too uncertain to warn of
+_TOLERATED_OFFSET = 0.1  # log2, or 7%: well below the margin and the usual cut-offs
+_STANDARD_ERRORS = 4  # so that many contrasts raise no false alarm
 
 
 def check_imputed_hits(results: pd.DataFrame, contrasts: list[Contrast]) -> None:

@@ -7,9 +7,7 @@ from typing import Any
 import pandas as pd
 
 from phosphonorm import enrichment
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.enrichment import NoMatchError, are_signatures
 from phosphonorm.workflow._analysis import TableAnalysis
 from phosphonorm.workflow._inputs import Inputs
@@ -24,7 +22,7 @@ _EMPIRICAL = (
 def enrich(table: TableAnalysis, inputs: Inputs, settings: Settings, *, has_sites: bool) -> None:
     """The ``attrs`` of the two tables keep what was done; those of the gene sets, by library."""
     calibrated = settings.preset == "calibrated"
-    found, done = [], {}
+    tables, account = [], {}
     for library, sets in inputs.gene_sets.items():
         if not has_sites and are_signatures(sets):
             continue
@@ -35,13 +33,13 @@ def enrich(table: TableAnalysis, inputs: Inputs, settings: Settings, *, has_site
             adjust_for_sites=calibrated,
         )
         if (rows := _each_contrast(table, test, library)) is not None:
-            done[library] = {**rows.attrs, "by_direction": "direction" in rows}
-            found.append(rows.assign(library=library))
-    if found:
-        table.enrichment = pd.concat(found, ignore_index=True)
+            account[library] = {**rows.attrs, "by_direction": "direction" in rows}
+            tables.append(rows.assign(library=library))
+    if tables:
+        table.enrichment = pd.concat(tables, ignore_index=True)
         if "n_sites" in table.enrichment:  # empty for the gene sets beside the signatures
             table.enrichment["n_sites"] = table.enrichment["n_sites"].astype("Int64")
-        table.enrichment.attrs = done
+        table.enrichment.attrs = account
     if inputs.substrates is not None and has_sites:
         chosen = {
             "networkin_cutoff": settings.networkin_cutoff,
@@ -116,32 +114,32 @@ def enrichment_sentences(tables: Iterable[TableAnalysis]) -> list[str]:
     kinases: list[str] = []
     for table in tables:
         if table.enrichment is not None:
-            for library, done in table.enrichment.attrs.items():
-                sentences.setdefault(library, _library_sentence(done))
+            for library, account in table.enrichment.attrs.items():
+                sentences.setdefault(library, _library_sentence(account))
         if table.kinases is not None and not kinases:
             kinases = _kinase_sentences(table.kinases)
     sets = [
-        sentence.format(", ".join(name for name, own in sentences.items() if own == sentence))
+        sentence.format(", ".join(name for name, text in sentences.items() if text == sentence))
         for sentence in dict.fromkeys(sentences.values())
     ]
     return sets + kinases
 
 
-def _library_sentence(done: Mapping[Any, Any]) -> str:
+def _library_sentence(account: Mapping[Any, Any]) -> str:
     """With a place for the names of the libraries."""
-    if "n_sites" in done:
+    if "n_sites" in account:
         return (
-            f"Site signatures ({{}}), matched by {_ways(done)}, were scored by the mean log2 fold "
+            f"Site signatures ({{}}), matched by {_ways(account)}, were scored by the mean log2 fold "
             "change of their sites, reversed for those that should fall, with two-sided p-values "
             f"{_EMPIRICAL}, and Benjamini-Hochberg correction."
         )
     test = "the hypergeometric test against the quantified genes"
-    if done.get("adjusted_for_sites"):
+    if account.get("adjusted_for_sites"):
         test = (
             "a noncentral hypergeometric test against the quantified genes, which allows for the "
             "number of measured rows per gene (after Young 2010)"
         )
-    if done["by_direction"]:
+    if account["by_direction"]:
         return (
             f"Gene sets ({{}}) were tested for rising, falling and all hits by {test}, with one "
             "Benjamini-Hochberg correction over the three directions."
@@ -150,17 +148,17 @@ def _library_sentence(done: Mapping[Any, Any]) -> str:
 
 
 def _kinase_sentences(kinases: pd.DataFrame) -> list[str]:
-    done = kinases.attrs
-    sides = "two-sided" if done["alternative"] == "two-sided" else "one-sided"
-    cutoff, fewest = done["networkin_cutoff"], done["min_substrates"]
+    account = kinases.attrs
+    sides = "two-sided" if account["alternative"] == "two-sided" else "one-sided"
+    cutoff, fewest = account["networkin_cutoff"], account["min_substrates"]
     predicted = "" if cutoff is None else f", adding NetworKIN scores of at least {cutoff:g}"
     enough = f" with at least {fewest} substrates" if fewest > 1 else ""
     scored = f"Kinases{enough} were scored by KSEA (Casado 2013) with {sides} p-values"
-    if done["null"] == "normal":
+    if account["null"] == "normal":
         return [f"{scored}{predicted}."]
     sentences = [
         f"{scored} {_EMPIRICAL}, and Benjamini-Hochberg correction.",
-        f"Substrates were matched by {_ways(done)}{predicted}, and each measured row counted once "
+        f"Substrates were matched by {_ways(account)}{predicted}, and each measured row counted once "
         "per kinase.",
     ]
     if kinases["n_bounds"].any():
@@ -171,6 +169,6 @@ def _kinase_sentences(kinases: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _ways(done: Mapping[Any, Any]) -> str:
-    ways = {"position": done["n_by_position"], "sequence window": done["n_by_window"]}
+def _ways(account: Mapping[Any, Any]) -> str:
+    ways = {"position": account["n_by_position"], "sequence window": account["n_by_window"]}
     return " and ".join(way for way, count in ways.items() if count)

@@ -83,9 +83,9 @@ class OutputFolder:
 
     def _refuse_foreign_files(self) -> None:
         manifest = self.path / _MANIFEST
-        ours = manifest.read_text().split() if manifest.is_file() else []
+        written = manifest.read_text().split() if manifest.is_file() else []
         if foreign := [
-            name for name in self._present() if name not in ours or (self.path / name).is_dir()
+            name for name in self._present() if name not in written or (self.path / name).is_dir()
         ]:
             raise FileExistsError(
                 f"{self.path} holds {listing(foreign)}, which phosphonorm did not write and would "

@@ -18,10 +18,7 @@ from phosphonorm._core.data.record import read_parameters
 from phosphonorm._core.data.scale import LOST_BY_CONCAT, NotLog2Error, looks_logged
 from phosphonorm._core.estimators.reference.background import needs_background
 from phosphonorm._core.runtime.messages import InputError, muted
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
-)
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.enrichment import load_gene_sets, load_substrates, read_substrate_table
 from phosphonorm.io import (
     TO_LOG2,

@@ -100,7 +100,7 @@ def _attributed(by_table: dict[str, list[str]]) -> list[str]:
                 place = merged.index(sentence)
             else:
                 merged.insert(place, sentence)
-    holders = ([noun for noun, own in by_table.items() if sentence in own] for sentence in merged)
+    holders = ([noun for noun, text in by_table.items() if sentence in text] for sentence in merged)
     return [
         sentence
         if len(nouns) == len(by_table)
@@ -128,7 +128,11 @@ def _testing(job: Job, tested: Tested) -> list[str]:
         + f", and corrected within each contrast by {correction}."
     ]
     if settings.margin or settings.min_log2fc:
-        spans = {one.slope.covariate: one.slope.span for one in tested.contrasts if one.slope}
+        spans = {
+            contrast.slope.covariate: contrast.slope.span
+            for contrast in tested.contrasts
+            if contrast.slope
+        }
         sentences += [
             f"For the slope of {name}, sizes in log2 refer to the change over two standard "
             f"deviations of it, which is {span:.3g} units."
@@ -269,10 +273,10 @@ def _in_words(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, Mapping):
         return ", ".join(
-            f"{key} {_in_words(own)}"
-            if isinstance(own, str | Real)
-            else f"{key} ({_in_words(own)})"
-            for key, own in value.items()
+            f"{key} {_in_words(entry)}"
+            if isinstance(entry, str | Real)
+            else f"{key} ({_in_words(entry)})"
+            for key, entry in value.items()
         )
     if isinstance(value, list | tuple):
         return (" and " if isinstance(value, tuple) else ", ").join(map(_in_words, value))
@@ -374,8 +378,8 @@ def _action(step: Any) -> str:
     if text.startswith("divided by "):  # the steps of an analysis work on log2 values
         text = f"normalized to {text.removeprefix('divided by ')} by subtracting its log2 value"
     if hasattr(step, "anchors_"):
-        found = len(step.anchors_) + len(step.dropped_anchors_)
-        text += f" with {len(step.anchors_)} of {found} anchors"
+        n_found = len(step.anchors_) + len(step.dropped_anchors_)
+        text += f" with {len(step.anchors_)} of {n_found} anchors"
         if step.method == "matched":
             text += ", each corrected by unmodified peptides of like properties"
     defaults = type(step)().get_params()

@@ -26,16 +26,15 @@ from phosphonorm.workflow._reference import USES_BACKGROUND, checked_shifts
 from phosphonorm.workflow._report import anchors_of
 from phosphonorm.workflow._rows import noun_for, table_key
 from phosphonorm.workflow._settings import Settings
-from phosphonorm.workflow._steps import (
-    check_total_protein,
-    normalization_steps,
-)
+from phosphonorm.workflow._steps import check_total_protein, normalization_steps
 
 _MOST_PAIRED = 10  # conditions; more are each checked against the first
 
 
 def needs_reference(method: str) -> bool:
-    return any(isinstance(one.build(), ReferenceTransformer) for one in normalizers_in(method))
+    return any(
+        isinstance(declared.build(), ReferenceTransformer) for declared in normalizers_in(method)
+    )
 
 
 def normalize_table(
@@ -64,8 +63,8 @@ def normalize_table(
         normalization_steps(
             split_name(method)[0], params
         )  # a wrong parameter need not wait for reading
-    doubts: list[str] = []
-    with collecting_warnings(doubts):
+    warnings: list[str] = []
+    with collecting_warnings(warnings):
         study = prepare(table, settings, read_options, "normalization", reference_design)
         adata, experiment, settled = study.main.adata, study.main.experiment, study.main.settings
         noun = noun_for(table_key(adata), adata)
@@ -88,16 +87,16 @@ def normalize_table(
         )
         pipeline = Pipeline(steps or [("normalize", "passthrough")])
         check_total_protein(adata.obs, steps)
-        routed, said = {}, []
+        routed, lines = {}, []
         if study.main.summarizer is not None:
-            said.append(summary_note(study.main.summarizer, noun))
+            lines.append(summary_note(study.main.summarizer, noun))
         if study.non_enriched is not None:
             tables = study.non_enriched.for_step(pipeline["normalize"], name)._asdict()
             routed = {
                 f"normalize__{role}": table for role, table in tables.items() if table is not None
             }
             if "normalize__background" in routed:
-                said.append(USES_BACKGROUND)
+                lines.append(USES_BACKGROUND)
             elif settings.proteins is not None:
                 warn("The proteome was not used, since this normalization needs no background.")
         with blaming("total_protein" if name == "total-protein" else "normalization"):
@@ -110,8 +109,8 @@ def normalize_table(
         sentence = f"Found {kept + len(fitted.dropped_anchors_)} anchors and kept {kept}"
         if fitted.replicate_key:
             sentence += f", with technical replicates by {fitted.replicate_key!r}"
-        said.append(f"{sentence}.")
-    done = (
+        lines.append(f"{sentence}.")
+    outcome = (
         f"{result.n_obs} samples x {result.n_vars:,} features, {method}, "
         f"{result.uns['phosphonorm']['scale']} scale."
     )
@@ -124,8 +123,11 @@ def normalize_table(
                 result,
                 unfinished.enter_context(replacing(report)),
                 title=f"Normalization of {Path(table).name}",
-                facts=[("Result", " ".join([done, *said])), *describe(study.inputs.main).rows()],
-                doubts=doubts,
+                facts=[
+                    ("Result", " ".join([outcome, *lines])),
+                    *describe(study.inputs.main).rows(),
+                ],
+                warnings=warnings,
                 experiment=experiment,
                 anchors=anchors_of(fitted),
             )
@@ -133,13 +135,13 @@ def normalize_table(
         write(result, output, overwrite=True)
     marks = result.var.filter(["batch_uncorrected", "batch_unbridged"])
     if output_separator(output) and marks.to_numpy().any():
-        said.append(
+        lines.append(
             "Only an .h5ad output marks the features that the batch step could not correct."
         )
-    said.append(f"Wrote {output}: {done}")
+    lines.append(f"Wrote {output}: {outcome}")
     if report is not None:
-        said.append(f"Wrote {report}: the factors and the plots.")
-    return method, said
+        lines.append(f"Wrote {report}: the factors and the plots.")
+    return method, lines
 
 
 def _check_assumption(noun: str, table: Prepared, pipeline: Pipeline, result: AnnData) -> None:

@@ -173,7 +173,11 @@ def check_annotations(
 def _for_proteome(settings: Settings, of_sites: Settings) -> Settings:
     """Methods that undo enrichment or follow the retention time have no meaning for the proteome."""
     chosen = of_sites.normalization
-    steps = [one.build() for one in normalizers_in(chosen)] if isinstance(chosen, str) else [chosen]
+    steps = (
+        [method.build() for method in normalizers_in(chosen)]
+        if isinstance(chosen, str)
+        else [chosen]
+    )
     settings = settings.but(reference=None, total_protein=None, subtract_secondary=False)
     for step in steps:
         is_by_time = getattr(step, "along", "intensity") != "intensity"

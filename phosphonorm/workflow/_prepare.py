@@ -75,8 +75,8 @@ def prepare(
     if proteome is not None:
         design = settings.design if settings.protein_design is None else settings.protein_design
         with blaming("proteins", design="protein_design"), blaming("design"):
-            own = _with_own_columns(settings, proteome, main)
-            of_proteome = _resolve(_without_lost_runs(proteome), own, design, purpose)
+            given = _with_own_columns(settings, proteome, main)
+            of_proteome = _resolve(_without_lost_runs(proteome), given, design, purpose)
     if inputs.reference is not None:
         non_enriched = NonEnriched(inputs.reference, inputs.background)
     study = Study(inputs, of_main, of_proteome, non_enriched)
@@ -272,6 +272,8 @@ def _without_lost_runs(proteome: AnnData) -> AnnData:
 
 def _named_conditions(settings: Settings, obs: pd.DataFrame) -> list[str]:
     """The conditions that the control or the contrasts mention."""
-    said = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
+    mentions = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
     levels = {cell for name in as_columns(settings.groupby) for cell in text_column(obs, name)}
-    return [name for name in levels if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", said)]
+    return [
+        name for name in levels if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", mentions)
+    ]

@@ -11,11 +11,7 @@ from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.record import IMPUTED
 from phosphonorm._core.estimators.reference import by_condition
 from phosphonorm._core.estimators.reference.pairing import pairs_by_condition
-from phosphonorm._core.experiment.experiment import (
-    RESERVED,
-    Experiment,
-    lies_within,
-)
+from phosphonorm._core.experiment.experiment import RESERVED, Experiment, lies_within
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm.normalize import ProteinCorrector
@@ -53,8 +49,8 @@ def correct_sites(sites: AnnData, proteins: AnnData, of_sites: Job, of_proteins:
             data.layers[IMPUTED] = data.layers[IMPUTED] | marks.to_numpy()
         return Corrected(sites, pipeline, data, experiment, "sample")
 
-    theirs = of_proteins.experiment
-    if not (of_proteins.settings.tests_samples or theirs.terms or theirs.conditions.along):
+    proteome = of_proteins.experiment
+    if not (of_proteins.settings.tests_samples or proteome.terms or proteome.conditions.along):
         data = _matched(pipeline.fit_transform(sites, protein__reference=proteins))
         return Corrected(sites, pipeline, data, of_sites.experiment, "median")
     data = _by_model(pipeline, sites, proteins, of_sites.experiment, of_proteins)
@@ -74,23 +70,17 @@ def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
     try:
         experiment = job.experiment.restated(obs)
         key = proteome.options["replicate_key"]
-        if key is not None and experiment.sample_of.max() + 1 == len(experiment.rows):
+        if key is not None and not experiment.has_technical_replicates:
             obs[f"proteome_{key}"] = proteome.obs[key].reindex(obs.index)
             experiment = experiment.restated(obs, replicate_key=f"proteome_{key}")
         for term in proteome.terms:
-            theirs = proteome.obs[term.column].reindex(obs.index)
-            codes = pd.factorize(theirs[experiment.is_sample])[0]
-            is_covered = any(
-                np.array_equal(own.values, theirs[experiment.is_sample]) if term.is_slope
-                else not own.is_slope and lies_within(own.values, codes)
-                for own in experiment.terms
-            )  # fmt: skip
-            if is_covered:
+            cells = proteome.obs[term.column].reindex(obs.index)
+            if _absorbs(experiment, cells[experiment.is_sample], is_slope=term.is_slope):
                 continue
             if job.design.bridged:  # the bridges would carry the term's effect unseen
                 return None
             column = f"proteome_{term.column}"
-            obs[column] = theirs if term.is_slope else theirs.astype(str)
+            obs[column] = cells if term.is_slope else cells.astype(str)
             options = experiment.options
             if term.column == proteome.options["paired_by"] and options["paired_by"] is None:
                 experiment = experiment.restated(obs, paired_by=column)
@@ -102,24 +92,34 @@ def _by_sample(job: Job, proteome: Experiment) -> Experiment | None:
     return experiment.resolved()
 
 
-def _partners(ours: Experiment, theirs: Experiment) -> np.ndarray:
+def _absorbs(experiment: Experiment, cells: pd.Series, *, is_slope: bool) -> bool:
+    """Whether the model has these numbers as a slope already, or groups nested in these."""
+    if is_slope:
+        return any(np.array_equal(term.values, cells) for term in experiment.terms)
+    codes = pd.factorize(cells)[0]
+    return any(lies_within(term.values, codes) for term in experiment.terms if not term.is_slope)
+
+
+def _partners(experiment: Experiment, proteome: Experiment) -> np.ndarray:
     """Each condition's number in the proteome, by its name or else by the runs that both have."""
-    places = pd.Index(theirs.conditions.names).get_indexer(ours.conditions.names)
-    by_run = pd.Series(theirs.condition_of, theirs.obs.index[theirs.rows])
+    places = pd.Index(proteome.conditions.names).get_indexer(experiment.conditions.names)
+    by_run = pd.Series(proteome.condition_of, proteome.obs.index[proteome.rows])
     for code in np.flatnonzero(places < 0):
-        found = by_run.reindex(ours.obs.index[ours.rows[ours.condition_of == code]]).dropna()
-        if found.nunique() != 1:
+        partners = by_run.reindex(
+            experiment.obs.index[experiment.rows[experiment.condition_of == code]]
+        ).dropna()
+        if partners.nunique() != 1:
             raise InputError(
-                f"The proteome has no condition {ours.conditions.names[code]!r}; it has "
-                f"{listing(theirs.conditions.names)}. Name the conditions alike in both designs.",
+                f"The proteome has no condition {experiment.conditions.names[code]!r}; it has "
+                f"{listing(proteome.conditions.names)}. Name the conditions alike in both designs.",
                 "protein_design",
             )
-        places[code] = found.iloc[0]
+        places[code] = partners.iloc[0]
     return places
 
 
 def _by_model(
-    pipeline: Pipeline, sites: AnnData, proteins: AnnData, ours: Experiment, job: Job
+    pipeline: Pipeline, sites: AnnData, proteins: AnnData, experiment: Experiment, job: Job
 ) -> AnnData:
     """Subtract each condition's fitted protein value, and leave its error for the tests."""
     warn(
@@ -132,7 +132,7 @@ def _by_model(
     means, covariances, df = fitted_means(model)
     means += (nanmean(model.values, axis=0) - nanmean(means))[:, None]
     conditions = np.full(sites.n_obs, -1)
-    conditions[ours.rows] = _partners(ours, job.experiment)[ours.condition_of]
+    conditions[experiment.rows] = _partners(experiment, job.experiment)[experiment.condition_of]
     # A bridge has no condition. It gets the protein's overall level, in every batch alike.
     values = np.c_[means, nanmean(means)][:, conditions].T
     reference = AnnData(values, pd.DataFrame(index=sites.obs_names), model.data.var)

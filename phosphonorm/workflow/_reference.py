@@ -45,7 +45,7 @@ class NonEnriched(NamedTuple):
     def for_step(self, step: Any, normalization: Any) -> Self:
         """The tables that this step takes, through what the normalization does to the data first."""
         if isinstance(normalization, str) and any(
-            one.after for one in normalizers_in(normalization)
+            method.after for method in normalizers_in(normalization)
         ):
             if self.background is not None:
                 raise InputError(

@@ -10,11 +10,7 @@ from phosphonorm import stats
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-    Experiment,
-    lies_within,
-)
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment, lies_within
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm._core.runtime.messages import muted
 from phosphonorm.workflow._analysis import TableAnalysis, Tested
@@ -56,68 +52,54 @@ def run_jobs(jobs: dict[str, Job], inputs: Inputs, announce: Announce) -> dict[s
 
 
 def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
-    pipeline = job.pipeline
+    pipeline, experiment, contrasts = job.pipeline, job.experiment, job.contrasts
     with muted("empty-sample"):  # the check of the runs names them once
         adata = pipeline.fit_transform(job.adata)
     data = unpack(adata)
     check_size(job.noun, pipeline, data)
     lost = {f"quality: {reason}": count for reason, count in pipeline["quality"].n_dropped_.items()}
     lost["too few valid values"] = int((~pipeline["valid_values"].support_).sum())
-    table = _test(job.adata, pipeline, adata, data, lost, job, job.experiment)
-    if "pairwise" in pipeline.named_steps:
-        names = job.experiment.conditions.names
-        table.global_shifts = checked_shifts(
-            pipeline["pairwise"], names, job.contrasts, table.results
-        )
-    if "impute" in pipeline.named_steps:
-        check_imputed_hits(table._with_evidence(table.results), job.contrasts)
+    table = _test(job, experiment, job.adata, pipeline, adata, data, lost)
     table.summarizer = job.summarizer
-    if (summarizer := job.summarizer) is not None:
-        table.notes.append(summary_note(summarizer, job.noun))
+    if job.summarizer is not None:
+        table.notes.append(summary_note(job.summarizer, job.noun))
     table.notes += unlocalized_note(table)
+
+    if "pairwise" in pipeline.named_steps:
+        names = experiment.conditions.names
+        table.global_shifts = checked_shifts(pipeline["pairwise"], names, contrasts, table.results)
+    if "impute" in pipeline.named_steps:
+        check_imputed_hits(table._with_evidence(table.results), contrasts)
     table.normalization_moves = moves = check_moves(
-        job.noun,
-        job.as_read,
-        data,
-        pipeline,
-        job.experiment,
-        job.contrasts,
-        is_panel=is_panel(job.adata),
+        job.noun, job.as_read, data, pipeline, experiment, contrasts, is_panel=is_panel(job.adata)
     )
-    if (
-        moves is None or not moves["is_large"].any()
-    ):  # centring the bulk would then be the wrong advice
-        check_bulk(job.noun, table.results, pipeline, job.contrasts, job.settings.preset)
+    if moves is None or not moves["is_large"].any():  # else centring would be the wrong advice
+        check_bulk(job.noun, table.results, pipeline, contrasts, job.settings.preset)
     check_model(data, table._tested, is_proteome=is_proteome)
     return table
 
 
 def _run_corrected(tables: dict[str, TableAnalysis], job: Job, of_proteins: Job) -> TableAnalysis:
-    corrected = correct_sites(tables["sites"].data, tables["proteins"].data, job, of_proteins)
-    lost = {"no quantified protein": corrected.sites.n_vars - corrected.data.n_vars}
-    table = _test(
-        corrected.sites,
-        corrected.pipeline,
-        corrected.data,
-        unpack(corrected.data),
-        lost,
-        job,
-        corrected.experiment,
+    sites, pipeline, adata, experiment, source = correct_sites(
+        tables["sites"].data, tables["proteins"].data, job, of_proteins
     )
-    table._tested.protein_source = corrected.source
+    lost = {"no quantified protein": sites.n_vars - adata.n_vars}
+    table = _test(job, experiment, sites, pipeline, adata, unpack(adata), lost)
+    table._tested.protein_source = source
     table._tested.labels = tables["sites"]._tested.labels
     return table
 
 
 def _test(
+    job: Job,
+    experiment: Experiment,
     original: AnnData,
     pipeline: Pipeline,
     data: AnnData,
     values: Matrix,
     lost: dict[str, int],
-    job: Job,
-    experiment: Experiment,
 ) -> TableAnalysis:
+    """Test and cluster ``data``, which ``pipeline`` made of ``original``. ``values`` is its Matrix."""
     settings, contrasts = job.settings, job.contrasts_in(experiment)
     filters = pd.DataFrame({"step": ["input", *lost], "lost": [0, *lost.values()]})
     filters["left"] = original.n_vars - filters["lost"].cumsum()
@@ -142,6 +124,9 @@ def _test(
         model = stats.Model.build(data, experiment, replace(assumed, global_shift="removed"))
         beyond_shift = stats.contrast_table(model, contrasts, test)[0]
 
+    design = job.design
+    if experiment is not job.experiment:
+        design = stats.summarize_design(experiment, contrasts)
     notes: list[str] = []
     corrected = batch_corrected(data, experiment, settings.corrections, notes)
     shown = samples_of(data if corrected is None else corrected, experiment)
@@ -165,14 +150,7 @@ def _test(
         components=components(values, corrected, experiment),
         batch_corrected=corrected,
         series=series,
-        _tested=Tested(
-            experiment,
-            contrasts,
-            accounts,
-            job.design
-            if experiment is job.experiment
-            else stats.summarize_design(experiment, contrasts),
-        ),
+        _tested=Tested(experiment, contrasts, accounts, design),
     )
 
 

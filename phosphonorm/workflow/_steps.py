@@ -16,15 +16,9 @@ from phosphonorm._core.declarations.catalog import (
     normalizers_in,
 )
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import InputError, listing, warn
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
-    parameter,
-)
+from phosphonorm._core.runtime.notices import Notice, Setting, parameter
 from phosphonorm.batch import Corrector
 from phosphonorm.normalize import ModeCenterer, PairwiseNormalizer, TotalProteinNormalizer
 from phosphonorm.preprocessing import Log2Transformer, QualityFilter, ValidValueFilter
@@ -66,7 +60,7 @@ def normalization_steps(name: str, params: Mapping[str, Any], **design: Any) -> 
     steps: list[Step] = [("normalize", estimator.set_params(**params))]
     if method.after is not None:
         steps.insert(0, (method.after, NORMALIZERS[method.after].build()))
-    return [*((one.name, one.build()) for one in earlier), *steps]
+    return [*((step.name, step.build()) for step in earlier), *steps]
 
 
 def build_pipeline(

@@ -90,8 +90,8 @@ def wide_results(table: TableAnalysis) -> pd.DataFrame:
             f"anova_{name}": table.anova[name].to_numpy() for name in ("p_value", "p_adjusted")
         }
     if table.series is not None:
-        own = table.series.columns.difference(["feature", *data.var], sort=False)
-        columns |= {f"series_{name}": table.series[name].to_numpy() for name in own}
+        statistics = table.series.columns.difference(["feature", *data.var], sort=False)
+        columns |= {f"series_{name}": table.series[name].to_numpy() for name in statistics}
     columns["significant"] = (
         table.results["significant"].to_numpy().reshape(-1, data.n_features).any(axis=0)
     )

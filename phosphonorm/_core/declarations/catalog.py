@@ -9,9 +9,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from phosphonorm._core.runtime.messages import InputError, listing, nearest
-from phosphonorm._core.runtime.notices import (
-    Phrase,
-)
+from phosphonorm._core.runtime.notices import Phrase
 
 
 class Method(NamedTuple):

@@ -43,10 +43,13 @@ _NAMES = {
         Role.EMPTY: r"empty|blank|unused|not[\W_]*used",
     }.items()
 }
-# In log2, against the typical run. A name needs less support from the values than no name does.
+# In log2, against the typical run. A name needs less support from the values than no name does:
+# an empty TMT channel holds a few percent of its neighbours, and a carrier many times a sample.
 _WEAK, _VERY_WEAK, _STRONG = -3.0, -5.0, 2.0
-_UNRELATED = 0.3  # a correlation with the typical run
-ENOUGH_FEATURES, _FEWEST_TO_CORRELATE = 2000, 30
+_UNRELATED = 0.3  # a correlation with the typical run; real runs have 0.7 or more
+_SPARSE = 0.1  # of the typical run's number of values, which chance matches in a blank reach
+ENOUGH_FEATURES = 2000  # to tell these apart, so larger tables are thinned
+_FEWEST_TO_CORRELATE = 30  # with fewer, unrelated runs pass 0.3 by chance
 
 
 def states_roles(obs: pd.DataFrame) -> bool:
@@ -111,8 +114,8 @@ def inferred_roles(data: Matrix, factors: list[np.ndarray], wanted: Collection[s
     """
     names = np.array(
         [
-            next((role for role in map(named_role, own) if role != Role.SAMPLE), Role.SAMPLE)
-            for own in zip(*factors, map(str, data.samples), strict=True)
+            next((role for role in map(named_role, labels) if role != Role.SAMPLE), Role.SAMPLE)
+            for labels in zip(*factors, map(str, data.samples), strict=True)
         ],
         dtype=object,
     )
@@ -120,25 +123,27 @@ def inferred_roles(data: Matrix, factors: list[np.ndarray], wanted: Collection[s
     if not (names == Role.SAMPLE).any():
         return roles
     roles[names == Role.POOL] = Role.POOL
-    strength, coverage, likeness = _signals(data, names == Role.SAMPLE)
-    is_faint = (strength < _WEAK) | (coverage < 0.1) | (likeness < _UNRELATED)
+    level, coverage, correlation = _run_statistics(data, names == Role.SAMPLE)
+    is_faint = (level < _WEAK) | (coverage < _SPARSE) | (correlation < _UNRELATED)
     roles[(names == Role.EMPTY) & is_faint] = Role.EMPTY
-    roles[(strength < _VERY_WEAK) & (likeness < _UNRELATED)] = Role.EMPTY
-    roles[(names == Role.CARRIER) & (strength > _STRONG)] = Role.CARRIER
+    roles[(level < _VERY_WEAK) & (correlation < _UNRELATED)] = Role.EMPTY
+    roles[(names == Role.CARRIER) & (level > _STRONG)] = Role.CARRIER
     for levels in factors:
         roles[np.isin(levels, list(wanted))] = Role.SAMPLE
     return roles
 
 
-def _signals(data: Matrix, is_plain: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _run_statistics(
+    data: Matrix, is_plain: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each run against the typical one: its log2 level, its share of values, its correlation."""
     values = data.log2(slice(None, None, max(1, data.n_features // ENOUGH_FEATURES)))
     typical = nanmedian(values[is_plain], axis=0)
     counts = (~np.isnan(values)).sum(axis=1)
-    likeness = np.full(len(values), np.nan)
+    correlation = np.full(len(values), np.nan)
     if has_levels(Matrix(values[is_plain], "log2", pd.DataFrame(), pd.DataFrame())):
-        likeness = np.array([_correlation(run, typical) for run in values])
-    return nanmedian(values - typical), counts / max(np.median(counts[is_plain]), 1), likeness
+        correlation = np.array([_correlation(run, typical) for run in values])
+    return nanmedian(values - typical), counts / max(np.median(counts[is_plain]), 1), correlation
 
 
 def _correlation(run: np.ndarray, typical: np.ndarray) -> float:
