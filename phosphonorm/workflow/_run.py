@@ -10,6 +10,7 @@ from phosphonorm import stats
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.declarations.catalog import fills_low
 from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment, lies_within
 from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm._core.runtime.messages import muted
@@ -68,7 +69,7 @@ def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
     if "pairwise" in pipeline.named_steps:
         names = experiment.conditions.names
         table.global_shifts = checked_shifts(pipeline["pairwise"], names, contrasts, table.results)
-    if "impute" in pipeline.named_steps:
+    if "impute" in pipeline.named_steps and not fills_low(pipeline["impute"]):
         check_imputed_hits(table._with_evidence(table.results), contrasts)
     table.normalization_moves = moves = check_moves(
         job.noun, job.as_read, data, pipeline, experiment, contrasts, is_panel=is_panel(job.adata)

@@ -228,6 +228,12 @@ def method_of(estimator: object) -> Method | None:
     return next((method for method in methods if method.estimator == kind.__name__), None)
 
 
+def fills_low(imputer: object) -> bool:
+    """Whether an imputer is known to take a missing value for a low one."""
+    method = method_of(imputer)
+    return method is not None and method.name not in ("knn", "bpca")
+
+
 def method_name(estimator: object) -> Phrase:
     """An estimator, or the name of its class, as a notice calls it."""
     name = estimator if isinstance(estimator, str) else type(estimator).__name__
