@@ -25,9 +25,11 @@ from phosphonorm.plotting._labels import (
     MOST_NAMES,
     branch_lines,
     elided,
+    feature_labels,
     group_centres,
     sample_groups,
     shortened,
+    sites_beside_names,
     spaced,
 )
 from phosphonorm.plotting._normalization import (
@@ -35,6 +37,15 @@ from phosphonorm.plotting._normalization import (
     median_densities,
     sample_distributions,
     spearman_curves,
+)
+from phosphonorm.plotting._numbers import (
+    coefficients_of_variation,
+    coverage_counts,
+    first_runs,
+    group_means,
+    has_repeated_measures,
+    sample_means,
+    within_subjects,
 )
 from phosphonorm.plotting._quality import (
     coverage,
@@ -92,13 +103,22 @@ _SHARED = (
     PALETTE,
     VERMILION,
     branch_lines,
+    coefficients_of_variation,
     course_axis,
     course_lines,
+    coverage_counts,
     elided,
+    feature_labels,
+    first_runs,
     group_centres,
+    group_means,
+    has_repeated_measures,
     minus_log10,
     sample_groups,
+    sample_means,
     shortened,
+    sites_beside_names,
     smooth_density,
     spaced,
+    within_subjects,
 )

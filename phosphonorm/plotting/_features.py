@@ -1,5 +1,6 @@
 """Single features, and sites beside their proteins."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,10 +17,13 @@ from phosphonorm._core.data.annotations import (
     split_group,
     text_column,
 )
+from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import one_contrast
-from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm._core.runtime.messages import as_names, check_choice
 from phosphonorm.plotting import _style as style
+from phosphonorm.plotting._labels import feature_labels
+from phosphonorm.plotting._numbers import group_means
 from phosphonorm.plotting._results import minus_log10
 
 
@@ -29,57 +33,63 @@ def features(
     groupby: str = "condition",
     *,
     kind: str = "box",
+    replicate_key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw features by condition, with imputed values as open circles.
+    """Draw features by condition or against a covariate, with a point for each sample.
 
-    ``kind`` is "box", "violin", "mean" (with its 95% interval) or "interaction", which joins the
-    samples that share an ``obs["replicate"]``.
+    Imputed values are open circles. Bridges and QC pools are left out.
+
+    Parameters
+    ----------
+    adata : AnnData
+        Runs x features, on any scale.
+    names : str or sequence of str
+        The features.
+    groupby : str, default="condition"
+        The column of ``obs`` along the horizontal axis.
+    kind : {"box", "violin", "mean", "interaction", "slope"}, default="box"
+        "mean" adds its 95% interval, and "interaction" joins the samples that share an
+        ``obs["replicate"]``. "slope" draws a numeric ``groupby`` to scale, with a least-squares
+        line. Unlike a tested slope, that line is not adjusted for other terms.
+    replicate_key : str, optional
+        The column of ``obs`` that names each run's sample, or "none". The default is "sample" if
+        there is one. A sample's runs are averaged, as in a test with this option.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    courses : Values over time or dose.
+    volcano : The results of all features.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> ax = features(data, data.var_names[0], kind="mean")
     """
-    check_choice("kind", kind, ("box", "violin", "interaction", "mean"))
-    data, codes, conditions = style.grouped(adata, groupby)
-    chosen = data.take_features(data.locate(as_names(names, "names"), "names"))
-    imputed = (
-        np.zeros(chosen.values.shape, dtype=bool) if chosen.imputed is None else chosen.imputed
-    )
-    ax, width = style.axes(ax), 0.8 / chosen.n_features
-    for index, values in enumerate(chosen.log2().T):
-        colour, centres = (
-            style.colour(index),
-            np.arange(len(conditions)) + width * (index + 0.5) - 0.4,
-        )
-        x = centres[codes]
-        if kind == "interaction":
-            replicates, _ = data.groups("replicate", "kind='interaction' with obs")
-            for replicate in range(replicates.max() + 1):
-                ax.plot(
-                    x[replicates == replicate],
-                    values[replicates == replicate],
-                    color=colour,
-                    lw=0.8,
-                    alpha=0.5,
-                )
-        else:
-            for code, centre in enumerate(centres):
-                _summary(
-                    ax, kind, values[(codes == code) & ~np.isnan(values)], centre, width, colour
-                )
-                x[codes == code] += width * np.linspace(-0.25, 0.25, (codes == code).sum())
-        faces = np.where(imputed[:, index], "white", colour)
-        ax.scatter(
-            x, values, s=22 if data.n_samples <= 40 else 7, fc=faces, ec=colour, lw=0.9, zorder=3
-        )
-    style.category_ticks(ax, style.short(conditions))
-    ax.set(
-        xlabel=style.plain(groupby),
-        ylabel="log2 value" + (" (mean, 95% interval)" if kind == "mean" else ""),
-    )
+    check_choice("kind", kind, ("box", "violin", "interaction", "mean", "slope"))
+    data = unpack(adata)
+    columns = data.locate(as_names(names, "names"), "names")
+    samples = style.samples_of(data.take_features(columns), groupby, replicate_key)
+    ax = style.axes(ax)
+    if kind == "slope":
+        _against_covariate(ax, samples, groupby)
+    else:
+        _by_condition(ax, style.group_batch(samples, groupby), kind)
+    summary = {"mean": " (mean, 95% interval)", "slope": " (unadjusted least squares)"}
+    ax.set(xlabel=style.plain(groupby), ylabel=f"log2 value{summary.get(kind, '')}")
     handles = [
         Line2D([], [], marker="o", ls="", color=style.colour(index))
-        for index in range(chosen.n_features)
+        for index in range(len(columns))
     ]
-    labels = [style.plain(name, 26) for name in chosen.features]
-    if imputed.any():
+    labels = [style.plain(name, 26) for name in np.take(feature_labels(data.var), columns)]
+    if samples.imputed is not None and samples.imputed.any():
         handles.append(Line2D([], [], marker="o", ls="", color=style.BLACK, mfc="white"))
         labels.append("imputed")
     style.legend(ax, handles, labels)
@@ -93,7 +103,34 @@ def site_vs_protein(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each site's fold change against its protein's. On the diagonal, only the protein changed."""
+    """Draw each site's fold change against that of its protein.
+
+    On the diagonal, only the protein changed.
+
+    Parameters
+    ----------
+    site_results, protein_results : pandas.DataFrame
+        From ``differential_abundance``, with the column ``protein`` or ``gene``.
+    contrast : str, optional
+        Needed if the results hold several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    site_and_protein : The values of one site and its protein.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> results = pn.stats.differential_abundance(data)
+    >>> ax = site_vs_protein(results, pn.stats.differential_abundance(data[:, ::4]))
+    """
     sites, proteins = (
         one_contrast(table, contrast, ["log2fc", "significant"])
         for table in (site_results, protein_results)
@@ -112,7 +149,7 @@ def site_vs_protein(
         for chosen, colour in ((~hits, style.GREY), (hits, style.VERMILION))
     ]
     diagonal = ax.axline((0, 0), slope=1, color=style.BLACK, lw=0.8, ls="--")
-    ax.set(xlabel="Protein log2 fold change", ylabel="Site log2 fold change")
+    ax.set(xlabel=f"Protein {style.measure_of(proteins)}", ylabel=f"Site {style.measure_of(sites)}")
     style.set_title(ax, sites["contrast"].iloc[0] if "contrast" in sites else "")
     labels = ["site not significant", "site significant", "site = protein"]
     handles.append(diagonal)
@@ -130,22 +167,55 @@ def site_and_protein(
     site: str,
     groupby: str = "condition",
     *,
+    replicate_key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a site and its protein across the conditions, each relative to the first condition it has."""
-    tables = [style.grouped(adata, groupby) for adata in (sites, proteins)]
-    (site_column,) = tables[0].data.locate([site], "site")
+    """Draw a site and its protein across the conditions.
+
+    Each is relative to the first condition in which it has a value.
+
+    Parameters
+    ----------
+    sites, proteins : AnnData
+        Both need ``var["protein"]`` or ``var["gene"]``.
+    site : str
+        The name of a feature of ``sites``.
+    groupby : str, default="condition"
+        The column of ``obs`` that holds the conditions.
+    replicate_key : str, optional
+        The column of ``obs`` that names each run's sample, or "none". The default is "sample" if
+        there is one. A sample's runs are averaged, as in a test with this option.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    site_vs_protein : The fold changes of all sites and their proteins.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> ax = site_and_protein(data, data[:, ::4], data.var_names[1])
+    """
+    of_sites, of_proteins = unpack(sites), unpack(proteins)
+    (site_column,) = of_sites.locate([site], "site")
     (protein_column,), _ = parent_proteins(sites.var.iloc[[site_column]], proteins.var)
+    tables = [
+        style.group_batch(
+            style.samples_of(data.take_features([column]), groupby, replicate_key), groupby
+        )
+        for data, column in ((of_sites, site_column), (of_proteins, protein_column))
+    ]
     conditions = list(dict.fromkeys(tables[0].names + tables[1].names))
     ax, lines = style.axes(ax), []
-    for index, ((data, codes, names), column) in enumerate(
-        zip(tables, (site_column, protein_column), strict=True)
-    ):
-        values = data.log2([column])[:, 0]
-        means, x = (
-            group_summary(values, codes, nanmean),
-            pd.Index(conditions).get_indexer(names) + 0.08 * index - 0.04,
-        )
+    for index, (data, codes, names) in enumerate(tables):
+        values, means = data.log2()[:, 0], group_means(data.log2(), codes)[:, 0]
+        x = pd.Index(conditions).get_indexer(names) + 0.08 * index - 0.04
         base, order = means[(~np.isnan(means)).argmax()], np.argsort(x)
         ax.scatter(x[codes], values - base, s=14, color=style.colour(index), alpha=0.5, lw=0)
         lines += ax.plot(
@@ -157,7 +227,7 @@ def site_and_protein(
         ax,
         lines,
         [
-            f"site {style.plain(site, 24)}",
+            f"site {style.plain(feature_labels(sites.var)[site_column], 24)}",
             f"protein {style.plain(proteins.var_names[protein_column], 24)}",
         ],
     )
@@ -167,7 +237,33 @@ def site_and_protein(
 def protein_sites(
     results: pd.DataFrame, protein: str, contrast: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the sites of one gene or accession in order, as bubbles that grow with significance."""
+    """Draw the sites of one protein in order, as bubbles that grow with significance.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From ``differential_abundance``.
+    protein : str
+        A gene or an accession.
+    contrast : str, optional
+        Needed if the results hold several.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    volcano : The results of all sites.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> ax = protein_sites(pn.stats.differential_abundance(data), "GENE1")
+    """
     rows = one_contrast(results, contrast, ["feature", "log2fc", "p_adjusted", "significant"])
     owners = zip(text_column(rows, "gene"), text_column(rows, "protein"), strict=True)
     rows = rows[
@@ -201,10 +297,11 @@ def protein_sites(
     )
     ax.axhline(0, color=style.BLACK, lw=0.7, zorder=0)
     ax.margins(0.6 / len(rows) + 0.01, 0.12)
+    labels = feature_labels(rows.set_index("feature"))
     style.category_ticks(
-        ax, [style.plain(name.removeprefix(f"{protein}_"), 22) for name in rows["feature"]]
+        ax, [style.plain(re.sub(f"^{re.escape(protein)}[_ ]", "", name), 22) for name in labels]
     )
-    ax.set(xlabel="Site, in order of position", ylabel="log2 fold change")
+    ax.set(xlabel="Site, in order of position", ylabel=style.measure_of(rows))
     style.set_title(ax, f"{protein}: {rows['contrast'].iloc[0]}" if "contrast" in rows else protein)
     keys = [
         (0, style.GREY, "adjusted p = 1"),
@@ -219,6 +316,48 @@ def protein_sites(
     bounds = style.bound_key(rows, "y")
     style.legend(ax, [*handles, *bounds.values()], [*(label for _, _, label in keys), *bounds])
     return ax
+
+
+def _by_condition(ax: Axes, samples: style.Grouped, kind: str) -> None:
+    data, codes, conditions = samples
+    width = 0.8 / data.n_features
+    for index, values in enumerate(data.log2().T):
+        colour = style.colour(index)
+        centres = np.arange(len(conditions)) + width * (index + 0.5) - 0.4
+        x = centres[codes]
+        if kind == "interaction":
+            replicates, _ = data.groups("replicate", "kind='interaction' with obs")
+            for replicate in range(replicates.max() + 1):
+                rows = replicates == replicate
+                ax.plot(x[rows], values[rows], color=colour, lw=0.8, alpha=0.5)
+        else:
+            for code, centre in enumerate(centres):
+                rows = codes == code
+                _summary(ax, kind, values[rows & ~np.isnan(values)], centre, width, colour)
+                x[rows] += width * np.linspace(-0.25, 0.25, rows.sum())
+        _sample_points(ax, x, data, index)
+    style.category_ticks(ax, style.short(conditions))
+
+
+def _against_covariate(ax: Axes, data: Matrix, covariate: str) -> None:
+    cells = data.obs[covariate] if covariate in data.obs else data.obs_column(covariate, "groupby")
+    x = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if not np.array_equal(np.isfinite(x), cells.notna()):
+        raise ValueError(
+            f"For kind='slope', groupby must name a column of numbers, and {covariate!r} is none."
+        )
+    for index, values in enumerate(data.log2().T):
+        known = np.isfinite(x + values)
+        if len(np.unique(x[known])) > 1:
+            line = np.polynomial.Polynomial.fit(x[known], values[known], 1)
+            ax.plot(*line.linspace(2), color=style.colour(index))
+        _sample_points(ax, x, data, index)
+
+
+def _sample_points(ax: Axes, x: np.ndarray, data: Matrix, column: int) -> None:
+    colour, size = style.colour(column), 22 if data.n_samples <= 40 else 7
+    faces = colour if data.imputed is None else np.where(data.imputed[:, column], "white", colour)
+    ax.scatter(x, data.log2([column])[:, 0], s=size, fc=faces, ec=colour, lw=0.9, zorder=3)
 
 
 def _summary(

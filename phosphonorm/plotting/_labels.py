@@ -1,4 +1,4 @@
-"""Names and groups of samples as a figure shows them, whatever draws it."""
+"""Names of features, and names and groups of samples, as a figure shows them, whatever draws it."""
 
 import os
 import re
@@ -8,14 +8,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-)
+from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.sites import row_sites
 from phosphonorm._core.experiment.roles import Role, stated_roles
 
 BRIDGE = str(Role.BRIDGE)
 MOST_NAMES = 40
-_MOST_NUMBERS = 12
+_MOST_NUMBERS = 12  # a column with more is a measurement, unless each recurs as batches do
 
 
 def elided(text: object, width: int) -> str:
@@ -38,29 +37,59 @@ def shortened(names: Iterable[object], width: int = 26) -> list[str]:
     return [elided(text, width) for text in texts]
 
 
-def sample_groups(obs: pd.DataFrame, column: str) -> tuple[np.ndarray, list[str]]:
-    """Each sample's group number, and the names of the groups.
+def sites_beside_names(var: pd.DataFrame) -> np.ndarray | None:
+    """Each row's sites, if most of the rows' names lack them, as row numbers do."""
+    sites = row_sites(var)
+    lacking = sum(
+        site.split(";")[0] not in str(name) for site, name in zip(sites, var.index, strict=True)
+    )
+    return sites if lacking and lacking >= len(var) / 2 else None
 
-    Empty cells, bridges and QC pools come last. A measurement such as age is
-    cut at its quartiles.
+
+def feature_labels(var: pd.DataFrame) -> list[str]:
+    """What every figure calls each row: its name or, if that lacks the site, gene and site.
+
+    Rows that would get the same label keep their name after it.
     """
-    values = obs[column]
-    numeric = values.dtype.kind in "iuf" and values.nunique() > _MOST_NUMBERS
-    if numeric and column not in ("condition", "replicate", "batch"):
-        codes, edges = pd.qcut(values, 4, labels=False, retbins=True, duplicates="drop")
+    names = list(map(str, var.index))
+    if (sites := sites_beside_names(var)) is None:
+        return names
+    rows = zip(names, text_column(var, "gene"), sites, strict=True)
+    labels = [f"{gene} {site}" if gene and site else name for name, gene, site in rows]
+    repeated = pd.Index(labels).duplicated(keep=False)
+    return [
+        f"{label} ({name})" if is_repeated else label
+        for label, name, is_repeated in zip(labels, names, repeated, strict=True)
+    ]
+
+
+def sample_groups(
+    obs: pd.DataFrame, column: str, *, may_be_technical: bool = False
+) -> tuple[np.ndarray, list[str]]:
+    """Each run's group number, and the names of the groups.
+
+    Empty cells, bridges and QC pools come last, and a measurement such as age is cut at its
+    quartiles. A column that ``may_be_technical`` keeps the bridges or pools if it tells them apart,
+    as the batch does.
+    """
+    values, roles = obs[column], stated_roles(obs)
+    apart = {str(role): roles == role for role in list(Role)[1:]}
+    if may_be_technical:
+        apart = {role: runs for role, runs in apart.items() if values[runs].nunique() < 2}
+    is_grouped = values.notna().to_numpy() & ~np.isin(roles.astype(str), list(apart))
+    if _is_measurement(values[is_grouped]):
+        codes, edges = pd.qcut(values.where(is_grouped), 4, False, retbins=True, duplicates="drop")
         codes = codes.fillna(-1).to_numpy(dtype=int, copy=True)
         names = [f"{low:.4g} to {high:.4g}" for low, high in pairwise(edges)]
-        roles = np.full(len(obs), Role.SAMPLE, dtype=object)
     else:
-        roles = stated_roles(obs if column in ("condition", RESOLVED_CONDITION) else obs[[]])
-        named = values.astype(str).where(values.notna() & (roles == Role.SAMPLE))
-        codes, found = pd.factorize(named.where(named != ""))
-        names = list(found)
+        cells = values.astype(str).where(is_grouped)
+        codes, levels = pd.factorize(cells.where(cells != ""))
+        names = list(levels)
         if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
             names = [name for name in map(str, values.cat.categories) if name in names]
-            codes = pd.Index(names).get_indexer(named)
-    others = {str(role): roles == role for role in list(Role)[1:]}
-    for name, members in {"not given": (codes < 0) & (roles == Role.SAMPLE), **others}.items():
+            codes = pd.Index(names).get_indexer(cells)
+    is_empty = (codes < 0) & ~np.isin(roles.astype(str), list(apart))
+    for name, members in {"not given": is_empty, **apart}.items():
         if members.any():
             codes[members] = len(names)
             names.append(name)
@@ -93,6 +122,13 @@ def branch_lines(joins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gap = np.full(len(joins), np.nan)
     heights = np.c_[left_height, height, height, right_height, gap].ravel()
     return np.c_[left, left, right, right, gap].ravel(), heights / (height.max(initial=0) or 1)
+
+
+def _is_measurement(values: pd.Series) -> bool:
+    counts = values.value_counts()
+    if values.dtype.kind not in "iuf" or len(counts) <= _MOST_NUMBERS:
+        return False
+    return len(counts) > MOST_NAMES or bool(counts.min() == 1)
 
 
 def _without_shared_start(texts: list[str]) -> list[str]:

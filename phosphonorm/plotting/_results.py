@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox
 
+from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import one_contrast
 from phosphonorm._core.runtime.messages import as_names, check_choice, listing
 from phosphonorm.plotting import _style as style
-from phosphonorm.plotting._labels import branch_lines, spaced
+from phosphonorm.plotting._labels import branch_lines, feature_labels, spaced
 from phosphonorm.stats import Dendrogram, dendrogram
 
 
@@ -31,11 +32,38 @@ def volcano(
     labels: int | Sequence[str] = 10,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one contrast of ``differential_abundance``.
+    """Draw one contrast's fold changes against their p-values.
 
-    ``p`` is "adjusted" or "raw"; pass the table of ``anova`` to use its p-values. ``labels`` names
-    features, or says how many of the top hits to label. A label with no room is left out.
     A fold change that is only a bound is a triangle.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        From ``differential_abundance``.
+    contrast : str, optional
+        Needed if the results hold several.
+    p : {"adjusted", "raw"}, default="adjusted"
+        The p-values that give the height.
+    anova : pandas.DataFrame, optional
+        The table of ``anova``, whose p-values then give the height.
+    labels : int or sequence of str, default=10
+        The features to label, or how many of the top hits. A label with no room is left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    features : The values behind a point.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> ax = volcano(pn.stats.differential_abundance(data), labels=3)
     """
     check_choice("p", p, ("adjusted", "raw"))
     column = "p_adjusted" if p == "adjusted" else "p_value"
@@ -69,9 +97,8 @@ def volcano(
     ax.margins(0.12, 0.08)
     ax.axvline(0, color=style.GREY, lw=0.6, zorder=0)
     name = str(rows["contrast"].iloc[0]) if "contrast" in rows else ""
-    is_interaction = name.startswith("interaction_") and name.count("_vs_") == 2
     ax.set(
-        xlabel="difference of log2 fold changes" if is_interaction else "log2 fold change",
+        xlabel=style.measure_of(rows),
         ylabel=f"-log10 {p} {'' if anova is None else 'ANOVA '}p-value",
     )
     style.set_title(ax, name)
@@ -85,9 +112,8 @@ def volcano(
         if absent := sorted(set(wanted) - set(rows["feature"])):
             raise ValueError(f"labels names {listing(absent)}, absent from the results.")
         chosen = np.flatnonzero(rows["feature"].isin(wanted))
-    _label_points(
-        ax, x[chosen], y[chosen], [style.plain(name, 20) for name in rows["feature"].iloc[chosen]]
-    )
+    names = feature_labels(rows.set_index("feature"))
+    _label_points(ax, x[chosen], y[chosen], [style.plain(names[row], 20) for row in chosen])
     return ax
 
 
@@ -97,39 +123,73 @@ def cluster_heatmap(
     groupby: str | None = "condition",
     *,
     dendrograms: bool = False,
+    replicate_key: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the table of ``cluster_features``. With ``adata``, samples are sorted by condition.
+    """Draw the hits, cluster by cluster, each relative to its mean.
 
-    With ``dendrograms``, Ward's trees order the samples and the features, and are drawn beside
-    them. Each cluster stays one branch.
+    Parameters
+    ----------
+    clusters : pandas.DataFrame
+        From ``cluster_features``.
+    adata : AnnData, optional
+        The data that were clustered, whose design sorts the samples and averages their runs.
+    groupby : str or None, default="condition"
+        The column of ``obs`` by which the samples are sorted.
+    dendrograms : bool, default=False
+        Order the samples and the features by Ward's trees, and draw those. Each cluster stays one
+        branch.
+    replicate_key : str, optional
+        The column of ``obs`` that names each run's sample, or "none". The default is "sample" if
+        there is one. A sample's runs are averaged, as in a test with this option.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    phosphonorm.stats.cluster_features : The clusters.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> results = pn.stats.differential_abundance(data)
+    >>> ax = cluster_heatmap(pn.stats.cluster_features(data, results, 2), data)
     """
     if clusters.empty:
         raise ValueError("No feature is significant, so there are no clusters to draw.")
     values = clusters.drop(columns="cluster")
-    samples, codes, names = values.columns, np.zeros(values.shape[1], dtype=int), [""]
+    codes, names = np.zeros(values.shape[1], dtype=int), [""]
     if adata is not None:
-        data, codes, names = style.grouped(adata, groupby)
-        samples = data.samples
+        obs, features = adata.obs.loc[values.columns], values.index
+        runs = Matrix(values.to_numpy().T, "log2", obs, values[[]])
+        data, codes, names = style.group_batch(
+            style.samples_of(runs, groupby, replicate_key), groupby
+        )
+        known = dict(zip(adata.var_names, feature_labels(adata.var), strict=True))
+        values = pd.DataFrame(
+            data.values.T, [known.get(name, name) for name in features], data.samples
+        )
+    numbers = pd.Series(clusters["cluster"].to_numpy(), values.index)
     ax = style.axes(ax, (7.5, 6.2))
     if dendrograms:
         across = dendrogram(values.to_numpy().T)
-        down = dendrogram(values.to_numpy(), clusters["cluster"].to_numpy())
-        clusters, samples = clusters.iloc[down.order], values.columns[across.order]
+        down = dendrogram(values.to_numpy(), numbers.to_numpy())
+        values, numbers = values.iloc[down.order, across.order], numbers.iloc[down.order]
         names = [""]  # the conditions need not lie together, so the axis names samples
-    style.heatmap(
-        ax, clusters[samples].to_numpy(), "log2 value minus the feature's mean", diverging=True
-    )
+    style.heatmap(ax, values.to_numpy(), "log2 value minus the feature's mean", diverging=True)
     if dendrograms:
         _draw_trees(ax, down, across)
-    sizes = clusters.groupby("cluster", sort=False).size()
+    sizes = numbers.groupby(numbers.to_numpy(), sort=False).size()
     for edge in sizes.cumsum().iloc[:-1]:
-        ax.plot([-0.5, len(samples) - 0.5], [edge - 0.5] * 2, color=style.BLACK, lw=0.8)
-    style.sample_ticks(ax, samples, codes, names)
+        ax.plot([-0.5, values.shape[1] - 0.5], [edge - 0.5] * 2, color=style.BLACK, lw=0.8)
+    style.sample_ticks(ax, values.columns, codes, names)
     if len(clusters) <= 30:
-        labels = [
-            f"{style.plain(name, 26)} ({number})" for name, number in clusters["cluster"].items()
-        ]
+        labels = [f"{style.plain(name, 26)} ({number})" for name, number in numbers.items()]
         style.category_ticks(ax, labels, "y")
         ax.set_ylabel("Feature (cluster)")
         return ax
@@ -147,7 +207,35 @@ def cluster_heatmap(
 def enrichment_bars(
     table: pd.DataFrame, *, top: int = 12, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """Draw the most enriched sets of ``over_representation``, coloured where ``p_adjusted <= alpha``."""
+    """Draw the most enriched gene sets.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From ``over_representation``.
+    top : int, default=12
+        How many sets, from the smallest p-value up.
+    alpha : float, default=0.05
+        A bar is coloured if its adjusted p-value is at most this.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    ksea_bars : The same for kinases.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> results = pn.stats.differential_abundance(data)
+    >>> sets = {"first": ["GENE1", "GENE2", "GENE3", "GENE4", "GENE5"]}
+    >>> ax = enrichment_bars(pn.enrichment.over_representation(results, sets))
+    """
     rows, ax = table.nsmallest(top, "p_value"), style.axes(ax)
     colours = np.where(rows["p_adjusted"] <= alpha, style.BLUE, style.GREY)
     bars = ax.barh(range(len(rows)), minus_log10(rows["p_value"]), color=colours)
@@ -177,7 +265,35 @@ def enrichment_bars(
 def ksea_bars(
     table: pd.DataFrame, *, top: int = 24, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """Draw the kinases of ``ksea`` with the best evidence, coloured where ``p_adjusted <= alpha``."""
+    """Draw the z-scores of the kinases with the best evidence.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From ``ksea``.
+    top : int, default=24
+        How many kinases, from the smallest adjusted p-value up.
+    alpha : float, default=0.05
+        A bar is coloured if its adjusted p-value is at most this.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    enrichment_bars : The same for gene sets.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data, _ = pn.datasets.simulate_enrichment(shifts={"ctrl": 0, "drug": 1}, n_peptides=100)
+    >>> known = data.var.assign(kinase=["K1", "K2"] * 50, site=data.var["sites"])
+    >>> known = known[["kinase", "gene", "site"]]
+    >>> ax = ksea_bars(pn.enrichment.ksea(pn.stats.differential_abundance(data), known))
+    """
     surest = np.lexsort((-table["z"].abs(), table["p_adjusted"]))[:top]
     rows, ax = table.iloc[surest].sort_values("z"), style.axes(ax)
     colours = np.where(

@@ -16,7 +16,9 @@ from matplotlib.ticker import MaxNLocator
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment
 from phosphonorm.plotting._labels import MOST_NAMES, elided, group_centres, sample_groups, shortened
+from phosphonorm.plotting._numbers import sample_means
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, YELLOW, BLACK = PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
@@ -56,19 +58,45 @@ def as_stages(stages: Stages) -> dict[str, AnnData]:
     return {"": stages} if isinstance(stages, AnnData) else dict(stages)
 
 
-def grouped(adata: AnnData, groupby: str | None) -> Grouped:
-    return group_batch(unpack(adata), groupby)
+def grouped(adata: AnnData, groupby: str | None, *, may_be_technical: bool = False) -> Grouped:
+    return group_batch(unpack(adata), groupby, may_be_technical=may_be_technical)
 
 
-def group_batch(data: Matrix, groupby: str | None) -> Grouped:
+def group_batch(data: Matrix, groupby: str | None, *, may_be_technical: bool = False) -> Grouped:
     """Data without a design form one group, so that the default ``groupby`` always works."""
-    if groupby is None or (groupby == "condition" and groupby not in data.obs):
+    if (column := _group_column(data, groupby)) is None:
         return Grouped(data, np.zeros(data.n_samples, dtype=int), [""])
-    if not isinstance(groupby, str) or groupby not in data.obs:
-        data.obs_column(groupby, "groupby")  # raises the error that lists the columns
-    codes, names = sample_groups(data.obs, groupby)
+    codes, names = sample_groups(data.obs, column, may_be_technical=may_be_technical)
     order = np.argsort(codes, kind="stable")
     return Grouped(data.take_samples(order), codes[order], names)
+
+
+def replicate_column(data: Matrix, replicate_key: str | None) -> str | None:
+    """The column that names each run's sample, if there is one."""
+    if replicate_key is None:
+        return Experiment.of(data.obs).options["replicate_key"]
+    if replicate_key == "none":
+        return None
+    if replicate_key not in data.obs:
+        data.obs_column(replicate_key, "replicate_key")  # raises the error that lists the columns
+    return replicate_key
+
+
+def samples_of(data: Matrix, groupby: str | None, replicate_key: str | None) -> Matrix:
+    """The samples that a test would compare: no bridges or pools, and each one's runs averaged."""
+    key = replicate_column(data, replicate_key) or "none"
+    experiment = Experiment.of(data.obs, _group_column(data, groupby), replicate_key=key)
+    return sample_means(data, experiment)
+
+
+def _group_column(data: Matrix, groupby: str | None) -> str | None:
+    if groupby == "condition" and RESOLVED_CONDITION in data.obs:
+        return RESOLVED_CONDITION
+    if groupby is None or (groupby == "condition" and groupby not in data.obs):
+        return None
+    if not isinstance(groupby, str) or groupby not in data.obs:
+        data.obs_column(groupby, "groupby")  # raises the error that lists the columns
+    return groupby
 
 
 def plain(text: object, width: int = 1000) -> str:
@@ -88,6 +116,15 @@ def contrast_labels(contrasts: Sequence[str]) -> list[str]:
     return [
         f"{treated} vs {control}" for treated, control in zip(names[::2], names[1::2], strict=True)
     ]
+
+
+def measure_of(rows: pd.DataFrame) -> str:
+    """What ``log2fc`` is, in the results of one contrast."""
+    name = str(rows["contrast"].iloc[0]) if "contrast" in rows and len(rows) else ""
+    if title := rows.attrs.get("titles", {}).get(name):  # a slope, or a test against zero
+        return plain(f"log2 change ({title})")
+    is_interaction = name.startswith("interaction_") and name.count("_vs_") == 2
+    return "difference of log2 fold changes" if is_interaction else "log2 fold change"
 
 
 def set_title(ax: Axes, text: object) -> None:
