@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.io import write_text_table
-from phosphonorm.report._components import Components, on_components
-from phosphonorm.report._contents import Anchors
-from phosphonorm.report._html.page import FIGURE_SCRIPTS, write_page
+from phosphonorm.report._components import BY_CONDITION, Components, on_components
+from phosphonorm.report._contents import AnchorRatios
+from phosphonorm.report._html.page import FIGURE_SCRIPTS, rendered, write_page
 from phosphonorm.report._normalization import normalization_figures, quantiles_of
 from phosphonorm.report._quality import quality_figures
 from phosphonorm.report._samples import Groups, Samples
-from phosphonorm.report._shapes import Table
+from phosphonorm.report._shapes import TextTable
 from phosphonorm.report._wording import fixed, plain_words
 
 _NOUN = "feature"
@@ -32,20 +30,19 @@ def write_normalization_report(
     facts: list[tuple[str, str]],
     doubts: list[str],
     experiment: Experiment,
-    anchors: Anchors | None,
+    anchors: AnchorRatios | None,
 ) -> None:
     """``facts`` are (heading, text) rows."""
     stages = [
-        Samples(name, adata, after.var_names, experiment)
+        Samples.of_runs(name, adata, after.var_names, experiment)
         for name, adata in {"As read": before, "Normalized": after}.items()
     ]
     last, groups = stages[-1], Groups(stages[-1].conditions)
-    components = Components(stages, groups, _NOUN).coloured_by("condition")
+    components = Components(stages, groups, _NOUN).coloured_by(BY_CONDITION)
     factors, text = _factors(stages, before.obs, after.obs), io.StringIO()
     write_text_table(factors, text)
-    write_page(
+    page = rendered(
         "before_after.html",
-        path,
         [*FIGURE_SCRIPTS, "before_after"],
         title=title,
         facts=[(key, plain_words(said) if key == "Choices" else said) for key, said in facts],
@@ -54,10 +51,11 @@ def write_normalization_report(
             *normalization_figures(stages, groups, _NOUN, next(iter(last.means)), anchors),
             on_components(components, 0, 1) or components,
         ],
-        quality=quality_figures(last, last, groups, _NOUN),
+        quality=quality_figures(last, last, experiment, groups, _NOUN),
         factors=_as_table(factors),
         factors_csv=text.getvalue(),
     )
+    write_page(path, [page])
 
 
 def _factors(stages: list[Samples], given: pd.DataFrame, written: pd.DataFrame) -> pd.DataFrame:
@@ -75,12 +73,12 @@ def _factors(stages: list[Samples], given: pd.DataFrame, written: pd.DataFrame) 
     return pd.DataFrame({"sample": stages[1].names, **changes, **recorded})
 
 
-def _as_table(factors: pd.DataFrame) -> Table:
+def _as_table(factors: pd.DataFrame) -> TextTable:
     rows = [
         [name, fixed(change), *("" if np.isnan(value) else f"{value:.4g}" for value in rest)]
         for name, change, *rest in factors.itertuples(index=False)
     ]
-    return Table(
+    return TextTable(
         "Factors",
         [name.replace("_", " ").capitalize() for name in factors],
         rows,

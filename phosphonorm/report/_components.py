@@ -6,9 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-)
 from phosphonorm.evaluation import N_FEATURES, principal_components
 from phosphonorm.plotting import elided, sample_groups, shortened
 from phosphonorm.report._samples import Groups, Samples
@@ -20,14 +17,15 @@ from phosphonorm.report._shapes import (
     Layer,
     Panel,
     Points,
-    Table,
+    TextTable,
     span,
 )
 from phosphonorm.report._wording import percent
 
 N_COMPONENTS = 5
 MOST_NAMED = 30  # samples whose names are shown unasked
-_MOST_IN_A_LEGEND = 30
+_MOST_IN_A_LEGEND, _MOST_LABELLED = 30, 300
+BY_CONDITION = ""  # in place of a column, since the conditions may take several
 _TITLE = "Principal components"
 
 
@@ -39,8 +37,8 @@ class _Scores(NamedTuple):
 
 class Components:
     def __init__(self, stages: list[Samples], conditions: Groups, noun: str) -> None:
-        self._conditions, self._noun = conditions, noun
-        self._found: list[_Scores] = []
+        self._conditions, self._noun, self._unit = conditions, noun, stages[0].unit
+        self._stages: list[_Scores] = []
         self._obstacle = ""
         for stage in stages:
             wanted = max(2, min(N_COMPONENTS, stage.data.n_samples - 1))
@@ -49,34 +47,35 @@ class Components:
             except ValueError as error:  # too few samples or features
                 self._obstacle = str(error)
             else:
-                self._found.append(_Scores(stage, scores, shares))
+                self._stages.append(_Scores(stage, scores, shares))
 
-    def last_stage(self) -> Figure:
-        caption = "Each point is a sample. Replicates should lie together."
-        figure = self._figure(self._found[-1:], "condition", caption)
+    def last_stage(self, column: str) -> Figure:
+        advice = f"The colour gives its {column}." if column else "Replicates should lie together."
+        figure = self._figure(self._stages[-1:], column, f"Each point is a {self._unit}. {advice}")
         return on_components(figure, 0, 1) or figure
 
     def coloured_by(self, column: str) -> Figure:
         caption = (
-            f"Each point is a sample, coloured by {column}, and each stage has its own components, "
-            f"of its {N_FEATURES} most variable {self._noun}s at most. Samples that lie together "
-            "are alike. In the last panel, they should group by condition and by nothing technical. "
-            "A name with no room is left out."
+            f"Each point is a {self._unit}, coloured by {column or 'its condition'}, and each stage "
+            f"has its own components, of its {N_FEATURES} most variable {self._noun}s at most. Points "
+            "that lie together are alike. In the last panel, they should group by what is tested and "
+            "by nothing technical. A name with no room is left out."
         )
-        return self._figure(
-            [s for s in self._found if column in ("condition", *s.stage.data.obs)], column, caption
-        )
+        stages = [one for one in self._stages if column in (BY_CONDITION, *one.stage.data.obs)]
+        return self._figure(stages, column, caption)
 
-    def _figure(self, found: list[_Scores], column: str, caption: str) -> Figure:
-        if not found:
+    def _figure(self, stages: list[_Scores], column: str, caption: str) -> Figure:
+        if not stages:
             return Figure(_TITLE, self._obstacle, [])
-        source = RESOLVED_CONDITION if column == "condition" else column
-        grouped = [sample_groups(each.stage.data.obs, source) for each in found]
         groups = self._conditions
-        if column != "condition":
+        grouped = [(one.stage.codes, one.stage.conditions) for one in stages]
+        if column != BY_CONDITION:
+            grouped = [
+                sample_groups(one.stage.data.obs, column, may_be_technical=True) for one in stages
+            ]
             groups = Groups([level for _, levels in grouped for level in levels])
         panels = []
-        for (stage, scores, shares), (codes, levels) in zip(found, grouped, strict=True):
+        for (stage, scores, shares), (codes, levels) in zip(stages, grouped, strict=True):
             layers: list[Layer] = []
             for code, level in enumerate(levels):
                 rows = np.flatnonzero(codes == code)
@@ -90,17 +89,18 @@ class Components:
                         SYMBOLS[rank % len(SYMBOLS)],
                         10 if len(codes) <= 60 else 6,
                         [f"{stage.names[row]}: {level}" for row in rows],
-                        _rounded(scores[rows]),
+                        scores[rows].T,
                     )
                 )
-            names = shortened(stage.names, 20)
-            layers.append(Labels(scores[:, 0], scores[:, 1], names, _rounded(scores)))
+            if len(codes) <= _MOST_LABELLED:
+                names = shortened(stage.names, 20)
+                layers.append(Labels(scores[:, 0], scores[:, 1], names, scores.T))
             axes = [
                 Axis(f"PC{at + 1} ({share:.0%})", span(scores[:, at], margin=0.08))
                 for at, share in enumerate(shares)
             ]
             panels.append(Panel(axes[0], axes[1], layers, stage.title, axes))
-        title = _TITLE if column == "condition" else f"{_TITLE}, by {elided(column, 40)}"
+        title = _TITLE if column == BY_CONDITION else f"{_TITLE}, by {elided(column, 40)}"
         return Figure(title, caption, panels, height=340)
 
 
@@ -121,24 +121,20 @@ def on_components(figure: Figure, across: int, upward: int) -> Figure | None:
     return replace(figure, panels=panels)
 
 
-def _rounded(scores: np.ndarray) -> list[list[float]]:
-    return scores.T.astype(float).round(4).tolist()
-
-
 def explained_table(
-    components: pd.DataFrame, stage: str, adjusted_for: list[str], bridged: bool
-) -> Table:
+    components: pd.DataFrame, stage: str, modelled: list[str], bridged: bool
+) -> TextTable:
     """``components`` is the table of ``component_associations``."""
     shares = components.groupby("component", sort=False)["variance_share"].first()
     rows = [
         [
             str(column),
-            "yes" if column == "condition" or column in adjusted_for else "no",
+            "yes" if column in modelled else "no",
             *(percent(share) for share in own["explained"]),
         ]
         for column, own in components.groupby("column", sort=False)
     ]
-    return Table(
+    return TextTable(
         f"What each design column explains ({stage.lower()})",
         ["Column", "In the model", *(f"{name} ({share:.0%})" for name, share in shares.items())],
         rows,

@@ -7,11 +7,11 @@ from anndata import AnnData
 
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm.evaluation import LabelCheck
+from phosphonorm.evaluation import LabelCheck, RunCheck
 
 
 @dataclass(frozen=True)
-class Anchors:
+class AnchorRatios:
     """Pairwise normalization: log2 ``ratios`` of runs x anchors, and the log2 ``factors``.
 
     ``factors`` has a row per run, and the columns ``factor``, ``low`` and ``high``.
@@ -26,7 +26,8 @@ class TableContents:
     """The results for one table. ``original`` is what was read, and ``data`` what was tested.
 
     ``results`` and ``beyond_shift`` hold one block per contrast, each in the order of the features.
-    The column ``values`` of ``components`` is "normalized" or "batch-corrected".
+    The column ``values`` of ``components`` is "normalized" or "batch-corrected". The samples of
+    ``experiment`` are those that the tests counted.
     """
 
     original: AnnData
@@ -47,10 +48,12 @@ class TableContents:
     kinases: pd.DataFrame | None = None
     global_shifts: pd.DataFrame | None = None
     beyond_shift: pd.DataFrame | None = None
-    anchors: Anchors | None = None
-    notes: list[str] = field(default_factory=list)
+    anchors: AnchorRatios | None = None
+    notes: list[str] = field(default_factory=list)  # of the kind "enrichment", or on the data
     normalization_moves: pd.DataFrame | None = None
     labels: LabelCheck | None = None
+    runs: RunCheck | None = None
+    constant: list[str] = field(default_factory=list)  # conditions whose values were taken as known
 
 
 @dataclass(frozen=True)
@@ -71,4 +74,5 @@ class Contents:
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    advice: str = ""  # on the preset, if none was chosen
     sources: dict[str, str] = field(default_factory=dict)  # the names of the inputs, by their label

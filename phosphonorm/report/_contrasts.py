@@ -1,5 +1,6 @@
 """A table of results, cut into its contrasts."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.experiment.conditions import Conditions
-from phosphonorm._core.experiment.contrasts import formula
+from phosphonorm._core.experiment.contrasts import Contrast, Slope, formula
 from phosphonorm.plotting import elided
 from phosphonorm.report._contents import TableContents
 from phosphonorm.report._samples import Groups
@@ -19,29 +20,48 @@ _LONGEST_LABEL = 64
 
 
 @dataclass(frozen=True)
-class Contrast:
-    """``rows`` are in the order of the features, and ``label`` is short enough for a menu.
+class ContrastResult:
+    """``rows`` are in the order of the features, and ``label`` is short enough for a menu."""
 
-    ``treated`` and ``control`` are the conditions with the largest weight on each side.
-    """
-
-    name: str
-    treated: str
-    control: str
-    title: str
+    tested: Contrast
     label: str
-    weights: dict[str, float]
-    sizes: dict[str, int]  # the samples in each of its conditions
+    weights: dict[str, float]  # empty for a slope
+    sizes: dict[str, int]  # the samples in each condition that was measured
     rows: pd.DataFrame
     counts: pd.DataFrame  # features x conditions: the samples with a measured value
     changes: tuple[tuple[str, str], ...]  # of an interaction: two changes, each (from, to)
+
+    @property
+    def name(self) -> str:
+        return self.tested.name
+
+    @property
+    def title(self) -> str:
+        return self.tested.title
+
+    @property
+    def slope(self) -> Slope | None:
+        return self.tested.slope
+
+    @property
+    def decimals(self) -> int:
+        """Two for a fold change, and as many for a slope as show it equally well. May be negative."""
+        return 2 - round(math.log10(self.tested.cutoff_scale))
 
     def numbers(self, column: str) -> np.ndarray:
         return self.rows[column].to_numpy(dtype=float)
 
     @property
-    def is_pair(self) -> bool:
-        return sorted(self.weights.values()) == [-1, 1]
+    def sides(self) -> list[list[str]]:
+        """The conditions with a positive weight, and those with a negative one."""
+        return [[c for c, w in self.weights.items() if w * sign > 0] for sign in (1, -1)]
+
+    @property
+    def measured_sides(self) -> list[list[str]]:
+        """The same without the constant conditions. A slope rests on all samples together."""
+        if self.slope is not None:
+            return [list(self.sizes), []]
+        return [[name for name in side if name in self.sizes] for side in self.sides]
 
     @property
     def samples(self) -> str:
@@ -53,17 +73,15 @@ class Contrast:
         return self._by_side(self.counts.iloc[feature].to_dict())
 
     def _by_side(self, counts: dict[Any, int]) -> str:
-        return " vs ".join("+".join(str(counts[name]) for name in side) for side in self.sides)
-
-    @property
-    def sides(self) -> list[list[str]]:
-        """The conditions with a positive weight, and those with a negative one."""
-        return [[c for c, w in self.weights.items() if w * sign > 0] for sign in (1, -1)]
+        sides = [[counts[name] for name in side] for side in self.measured_sides if side]
+        if self.slope is not None:
+            return f"{sum(sides[0]):,}"
+        return " vs ".join("+".join(map(str, side)) for side in sides)
 
     @property
     def compares_means(self) -> bool:
         """Whether each side is one condition, or the plain mean of several."""
-        return all(
+        return bool(self.sides[0]) and all(
             np.isclose(abs(self.weights[name]), 1 / len(side))
             for side in self.sides
             for name in side
@@ -71,30 +89,51 @@ class Contrast:
 
     @property
     def measure(self) -> str:
+        if self.slope is not None:
+            step = self.slope.step
+            units = "unit" if step == 1 else f"{step:g} units"
+            return f"log2 change per {units} of {elided(self.slope.covariate, 24)}"
         if self.changes:
             return "difference of log2 fold changes"
-        return "log2 fold change" if self.compares_means else "weighted sum of log2 values"
+        if not self.compares_means:
+            return "weighted sum of log2 values"
+        return "mean log2 ratio" if self.tested.is_against_zero else "log2 fold change"
 
     @property
     def positive(self) -> str:
         """Completes "A positive value means that ..."."""
+        if self.slope is not None:
+            way = "rises" if self.slope.step > 0 else "falls"
+            return f"the level {way} with {self.slope.covariate}"
         if self.changes:
             first, second = (f"from {start} to {end}" for start, end in self.changes)
             return f"the change {first} is more upward, or less downward, than that {second}"
         if not self.compares_means:
             return f"{self.formula} is above zero"
+        if self.tested.is_against_zero:
+            return f"the log2 ratio is above zero in {_mean_of(self.sides[0])}"
         return "the level is higher in {} than in {}".format(*map(_mean_of, self.sides))
 
     @property
     def baseline(self) -> list[str]:
-        """The conditions from whose mean a plot counts the changes."""
+        """The conditions from whose mean a plot counts the changes. With none, it counts from 0."""
+        if self.slope is not None:
+            return list(self.sizes)
+        if self.tested.is_against_zero:
+            return []
         if self.changes:
             return [self.changes[1][0]]
-        return self.sides[1] if self.compares_means else [self.control]
+        return (
+            self.sides[1]
+            if self.compares_means
+            else [min(self.weights, key=self.weights.__getitem__)]
+        )
 
     @property
     def baseline_title(self) -> str:
-        return _mean_of(self.baseline)
+        if self.slope is not None:
+            return "the mean"
+        return _mean_of(self.baseline) if self.baseline else "zero"
 
     @property
     def formula(self) -> str:
@@ -126,24 +165,22 @@ class Contrast:
 
 def split_contrasts(
     results: pd.DataFrame | None, table: TableContents, groups: Groups
-) -> list[Contrast]:
+) -> list[ContrastResult]:
     if results is None:
         return []
-    names, sizes = table.experiment.conditions.names, table.experiment.sizes
-    found, n_features = [], len(results) // len(table.contrasts)
-    counts = table.measured.loc[results["feature"][:n_features]]
-    for at, one in enumerate(table.contrasts):
-        treated, control = names[one.treated], names[one.control]
-        label = elided(one.title, 2 * _LONGEST_LABEL)
-        if one.title == f"{treated} vs {control}":
-            label = f"{groups.labels[treated]} vs {groups.labels[control]}"
-        weights = one.by_condition(names)
-        rows = results.iloc[at * n_features : (at + 1) * n_features]
-        own = {name: sizes[name] for name in weights}
-        changes = _two_changes(weights, one.title, table.experiment.conditions)
-        names_of = (one.name, treated, control, one.title, label)
-        found.append(Contrast(*names_of, weights, own, rows, counts, changes))
-    return found
+    conditions, n_features = table.experiment.conditions, len(results) // len(table.contrasts)
+    sizes = {name: n for name, n in table.experiment.sizes.items() if name not in table.constant}
+    split, counts = [], table.measured.loc[results["feature"][:n_features]]
+    for number, contrast in enumerate(table.contrasts):
+        pair = [conditions.names[contrast.treated], conditions.names[contrast.control]]
+        label = elided(contrast.title, 2 * _LONGEST_LABEL)
+        if contrast.title == " vs ".join(pair):
+            label = " vs ".join(groups.labels[name] for name in pair)
+        weights = contrast.by_condition(conditions.names)
+        rows = results.iloc[number * n_features : (number + 1) * n_features]
+        changes = _two_changes(weights, contrast.title, conditions)
+        split.append(ContrastResult(contrast, label, weights, sizes, rows, counts, changes))
+    return split
 
 
 def _mean_of(names: list[str]) -> str:

@@ -1,48 +1,56 @@
 """Gene sets, signatures and kinases: a figure and a table per contrast, and kinases across them."""
 
+import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
 from phosphonorm.enrichment import rows_by_label
-from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10, shortened
-from phosphonorm.report._contrasts import Contrast
+from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10
+from phosphonorm.report._contrasts import ContrastResult
 from phosphonorm.report._shapes import (
     DIVERGING,
     INK,
     Axis,
     Boxes,
+    Cells,
     Figure,
-    Grid,
     Lines,
     Panel,
     Points,
-    Table,
+    TextTable,
     span,
 )
 from phosphonorm.report._wording import fixed, p_value
 
 _MOST_ROWS, _MOST_BARS, _MOST_MEMBERS, _MOST_KINASES = 50, 15, 25, 40
 _MOST_CONTRASTS = 24
+_LETTERS_IN_A_LINE = 42  # of a bar's name
 DIRECTIONS = {"both": "all changed sites", "up": "rising sites", "down": "falling sites"}
 _HITS = {"both": "hits, up or down,", "up": "rising hits", "down": "falling hits"}
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """The last column of ``table`` lists the members.
+    """The last column of ``scores`` lists the members, separated by semicolons.
 
     ``direction`` is set where gene sets were tested in each, and ``kinases`` names each row's.
     """
 
     figure: Figure
-    table: Table
+    scores: TextTable
     n_called: int
     direction: str = ""
     kinases: Sequence[str] = ()
+
+    def table(self, most_rows: int = _MOST_ROWS, most_members: int = _MOST_MEMBERS) -> TextTable:
+        rows = [
+            [*row, _members(listed, most_members)] for *row, listed in self.scores.rows[:most_rows]
+        ]
+        return replace(self.scores, rows=rows)
 
 
 def rankings(
@@ -59,7 +67,7 @@ def rankings(
 
 
 def kinase_heatmap(
-    kinases: pd.DataFrame | None, contrasts: Sequence[Contrast], alpha: float
+    kinases: pd.DataFrame | None, contrasts: Sequence[ContrastResult], alpha: float
 ) -> Figure | None:
     """The surest kinases in all contrasts. Those that peak in one contrast and direction lie together."""
     if kinases is None or len(contrasts) < 2:
@@ -84,7 +92,7 @@ def kinase_heatmap(
     z, adjusted, chosen = z[order], adjusted[order], best["kinase"].iloc[order].tolist()
     reach = float(np.clip(np.nanmax(np.abs(z)), 3, 8))
     titles = [contrast.title for contrast in contrasts]
-    cells = Grid(
+    cells = Cells(
         z, len(chosen), len(names), DIVERGING, (-reach, reach), "z-score", 1, chosen, titles, names
     )
     rows, columns = np.nonzero(adjusted <= alpha)
@@ -93,8 +101,8 @@ def kinase_heatmap(
     down = [(at, elided(name, 24)) for at, name in enumerate(chosen)]
     x, y = Axis("", (-0.5, len(names) - 0.5), across), Axis("", (len(chosen) - 0.5, -0.5), down)
     caption = (
-        "The kinases with the smallest p-values. Red means that the substrates rose, and blue that "
-        "they fell; a grey cell has no score. "
+        "The kinases with the smallest adjusted p-values. Red means that the substrates rose, and "
+        "blue that they fell; a grey cell has no score. "
         + ("A dot marks a significant score." if n_called else "No score is significant.")
     )
     if any(contrast.changes for contrast in contrasts):
@@ -112,7 +120,7 @@ def kinase_heatmap(
 
 
 def substrate_rows(
-    kinases: pd.DataFrame | None, contrasts: Sequence[Contrast]
+    kinases: pd.DataFrame | None, contrasts: Sequence[ContrastResult]
 ) -> list[tuple[str, list[int]]]:
     """Each kinase, by name, with the numbers of the features that are its substrates."""
     if kinases is None:
@@ -146,27 +154,27 @@ def _gene_sets(rows: pd.DataFrame, library: str, alpha: float, direction: str) -
             fixed(row.fold_enrichment, 1),
             p_value(row.p_value),
             p_value(row.p_adjusted),
-            _members(row.genes),
+            row.genes,
         ]
         for name, row in zip(names, top.itertuples(), strict=True)
     ]
     title = f"Gene sets: {library}" + (f", {DIRECTIONS[direction]}" if direction else "")
     columns = ["Gene set", "Hits", "Enrichment", "p", "Adjusted p", "Genes"]
     tally = _tally(rows, "sets", alpha)
-    table = Table(title, columns, cells, f"{tally} Hits are counted in genes.", (0, 5))
+    table = TextTable(title, columns, cells, f"{tally} Hits are counted in genes.", (0, 5))
     if top.empty:
         nothing = Figure(title, "No hit belongs to any of these sets.", [])
         return Ranking(nothing, table, 0, direction)
     top = top[:_MOST_BARS]
     passed = top["p_adjusted"].to_numpy() <= alpha
     kinds = {f"adjusted p ≤ {alpha:g}": (passed, BLUE), "not significant": (~passed, GREY)}
-    labels = shortened(names[:_MOST_BARS], 46)
-    panel = _bars(labels, names, minus_log10(top["p_value"]), "-log10 p", kinds)
     caption = (
         f"The sets that hold more of the {_HITS[direction or 'both']} than the measured genes would "
         "give by chance. A longer bar is stronger evidence; only coloured bars survive the correction."
     )
-    figure = Figure(title, caption, [panel], 80 + 21 * len(top))
+    figure = _bars(
+        title, caption, names[:_MOST_BARS], minus_log10(top["p_value"]), "-log10 p", kinds
+    )
     return Ranking(figure, table, _n_called(rows, alpha), direction)
 
 
@@ -175,8 +183,8 @@ def _kinases(rows: pd.DataFrame, alpha: float) -> Ranking:
     names = list(map(str, top["kinase"]))
     columns = ["Kinase", "Sites", "z", "p", "Adjusted p", "Substrates"]
     cells = _score_cells(top, names, "n_substrates", "substrates")
-    table = Table("Kinase activity", columns, cells, _tally(rows, "kinases", alpha), (0, 5))
-    labels = [f"{elided(row.kinase, 24)} ({row.n_substrates})" for row in top.itertuples()]
+    table = TextTable("Kinase activity", columns, cells, _tally(rows, "kinases", alpha), (0, 5))
+    labels = [f"{row.kinase} ({row.n_substrates})" for row in top.itertuples()]
     caption = (
         "How far each kinase's known substrates moved, relative to the average site. The number "
         "of substrates is in brackets: a score from one or two is fragile."
@@ -190,15 +198,14 @@ def _signatures(rows: pd.DataFrame, library: str, alpha: float) -> Ranking:
     names = [name.replace("_", " ") for name in top["gene_set"]]
     columns = ["Signature", "Sites", "z", "p", "Adjusted p", "Matched sites"]
     cells = _score_cells(top, names, "n_sites", "genes")
-    table = Table(
+    table = TextTable(
         f"Signatures: {library}", columns, cells, _tally(rows, "signatures", alpha), (0, 5)
     )
     caption = (
         "How far each signature's sites moved in the directions that it lists. A negative score "
         "means that they moved the opposite way."
     )
-    labels = shortened(names[:_MOST_BARS], 46)
-    figure = _score_bars(table.title, caption, top, labels, ("as listed", "reversed"), alpha)
+    figure = _score_bars(table.title, caption, top, names, ("as listed", "reversed"), alpha)
     return Ranking(figure, table, _n_called(rows, alpha))
 
 
@@ -214,7 +221,7 @@ def _score_cells(top: pd.DataFrame, names: list[str], size: str, members: str) -
             fixed(row["z"]),
             p_value(row["p_value"]),
             p_value(row["p_adjusted"]),
-            _members(row[members]),
+            row[members],
         ]
         for name, row in zip(names, top.to_dict("records"), strict=True)
     ]
@@ -235,27 +242,36 @@ def _score_bars(
         words[1]: (passed & (z < 0), BLUE),
         "not significant": (~passed, GREY),
     }
-    labels = [labels[row] for row in order]
-    return Figure(title, caption, [_bars(labels, labels, z, "z-score", kinds)], 80 + 21 * len(z))
+    return _bars(title, caption, [labels[row] for row in order], z, "z-score", kinds)
 
 
 def _bars(
-    labels: list[str],
+    title: str,
+    caption: str,
     names: list[str],
     lengths: np.ndarray,
-    title: str,
+    measure: str,
     kinds: dict[str, tuple[np.ndarray, str]],
-) -> Panel:
-    y = Axis("", (len(labels) - 0.4, -0.6), list(enumerate(labels)))
-    bars = []
+) -> Figure:
+    """Each name is whole, and its row is as high as its lines need."""
+    lines = [textwrap.wrap(name, _LETTERS_IN_A_LINE) or [""] for name in names]
+    heights = 0.28 + 0.72 * np.array([len(name) for name in lines])
+    places = heights.cumsum() - heights / 2
+    ticks = [(float(place), "\n".join(name)) for place, name in zip(places, lines, strict=True)]
+    y, bars = Axis("", (heights.sum() + 0.1, -0.1), ticks), []
     for kind, (members, colour) in kinds.items():
         if len(rows := np.flatnonzero(members)):
             centres, widths = lengths[rows] / 2, np.abs(lengths[rows])
-            hover = [names[row] for row in rows]
-            bars.append(Boxes(centres, widths, rows - 0.36, rows + 0.36, colour, kind, hover))
-    low, high = span(lengths, 0)
-    x = Axis(title, (low if lengths.min() < 0 else 0.0, high))
-    return Panel(x, y, [*bars, Lines((0, 0), y.limits, INK, width=0.7)])
+            low, high, hover = (
+                places[rows] - 0.36,
+                places[rows] + 0.36,
+                [names[row] for row in rows],
+            )
+            bars.append(Boxes(centres, widths, low, high, colour, kind, hover))
+    left, right = span(lengths, 0)
+    x = Axis(measure, (left if lengths.min() < 0 else 0.0, right))
+    panel = Panel(x, y, [*bars, Lines((0, 0), y.limits, INK, width=0.7)])
+    return Figure(title, caption, [panel], 80 + round(21 * heights.sum()))
 
 
 def _n_called(rows: pd.DataFrame, alpha: float) -> int:
@@ -267,7 +283,7 @@ def _tally(rows: pd.DataFrame, plural: str, alpha: float) -> str:
     return f"Adjusted p is at most {alpha:g} for {count:,} of the {len(rows):,} {plural} tested."
 
 
-def _members(listed: str) -> str:
+def _members(listed: str, most: int) -> str:
     names = listed.split(";")
-    rest = f" and {len(names) - _MOST_MEMBERS:,} more" if len(names) > _MOST_MEMBERS else ""
-    return ", ".join(names[:_MOST_MEMBERS]) + rest
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

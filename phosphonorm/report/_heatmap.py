@@ -1,30 +1,32 @@
 """The heatmap of the hits, with Ward's trees of its rows and columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
-from phosphonorm.plotting import MOST_NAMES, branch_lines, elided, shortened, spaced
+from phosphonorm.plotting import MOST_NAMES, branch_lines, elided, group_means, shortened, spaced
 from phosphonorm.report._contents import TableContents
 from phosphonorm.report._samples import Groups, Samples
 from phosphonorm.report._shapes import (
     DIVERGING,
     INK,
+    MOST_CELLS,
     Axis,
     Boxes,
+    Cells,
     Figure,
-    Grid,
     Layer,
     Lines,
     Panel,
     bands,
     segments,
 )
+from phosphonorm.report._slopes import covariate_values
 from phosphonorm.stats import dendrogram
 
-_MOST_BANDS = 300
 _MOST_JOINS = 160
 _TREE_WIDTH, _TREE_HEIGHT, _STRIP_HEIGHT = 0.12, 0.12, 0.03  # as shares of the grid
 
@@ -37,37 +39,46 @@ class Cluster:
 
 
 class Heatmap:
-    """``clusters`` is the table of ``cluster_features``, with at least one row.
+    """``clusters`` is a result of ``clusters_by_sample``, with at least one row.
 
-    ``chosen`` and ``kind`` say which rows these are. With ``in_order``, the samples follow their conditions.
+    ``labels`` names the features of ``samples``. ``chosen`` and ``kind`` say which rows these are.
+    A tree orders the samples, unless they are too many or ``order`` has a key and its name.
     """
 
     def __init__(
         self,
         clusters: pd.DataFrame,
         samples: Samples,
+        labels: Sequence[str],
         groups: Groups,
         noun: str,
         chosen: str = "is significant in some contrast",
         *,
         kind: str = "hits",
-        in_order: bool = False,
+        order: tuple[np.ndarray, str] | None = None,
     ) -> None:
-        table = clusters.drop(columns="cluster")
-        values, numbers = table.to_numpy(), clusters["cluster"].to_numpy()
-        condition_of = dict(zip(samples.names, samples.codes, strict=True))
-        down, across = dendrogram(values, numbers), dendrogram(values.T)
-        if in_order:
-            order = np.argsort([condition_of[str(name)] for name in table], kind="stable")
-            across = across._replace(order=order, joins=across.joins[:0])
-        self._values, self._numbers = values[down.order][:, across.order], numbers[down.order]
-        self._features = [str(name) for name in table.index[down.order]]
-        self._samples = [str(name) for name in table.columns[across.order]]
-        self._joins, self._sample_joins = down.joins, across.joins
+        values, numbers = clusters.iloc[:, 1:].to_numpy(), clusters.iloc[:, 0].to_numpy()
+        if order is None and len(samples.names) <= MOST_CELLS:
+            across, self._sample_joins = dendrogram(values.T)
+            self._sorted_by = ""
+        else:
+            key, self._sorted_by = order or (samples.codes, "their conditions")
+            across, self._sample_joins = np.argsort(key, kind="stable"), np.empty((0, 5))
+        values = bands(values.T[across]).T
+        down, self._joins = dendrogram(values, numbers)
+        self._values, self._numbers = values[down], numbers[down]
+        self._features = [str(name) for name in clusters.index[down]]
+        self._labels = [
+            labels[row] for row in samples.data.features.get_indexer_for(self._features)
+        ]
+        self._samples, self._codes = [samples.names[row] for row in across], samples.codes[across]
         self._limit = float(np.nanquantile(np.abs(bands(self._values, 5000)), 0.98)) or 1.0
-        self._conditions = np.array([samples.conditions[condition_of[s]] for s in self._samples])
-        self._groups, self._noun, self._chosen = groups, noun, chosen
-        self._kind = kind
+        self._conditions, self._unit, self._remark = (
+            samples.conditions,
+            samples.unit,
+            samples.remark,
+        )
+        self._groups, self._noun, self._chosen, self._kind = groups, noun, chosen, kind
         self._edges = np.r_[0, np.flatnonzero(np.diff(self._numbers)) + 1, len(numbers)]
 
     def overview(self) -> Figure:
@@ -83,23 +94,22 @@ class Heatmap:
 
     def _figure(self, title: str, start: int, stop: int) -> Figure:
         rows, columns = stop - start, len(self._samples)
-        averaged = rows > _MOST_BANDS
-        grid = Grid(
-            bands(self._values[start:stop], _MOST_BANDS),
+        grid = Cells(
+            bands(self._values[start:stop]),
             rows,
             columns,
             DIVERGING,
             (-self._limit, self._limit),
             "log2 value minus the row's mean",
-            rows=None if averaged else self._features[start:stop],
-            columns=self._samples,
+            rows=self._labels[start:stop] if rows <= MOST_CELLS else None,
+            columns=self._samples if columns <= MOST_CELLS else None,
         )
         edges = self._edges[(self._edges > start) & (self._edges < stop)] - start - 0.5
         layers: list[Layer] = [grid, segments(-0.5, edges, columns - 0.5, edges, INK, width=1)]
         layers += self._trees(start, stop) + self._strip(rows)
         labels = list(enumerate(shortened(self._samples))) if columns <= 60 else []
         x = Axis(
-            "" if labels else f"{columns:,} samples",
+            "" if labels else f"{columns:,} {self._unit}s",
             (-0.5, columns * (1.01 + _TREE_WIDTH) - 0.5),
             labels,
         )
@@ -111,13 +121,12 @@ class Heatmap:
             "rows, cluster by cluster"
         )
         if has_tree:
-            caption += (
-                ", and similar samples. Replicates, coloured along the top, should join first."
-            )
+            caption += f", and similar {self._unit}s. Replicates, coloured along the top, should join first."
         else:
-            caption += ". The samples lie in the order of the series."
-        if averaged:
-            caption += " Neighbouring rows are averaged to fit."
+            caption += f". The {self._unit}s lie in the order of {self._sorted_by}."
+        if max(rows, columns) > MOST_CELLS:
+            caption += " Neighbours are averaged to fit."
+        caption += self._remark
         y = Axis("", (rows - 0.5, top), self._row_labels(start, stop))
         return Figure(title, caption, [Panel(x, y, layers)], height=640)
 
@@ -140,18 +149,21 @@ class Heatmap:
         """A band of colour that gives each column's condition."""
         strip: list[Layer] = []
         low, high = -0.5 - rows * _STRIP_HEIGHT * np.array([1, 0.2])
-        for name in self._groups.levels:
-            if len(places := np.flatnonzero(self._conditions == name)):
-                hover = [f"{self._samples[place]}: {name}" for place in places]
-                label = self._groups.labels[name]
-                strip.append(Boxes(places, 1, low, high, self._groups.colour(name), label, hover))
+        shown = np.unique(np.linspace(0, len(self._codes) - 1, MOST_CELLS).round().astype(int))
+        edges = np.r_[-0.5, (shown[:-1] + shown[1:]) / 2, len(self._codes) - 0.5]
+        centres, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+        for code, name in enumerate(self._conditions):
+            members = self._codes[shown] == code
+            hover = [f"{self._samples[place]}: {name}" for place in shown[members]]
+            look = self._groups.colour(name), self._groups.labels[name]
+            strip.append(Boxes(centres[members], widths[members], low, high, *look, hover))
         return strip
 
     def _row_labels(self, start: int, stop: int) -> list[tuple[float, str]]:
         edges = self._edges[(self._edges >= start) & (self._edges <= stop)]
         if stop - start <= MOST_NAMES:
             return [
-                (row - start, f"{elided(self._features[row], 28)} ({self._numbers[row]})")
+                (row - start, f"{elided(self._labels[row], 28)} ({self._numbers[row]})")
                 for row in range(start, stop)
             ]
         centres = (edges[:-1] + edges[1:] - 1) / 2 - start
@@ -161,13 +173,30 @@ class Heatmap:
         ]
 
 
-def heatmap_of(table: TableContents, samples: Samples, groups: Groups, noun: str) -> Heatmap | None:
-    clusters, chosen, kind = table.clusters, "is significant in some contrast", "hits"
+def clusters_by_sample(table: TableContents, samples: Samples) -> pd.DataFrame:
+    """The table of ``cluster_features``, with ``cluster`` and then a column for each of ``samples``."""
+    experiment = table.experiment
+    if not experiment.has_technical_replicates or table.clusters.empty:
+        return table.clusters
+    means = group_means(table.clusters.iloc[:, 1:].to_numpy().T, experiment.sample_of)
+    merged = pd.DataFrame(means.T, table.clusters.index, samples.names)
+    return pd.concat([table.clusters["cluster"], merged], axis=1)
+
+
+def heatmap_of(
+    table: TableContents, samples: Samples, labels: Sequence[str], groups: Groups, noun: str
+) -> Heatmap | None:
+    clusters, order = clusters_by_sample(table, samples), None
+    chosen, kind = "is significant in some contrast", "hits"
     if table.series is not None:
+        order = samples.codes, "the series"
         chosen = f"changes along {table.experiment.conditions.along}"
         if "difference_significant" in table.series:
             chosen += ", or whose course differs between the groups"
-    elif len(table.contrasts) > MOST_TO_UNITE and table.anova is not None:
+    elif slopes := covariate_values(table.experiment, table.contrasts[:1]):
+        ((covariate, values),) = slopes.items()
+        order = values, covariate
+    if table.series is None and len(table.contrasts) > MOST_TO_UNITE and table.anova is not None:
         # Nearly every feature is a hit in one of hundreds of contrasts, so one test must decide.
         differing = table.anova.loc[table.anova["significant"], "feature"]
         clusters = clusters[clusters.index.isin(differing)]
@@ -175,6 +204,4 @@ def heatmap_of(table: TableContents, samples: Samples, groups: Groups, noun: str
         kind = f"{noun}s that differ among the conditions"
     if clusters.empty:
         return None
-    return Heatmap(
-        clusters, samples, groups, noun, chosen, kind=kind, in_order=table.series is not None
-    )
+    return Heatmap(clusters, samples, labels, groups, noun, chosen, kind=kind, order=order)

@@ -4,8 +4,8 @@ import numpy as np
 
 from phosphonorm._core.numerics.summaries import divide, nanmedian, sorted_values
 from phosphonorm.plotting import GREY, VERMILION, shortened
-from phosphonorm.report._contents import Anchors
-from phosphonorm.report._samples import Groups, Samples
+from phosphonorm.report._contents import AnchorRatios
+from phosphonorm.report._samples import MOST_DRAWN, Groups, Samples
 from phosphonorm.report._shapes import (
     INK,
     Axis,
@@ -30,15 +30,16 @@ _MOST_ANCHOR_POINTS = 3000
 
 
 def normalization_figures(
-    stages: list[Samples], groups: Groups, noun: str, control: str, anchors: Anchors | None
+    stages: list[Samples], groups: Groups, noun: str, control: str, anchors: AnchorRatios | None
 ) -> list[Figure]:
     """``stages`` are the data as read and as tested; ``control`` is a condition."""
-    figures = [_distributions(stages, groups)]
+    drawn = [stage.at_most(MOST_DRAWN) for stage in stages]
+    figures = [_distributions(drawn, groups)]
     if len(stages[0].means) > 1:
         figures.append(_changes(stages, groups, noun, control))
-    figures.append(_trends(stages, groups))
+    figures.append(_trends(drawn, groups))
     if anchors is not None:
-        figures.append(_anchors(anchors, stages[-1]))
+        figures.append(_anchors(anchors, drawn[-1]))
     return figures
 
 
@@ -79,9 +80,9 @@ def _distributions(stages: list[Samples], groups: Groups) -> Figure:
         y = Axis("log2 value", (middle - reach, middle + reach))
         panels.append(Panel(stage.axis(), y, layers, stage.title))
     return Figure(
-        "Sample distributions",
+        f"{stages[0].unit.capitalize()} distributions",
         f"{_BOXES} Normalization should bring the boxes level, unless a reference restores a real "
-        "shift between the conditions.",
+        f"shift between the conditions.{stages[0].remark}",
         panels,
     )
 
@@ -128,8 +129,8 @@ def _trend(stage: Samples) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _trends(stages: list[Samples], groups: Groups) -> Figure:
-    trends = [_trend(stage) for stage in stages]
-    peers = "replicates" if stages[0].has_replicates else "other samples"
+    trends, unit = [_trend(stage) for stage in stages], stages[0].unit
+    peers = "replicates" if stages[0].has_replicates else f"other {unit}s"
     y = Axis(f"log2 ratio to the {peers}", span(*(medians for _, medians in trends), -0.2, 0.2))
     panels = []
     for stage, (levels, medians) in zip(stages, trends, strict=True):
@@ -147,15 +148,16 @@ def _trends(stages: list[Samples], groups: Groups) -> Figure:
         panels.append(Panel(x, y, [*curves, level_line(x)], stage.title))
     return Figure(
         "Trends with abundance (MA)",
-        f"One line per sample: its median ratio to the {peers}, from faint to strong signals. "
-        "Flat lines at zero are good. A slope is a bias that one factor per sample cannot remove.",
+        f"One line per {unit}: its median ratio to the {peers}, from faint to strong signals. "
+        f"Flat lines at zero are good. A slope is a bias that one factor per {unit} cannot remove."
+        + stages[0].remark,
         panels,
         height=260,
     )
 
 
-def _anchors(anchors: Anchors, samples: Samples) -> Figure:
-    step = -(-anchors.ratios.size // _MOST_ANCHOR_POINTS)
+def _anchors(anchors: AnchorRatios, samples: Samples) -> Figure:
+    step = -(-len(samples.names) * anchors.ratios.shape[1] // _MOST_ANCHOR_POINTS)
     ratios = anchors.ratios.reindex(samples.names).to_numpy()[:, ::step]
     factor, low, high = anchors.factors.reindex(samples.names).to_numpy().T
     x, places = samples.axis(), samples.places
@@ -170,6 +172,7 @@ def _anchors(anchors: Anchors, samples: Samples) -> Figure:
     return Figure(
         "Anchors",
         "Anchors are phosphopeptides seen in both the enriched and the non-enriched run. Their "
-        "ratios give each run's factor. The wider they scatter, the less certain the global shift.",
+        "ratios give each run's factor. The wider they scatter, the less certain the global shift."
+        + samples.remark,
         [Panel(x, Axis("log2 anchor ratio", span(ratios, low, high)), layers)],
     )

@@ -6,22 +6,29 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.annotations import parent_proteins
-from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm.report._components import Components, explained_table
+from phosphonorm._core.runtime.notices import kind_of
+from phosphonorm.plotting import feature_labels
+from phosphonorm.report._components import BY_CONDITION, Components, explained_table
 from phosphonorm.report._contents import Contents, TableContents
-from phosphonorm.report._contrasts import Contrast, split_contrasts
+from phosphonorm.report._contrasts import ContrastResult, split_contrasts
 from phosphonorm.report._enrichment import Ranking, rankings
-from phosphonorm.report._heatmap import Cluster, heatmap_of
+from phosphonorm.report._heatmap import Cluster, clusters_by_sample, heatmap_of
 from phosphonorm.report._normalization import normalization_figures
 from phosphonorm.report._quality import quality_figures
-from phosphonorm.report._samples import Groups, Samples, samples_table
+from phosphonorm.report._samples import Groups, Samples, condition_title, samples_table
 from phosphonorm.report._series import Series
-from phosphonorm.report._shapes import Figure, Table
-from phosphonorm.report._soundness import Finding, findings
-from phosphonorm.report._summary import filters_table, hit_rule, hits_table, shifts_table
-from phosphonorm.report._wording import counted
+from phosphonorm.report._shapes import Figure, TextTable
+from phosphonorm.report._soundness import Finding, first_component, run_findings
+from phosphonorm.report._summary import (
+    filters_table,
+    hit_rule,
+    hits_table,
+    shifts_figure,
+    shifts_table,
+)
+from phosphonorm.report._wording import counted, plain_words
 
 _TITLES_AND_NOUNS = {
     "sites": ("Sites", "site"),
@@ -34,7 +41,10 @@ _TITLES_AND_NOUNS = {
 
 @dataclass(frozen=True)
 class Part:
-    """``data`` holds the values to show, and ``parents`` each site's row among the proteins."""
+    """``samples`` holds the values to show, in the units of the tests, and ``labels`` their features.
+
+    ``parents`` gives each site's row among the proteins. The keys of ``components`` are design columns.
+    """
 
     key: str
     title: str
@@ -42,92 +52,121 @@ class Part:
     headline: str
     experiment: Experiment
     notes: list[str]
-    data: Matrix
-    stage: str
+    enrichment_notes: list[str]
+    samples: Samples
+    labels: list[str]
+    condition_title: str
     groups: Groups
     parents: np.ndarray | None
-    contrasts: list[Contrast]
-    beyond_shift: list[Contrast]
+    contrasts: list[ContrastResult]
+    beyond_shift: list[ContrastResult]
     anova: pd.DataFrame | None
-    hits: Table
-    shifts: Table | None
-    filters: Table
+    hits: TextTable
+    shifts: tuple[TextTable, Figure] | None
+    filters: TextTable
     findings: list[Finding]
     glance: Figure
     components: dict[str, Figure]
-    explained: list[Table]
+    explained: list[TextTable]
     quality: list[Figure]
     normalization: list[Figure]
     heatmap: Figure | None
     clusters: list[Cluster]
     rankings: dict[str, list[Ranking]]
     series: Series | None
-    samples: Table
+    runs: TextTable
     shared: np.ndarray
 
 
 def build_part(contents: Contents, key: str) -> Part:
     table, (title, noun) = contents.tables[key], _TITLES_AND_NOUNS[key]
     stages = _stages(contents, key)
-    tested, shown = stages[1], stages[-1]
-    groups = Groups([name for stage in stages[::-1] for name in stage.conditions])
+    tested, shown, experiment = stages[1], stages[-1], table.experiment
+    samples, groups = shown.as_tested(experiment), Groups(shown.conditions)
+    if table.series is not None:
+        samples = samples.as_paired(experiment)
+    labels = feature_labels(samples.data.var)
     contrasts = split_contrasts(table.results, table, groups)
     beyond_shift = split_contrasts(table.beyond_shift, table, groups)
-    experiment = table.experiment
-    adjusted_for = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
-    components = Components(stages, groups, noun)
-    associations = _associations(table.components, stages)
-    columns = dict.fromkeys(
-        ["condition", *(c for own in associations.values() for c in own["column"])]
+    # Several factors give the user's tables a column "condition", unless that name is taken.
+    condition = experiment.condition_column or (
+        None if "condition" in experiment.obs else "condition"
     )
-    heatmap = heatmap_of(table, shown, groups, noun)
+    modelled = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
+    components, associations = (
+        Components(stages, groups, noun),
+        _associations(table.components, stages),
+    )
+    columns = [
+        name for rows in associations.values() for name in rows["column"] if name != condition
+    ]
+    checked = contents.tables["sites" if key == "corrected" else key]
+    findings = run_findings(shown, noun, checked.runs, checked.labels)
+    if tested.title in associations:
+        findings += first_component(
+            associations[tested.title],
+            condition,
+            modelled,
+            shows_batches_removed=shown is not tested,
+            lacks_a_term=table.lacks_a_term,
+        )
+    heatmap, shifts = heatmap_of(table, samples, labels, groups, noun), table.global_shifts
+    rule, first = hit_rule(contents), contrasts[0].tested
+    control = samples.conditions[first.control if first.is_difference else 0]
+    colouring = (
+        first.slope.covariate if first.slope and len(samples.conditions) == 1 else BY_CONDITION
+    )
     return Part(
         key=key,
         title=title,
         noun=noun,
         headline=_headline(table, contrasts, noun),
         experiment=experiment,
-        notes=table.notes,
-        data=shown.data,
-        stage=shown.title,
+        notes=[plain_words(note) for note in table.notes if kind_of(note) != "enrichment"],
+        enrichment_notes=[
+            plain_words(note) for note in table.notes if kind_of(note) == "enrichment"
+        ],
+        samples=samples,
+        labels=labels,
+        condition_title=condition_title(experiment),
         groups=groups,
         parents=_parents(contents, key),
         contrasts=contrasts,
         beyond_shift=beyond_shift,
         anova=table.anova,
-        hits=hits_table(contrasts, beyond_shift, hit_rule(contents), table.normalization_moves),
+        hits=hits_table(contrasts, beyond_shift, rule, samples.unit, table.normalization_moves),
         shifts=None
-        if table.global_shifts is None
-        else shifts_table(table.global_shifts, contrasts, noun),
+        if shifts is None
+        else (shifts_table(shifts, contrasts, noun), shifts_figure(shifts, contrasts)),
         filters=filters_table(table.filters),
-        findings=findings(
-            shown,
-            associations.get(tested.title),
-            adjusted_for,
-            noun,
-            shown is not tested,
-            table.lacks_a_term,
-            table.labels,
-        ),
-        glance=components.last_stage(),
-        components={column: components.coloured_by(column) for column in columns},
+        findings=findings,
+        glance=components.last_stage(colouring),
+        components={
+            column: components.coloured_by(column)
+            for column in dict.fromkeys([BY_CONDITION, *columns])
+        },
         explained=[
-            explained_table(own, stage, adjusted_for, not tested.is_sample.all())
-            for stage, own in associations.items()
+            explained_table(rows, stage, [condition or "", *modelled], not tested.is_sample.all())
+            for stage, rows in associations.items()
         ],
-        quality=quality_figures(tested, shown, groups, noun),
-        normalization=normalization_figures(
-            stages[:2], groups, noun, contrasts[0].control, table.anchors
-        ),
+        quality=quality_figures(tested, shown, experiment, groups, noun),
+        normalization=normalization_figures(stages[:2], groups, noun, control, table.anchors),
         heatmap=heatmap.overview() if heatmap else None,
         clusters=heatmap.clusters() if heatmap else [],
         rankings=rankings(table.enrichment, table.kinases, contents.alpha),
         series=None
         if table.series is None
         else Series(
-            table.series, table.clusters, experiment, shown, noun, contents.alpha, contents.margin
+            table.series,
+            clusters_by_sample(table, samples),
+            experiment,
+            samples,
+            labels,
+            noun,
+            contents.alpha,
+            contents.margin,
         ),
-        samples=samples_table(tested, experiment, noun),
+        runs=samples_table(tested, experiment, noun),
         shared=table.shared.loc[shown.data.features].to_numpy(),
     )
 
@@ -141,7 +180,7 @@ def _stages(contents: Contents, key: str) -> list[Samples]:
     )
     stages = {first: table.original, second: table.data, "Batch removed": table.batch_corrected}
     return [
-        Samples(title, adata, _tested_features(table), table.experiment)
+        Samples.of_runs(title, adata, _tested_features(table), table.experiment)
         for title, adata in stages.items()
         if adata is not None
     ]
@@ -172,7 +211,7 @@ def _associations(
     return {titles[kind]: rows for kind, rows in components.groupby("values", sort=False)}
 
 
-def _headline(table: TableContents, contrasts: list[Contrast], noun: str) -> str:
+def _headline(table: TableContents, contrasts: list[ContrastResult], noun: str) -> str:
     total = counted(len(contrasts[0].rows), noun)
     if table.series is not None:
         along = table.experiment.conditions.along
@@ -187,6 +226,8 @@ def _headline(table: TableContents, contrasts: list[Contrast], noun: str) -> str
             f"with a median of {np.median(counts):,.0f}"
         )
     hits = np.any([contrast.hits for contrast in contrasts], axis=0)
+    if len(contrasts) == 1 and (slope := contrasts[0].slope):
+        return f"{hits.sum():,} of {total} changed with {slope.covariate}"
     where = contrasts[0].label if len(contrasts) == 1 else f"{len(contrasts)} contrasts"
     if not hits.any():
         return f"No hit among {total}, in {where}"

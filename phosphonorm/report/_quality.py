@@ -1,20 +1,29 @@
 """Figures of the samples' quality. They show measured values only, but for that of imputation."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from phosphonorm._core.numerics.summaries import divide
-from phosphonorm.plotting import BLUE, ORANGE, smooth_density
-from phosphonorm.report._samples import Groups, Samples
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.evaluation import sample_correlations
+from phosphonorm.plotting import (
+    BLUE,
+    ORANGE,
+    coefficients_of_variation,
+    coverage_counts,
+    smooth_density,
+)
+from phosphonorm.report._samples import MOST_DRAWN, Groups, Samples
 from phosphonorm.report._shapes import (
     INK,
+    MOST_CELLS,
     RISING,
     Axis,
     Boxes,
+    Cells,
     Figure,
-    Grid,
     Lines,
     Panel,
-    bands,
     from_zero,
     span,
 )
@@ -22,51 +31,53 @@ from phosphonorm.report._wording import counted
 from phosphonorm.stats import dendrogram
 
 _MOST_FOR_A_CURVE = 500_000
-_MOST_PATTERNS, _MOST_CELLS = 250, 300
+_MOST_PATTERNS, _MOST_CORRELATED = 250, 20_000  # features
 
 
-def quality_figures(tested: Samples, shown: Samples, groups: Groups, noun: str) -> list[Figure]:
-    """``shown`` is ``tested`` without its batch effects, where it has any."""
-    figures = [_correlations(shown)]
-    if len(shown.conditions) > 1:
-        figures.append(_variation(shown, groups, noun))
+def quality_figures(
+    tested: Samples, shown: Samples, experiment: Experiment, groups: Groups, noun: str
+) -> list[Figure]:
+    """Both hold runs. ``shown`` is ``tested`` without its batch effects, where it has any."""
+    figures = [_correlations(shown.at_most(MOST_CELLS))]
+    if len(experiment.conditions.names) > 1:
+        figures.append(_variation(shown.as_measured().as_tested(experiment), groups, noun))
     if tested.missing.any():
-        figures += [_depth(tested, groups, noun), _coverage(tested, noun), _gaps(tested, noun)]
+        figures += [
+            _depth(tested.at_most(MOST_DRAWN), groups, noun),
+            _coverage(tested.as_tested(experiment), noun),
+            _gaps(tested.at_most(MOST_CELLS), noun),
+        ]
     if tested.data.imputed is not None and tested.data.imputed.any():
         figures.append(_imputation(tested, tested.data.imputed))
     return figures
 
 
 def _correlations(samples: Samples) -> Figure:
-    values = samples.correlations[np.ix_(samples.order, samples.order)]
+    step, data = -(-samples.data.n_features // _MOST_CORRELATED), samples.as_measured().data
+    values = sample_correlations(replace(data, values=data.values[:, ::step], var=data.var[::step]))
+    values = values[np.ix_(samples.order, samples.order)]
     names = [samples.names[row] for row in samples.order]
     # The diagonal is 1 by definition, and would use up the colours.
     limits = span(values[~np.eye(len(values), dtype=bool)], margin=0)
-    cells = bands(bands(values, _MOST_CELLS).T, _MOST_CELLS)
-    named = names if len(cells) == len(names) else None
-    grid = Grid(cells, len(names), len(names), RISING, limits, "Pearson r", 3, named, named)
-    which = samples.title.lower()
-    if samples.correlation_step > 1:
-        which += f"; one row in {samples.correlation_step}"
+    grid = Cells(values, len(names), len(names), RISING, limits, "Pearson r", 3, names, names)
+    which = samples.title.lower() + (f"; one row in {step}" if step > 1 else "")
     return Figure(
-        "Sample correlation",
-        f"Every two samples' log2 values ({which}). Replicates should form bright "
-        "squares along the diagonal. A dark row and column mark a sample unlike all others.",
+        f"{samples.unit.capitalize()} correlation",
+        f"Every two {samples.unit}s' log2 values ({which}). Replicates should form bright squares "
+        f"along the diagonal. A dark row and column mark a {samples.unit} unlike all others."
+        + samples.remark,
         [Panel(samples.axis(), samples.axis(downward=True), [grid])],
         height=400,
     )
 
 
 def _variation(samples: Samples, groups: Groups, noun: str) -> Figure:
-    title, cvs = "Variation between replicates", {}
-    for name, rows in samples.by_condition(bridges=False):
-        present = ~samples.missing[rows]
-        linear = np.exp2(samples.measured[rows] - samples.means[name], dtype=float)
-        count = present.sum(axis=0)
-        mean = divide(linear.sum(axis=0, where=present), count)
-        variance = divide(np.square(linear - mean).sum(axis=0, where=present), count - 1)
-        if (count > 1).any():
-            cvs[name] = (100 * np.sqrt(variance) / mean)[count > 1]
+    title = "Variation between replicates"
+    cvs = {
+        name: cv
+        for name, rows in samples.by_condition()
+        if len(cv := coefficients_of_variation(samples.data.values[rows]))
+    }
     if not cvs:
         return Figure(title, f"No {noun} has two values within one condition.", [])
     grid = np.linspace(0, max(10, *(np.quantile(cv, 0.98) for cv in cvs.values())), 160)
@@ -84,8 +95,9 @@ def _variation(samples: Samples, groups: Groups, noun: str) -> Figure:
     y = Axis(f"% of {noun}s per 1% of CV", from_zero([curve.y for curve in curves]))
     return Figure(
         title,
-        f"How much each {noun} varies among the replicates of a condition "
-        f"({samples.title.lower()}). A curve to the right of the others marks a noisier condition.",
+        f"How much each {noun} varies among the {samples.unit}s of a condition "
+        f"({samples.title.lower()}). A curve to the right of the others marks a noisier condition."
+        + samples.remark,
         [Panel(x, y, curves)],
     )
 
@@ -105,28 +117,32 @@ def _depth(samples: Samples, groups: Groups, noun: str) -> Figure:
         for name, rows in samples.by_condition()
     ]
     return Figure(
-        f"{noun.capitalize()}s per sample",
-        f"The {noun}s measured in each sample, after any filters. A short bar suggests a failed "
-        "run or too little material.",
+        f"{noun.capitalize()}s per {samples.unit}",
+        f"The {noun}s measured in each {samples.unit}, after any filters. A short bar suggests a failed "
+        f"run or too little material.{samples.remark}",
         [Panel(samples.axis(), Axis(f"{noun.capitalize()}s measured", from_zero(counts)), bars)],
     )
 
 
 def _coverage(samples: Samples, noun: str) -> Figure:
     total = len(samples.names)
-    counts = np.bincount(total - samples.missing.sum(axis=0), minlength=total + 1)[1:]
-    places = np.arange(1, total + 1)
-    hover = [f"{count:,} in {place} of {total}" for place, count in enumerate(counts, 1)]
+    counts = coverage_counts(samples.data)
+    places = np.flatnonzero(counts[1:]) + 1
+    hover = [f"{counts[place]:,} in {place} of {total}" for place in places]
     ticks = [(place, str(place)) for place in range(1, total + 1)] if total <= 12 else None
     return Figure(
         "Coverage",
-        f"In how many samples each {noun} was measured. The last bar holds those that "
-        "every sample has.",
+        f"In how many {samples.unit}s each {noun} was measured. The last bar holds those that "
+        f"every {samples.unit} has.",
         [
             Panel(
-                Axis("Samples with a value", (0.4, total + 0.6 + total / 100), ticks),
+                Axis(
+                    f"{samples.unit.capitalize()}s with a value",
+                    (0.4, total + 0.6 + total / 100),
+                    ticks,
+                ),
                 Axis(f"{noun.capitalize()}s", from_zero(counts)),
-                [Boxes(places, max(0.8, total / 120), 0, counts, BLUE, hover=hover)],
+                [Boxes(places, max(0.8, total / 120), 0, counts[places], BLUE, hover=hover)],
             )
         ],
     )
@@ -134,11 +150,13 @@ def _coverage(samples: Samples, noun: str) -> Figure:
 
 def _gaps(samples: Samples, noun: str) -> Figure:
     gappy = np.flatnonzero(samples.missing.any(axis=0))
+    if not len(gappy):
+        return Figure("Missing values", f"These {samples.unit}s lack no value.{samples.remark}", [])
     step = -(-len(gappy) // _MOST_PATTERNS)
     patterns = samples.missing[np.ix_(samples.order, gappy[::step])].T.astype(float)
     names = [samples.names[row] for row in samples.order]
     ordered = patterns[dendrogram(patterns).order]
-    grid = Grid(ordered, len(ordered), len(names), (BLUE, "#ffffff"), (0, 1), "", 0, columns=names)
+    grid = Cells(ordered, len(ordered), len(names), (BLUE, "#ffffff"), (0, 1), "", 0, columns=names)
     shown = "" if step == 1 else f"{len(ordered)} of the "
     y = Axis(
         f"{shown}{counted(len(gappy), noun)} with missing values", (len(ordered) - 0.5, -0.5), []
@@ -146,7 +164,7 @@ def _gaps(samples: Samples, noun: str) -> Figure:
     return Figure(
         "Missing values",
         "White is missing, and similar rows lie together. Missing values that follow the conditions "
-        "suggest low abundance; those in other whole blocks of samples suggest batches.",
+        f"suggest low abundance; those in other whole blocks suggest batches.{samples.remark}",
         [Panel(samples.axis(), y, [grid])],
     )
 

@@ -1,8 +1,9 @@
-"""The samples of one table at one stage, sorted by condition, with each statistic computed once."""
+"""The runs or samples of one table at one stage, with each statistic computed once."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,28 +13,26 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.conditions import number_text
-from phosphonorm._core.experiment.experiment import (
-    RESERVED,
-    RESOLVED_CONDITION,
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.numerics.summaries import divide
-from phosphonorm.evaluation import sample_correlations
 from phosphonorm.plotting import (
     MOST_NAMES,
     PALETTE,
+    first_runs,
     group_centres,
-    sample_groups,
+    has_repeated_measures,
+    sample_means,
     shortened,
+    within_subjects,
 )
-from phosphonorm.report._shapes import Axis, Table
+from phosphonorm.report._shapes import Axis, TextTable
 
+MOST_DRAWN = 1000  # side by side in one figure, which has no more pixels than that
 _COLOURS = (
     *PALETTE, "#332288", "#88CCAA", "#882255", "#999933", "#AA4499", "#8C564B", "#EE8899", "#115522"
 )  # fmt: skip
 _GREYS = {str(Role.BRIDGE): "#8a939c", str(Role.POOL): "#4a525a"}  # of runs that are not compared
-_MOST_CORRELATED = 20_000
 
 
 class Groups:
@@ -49,23 +48,93 @@ class Groups:
         return _GREYS.get(level) or _COLOURS[self.levels.index(level) % len(_COLOURS)]
 
 
+@dataclass(frozen=True)
 class Samples:
-    def __init__(
-        self, title: str, adata: AnnData, features: pd.Index, experiment: Experiment
-    ) -> None:
-        data = unpack(adata)
-        obs = data.obs.assign(**experiment.obs[RESERVED])
-        self.is_sample = experiment.is_sample
-        self.title = title
-        self.data = replace(_logged(data, features), obs=obs)
-        self.names = [str(name) for name in obs.index]
-        self.codes, self.conditions = sample_groups(obs, RESOLVED_CONDITION)
-        self.order = np.argsort(self.codes, kind="stable")
-        self.places = np.argsort(self.order)
-        self.correlation_step = -(-self.data.n_features // _MOST_CORRELATED)
+    """Rows of log2 values. ``codes`` numbers each one's condition or, if it has none, its role.
+
+    ``unit`` is what a row is: a "run" where a sample has several, else a "sample". ``remark`` is a
+    sentence for captions, on how the rows were chosen or made.
+    """
+
+    title: str
+    data: Matrix
+    conditions: list[str]
+    codes: np.ndarray
+    is_sample: np.ndarray
+    unit: str
+    remark: str = ""
+
+    @classmethod
+    def of_runs(
+        cls, title: str, adata: AnnData, features: pd.Index, experiment: Experiment
+    ) -> Self:
+        roles = [str(role) for role in list(Role)[1:] if (experiment.roles == role).any()]
+        conditions = list(dict.fromkeys([*experiment.conditions.names, *roles]))
+        codes = pd.Index(conditions).get_indexer(experiment.condition_or_role())
+        named = pd.MultiIndex.from_arrays([codes, experiment.sample_labels])
+        is_repeated = named.duplicated() & experiment.is_sample & (experiment.sample_labels != "")
+        data, unit = _logged(unpack(adata), features), "run" if is_repeated.any() else "sample"
+        return cls(title, data, conditions, codes, experiment.is_sample, unit)
+
+    def as_tested(self, experiment: Experiment) -> Self:
+        """The units of the tests: no bridges or pools, and the runs that they merge averaged."""
+        data, codes = sample_means(self.data, experiment), experiment.condition_of
+        unit, remark = self.unit, ""
+        if experiment.has_technical_replicates:
+            unit, remark = "sample", " A sample's value is the mean of its runs."
+        is_sample = np.ones(data.n_samples, dtype=bool)
+        names, codes = experiment.conditions.names, codes[first_runs(experiment)]
+        return type(self)(self.title, data, names, codes, is_sample, unit, remark)
+
+    def as_paired(self, experiment: Experiment) -> Self:
+        """A result of ``as_tested``, without the subjects' own levels."""
+        if not has_repeated_measures(experiment):
+            return self
+        remark = (
+            f" Each {experiment.options['paired_by']}'s own level is taken out, as in the test."
+        )
+        return replace(
+            self, data=within_subjects(self.data, experiment), remark=self.remark + remark
+        )
+
+    def as_measured(self) -> Self:
+        return replace(self, data=replace(self.data, values=self.measured, imputed=None))
+
+    def at_most(self, count: int) -> Self:
+        """Evenly spaced rows, so that a figure's time and size do not grow without end."""
+        if (total := len(self.codes)) <= count:
+            return self
+        rows = self.order[np.arange(count) * total // count]
+        present, codes = np.unique(self.codes[rows], return_inverse=True)
+        return replace(
+            self,
+            data=self.data.take_samples(rows),
+            conditions=[self.conditions[code] for code in present],
+            codes=codes,
+            is_sample=self.is_sample[rows],
+            remark=f" It shows {count:,} of the {total:,} {self.unit}s, evenly spaced.",
+        )
+
+    @property
+    def point_caption(self) -> str:
+        return f"Each point is a {self.unit} ({self.title.lower()}).{self.remark}"
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [str(name) for name in self.data.samples]
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The rows, sorted by condition."""
+        return np.argsort(self.codes, kind="stable")
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's place in ``order``."""
+        return np.argsort(self.order)
 
     def by_condition(self, *, bridges: bool = True) -> Iterator[tuple[str, np.ndarray]]:
-        """Yield each condition with the numbers of its samples."""
+        """Yield each condition with the numbers of its rows."""
         for code, name in enumerate(self.conditions):
             rows = np.flatnonzero(self.codes == code)
             if bridges or self.is_sample[rows].any():
@@ -94,13 +163,6 @@ class Samples:
         return self.data.n_features - self.missing.sum(axis=1)
 
     @cached_property
-    def correlations(self) -> np.ndarray:
-        """Of evenly spaced features, where there are very many."""
-        values = self.measured[:, :: self.correlation_step]
-        var = self.data.var.iloc[:: self.correlation_step]
-        return sample_correlations(replace(self.data, values=values, var=var, imputed=None))
-
-    @cached_property
     def means(self) -> dict[str, np.ndarray]:
         """Each condition's mean of the measured values."""
         means = {}
@@ -119,17 +181,20 @@ class Samples:
             labels = shortened(self.names[row] for row in self.order)
             return Axis("", limits, list(enumerate(labels)))
         centres, labels = group_centres(self.codes[self.order], self.conditions)
-        title = "" if downward else f"{count:,} samples, by condition"
+        title = "" if downward else f"{count:,} {self.unit}s, by condition"
         return Axis(title, limits, list(zip(centres.tolist(), labels, strict=True)))
 
 
-def samples_table(samples: Samples, experiment: Experiment, noun: str) -> Table:
+def condition_title(experiment: Experiment) -> str:
+    """What the user calls the conditions."""
+    return experiment.condition_column or " and ".join(experiment.conditions.factors) or "group"
+
+
+def samples_table(samples: Samples, experiment: Experiment, noun: str) -> TextTable:
     """Each run with its condition, and its cell in every design column that the tests used."""
-    obs, options = samples.data.obs, experiment.options
-    used = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
-    used = [
-        n for n in dict.fromkeys([*used, options["replicate_key"]]) if n in obs and n != "condition"
-    ]
+    obs, sample_key = experiment.obs, experiment.options["replicate_key"] or experiment.unmerged
+    used = [*experiment.conditions.factors, *(term.column for term in experiment.terms), sample_key]
+    used = [n for n in dict.fromkeys(used) if n in obs and n != experiment.condition_column]
     cells = [
         [number_text(v) if v == v else "" for v in obs[name]]
         if obs[name].dtype.kind == "f"
@@ -145,8 +210,9 @@ def samples_table(samples: Samples, experiment: Experiment, noun: str) -> Table:
         ]
         for row in samples.order
     ]
-    columns = ["Sample", "Condition", *used, f"{noun.capitalize()}s measured"]
-    return Table("Samples and conditions", columns, rows, prose=range(len(columns) - 1))
+    unit = samples.unit.capitalize()
+    columns = [unit, condition_title(experiment), *used, f"{noun.capitalize()}s measured"]
+    return TextTable(f"{unit}s and conditions", columns, rows, prose=range(len(columns) - 1))
 
 
 def _logged(data: Matrix, features: pd.Index) -> Matrix:

@@ -9,13 +9,13 @@ import pandas as pd
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.experiment.conditions import number_text
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.numerics.summaries import group_summary, nanmean
 from phosphonorm.plotting import (
     BLUE,
     VERMILION,
     course_axis,
     course_lines,
     elided,
+    group_means,
     shortened,
 )
 from phosphonorm.report._samples import Groups, Samples
@@ -28,25 +28,25 @@ from phosphonorm.report._shapes import (
     Lines,
     Panel,
     Points,
-    Table,
+    TextTable,
     from_zero,
+    in_rows,
     level_line,
     segments,
     span,
 )
 from phosphonorm.report._wording import counted
 
-_PANELS_IN_A_ROW = 3
-
 
 @dataclass(frozen=True)
 class Series:
-    """``rows`` is the table of ``series_test``, and ``clusters`` that of ``cluster_features``."""
+    """``rows`` is the table of ``series_test``, and ``clusters`` that of ``clusters_by_sample``."""
 
     rows: pd.DataFrame
     clusters: pd.DataFrame
     experiment: Experiment
     samples: Samples
+    labels: list[str]
     noun: str
     alpha: float
     margin: float
@@ -76,7 +76,7 @@ class Series:
         order = np.argsort(self.rows[f"{test}p_value"].to_numpy(), kind="stable")
         return order[self.rows[f"{test}significant"].to_numpy()[order]]
 
-    def tally(self) -> Table:
+    def tally(self) -> TextTable:
         hits = self.rows[self.rows["significant"]]
         ways = [(hits["direction"] == way).sum() for way in ("up", "down")]
         counts = (self.rows["p_value"].count(), *ways, len(hits))
@@ -93,7 +93,7 @@ class Series:
                 "distance between the groups does not count."
             )
         columns = ["Question", "Tested", "Up", "Down", "Hits"]
-        return Table(f"Hits along {self.along}", columns, rows, caption)
+        return TextTable(f"Hits along {self.along}", columns, rows, caption)
 
     def peaks(self) -> Figure:
         title, hits = "Where the change is largest", self.rows[self.rows["significant"]]
@@ -114,10 +114,9 @@ class Series:
 
     def cluster_courses(self) -> list[Figure]:
         panels = []
-        runs = self.experiment.obs.index[self.experiment.rows]
         summaries = {
-            (number, len(rows)): _quartiles(self._means(rows[runs].to_numpy().T))
-            for number, rows in self.clusters.groupby("cluster")
+            (number, len(rows)): _quartiles(self._means(rows.iloc[:, 1:].to_numpy().T))
+            for number, rows in self.clusters.groupby(self.clusters.iloc[:, 0])
         }
         x = self._axis()
         for (number, size), (low, median, high) in summaries.items():
@@ -135,11 +134,10 @@ class Series:
             f"A line follows the median of a cluster's {self.noun}s, and a bar spans their middle "
             f"half. The values of {self.along} lie one step apart, whatever their distance."
         )
-        return _in_rows("Courses of the clusters", caption, panels)
+        return in_rows("Courses of the clusters", caption, panels)
 
     def feature_courses(self, title: str, features: np.ndarray) -> list[Figure]:
-        data, codes, panels = self.samples.data, self.experiment.condition_of, []
-        values = data.values[np.ix_(self.experiment.rows, features)]
+        values, codes, panels = self.samples.data.values[:, features], self.samples.codes, []
         for feature, own, means in zip(features, values.T, self._means(values).T, strict=True):
             layers: list[Layer] = []
             for rank, (group, members) in enumerate(self.lines.items()):
@@ -148,12 +146,12 @@ class Series:
                 layers += [Points(places, own[rows], colour, "", symbol, 4)]
                 layers += [self._line(rank, group, means)]
             y = Axis("log2 value", span(own))
-            panels.append(Panel(self._axis(), y, layers, elided(data.features[feature], 28)))
-        caption = f"Each point is a run ({self.samples.title.lower()}), and a line joins the means."
-        return _in_rows(title, caption, panels)
+            panels.append(Panel(self._axis(), y, layers, elided(self.labels[feature], 28)))
+        caption = f"{self.samples.point_caption} A line joins the means."
+        return in_rows(title, caption, panels)
 
     def _means(self, values: np.ndarray) -> np.ndarray:
-        return group_summary(values, self.experiment.condition_of, nanmean)
+        return group_means(values, self.samples.codes)
 
     def _axis(self) -> Axis:
         places, ticks = course_axis(self.experiment.conditions)
@@ -173,13 +171,3 @@ class Series:
 def _quartiles(means: np.ndarray) -> np.ndarray:
     """Of each row, as 3 x rows."""
     return pd.DataFrame(means.T).quantile([0.25, 0.5, 0.75]).to_numpy()
-
-
-def _in_rows(title: str, caption: str, panels: list[Panel]) -> list[Figure]:
-    if not panels:
-        return []
-    rows = np.array_split(np.arange(len(panels)), -(-len(panels) // _PANELS_IN_A_ROW))
-    return [
-        Figure(title + (", continued" if row[0] else ""), caption, [panels[at] for at in row], 260)
-        for row in rows
-    ]

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+MOST_CELLS = 300  # along each side of a grid; more would be under two pixels wide
 INK, FAINT = "#1b2530", "#e6e9ec"
 SYMBOLS = ("circle", "square", "triangle-up", "diamond", "triangle-down")
 DIVERGING = ("#2166ac", "#92c5de", "#ffffff", "#f4a582", "#b2182b")
@@ -14,7 +15,10 @@ RISING = ("#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838")
 
 @dataclass(frozen=True)
 class Axis:
-    """``limits`` run left to right, or bottom to top. Without ``ticks``, numbers are shown."""
+    """``limits`` run left to right, or bottom to top. Without ``ticks``, numbers are shown.
+
+    A tick of an upright axis may have several lines.
+    """
 
     title: str
     limits: tuple[float, float]
@@ -30,7 +34,7 @@ class Points:
     symbol: str = "circle"
     size: float = 7
     hover: Sequence[str] | None = None
-    components: Sequence[Sequence[float]] = ()  # the places along each of the panel's components
+    components: Any = ()  # a row of places for each of the panel's components
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Boxes:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Cells:
     """Coloured cells, which share the places 0 to ``n_rows - 1`` and 0 to ``n_columns - 1``.
 
     Without a ``title``, there is no colour bar.
@@ -84,10 +88,10 @@ class Labels:
     x: Any
     y: Any
     names: Sequence[str]
-    components: Sequence[Sequence[float]] = ()
+    components: Any = ()
 
 
-Layer: TypeAlias = Points | Lines | Boxes | Grid | Labels
+Layer: TypeAlias = Points | Lines | Boxes | Cells | Labels
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Cells as text. The columns numbered in ``prose`` hold names, and the others numbers."""
 
     title: str
@@ -145,7 +149,7 @@ def level_line(x: Axis, y: float = 0.0) -> Lines:
     return Lines(x.limits, (y, y), INK, width=0.7)
 
 
-def bands(values: np.ndarray, most: int) -> np.ndarray:
+def bands(values: np.ndarray, most: int = MOST_CELLS) -> np.ndarray:
     """Average neighbouring rows, which keeps a picture true where one pixel covers several."""
     if len(values) <= most:
         return values
@@ -154,6 +158,17 @@ def bands(values: np.ndarray, most: int) -> np.ndarray:
     counts = np.add.reduceat(present, starts, dtype=int)
     sums = np.add.reduceat(np.where(present, values, 0), starts, dtype=float)
     return sums / np.where(counts > 0, counts, np.nan)
+
+
+def in_rows(title: str, caption: str, panels: list[Panel]) -> list[Figure]:
+    """Small panels, three to a figure."""
+    if not panels:
+        return []
+    rows = np.array_split(np.arange(len(panels)), -(-len(panels) // 3))
+    return [
+        Figure(title + (", continued" if row[0] else ""), caption, [panels[at] for at in row], 260)
+        for row in rows
+    ]
 
 
 def legend_of(figure: Figure) -> list[Points | Lines | Boxes]:

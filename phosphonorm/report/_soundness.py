@@ -2,17 +2,13 @@
 
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from phosphonorm._core.numerics.summaries import nanmedian
-from phosphonorm.evaluation import LabelCheck
+from phosphonorm.evaluation import LabelCheck, RunCheck
 from phosphonorm.report._samples import Samples
 from phosphonorm.report._wording import named
 
-# Distances are 1 - r, which grows as the variance of the difference between two samples.
-_FAR_FROM_ALL = 3.0  # times the typical distance to a sample's nearest neighbour
-_FOLLOWS = 0.5
+_FOLLOWS = 0.5  # a column that explains half of a component
 
 
 class Finding(NamedTuple):
@@ -20,75 +16,53 @@ class Finding(NamedTuple):
     text: str
 
 
-def findings(
-    shown: Samples,
-    components: pd.DataFrame | None,
-    adjusted_for: list[str],
-    noun: str,
-    shows_batches_removed: bool = False,
-    lacks_a_term: bool = False,
-    labels: LabelCheck | None = None,
+def run_findings(
+    shown: Samples, noun: str, runs: RunCheck | None, labels: LabelCheck | None
 ) -> list[Finding]:
-    """``shown`` is the last stage, and ``components`` describes the data that were tested."""
-    found = [_depth(shown, noun)]
-    rows = np.flatnonzero(shown.is_sample)
-    if len(rows) >= 4:
-        distances = 1 - shown.correlations[np.ix_(rows, rows)]
-        np.fill_diagonal(distances, np.nan)
-        names = np.array(shown.names, dtype=object)[rows]
-        found += _outliers(distances, names, shown.codes[rows])
-    if labels is not None:
-        found += _labels(labels)
-    if components is not None:
-        found += _first_component(components, adjusted_for, shows_batches_removed, lacks_a_term)
-    return found
+    """What the checks of the analysis found. Each doubt is among its warnings too."""
+    findings = [] if runs is None else [_depth(shown, noun, runs), *_outliers(runs, shown.unit)]
+    return findings if labels is None else findings + _labels(labels)
 
 
-def verdict(found: list[Finding]) -> str:
-    if any(finding.verdict == "doubt" for finding in found):
+def verdict(findings: list[Finding]) -> str:
+    if any(finding.verdict == "doubt" for finding in findings):
         return "The samples deserve a look"
     return "No sample stands out"
 
 
-def _depth(samples: Samples, noun: str) -> Finding:
-    counts = samples.counts
-    if len(poor := np.flatnonzero(counts < np.median(counts) / 2)):
-        names = named([samples.names[row] for row in poor])
-        return Finding(
-            "doubt", f"Under half of the usual number of {noun}s was measured in {names}."
-        )
+def _depth(samples: Samples, noun: str, runs: RunCheck) -> Finding:
+    counts, unit = samples.counts, samples.unit
+    if poor := [*runs.empty, *runs.shallow]:
+        text = f"Under half of the usual number of {noun}s was measured in {named(poor)}."
+        return Finding("doubt", text)
     if not samples.missing.any():
-        return Finding("fine", f"Every sample has a value for all {counts[0]:,} {noun}s.")
+        return Finding("fine", f"Every {unit} has a value for all {counts[0]:,} {noun}s.")
     imputed = samples.data.imputed is not None and samples.data.imputed.any()
     return Finding(
         "fine",
-        f"Each sample has {counts.min():,} to {counts.max():,} {noun}s. "
+        f"Each {unit} has {counts.min():,} to {counts.max():,} {noun}s. "
         f"{samples.missing.mean():.1%} of the values {'were imputed' if imputed else 'are missing'}.",
     )
 
 
-def _outliers(distances: np.ndarray, names: np.ndarray, conditions: np.ndarray) -> list[Finding]:
-    nearest = np.fmin.reduce(distances, axis=1)
-    typical = nanmedian(nearest)
-    if not typical > 1e-9:
-        return []
-    far = nearest > _FAR_FROM_ALL * typical
-    has_replicate = ((conditions[:, None] == conditions) & ~np.isnan(distances)).any(axis=1)
-    found = []
-    if (odd := far & has_replicate).any():
+def _outliers(runs: RunCheck, unit: str) -> list[Finding]:
+    findings = []
+    if runs.noisy:
         text = (
-            f"Unlike every other sample: {named(list(names[odd]))}. The best correlation is "
-            f"{1 - nearest[odd].min():.3f} or less, where {1 - typical:.3f} is typical."
+            f"Unlike every other {unit}: {named(list(runs.noisy))}. Even the most similar one "
+            f"differs at least {min(runs.noisy.values()):.1f} times as much as is typical."
         )
-        found.append(Finding("doubt", text))
-    if (alone := far & ~has_replicate).any():
+        findings.append(Finding("doubt", text))
+    if runs.apart:
         text = (
-            "Without a replicate, nothing tells whether the condition or a fault sets "
-            f"{named(list(names[alone]))} apart from the other samples."
+            "Without a replicate, nothing tells whether the design or a fault sets "
+            f"{named(runs.apart)} apart from the other {unit}s."
         )
-        found.append(Finding("note", text))
-    text = f"No sample is far from all others. Nearest neighbours correlate at about {1 - typical:.3f}."
-    return found or [Finding("fine", text)]
+        findings.append(Finding("note", text))
+    if findings or not runs.typical_sd > 0:
+        return findings
+    text = f"Nearest neighbours differ with an SD of {runs.typical_sd:.2f} log2."
+    return [Finding("fine", f"No {unit} is far from all others. {text}")]
 
 
 def _labels(labels: LabelCheck) -> list[Finding]:
@@ -113,12 +87,15 @@ def _labels(labels: LabelCheck) -> list[Finding]:
     return [Finding("fine", text)]
 
 
-def _first_component(
+def first_component(
     components: pd.DataFrame,
-    adjusted_for: list[str],
+    condition: str | None,
+    modelled: list[str],
+    *,
     shows_batches_removed: bool,
     lacks_a_term: bool,
 ) -> list[Finding]:
+    """``components`` describes the data that were tested, and ``condition`` is one of its columns."""
     first = components[components["component"] == "PC1"].dropna(subset="explained")
     if first.empty:
         return []
@@ -128,11 +105,11 @@ def _first_component(
     start = (
         f"{opening} first component ({first['variance_share'].iloc[0]:.0%} of the variance) follows"
     )
-    if explained.get("condition", 0) >= _FOLLOWS:
+    if explained.get(condition, 0) >= _FOLLOWS:
         return [Finding("fine", f"{start} the condition.")]
     if explained.max() < _FOLLOWS:
         return [Finding("note", f"{start} no column of the design closely.")]
-    for column in adjusted_for:
+    for column in modelled:
         if explained.get(column, 0) >= _FOLLOWS:
             return [Finding("fine", f"{start} “{column}”, which the tests allow for.")]
     text = f"{start} “{explained.idxmax()}”, which is not in the model."

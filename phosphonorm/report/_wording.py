@@ -26,17 +26,18 @@ plain_words = Interface(
 
 
 def fixed(value: float, decimals: int = 2) -> str:
-    return f"{value:z.{decimals}f}" if math.isfinite(value) else ""
+    return f"{value:z.{max(decimals, 0)}f}" if math.isfinite(value) else ""
 
 
-def fold_change(value: float, bound: str = "") -> str:
-    return _BOUND_SIGNS.get(bound, "") + fixed(value) if math.isfinite(value) else ""
+def fold_change(value: float, bound: str = "", decimals: int = 2) -> str:
+    return _BOUND_SIGNS.get(bound, "") + fixed(value, decimals) if math.isfinite(value) else ""
 
 
-def interval(low: float, high: float) -> str:
-    if not math.isfinite(low):
-        return f"below {fixed(high)}" if math.isfinite(high) else ""
-    return f"{fixed(low)} to {fixed(high)}" if math.isfinite(high) else f"above {fixed(low)}"
+def interval(low: float, high: float, decimals: int = 2) -> str:
+    start, end = fixed(low, decimals), fixed(high, decimals)
+    if not start:
+        return f"below {end}" if end else ""
+    return f"{start} to {end}" if end else f"above {start}"
 
 
 def p_value(value: float) -> str:

@@ -29,14 +29,11 @@ def write_reports(contents: Contents, folder: Path) -> list[str]:
 def _in_plain_words(contents: Contents) -> Contents:
     return replace(
         contents,
-        tables={
-            key: replace(table, notes=list(map(plain_words, table.notes)))
-            for key, table in contents.tables.items()
-        },
         inputs={
             name: [(key, plain_words(text) if key == "Choices" else text) for key, text in rows]
             for name, rows in contents.inputs.items()
         },
+        advice=plain_words(contents.advice),
         choices=list(map(plain_words, contents.choices)),
         warnings=list(map(plain_words, contents.warnings)),
     )

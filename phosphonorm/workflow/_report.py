@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phosphonorm.normalize import PairwiseNormalizer
-from phosphonorm.workflow._analysis import Analysis
-from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements
+from phosphonorm.workflow._analysis import Analysis, TableAnalysis
+from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements, tested_units
 
 if TYPE_CHECKING:
-    from phosphonorm.report import Anchors, Contents
+    from phosphonorm.report import AnchorRatios, Contents, TableContents
 
 _INPUT_TITLES = {
     "table": "the table",
@@ -41,35 +41,10 @@ def write_report(
 
 
 def _contents(analysis: Analysis, files: list[str]) -> "Contents":
-    from phosphonorm.report import Contents, TableContents
+    from phosphonorm.report import Contents
 
     tables = {
-        name if len(analysis.tables) > 1 else noun_for(name, table.original): TableContents(
-            original=table.original,
-            data=table.data,
-            filters=table.filters,
-            results=table._with_evidence(table.results),
-            anova=table.anova,
-            clusters=table.clusters,
-            experiment=table._tested.experiment,
-            contrasts=table._tested.contrasts,
-            measured=measured_counts(table.data, table._tested.experiment),
-            shared=shared_measurements(table.original, table.data.var_names),
-            series=table.series,
-            lacks_a_term=table._tested.lacks_a_term,
-            batch_corrected=table.batch_corrected,
-            components=table.components,
-            enrichment=table.enrichment,
-            kinases=table.kinases,
-            global_shifts=table.global_shifts,
-            beyond_shift=None
-            if table.beyond_shift is None
-            else table._with_evidence(table.beyond_shift),
-            anchors=anchors_of(table.pipeline.named_steps.get("pairwise")),
-            notes=table.notes,
-            normalization_moves=table.normalization_moves,
-            labels=table._tested.labels,
-        )
+        name if len(analysis.tables) > 1 else noun_for(name, table.original): _table_contents(table)
         for name, table in analysis.tables.items()
     }
     return Contents(
@@ -85,13 +60,47 @@ def _contents(analysis: Analysis, files: list[str]) -> "Contents":
         choices=analysis.choices,
         warnings=analysis.warnings,
         files=files,
+        advice=analysis._preset_advice,
     )
 
 
-def anchors_of(pairwise: object) -> "Anchors | None":
-    from phosphonorm.report import Anchors
+def _table_contents(table: TableAnalysis) -> "TableContents":
+    from phosphonorm.report import TableContents
+
+    tested, beyond_shift = table._tested, table.beyond_shift
+    experiment = tested_units(tested.experiment, tested.design)
+    return TableContents(
+        original=table.original,
+        data=table.data,
+        filters=table.filters,
+        results=table._with_evidence(table.results),
+        anova=table.anova,
+        clusters=table.clusters,
+        experiment=experiment,
+        contrasts=tested.contrasts,
+        measured=measured_counts(table.data, experiment),
+        shared=shared_measurements(table.original, table.data.var_names),
+        series=table.series,
+        lacks_a_term=tested.lacks_a_term,
+        batch_corrected=table.batch_corrected,
+        components=table.components,
+        enrichment=table.enrichment,
+        kinases=table.kinases,
+        global_shifts=table.global_shifts,
+        beyond_shift=None if beyond_shift is None else table._with_evidence(beyond_shift),
+        anchors=anchors_of(table.pipeline.named_steps.get("pairwise")),
+        notes=table.notes,
+        normalization_moves=table.normalization_moves,
+        labels=tested.labels,
+        runs=tested.runs,
+        constant=[name for account in tested.accounts for name in account.constant_conditions],
+    )
+
+
+def anchors_of(pairwise: object) -> "AnchorRatios | None":
+    from phosphonorm.report import AnchorRatios
 
     if not isinstance(pairwise, PairwiseNormalizer):
         return None
     factors = pairwise.factor_errors_.assign(factor=pairwise.factors_)
-    return Anchors(pairwise.anchor_ratios_, np.log2(factors[["factor", "low", "high"]]))
+    return AnchorRatios(pairwise.anchor_ratios_, np.log2(factors[["factor", "low", "high"]]))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,14 @@ from anndata import AnnData
 
 from phosphonorm._core.data.annotations import protein_key, text_column
 from phosphonorm._core.data.containers import unpack
+from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.data.sites import row_sites
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm.stats import DesignSummary
 
 EVIDENCE = ("n_treated", "n_control", "presence")
-_MOST_REPEATED = 0.2
+_MOST_REPEATED = 0.2  # of the rows of a table of proteins; isoforms can repeat a few
 _ROWS_TO_JUDGE = 200
 _PHOSPHOPEPTIDE = re.compile(
     r"[STY][\[(](ph\)|Phospho|UniMod:21\)|\+?79\.9|\+?80[\])])|[A-Z]{2}p[STY][A-Z]{2}"
@@ -22,15 +25,26 @@ _PHOSPHOPEPTIDE = re.compile(
 
 
 def table_key(adata: AnnData) -> str:
-    """Its key in ``Analysis.tables``, on which programs rely."""
+    """Its key in ``Analysis.tables``."""
+    return "sites" if _noun(adata) in ("sites", "phosphopeptides") else released_key(adata)
+
+
+def released_key(adata: AnnData) -> str:
+    """The key by the names of the columns alone, as up to 0.3.0. Programs rely on it."""
     if {"position", "sequence", "sites"} & set(adata.var):
         return "sites"
     return "proteins" if "protein" in adata.var else "features"
 
 
 def noun_for(key: str, adata: AnnData) -> str:
-    """The word for a reader. Rows that often share a protein are peptides or sites, not proteins."""
-    if key != "proteins":
+    """The word for a reader, which follows the rows if the key does."""
+    return _noun(adata) if key in (table_key(adata), released_key(adata)) else key
+
+
+def _noun(adata: AnnData) -> str:
+    """Rows that often share a protein are peptides or sites, not proteins."""
+    key = released_key(adata)
+    if key == "sites" or (key == "features" and is_panel(adata)):
         return key
     some = adata.var.iloc[:: max(1, adata.n_vars // _ROWS_TO_JUDGE)]
     for cells in (some.index, *(text_column(some, name) for name in some.columns.unique())):
@@ -42,6 +56,14 @@ def noun_for(key: str, adata: AnnData) -> str:
     return "features" if len(set(named)) < (1 - _MOST_REPEATED) * len(named) else key
 
 
+def tested_units(experiment: Experiment, design: DesignSummary) -> Experiment:
+    """The experiment with the samples that the tests counted: each run, if too few were left."""
+    if design.replicates != "runs":
+        return experiment
+    each_run = np.arange(len(experiment.rows))
+    return replace(experiment, sample_of=each_run, unmerged=experiment.options["replicate_key"])
+
+
 def measured_counts(adata: AnnData, experiment: Experiment) -> pd.DataFrame:
     """Features x conditions: the samples with a value that was measured, and not imputed.
 
@@ -51,33 +73,47 @@ def measured_counts(adata: AnnData, experiment: Experiment) -> pd.DataFrame:
     measured = data.observed() if data.imputed is None else data.observed() & ~data.imputed
     names, rows = experiment.conditions.names, experiment.rows
     counts = np.zeros((len(names), data.n_features), dtype=np.int32)
-    for sample in np.unique(experiment.sample_of):
-        runs = np.flatnonzero(experiment.sample_of == sample)
+    for runs in pd.Series(rows).groupby(experiment.sample_of).indices.values():
         counts[experiment.condition_of[runs[0]]] += measured[rows[runs]].any(axis=0)
     return pd.DataFrame(counts.T, data.features, names)
 
 
 def with_evidence(
-    results: pd.DataFrame, adata: AnnData, experiment: Experiment, contrasts: Sequence[Contrast]
+    results: pd.DataFrame,
+    adata: AnnData,
+    experiment: Experiment,
+    contrasts: Sequence[Contrast],
+    constant: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Add the ``EVIDENCE`` columns. A side of several conditions counts as its emptiest one.
 
-    A feature appears or vanishes if one of two conditions lacks it and most of the other has it.
+    A slope has one side, with all samples. Zero and the ``constant`` conditions were not measured, so
+    their count is missing. A feature appears or vanishes if one of two measured conditions lacks it
+    and most of the other has it.
     """
     features = results["feature"][: len(results) // len(contrasts)]
     counts = measured_counts(adata, experiment).loc[features].to_numpy().T
     in_most = counts > np.array(list(experiment.sizes.values()))[:, None] / 2
-    treated, control = (
-        np.array([counts[sign * np.array(one.weights) > 0].min(axis=0) for one in contrasts])
-        for sign in (1, -1)
-    )
+    is_measured = ~np.isin(experiment.conditions.names, constant)
+    treated, control = np.full((2, len(contrasts), len(features)), -1, dtype=np.int32)
     presence = np.full(treated.shape, "", dtype=object)
-    for at, one in enumerate(contrasts):
-        if one.is_pair:
-            presence[at, (control[at] == 0) & in_most[one.treated]] = "appears"
-            presence[at, (treated[at] == 0) & in_most[one.control]] = "vanishes"
-    columns = (treated.ravel(), control.ravel(), presence.ravel())
+    for row, contrast in enumerate(contrasts):
+        weights = np.array(contrast.weights) * is_measured
+        for side, members in ((treated, weights > 0), (control, weights < 0)):
+            if members.any():
+                side[row] = counts[members].min(axis=0)
+        if contrast.slope is not None:
+            treated[row] = counts[is_measured].sum(axis=0)
+        if contrast.is_pair and np.count_nonzero(weights) == 2:
+            presence[row, (control[row] == 0) & in_most[contrast.treated]] = "appears"
+            presence[row, (treated[row] == 0) & in_most[contrast.control]] = "vanishes"
+    columns = (_counts_column(treated.ravel()), _counts_column(control.ravel()), presence.ravel())
     return results.assign(**dict(zip(EVIDENCE, columns, strict=True)))
+
+
+def _counts_column(counts: np.ndarray) -> np.ndarray | pd.arrays.IntegerArray:
+    """-1 becomes missing, and the others stay whole numbers."""
+    return pd.arrays.IntegerArray(counts, counts < 0) if (counts < 0).any() else counts
 
 
 def shared_measurements(original: AnnData, features: pd.Index) -> pd.Series:

@@ -138,6 +138,41 @@ def in_series(tmp_path_factory):
     return analyzed(tmp_path_factory, sites, preset="calibrated", **options)
 
 
+@pytest.fixture(scope="session")
+def in_a_cohort(tmp_path_factory):
+    """20 patients in two arms, each injected twice, with numbered rows and a covariate "condition".
+
+    Site 7 rises by 0.05 a year, and site 8 by 3 under the drug. Patient 0 lacks site 7 in one run.
+    """
+    rng = np.random.default_rng(0)
+    age, arm = rng.uniform(30, 80, 20).round(), np.repeat(["ctrl", "drug"], 10)
+    values = rng.normal(0, 0.2, (20, 60)) + np.linspace(20, 26, 60)
+    values[:, 7] += 0.05 * (age - 55)
+    values[10:, 8] += 3
+    values = np.repeat(values, 2, axis=0) + rng.normal(0, 0.05, (40, 60))
+    values[0, 7] = np.nan
+    design = {"sample": [f"P{n}" for n in range(20)], "arm": arm, "age": age}
+    data = log2_data(
+        values,
+        np.tile(["frozen", "frozen", "fresh", "fresh"], 10),
+        **{name: np.repeat(column, 2) for name, column in design.items()},
+    )
+    data.var = pd.DataFrame(
+        {"gene": [f"G{n}" for n in range(60)], "residue": "S", "position": range(100, 160)},
+        [f"UID{n}" for n in range(60)],
+    )
+    return analyzed(
+        tmp_path_factory,
+        data,
+        preset="calibrated",
+        groupby="arm",
+        covariates=["age", "condition"],
+        contrasts=["age", "drug_vs_ctrl"],
+        min_log2fc=0.5,
+        gaps="ignore",
+    )
+
+
 @pytest.fixture(scope="module")
 def browser():
     path = next(
@@ -151,27 +186,40 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
+@pytest.fixture(scope="module")
+def tabs():
+    """Loading Plotly takes longer than most tests, so a report stays open for the next one."""
+    return {}, []
+
+
 @pytest.fixture
-def opened(browser):
+def opened(browser, tabs):
     """Opens a report from its file. An error in the page, or a request for anything else, fails."""
-    context, problems = browser.new_context(offline=True), []
+    pages, problems = tabs
 
     def open_report(written, section, width=1280):
         address = (written.folder / "report.html").as_uri()
-        page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 1400})
-        page.on("console", lambda note: note.type == "error" and problems.append(note.text))
-        page.on("pageerror", lambda error: problems.append(error.stack))
-        page.on(
-            "request",
-            lambda sent: (
-                sent.url.startswith(("data:", "blob:", address)) or problems.append(sent.url)
-            ),
-        )
+        if page := pages.get((address, width)):
+            page.evaluate("update({...initialState, section: state.section})")
+        else:
+            for other in pages.values():
+                other.close()
+            pages.clear()
+            viewport = {"width": width, "height": 1400}
+            page = pages[address, width] = browser.new_page(offline=True, viewport=viewport)
+            page.on("console", lambda note: note.type == "error" and problems.append(note.text))
+            page.on("pageerror", lambda error: problems.append(error.stack))
+            page.on(
+                "request",
+                lambda sent: (
+                    sent.url.startswith(("data:", "blob:", address)) or problems.append(sent.url)
+                ),
+            )
         page.goto(f"{address}#{section}")
         page.wait_for_selector(f"body[data-ready={section}]")
+        page.evaluate("window.initialState ??= {...state}")
         return page
 
     yield open_report
-    context.close()
-    assert problems == []
+    met, problems[:] = list(problems), []
+    assert met == []

@@ -5,15 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from markupsafe import escape
 from playwright.sync_api import expect
+from scipy import stats
 
 import phosphonorm as pn
+from phosphonorm._core.runtime.notices import Notice, Setting, design_column
 from phosphonorm.report import _enrichment
 from phosphonorm.report._part import build_part
 from phosphonorm.report._samples import Groups
+from phosphonorm.report._shapes import legend_of
+from phosphonorm.report._wording import plain_words
 from phosphonorm.workflow._report import _contents, write_report
 from tests.report.conftest import analyzed
-from tests.report.test_html import downloaded, go, plotted
+from tests.report.test_html import chosen, downloaded, go, plotted
 from tests.report.test_pdf import needs_poppler, pages_of
 from tests.support import log2_data
 
@@ -57,7 +62,7 @@ def test_the_series_is_filtered_drawn_and_downloaded(in_series, opened):
     expect(page.locator("#curves .legendtext").last).to_have_text("G12_T185_M2, <b>KO")
 
     go(page, "quality")
-    plot = "[data-if-colour=condition] .plot"
+    plot = "[data-if-colour=''] .plot"
     expect(page.locator(f"{plot} .annotation-text", has_text="s0").first).to_be_visible()
     second = plotted(page, plot, "plot.data[0].y")
     page.select_option("[data-choose=across]", "1")
@@ -82,6 +87,10 @@ def test_filters_on_the_evidence_and_the_search(in_series, opened):
         expect(page.locator("#count")).to_contain_text(f"of {left}")
     for query, names in {
         "mapk1 T185": {"MAPK1_T185_M2 †"},
+        "MAPK1-T185": {"MAPK1_T185_M2 †"},
+        "p-MAPK1 (T185)": {"MAPK1_T185_M2 †"},
+        "phospho-MAPK1 (Thr185/Thr190)": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †"},
+        "pMAPK14": {"MAPK14_T185_M2"},
         "MAPK1 pThr190": {"MAPK1_T190_M2 †"},
         "MAPK1": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †", "MAPK14_T185_M2"},
         "kinase ribosomal": planted(0, 1),
@@ -89,6 +98,11 @@ def test_filters_on_the_evidence_and_the_search(in_series, opened):
     }.items():
         page.fill("#search", query)
         assert listed(page) == names, query
+    before = chosen(page)
+    for query, names in (("MAPK1", before), ("MAPK1-T190", ["MAPK1_T190_M2"])):
+        page.fill("#search", query)
+        page.press("#search", "Enter")
+        assert chosen(page) == names
     expect(page.locator(".note:visible", has_text="_M1, _M2 and _M3")).to_have_count(1)
 
     page.fill("#search", "G21_")
@@ -110,7 +124,8 @@ def test_filters_on_the_evidence_and_the_search(in_series, opened):
 @needs_poppler
 def test_the_pdf_has_the_series_its_inputs_and_plain_words(in_series, tmp_path, monkeypatch):
     monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")
-    warning = "obs['sample'] repeats. Use preset='calibrated' (--preset calibrated)."
+    facts = {"column": design_column("sample"), "preset": Setting("preset", "calibrated")}
+    warning = Notice("{column} repeats. Use {preset}.", **facts)
     arguments = {"table": tmp_path / "sites.txt", "design": pd.DataFrame(), "alpha": 0.1}
     write_report(replace(in_series.analysis, warnings=[warning]), tmp_path, arguments=arguments)
     text = "".join(pages_of(tmp_path))
@@ -192,17 +207,94 @@ def test_many_contrasts_can_be_searched_and_their_hits_are_not_united(tmp_path_f
 
 
 @needs_poppler
-def test_numbered_rows_are_labelled_and_downloaded_with_their_sites(tmp_path_factory, opened):
-    values = np.random.default_rng(0).normal(0, 0.2, (6, 60)) + np.linspace(20, 26, 60)
-    values[3:, 7] += 4
-    data = log2_data(values, ["ctrl"] * 3 + ["drug"] * 3)
-    data.var = pd.DataFrame(
-        {"gene": [f"G{n}" for n in range(60)], "residue": "S", "position": range(100, 160)},
-        [f"UID{n}" for n in range(60)],
-    )
-    written = analyzed(tmp_path_factory, data, preset="calibrated")
-    page = opened(written, "results")
+def test_numbered_rows_are_labelled_and_downloaded_with_their_sites(in_a_cohort, opened):
+    page = opened(in_a_cohort, "results")
     expect(page.locator("#volcano .annotation-text").first).to_have_text("G7 S107")
+    expect(page.locator("#values .legendtext").first).to_have_text("G7 S107, ctrl")
     saved = pd.read_csv(downloaded(page, "#download"), index_col="feature")
     assert saved.loc["UID7", "site"] == "S107"
-    assert "".join(pages_of(written.folder)).count("G7 S107") == 2  # the volcano and the table
+    # The volcano, the table, the values against age and the heatmap.
+    assert "".join(pages_of(in_a_cohort.folder)).count("G7 S107") == 4
+
+
+def test_slopes_and_intervals_are_drawn_from_samples_and_not_injections(in_a_cohort, opened):
+    page, table = opened(in_a_cohort, "results"), in_a_cohort.analysis.tables["sites"]
+    patients = table.data.obs.assign(y=table.data.to_df()["UID7"])
+    controls = patients[:20].groupby("sample", sort=False, observed=True)[["age", "y"]].mean()
+    slope, cut_off = table.results.iloc[7], 0.5 / (2 * patients["age"].std())
+    assert slope["log2fc"] == pytest.approx(0.05, abs=0.01)
+    points, line = plotted(page, "#values", "plot.data.slice(0, 2).map(t => [t.x, t.y])")
+    np.testing.assert_allclose(points, controls.T, atol=1e-3)
+    on_line = controls["y"].mean() + slope["log2fc"] * (np.array(line[0]) - controls["age"].mean())
+    np.testing.assert_allclose(line[1], on_line, atol=1e-3)
+    cells = page.locator("#rows tr.chosen td").all_inner_texts()
+    assert cells[4:6] == [f"{slope.log2fc:.4f}", f"{slope.ci_low:.4f} to {slope.ci_high:.4f}"]
+    assert cells[8] == "20"
+    assert plotted(page, "#volcano", "plot.layout.shapes[1].x0") == pytest.approx(cut_off, rel=0.03)
+    expect(page.locator("#volcano .xtitle")).to_have_text("log2 change per unit of age")
+    page.fill("#min-change", "1")
+    expect(page.locator("#tally")).to_have_text("1 up, 0 down")
+
+    page.select_option("#kind", "interval")
+    mean, margin = plotted(page, "#values", "[plot.data[0].y[0], plot.data[0].error_y.array[0]]")
+    assert [mean - margin, mean + margin] == pytest.approx(
+        stats.t.interval(0.95, 9, controls["y"].mean(), controls["y"].sem()), abs=1e-3
+    )
+    expect(page.locator("#values-caption")).to_contain_text("Each point is a sample")
+
+
+def test_a_covariate_called_condition_is_a_covariate_and_runs_are_called_runs(in_a_cohort):
+    part = build_part(_contents(in_a_cohort.analysis, []), "sites")
+    assert part.runs.columns == ["Run", "arm", "age", "condition", "sample", "Sites measured"]
+    legends = {
+        name: [one.name for one in legend_of(part.components[name])] for name in ("", "condition")
+    }
+    assert legends == {"": ["ctrl", "drug"], "condition": ["frozen", "fresh"]}
+    assert part.glance.caption.startswith("Each point is a run.")
+    assert [row[1] for row in part.hits.rows] == ["20", "10 vs 10"]
+    by_age = in_a_cohort.analysis.tables["sites"].data.obs.sort_values("age", kind="stable")
+    assert part.heatmap.panels[0].layers[0].columns == list(by_age["sample"].unique())
+    assert "phosphonorm_" not in (in_a_cohort.folder / "report.html").read_text("utf-8")
+
+
+def test_runs_that_the_tests_leave_unmerged_are_counted_as_runs():
+    values = np.random.default_rng(0).normal(np.linspace(16, 26, 40), 0.3, (6, 40))
+    data = log2_data(values, np.repeat(["a", "b"], 3), sample=np.repeat(["x", "y"], 3))
+    for preset in ("calibrated", "phospho-analyst"):
+        with pytest.warns(pn.PhosphonormWarning):
+            analysis = pn.analyze(data, preset=preset, normalization="none")
+        part = build_part(_contents(analysis, []), "features")
+        assert (part.hits.columns[1], part.hits.rows[0][1]) == ("Runs", "3 vs 3")
+        assert part.samples.point_caption.startswith("Each point is a run")
+
+
+@needs_poppler
+@pytest.mark.parametrize("controls", [0, 3], ids=["against zero", "a constant control"])
+def test_ratios_count_only_what_was_measured(controls, tmp_path_factory):
+    values = np.random.default_rng(0).normal(0, 0.2, (4, 60))
+    values[:, :3] += 3
+    values[0, 0] = np.nan
+    data = log2_data(np.r_[np.zeros((controls, 60)), values], ["ctrl"] * controls + ["drug"] * 4)
+    folder, _ = analyzed(tmp_path_factory, data, preset="calibrated", gaps="ignore")
+    rows = pd.read_csv(folder / "full_results.csv")
+    assert rows["n_treated"][:2].tolist() == [3, 4]
+    assert rows["n_control"].isna().all()
+    title = "drug vs ctrl" if controls else "drug against zero"
+    text = "".join(pages_of(folder))
+    assert f"{title} 4 60 3 0 3 " in text
+    assert ("mean log2 ratio" in text) == (not controls)
+
+
+def test_the_advice_on_the_preset_stands_once_and_only_if_none_was_chosen(with_proteome, in_series):
+    advice = plain_words(with_proteome.analysis._preset_advice)
+    assert "calibrated" in advice
+    for written, count in ((with_proteome, 1), (in_series, 0)):
+        assert (written.folder / "report.html").read_text("utf-8").count(escape(advice)) == count
+
+
+def test_a_table_of_sites_is_listed_once_and_has_both_keys():
+    data = log2_data(np.random.default_rng(0).normal(20, 1, (6, 30)), np.repeat(["a", "b"], 3))
+    data.var = data.var.assign(protein=[f"P{n // 3}" for n in range(30)], site="S11")
+    tables = pn.analyze(data, preset="calibrated").tables
+    assert list(tables) == ["sites"]
+    assert tables["proteins"] is tables["sites"]

@@ -14,6 +14,7 @@ from phosphonorm.workflow._report import write_report
 
 MARKUP, FORMULA = "</script><img src=x>", "=SUM(A1,B1)"
 FIRST, SECOND = "=1+1_vs_<b>ctrl", "a_vs_$x^$ & 'y'_vs_<b>ctrl"
+CLIPPED_TABLES = "all('.scroll').filter(box => box.scrollWidth > box.clientWidth).length"
 
 
 def go(page, section):
@@ -98,7 +99,11 @@ def test_the_volcano_and_the_table_follow_each_other(with_proteome, opened):
         assert ring == pytest.approx([own["log2fc"], -np.log10(p)], rel=1e-6)
     picture = downloaded(page, "[data-save=svg]").read_text("utf-8")
     assert "&lt;/script&gt;&lt;img" in picture.replace("&#60;", "&lt;").replace("&#62;", "&gt;")
-    assert downloaded(page, "[data-save=png]").read_bytes().startswith(b"\x89PNG")
+    assert "Volcano · Sites · a_vs_$x^$" in picture
+    with page.expect_download() as download:
+        page.locator("[data-save=png]:visible").first.click()
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    assert download.value.suggested_filename == "Volcano_Sites_a_vs_x_y_vs_b_ctrl.png"
 
     # From the plot to the table, where the search still hides that row.
     lowest = results.loc[results["log2fc"].idxmin()]
@@ -199,8 +204,14 @@ def test_bounds_and_both_questions(with_reference, opened):
     page, table = opened(with_reference, "summary"), with_reference.analysis.tables["sites"]
     (shift,) = table.global_shifts.itertuples()
     cells = page.get_by_role("region", name="Global shift").locator("td").all_inner_texts()
-    assert (cells[1], cells[4]) == (f"{shift.log2_shift:.2f}", f"{shift.median_log2fc:.2f}")
-    assert cells[5] == shift.verdict
+    assert (cells[1], cells[5]) == (f"{shift.log2_shift:.2f}", f"{shift.median_log2fc:.2f}")
+    assert cells[4] == f"{shift.negative_control:z.2f} ± {2 * shift.negative_control_se:.2f}"
+    assert cells[6] == shift.verdict
+    points = plotted(
+        page, "[aria-label^='Global shift and']", "plot.data.filter(t => t.marker).map(t => t.x[0])"
+    )
+    assert points == pytest.approx([shift.log2_shift, shift.negative_control], abs=1e-6)
+    assert page.evaluate(CLIPPED_TABLES) == 0
 
     go(page, "results")
     expect(page.locator("#margin")).to_contain_text(
@@ -222,6 +233,9 @@ def test_bounds_and_both_questions(with_reference, opened):
     assert symbols.count("triangle-right") == (table.results["bound"] == "lower").sum()
     row.click()
     assert len(plotted(page, "#values", "plot.data[1].y")) == 4
+    page.evaluate("currentTable().kinases.set('K', [0, 1]); update({kinase: 'K'})")
+    marks = plotted(page, "#volcano", "plot.data.find(t => t.name === 'K (2)').marker.symbol")
+    assert marks == ["diamond", "triangle-right"]
 
 
 def test_batches_with_no_hit_in_a_narrow_window(in_batches, opened):

@@ -99,3 +99,6 @@ def test_kinases_across_contrasts_and_the_directions_that_have_a_call(with_kinas
     text = "".join(pages_of(with_kinases.folder))
     assert "A dot marks a significant score" in text
     assert [text.count(f"more of the {way} hits") for way in ("rising", "falling")] == [1, 1]
+    kinase = with_kinases.analysis.tables["sites"].kinases.nsmallest(1, "p_value").iloc[0]
+    assert f"{kinase['kinase']} 10 {kinase['z']:.2f} " in text
+    assert "risers 10 of 10 " in text

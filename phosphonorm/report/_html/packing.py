@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from phosphonorm.report._shapes import Boxes, Grid, Labels, Lines, Points
+from phosphonorm.report._shapes import Boxes, Cells, Labels, Lines, Points
 
 _BLOCK_VALUES = 2**20
 
 
 def packed(values: Any, dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype=dtype).data).decode()
+
+
+def packed_counts(counts: np.ndarray) -> dict[str, Any]:
+    """Whole numbers from 0, in as few bytes as hold them."""
+    depth = np.min_scalar_type(counts.max(initial=0)).itemsize
+    return {"depth": depth, "levels": packed(counts, f"<u{depth}")}
 
 
 def levelled(rows: np.ndarray, depth: int = 2, marks: np.ndarray | None = None) -> dict[str, Any]:
@@ -47,10 +53,12 @@ def described(shape: Any) -> Any:
     if not is_dataclass(shape):
         return shape.item() if isinstance(shape, np.generic) else shape
     own = {field.name: getattr(shape, field.name) for field in fields(shape)}
-    if isinstance(shape, Grid):
+    if isinstance(shape, Cells):
         own["values"] = levelled(shape.values)
     elif isinstance(shape, Points | Lines | Boxes | Labels):
         names = ("x", "width", "bottom", "top") if isinstance(shape, Boxes) else ("x", "y")
         columns = np.broadcast_arrays(*(np.atleast_1d(own[name]) for name in names))
         own |= {name: packed(column, "<f4") for name, column in zip(names, columns, strict=True)}
+    if isinstance(shape, Points | Labels):
+        own["components"] = [packed(places, "<f4") for places in shape.components]
     return {"kind": type(shape).__name__} | {name: described(value) for name, value in own.items()}

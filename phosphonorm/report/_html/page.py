@@ -1,11 +1,13 @@
 """One file, with its data and scripts inside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.utils import htmlsafe_json_dumps
 
 from phosphonorm._version import __version__
 from phosphonorm.plotting import BLUE, GREY, PALETTE, VERMILION
@@ -18,15 +20,18 @@ from phosphonorm.report._html.payload import table_payload
 from phosphonorm.report._part import Part
 from phosphonorm.report._rows import SHARED_MARK, row_notes
 from phosphonorm.report._shapes import FAINT, INK
+from phosphonorm.report._slopes import SLOPE_CAPTION
 from phosphonorm.report._soundness import verdict
 from phosphonorm.report._wording import BOUND_NAMES, BOUNDS, PRESENCE, QUESTIONS, today
 
-_LARGEST_FILE, _ROOM_FOR_FIGURES = 29_500_000, 1_500_000
+_LARGEST_FILE = 29_500_000
+_DATA = "<!-- data -->"  # where report.html takes its tables; users' text cannot hold a "<"
+_JSON: dict[str, Any] = {"separators": (",", ":"), "allow_nan": False}
 # They share one scope, and each uses only those before it.
 _SCRIPTS = (
     "text", "dom", "data", "state", "files", "plots", "kinases", "labels", "figures", "search",
-    "rows", "table", "volcano", "series", "curves", "features", "course", "proteins", "controls",
-    "main",
+    "rows", "table", "volcano", "series", "curves", "slopes", "features", "course", "proteins",
+    "controls", "main",
 )  # fmt: skip
 FIGURE_SCRIPTS = ("text", "dom", "data", "files", "plots", "labels", "figures")
 
@@ -37,22 +42,20 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
         "minChange": float(contents.min_log2fc),
         "palette": PALETTE,
         "boundNames": BOUND_NAMES,
+        "slopeCaption": SLOPE_CAPTION,
         "sharedMark": SHARED_MARK,
-        "sampleNames": parts[0].data.n_samples <= MOST_NAMED,
+        "sampleNames": len(parts[0].experiment.roles) <= MOST_NAMED,
     }
-    spare = _LARGEST_FILE - len(_plotly()) - _ROOM_FOR_FIGURES * len(parts)
-    size = sum(part.data.values.size for part in parts)
     kinases = {key: table.kinases for key, table in contents.tables.items()}
-    write_page(
+    page = rendered(
         "report.html",
-        path,
         _SCRIPTS,
         contents=contents,
         parts=parts,
         files=described_files(contents.files),
         bounds=BOUNDS,
         presence=PRESENCE,
-        row_notes={part.key: row_notes(part.data.var, part.shared) for part in parts},
+        row_notes={part.key: row_notes(part.samples.data.var, part.shared) for part in parts},
         questions=QUESTIONS,
         directions=DIRECTIONS,
         by_direction=any(
@@ -63,28 +66,29 @@ def write_html(contents: Contents, parts: list[Part], path: Path) -> None:
             for part in parts
         },
         settings=settings,
-        payloads=(
-            (
-                part.key,
-                table_payload(part, spare * part.data.values.size / size)
-                | {"kinases": substrate_rows(kinases[part.key], part.contrasts)},
-            )
-            for part in parts
-        ),
     )
+    # The figures and tables are always whole, and the data share the room that they leave.
+    spare = _LARGEST_FILE - len(page.encode(errors="replace"))
+    room_per_value = spare / sum(part.samples.data.values.size for part in parts)
+
+    def script(part: Part) -> str:
+        substrates = substrate_rows(kinases[part.key], part.contrasts)
+        payload = table_payload(part, substrates, room_per_value * part.samples.data.values.size)
+        data = htmlsafe_json_dumps(payload, **_JSON)
+        return f'<script id="data-{part.key}" type="application/json">{data}</script>\n'
+
+    start, _, end = page.partition(_DATA)
+    write_page(path, chain([start], map(script, parts), [end]))
 
 
-def _plotly() -> str:
-    return (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+def write_page(path: Path, pieces: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(pieces)
 
 
-def write_page(
-    template: str,
-    path: Path,
-    scripts: Sequence[str],
-    settings: Mapping[str, Any] = {},
-    **shown: Any,
-) -> None:
+def rendered(
+    template: str, scripts: Sequence[str], settings: Mapping[str, Any] = {}, **shown: Any
+) -> str:
     environment = Environment(
         loader=PackageLoader("phosphonorm.report", "assets"),
         autoescape=True,
@@ -92,18 +96,16 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.policies["json.dumps_kwargs"] = _JSON
     environment.filters |= {"described": described, "verdict": verdict}
     assets = resources.files("phosphonorm.report") / "assets"
     colours = {"up": VERMILION, "down": BLUE, "rest": GREY, "ink": INK, "faint": FAINT}
-    page = environment.get_template(template).generate(
+    return environment.get_template(template).render(
         **shown,
         version=__version__,
         date=today(),
         settings={**settings, "colours": colours},
         style=(assets / "report.css").read_text("utf-8"),
         scripts=[(assets / "js" / f"{name}.js").read_text("utf-8") for name in scripts],
-        plotly=_plotly(),
+        plotly=(resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
-    with path.open("w", encoding="utf-8", errors="replace") as file:
-        file.writelines(page)

@@ -9,11 +9,13 @@ from scipy import special
 
 from phosphonorm._core.data.annotations import number_column, text_column
 from phosphonorm._core.data.sites import row_sites
-from phosphonorm.plotting import course_axis, minus_log10
-from phosphonorm.report._contrasts import Contrast
-from phosphonorm.report._html.packing import levelled, packed
+from phosphonorm.plotting import course_axis, minus_log10, sites_beside_names
+from phosphonorm.report._contrasts import ContrastResult
+from phosphonorm.report._html.packing import levelled, packed, packed_counts
 from phosphonorm.report._part import Part
 from phosphonorm.report._series import Series
+from phosphonorm.report._slopes import covariate_values
+from phosphonorm.report._summary import slope_rule
 
 _LEAST_ROOM_FOR_VALUES = 3_000_000
 _BYTES_PER_CHARACTER = 0.75  # of base64
@@ -26,14 +28,15 @@ _SERIES_P_VALUES = {
 }
 
 
-def table_payload(part: Part, room: float) -> dict[str, Any]:
+def table_payload(
+    part: Part, substrates: list[tuple[str, list[int]]], room: float
+) -> dict[str, Any]:
     """The results are always whole. The samples' values get what is left of ``room`` characters."""
-    data = part.data
-    if not part.experiment.is_sample.all():
-        data = data.take_samples(part.experiment.rows)
-    codes, conditions = part.experiment.condition_of, part.experiment.conditions.names
+    data, conditions = part.samples.data, part.samples.conditions
+    names, sites = list(map(str, data.features)), row_sites(data.var).tolist()
     protein_names, name_of = np.unique(text_column(data.var, "protein_name"), return_inverse=True)
     joined_by = part.experiment.options["paired_by"] or "replicate"
+    covariates = covariate_values(part.experiment, [one.tested for one in part.contrasts])
     clusters = np.zeros(data.n_features)
     for cluster in part.clusters:
         clusters[data.features.get_indexer_for(cluster.features)] = cluster.number
@@ -42,15 +45,19 @@ def table_payload(part: Part, room: float) -> dict[str, Any]:
     payload = {
         "key": part.key,
         "noun": part.noun,
-        "stage": part.stage,
-        "features": list(map(str, data.features)),
+        "title": part.title,
+        "unit": part.samples.unit,
+        "pointCaption": part.samples.point_caption,
+        "features": names,
+        "labels": None if part.labels == names else part.labels,
+        "namesHoldSites": sites_beside_names(data.var) is None,
         "genes": _texts(data.var, "gene"),
         "proteins": _texts(data.var, "protein"),
         "proteinNames": protein_names.tolist(),
         "proteinNameOf": packed(name_of, "<u4"),
-        "sites": _sites(data.var),
+        "sites": sites if any(sites) else None,
         "shared": packed(part.shared, "<i4"),
-        "measured": packed(part.contrasts[0].counts.to_numpy(), "<u2"),
+        "measured": packed_counts(part.contrasts[0].counts.to_numpy()),
         "series": part.series and _series(part.series),
         "positions": packed(number_column(data.var, "position"), "<f4"),
         "parents": None if part.parents is None else packed(part.parents, "<i4"),
@@ -58,15 +65,18 @@ def table_payload(part: Part, room: float) -> dict[str, Any]:
         "samples": list(map(str, data.samples)),
         "conditions": conditions,
         "conditionLabels": [part.groups.labels[name] for name in conditions],
-        "conditionOf": codes.tolist(),
+        "conditionOf": part.samples.codes.tolist(),
+        "conditionColours": list(map(part.groups.colour, conditions)),
+        "covariates": {name: values.tolist() for name, values in covariates.items()},
         "joinedBy": joined_by,
         "pairOf": _texts(data.obs, joined_by),
         "criticalT": special.stdtrit(np.arange(1, data.n_samples + 1), 0.975).round(4).tolist(),
         "anyImputed": imputed is not None,
-        "gaps": packed(gaps.sum(axis=0), "<u2"),
+        "gaps": packed_counts(gaps.sum(axis=0)),
         "anova": None
         if part.anova is None
         else packed(minus_log10(part.anova["p_adjusted"]), "<f4"),
+        "kinases": substrates,
         "contrasts": [_contrast(contrast) for contrast in part.contrasts],
         "beyondShift": [_contrast(contrast) for contrast in part.beyond_shift],
     }
@@ -94,23 +104,27 @@ def _values(
     }
 
 
-def _contrast(contrast: Contrast) -> dict[str, Any]:
+def _contrast(contrast: ContrastResult) -> dict[str, Any]:
     """p-values travel as -log10, so that none underflows."""
-    presence = text_column(contrast.rows, "presence")
+    presence, slope = text_column(contrast.rows, "presence"), contrast.slope
     return {
         "name": contrast.name,
         "label": contrast.label,
         "title": contrast.title,
         "weights": list(contrast.weights.items()),
-        "sides": contrast.sides,
-        "isPair": contrast.is_pair,
+        "sides": contrast.measured_sides,
+        "isPair": contrast.tested.is_pair,
+        "isDifference": contrast.tested.is_difference,
+        "slope": slope and slope._asdict() | {"rule": slope_rule(slope.covariate, slope.span)},
+        "scale": contrast.tested.cutoff_scale,
+        "decimals": contrast.decimals,
         "measure": contrast.measure,
         "positive": contrast.positive,
         "baseline": contrast.baseline,
         "baselineTitle": contrast.baseline_title,
         "log2fc": packed(contrast.numbers("log2fc"), "<f4"),
-        "low": _hundredths(contrast.numbers("ci_low")),
-        "high": _hundredths(contrast.numbers("ci_high")),
+        "low": _rounded(contrast.numbers("ci_low"), contrast.decimals),
+        "high": _rounded(contrast.numbers("ci_high"), contrast.decimals),
         "raw": packed(minus_log10(contrast.rows["p_value"]), "<f4"),
         "adjusted": packed(minus_log10(contrast.rows["p_adjusted"]), "<f4"),
         "flags": _flags(
@@ -149,13 +163,8 @@ def _flags(hits: Any, bounds: np.ndarray, *more: Any) -> str:
     return packed(np.packbits(flags, axis=1, bitorder="little"), "u1")
 
 
-def _sites(var: pd.DataFrame) -> list[str] | None:
-    sites = row_sites(var).tolist()
-    return sites if any(sites) else None
-
-
-def _hundredths(limits: np.ndarray) -> str:
-    scaled = np.rint(100 * limits)
+def _rounded(limits: np.ndarray, decimals: int) -> str:
+    scaled = np.rint(10.0**decimals * limits)
     return packed(np.where(np.abs(scaled) < -_NO_LIMIT, scaled, _NO_LIMIT), "<i2")
 
 

@@ -13,8 +13,8 @@ from phosphonorm.report._pdf.pen import Pen
 from phosphonorm.report._shapes import (
     Axis,
     Boxes,
+    Cells,
     Figure,
-    Grid,
     Labels,
     Layer,
     Lines,
@@ -126,12 +126,13 @@ class Chart(Flowable):
         def longest(labels: list[list[str]]) -> float:
             return max((self._fonts.width(line, size) for own in labels for line in own), default=0)
 
-        whole = [[text] for text in texts]
         if not wrap:
-            return _Ticks(places, whole, size, longest(whole), False)
+            lines = [text.split("\n") for text in texts]
+            return _Ticks(places, lines, size, longest(lines), False)
         level = [self._wrapped(text, room - 3, size) for text in texts]
         if longest(level) <= room - 3 and all(len(lines) <= 4 for lines in level):
             return _Ticks(places, level, size, longest(level), False)
+        whole = [[text] for text in texts]
         return _Ticks(places, whole, size, longest(whole), True)
 
     def _wrapped(self, text: str, room: float, size: float) -> list[str]:
@@ -153,9 +154,10 @@ class Chart(Flowable):
                     pen.text(place, bottom - 4, text, x.size, 1, 90)
                 else:
                     pen.text(place, bottom - 7 - row * x.size, text, x.size, 0.5)
-        for place, (text,) in zip(frame.y(y.places), y.labels, strict=True):
+        for place, lines in zip(frame.y(y.places), y.labels, strict=True):
             pen.lines((left - 2, left), (place, place), _AXIS_COLOUR, 0.5)
-            pen.text(left - 4, place, text, y.size, 1)
+            for row, text in enumerate(lines):
+                pen.text(left - 4, place + y.size * ((len(lines) - 1) / 2 - row), text, y.size, 1)
         middle = (left + right) / 2
         pen.text(middle, self._legend_height + _LINE / 2, panel.x.title, _SIZE, 0.5)
         pen.text(left - y.longest - 12, (bottom + top) / 2, panel.y.title, _SIZE, 0.5, 90)
@@ -173,8 +175,8 @@ def _numbers(limits: tuple[float, float], length: float) -> list[tuple[float, st
     return [(at, f"{round(at, 9):z,g}") for at in places[(places >= low) & (places <= high)]]
 
 
-def _grid_of(panel: Panel) -> Grid | None:
-    return next((layer for layer in panel.layers if isinstance(layer, Grid)), None)
+def _grid_of(panel: Panel) -> Cells | None:
+    return next((layer for layer in panel.layers if isinstance(layer, Cells)), None)
 
 
 def _draw_layer(pen: Pen, frame: _Frame, layer: Layer) -> None:
@@ -187,13 +189,13 @@ def _draw_layer(pen: Pen, frame: _Frame, layer: Layer) -> None:
     elif isinstance(layer, Boxes):
         left, right = (frame.x(layer.x + side * np.asarray(layer.width)) for side in (-0.5, 0.5))
         pen.boxes(left, frame.y(layer.bottom), right, frame.y(layer.top), layer.colour)
-    elif isinstance(layer, Grid):
+    elif isinstance(layer, Cells):
         _draw_grid(pen, frame, layer)
     elif isinstance(layer, Labels):
         _draw_labels(pen, frame, frame.x(layer.x), frame.y(layer.y), layer.names)
 
 
-def _draw_grid(pen: Pen, frame: _Frame, grid: Grid) -> None:
+def _draw_grid(pen: Pen, frame: _Frame, grid: Cells) -> None:
     left, right = frame.x([-0.5, grid.n_columns - 0.5])
     top, bottom = frame.y([-0.5, grid.n_rows - 0.5])
     pen.cells(_share(grid.values, grid.limits), grid.colours, (left, bottom, right, top))

@@ -15,10 +15,10 @@ from phosphonorm.plotting import elided
 from phosphonorm.report._contents import Contents
 from phosphonorm.report._part import Part
 from phosphonorm.report._pdf.fonts import REGULAR, Fonts
-from phosphonorm.report._pdf.outline import Heading, chapters, opening, summary
+from phosphonorm.report._pdf.outline import Section, chapters, opening, summary
 from phosphonorm.report._pdf.pen import Pen
 from phosphonorm.report._pdf.typesetter import SOFT, Typesetter
-from phosphonorm.report._shapes import Table
+from phosphonorm.report._shapes import TextTable
 
 _MARGIN = 48.0
 _WIDTH = A4[0] - 2 * _MARGIN
@@ -37,7 +37,7 @@ def write_pdf(contents: Contents, parts: list[Part], path: Path) -> list[str]:
     fonts = Fonts("".join(_texts([*opening(contents, parts), *summary(contents, parts), *body])))
     contents = replace(contents, warnings=[*contents.warnings, *fonts.doubts])
     typesetter = Typesetter(fonts, _WIDTH)
-    titles = [block.text for block in body if isinstance(block, Heading) and not block.level]
+    titles = [block.text for block in body if isinstance(block, Section) and not block.level]
     story = [
         *typesetter.story(opening(contents, parts)),
         *(_ContentsLine(title, fonts) for title in titles),
@@ -108,7 +108,7 @@ def _texts(item: Any) -> Iterator[str]:
             yield from _texts(part)
     elif is_dataclass(item):
         for field in fields(item):
-            if isinstance(item, Table) or field.name not in _NOT_PRINTED:
+            if isinstance(item, TextTable) or field.name not in _NOT_PRINTED:
                 yield from _texts(getattr(item, field.name))
 
 

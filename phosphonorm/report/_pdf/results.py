@@ -1,14 +1,12 @@
 """The figures and tables of results that the HTML report draws in the browser."""
 
 import numpy as np
-import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
-from phosphonorm._core.data.sites import row_sites
 from phosphonorm._core.experiment.conditions import number_text
-from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10
+from phosphonorm.plotting import BLUE, GREY, VERMILION, elided, minus_log10, sites_beside_names
 from phosphonorm.report._contents import Contents
-from phosphonorm.report._contrasts import Contrast
+from phosphonorm.report._contrasts import ContrastResult
 from phosphonorm.report._part import Part
 from phosphonorm.report._rows import SHARED_MARK, row_notes
 from phosphonorm.report._series import Series
@@ -22,7 +20,7 @@ from phosphonorm.report._shapes import (
     Lines,
     Panel,
     Points,
-    Table,
+    TextTable,
     span,
 )
 from phosphonorm.report._wording import (
@@ -35,12 +33,11 @@ from phosphonorm.report._wording import (
 )
 
 _GUIDE = "#6f7b87"
-_MEASURED = "Measured counts the samples with a measured value in each condition."
 _SIDEWAYS = {"": "circle", "lower": "triangle-right", "upper": "triangle-left"}
 _UPRIGHT = {"": "circle", "lower": "triangle-up", "upper": "triangle-down"}
 
 
-def volcano(contents: Contents, part: Part, questions: dict[str, Contrast]) -> Figure:
+def volcano(contents: Contents, part: Part, questions: dict[str, ContrastResult]) -> Figure:
     """One panel for each question, by its title."""
     panels = [
         _volcano_panel(contents, part, contrast, title, alone=len(questions) == 1)
@@ -58,14 +55,16 @@ def volcano(contents: Contents, part: Part, questions: dict[str, Contrast]) -> F
     return Figure("Volcano", caption, panels, height=400 if len(panels) == 1 else 340)
 
 
-def top_table(part: Part, contrast: Contrast, most: int, title: str = "") -> Table:
+def top_table(part: Part, contrast: ContrastResult, most: int, title: str = "") -> TextTable:
     hits = int(contrast.hits.sum())
     top = contrast.ranked()[: min(hits, most) or 5]
     heading = _surest(len(top), hits, "hits") if hits else "No hit; the smallest p-values"
-    return _contrast_table(part, contrast, top, heading + title, _MEASURED)
+    where = "" if contrast.slope else " in each condition"
+    caption = f"Measured counts the {part.samples.unit}s with a measured value{where}."
+    return _contrast_table(part, contrast, top, heading + title, caption)
 
 
-def presence_table(part: Part, contrast: Contrast, most: int) -> Table:
+def presence_table(part: Part, contrast: ContrastResult, most: int) -> TextTable:
     presence = text_column(contrast.rows, "presence")
     rows = np.flatnonzero(presence != "")
     rows = rows[np.argsort(contrast.numbers("p_value")[rows], kind="stable")]
@@ -79,7 +78,7 @@ def presence_table(part: Part, contrast: Contrast, most: int) -> Table:
     return _contrast_table(part, contrast, rows[:most], title, caption)
 
 
-def series_table(part: Part, series: Series, test: str, most: int) -> Table:
+def series_table(part: Part, series: Series, test: str, most: int) -> TextTable:
     """``test`` is as for ``Series.ranked``."""
     hits = series.ranked(test)
     columns = ["Largest log2 change", f"At {elided(series.along, 16)}", "Adjusted p"]
@@ -105,19 +104,21 @@ def _surest(shown: int, total: int, what: str) -> str:
 
 
 def _contrast_table(
-    part: Part, contrast: Contrast, top: np.ndarray, title: str, caption: str
-) -> Table:
+    part: Part, contrast: ContrastResult, top: np.ndarray, title: str, caption: str
+) -> TextTable:
     cells = [
         [
-            fold_change(row.log2fc, contrast.bounds[at]),
-            interval(row.ci_low, row.ci_high),
+            fold_change(row.log2fc, contrast.bounds[at], contrast.decimals),
+            interval(row.ci_low, row.ci_high, contrast.decimals),
             p_value(row.p_value),
             p_value(row.p_adjusted),
             contrast.measured(at),
         ]
         for at, row in zip(top, contrast.rows.iloc[top].itertuples(), strict=True)
     ]
-    size = contrast.measure if contrast.compares_means else "log2 difference"
+    size = "Slope" if contrast.slope else "log2 difference"
+    if contrast.compares_means:
+        size = contrast.measure
     columns = [size, "95% interval", "p", "Adjusted p", "Measured"]
     return _named(part, top, title, columns, cells, caption)
 
@@ -129,40 +130,28 @@ def _named(
     columns: list[str],
     cells: list[list[str]],
     caption: str,
-) -> Table:
+) -> TextTable:
     """Put the features' names before their ``cells``. A site is added where its name lacks it."""
-    var = part.data.var.iloc[top]
+    var = part.samples.data.var.iloc[top]
     marks = np.where(part.shared[top] >= 0, f" {SHARED_MARK}", "")
     names = {
         part.noun.capitalize(): [elided(n, 42) + m for n, m in zip(var.index, marks, strict=True)]
     }
     if any(genes := text_column(var, "gene")):
         names["Gene"] = [elided(gene, 20) for gene in genes]
-    if any(sites := _sites_to_add(var)):
+    if len(var) and (sites := sites_beside_names(var)) is not None:
         names["Residue"] = [elided(site, 14) for site in sites]
     rows = [[*own, *rest] for *own, rest in zip(*names.values(), cells, strict=True)]
     caption = " ".join([caption, *row_notes(var, part.shared[top])])
-    return Table(title, [*names, *columns], rows, caption, range(len(names)))
+    return TextTable(title, [*names, *columns], rows, caption, range(len(names)))
 
 
-def _sites_to_add(var: pd.DataFrame) -> list[str]:
-    """The rows' sites; all empty if their names hold them."""
-    sites = list(row_sites(var)) if len(var) else []
-    if all(site.split(";")[0] in name for site, name in zip(sites, var.index, strict=True)):
-        return [""] * len(var)
-    return sites
-
-
-def _point_names(var: pd.DataFrame) -> list[str]:
-    """A name that lacks its site, such as a row number, gives way to the gene and the site."""
-    parts = zip(var.index, text_column(var, "gene"), _sites_to_add(var), strict=True)
-    return [elided(f"{gene} {site}" if gene and site else name, 24) for name, gene, site in parts]
-
-
-def against_proteins(sites: Contrast, proteins: Contrast, parents: np.ndarray) -> Figure:
+def against_proteins(
+    sites: ContrastResult, proteins: ContrastResult, parents: np.ndarray
+) -> Figure:
     usable = (parents >= 0) & (proteins.bounds[parents] == "")
     x, y = np.where(usable, proteins.numbers("log2fc")[parents], np.nan), sites.numbers("log2fc")
-    reach = _reach(x, y[usable], 0.5)
+    reach = _reach(x, y[usable], 0.5 * sites.tested.cutoff_scale)
     layers = [
         *_clouds(sites, x, y, _UPRIGHT, counted=False),
         Lines(reach, reach, _GUIDE, width=0.7, dashed=True),
@@ -178,10 +167,10 @@ def against_proteins(sites: Contrast, proteins: Contrast, parents: np.ndarray) -
 
 
 def _volcano_panel(
-    contents: Contents, part: Part, contrast: Contrast, title: str, *, alone: bool
+    contents: Contents, part: Part, contrast: ContrastResult, title: str, *, alone: bool
 ) -> Panel:
     x, y = contrast.numbers("log2fc"), minus_log10(contrast.rows["p_adjusted"])
-    level, cut = -np.log10(contents.alpha), contents.min_log2fc
+    level, cut = -np.log10(contents.alpha), contents.min_log2fc * contrast.tested.cutoff_scale
     across = Axis(contrast.measure, _reach(x, cut))
     upward = Axis("-log10 adjusted p", span(y, level, 0, margin=0.03))
     top = contrast.ranked()[: min(int(contrast.hits.sum()), 10 if alone else 4)]
@@ -191,12 +180,17 @@ def _volcano_panel(
         layers += [
             Lines((at, at), upward.limits, _GUIDE, width=0.6, dashed=True) for at in (-cut, cut)
         ]
-    layers.append(Labels(x[top], y[top], _point_names(part.data.var.iloc[top])))
+    layers.append(Labels(x[top], y[top], [elided(part.labels[row], 24) for row in top]))
     return Panel(across, upward, layers, title)
 
 
 def _clouds(
-    contrast: Contrast, x: np.ndarray, y: np.ndarray, symbols: dict[str, str], *, counted: bool
+    contrast: ContrastResult,
+    x: np.ndarray,
+    y: np.ndarray,
+    symbols: dict[str, str],
+    *,
+    counted: bool,
 ) -> list[Layer]:
     kinds = {
         "no hit": (~contrast.hits & ~np.isnan(x + y), GREY),

@@ -12,8 +12,8 @@ from reportlab.platypus import CondPageBreak, Flowable, KeepTogether, Paragraph,
 
 from phosphonorm.report._pdf.chart import Chart
 from phosphonorm.report._pdf.fonts import BOLD, REGULAR, Fonts
-from phosphonorm.report._pdf.outline import Block, Heading, Row, Text
-from phosphonorm.report._shapes import INK, Figure, Table
+from phosphonorm.report._pdf.outline import Element, Row, Section, Text
+from phosphonorm.report._shapes import INK, Figure, TextTable
 
 SOFT = "#55626f"
 _RULE = HexColor("#dde2e7")
@@ -53,14 +53,14 @@ class Typesetter:
     def __init__(self, fonts: Fonts, width: float) -> None:
         self._fonts, self._width, self._figure_numbers = fonts, width, count(1)
 
-    def story(self, blocks: Iterable[Block]) -> list[Flowable]:
+    def story(self, blocks: Iterable[Element]) -> list[Flowable]:
         return [flowable for block in blocks for flowable in self._flowables(block)]
 
-    def _flowables(self, block: Block) -> list[Flowable]:
+    def _flowables(self, block: Element) -> list[Flowable]:
         if isinstance(block, Text):
             lead_in = "Warning. " if block.style == "warning" else ""
             return [self._paragraph(block.text, block.style, lead_in)]
-        if isinstance(block, Heading):
+        if isinstance(block, Section):
             heading = self._paragraph(block.text, "section" if block.level else "chapter")
             heading.outline_entry = block
             return [CondPageBreak(block.room), heading]
@@ -91,7 +91,7 @@ class Typesetter:
             self._paragraph(figure.caption, "caption", lead_in),
         ]
 
-    def _table(self, table: Table) -> list[Flowable]:
+    def _table(self, table: TextTable) -> list[Flowable]:
         if not table.rows:
             return []
         widths = self._column_widths(table)
@@ -130,7 +130,7 @@ class Typesetter:
             return text
         return self._paragraph(text, "cell")
 
-    def _column_widths(self, table: Table) -> Sequence[float]:
+    def _column_widths(self, table: TextTable) -> Sequence[float]:
         """Numbers get the width that they need, and the widest names give way or take the rest."""
         rows = [*table.rows, table.columns] if table.columns else table.rows
         widths = np.array([[self._fonts.width(cell, _CELL_SIZE) for cell in row] for row in rows])

@@ -14,7 +14,7 @@ const CONTROLS = {
       sort: "hit",
       reverse: false,
       cluster: "0",
-      colour: "condition",
+      colour: "",
       across: "0",
       upward: "1",
     },
@@ -45,6 +45,8 @@ const CUT_OFFS = {
   alpha: ["alpha", (value) => value > 0 && value <= 1],
   "min-change": ["minChange", (value) => value >= 0],
 };
+// Enter chooses a single match.
+const SEARCHES = { search: [currentRows, "picked"], "course-search": [courseRows, "coursePicked"] };
 const valueKey = (control) => (control.type === "checkbox" ? "checked" : "value");
 
 const BUTTONS = {
@@ -75,6 +77,11 @@ function connectControls() {
     byId(id).onblur = () => showCutOff(id);
   }
   for (const [id, action] of Object.entries(BUTTONS)) byId(id)?.addEventListener("click", action);
+  for (const [id, [rows, key]] of Object.entries(SEARCHES)) {
+    byId(id)?.addEventListener("keydown", (event) => {
+      if (event.key === "Enter" && rows().length === 1) update({ [key]: rows(), protein: null });
+    });
+  }
   byId("protein")?.addEventListener("input", ({ target }) =>
     update({ protein: Number(target.value) }),
   );
@@ -112,6 +119,11 @@ const listContrasts = remembering((table, query) => {
   return listed;
 });
 
+// On coming to a slope, the values are drawn against its covariate.
+const followSlope = remembering((isSlope) => {
+  if (isSlope) state.kind = "slope";
+});
+
 // Tables differ in what they offer, so a choice that this one lacks falls back.
 function settleChoices() {
   const table = tableOf(state.section === "proteins" ? "sites" : state.table);
@@ -120,12 +132,15 @@ function settleChoices() {
   settleKinase(currentTable());
   if (!listed.some(({ name }) => name === state.contrast)) state.contrast = listed[0].name;
   const contrast = listed.find(({ name }) => name === state.contrast);
-  byId("presence").disabled = !contrast.isPair;
-  if (!contrast.isPair) state.presence = "";
+  byId("presence").disabled = !contrast.isPair || !contrast.sides.every((side) => side.length);
+  if (byId("presence").disabled) state.presence = "";
+  followSlope(Boolean(contrast.slope));
+  byId("slope-rule").textContent = contrast.slope?.rule ?? "";
   for (const [id, value, fallback, offered] of [
     ["height", "anova", "adjusted", table.anova],
     ["kind", "interaction", "box", table.pairOf],
     ["kind", "course", "box", table.course],
+    ["kind", "slope", "box", contrast.slope],
     ["question", "beyondShift", "contrasts", table.beyondShift.length],
   ]) {
     const option = byId(id)?.querySelector(`[value=${value}]`);

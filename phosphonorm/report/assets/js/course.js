@@ -92,6 +92,7 @@ function drawCourses(table, chosen, toScale) {
   const found = chosenSeries(table, chosen, table.conditions, null, false);
   const traces = curveTraces(table.course, found, toScale);
   drawValuesPlot(byId("curves"), traces, courseAxis(table.course, toScale), 0, "log2 value", 330);
+  byId("curves").subject = [chosenNames(table, chosen), ...tableName(table), `along ${table.course.along}`];
   byId("curves-caption").textContent = valuesCaption(
     table,
     chosen,

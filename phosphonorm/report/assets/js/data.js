@@ -18,9 +18,12 @@ function once(compute) {
   return () => (value ??= compute());
 }
 
+const wholeNumbers = ({ levels, depth }) =>
+  unpacked(levels, { 1: Uint8Array, 2: Uint16Array, 4: Uint32Array }[depth]);
+
 function levelledRows(matrix) {
   const [low, step] = [unpacked(matrix.low), unpacked(matrix.step)];
-  const levels = unpacked(matrix.levels, matrix.depth === 1 ? Uint8Array : Uint16Array);
+  const levels = wholeNumbers(matrix);
   const cells = (i) => Array.from(levels.subarray(i * matrix.width, (i + 1) * matrix.width));
   return {
     length: low.length,
@@ -35,6 +38,8 @@ function levelledRows(matrix) {
 // What a contrast and a series have in common.
 function unpackTest(test, flags) {
   return {
+    scale: 1, // turns a cut-off in log2 into the unit of log2fc
+    decimals: 2,
     ...test,
     log2fc: unpacked(test.log2fc),
     raw: unpacked(test.raw),
@@ -60,7 +65,7 @@ function unpackContrast(contrast) {
   const flags = unpacked(contrast.flags, Uint8Array);
   const limits = (base64) =>
     Float32Array.from(unpacked(base64, Int16Array), (value) =>
-      value === NO_LIMIT ? NaN : value / 100,
+      value === NO_LIMIT ? NaN : value / 10 ** contrast.decimals,
     );
   return {
     ...unpackTest(contrast, flags),
@@ -78,7 +83,7 @@ function unpackTable(table) {
   const lazily = (contrasts) =>
     new Map(contrasts.map((contrast) => [contrast.name, once(() => unpackContrast(contrast))]));
   const questions = { contrasts: lazily(table.contrasts), beyondShift: lazily(table.beyondShift) };
-  const measured = unpacked(table.measured, Uint16Array);
+  const measured = wholeNumbers(table.measured);
   const proteinNameOf = unpacked(table.proteinNameOf, Uint32Array);
   const placeOf = new Map(table.conditions.map((name, at) => [name, at]));
   return {
@@ -91,7 +96,7 @@ function unpackTable(table) {
     positions: unpacked(table.positions),
     parents: table.parents && unpacked(table.parents, Int32Array),
     clusters: unpacked(table.clusters, Uint8Array),
-    gaps: unpacked(table.gaps, Uint16Array),
+    gaps: wholeNumbers(table.gaps),
     anova: table.anova && unpacked(table.anova),
     kinases: new Map(table.kinases),
     decimals: table.values.depth,
@@ -99,16 +104,15 @@ function unpackTable(table) {
     valuesOf: (feature) => (rowOf(feature) < 0 ? [] : values().row(rowOf(feature))),
     imputedOf: (feature) => (rowOf(feature) < 0 ? [] : values().marks(rowOf(feature))),
     contrast: (name, question = "contrasts") => questions[question].get(name)?.(),
-    namesHoldSites: once(() => {
-      const lacking = table.sites?.filter((site, i) => !table.features[i].includes(site.split(";")[0]));
-      return !lacking || lacking.length < table.features.length / 2;
-    }),
+    labels: table.labels ?? table.features,
   };
 }
 
-// The measured samples of the emptiest among some conditions.
-const fewestMeasured = (table, i, conditions) =>
-  Math.min(...conditions.map((name) => table.measured(i, name)));
+// The measured samples of the emptiest among some conditions; for a slope, those of all together.
+function measuredIn(table, contrast, i, conditions) {
+  const counts = conditions.map((name) => table.measured(i, name));
+  return contrast.slope && counts.length ? counts.reduce((a, b) => a + b) : Math.min(...counts);
+}
 
 const tables = new Map();
 

@@ -5,7 +5,7 @@ const KIND_CAPTIONS = {
   box: () => "A box spans the middle half of a condition's values, and its line is the median.",
   violin: () => "A violin is widest where a condition's values are densest.",
   interaction: (table) =>
-    `Lines join the samples that share a ${table.joinedBy}. Parallel lines mean that each responds alike.`,
+    `Lines join the ${table.unit}s that share a ${table.joinedBy}. Parallel lines mean that each responds alike.`,
   interval: () =>
     "Each condition's mean, with the 95% interval of its own values. The test pools more than this.",
 };
@@ -125,7 +125,7 @@ function drawValuesPlot(plot, traces, xaxis, ticksHeight, title, leastHeight) {
 function valuesCaption(table, chosen, found, more) {
   const points = found.flatMap(([series]) => series.groups.flat());
   return [
-    `Each point is a sample (${table.stage.toLowerCase()}).`,
+    table.pointCaption,
     points.some(({ imputed }) => imputed) && "Open points are imputed.",
     chosen.some((i) => table.valuesOf(i).some(Number.isNaN)) && "Missing values have no point.",
     table.decimals === 1 && "The values are rounded, to keep this file small.",
@@ -135,26 +135,36 @@ function valuesCaption(table, chosen, found, more) {
     .join(" ");
 }
 
+const chosenNames = (table, chosen) => chosen.map((i) => table.labels[i]).join(", ");
+
 function drawValues() {
   const [plot, table, chosen] = [byId("values"), currentTable(), chosenFeatures()];
   const [contrast, isCourse] = [currentContrast(), state.kind === "course"];
   const conditions = table.conditions.filter(
-    (name) => isCourse || !state.onlyCompared || contrast.weights.has(name),
+    (name) => isCourse || contrast.slope || !state.onlyCompared || contrast.weights.has(name),
   );
-  const baseline = state.centred ? contrast.baseline : null;
+  const isCentred = state.centred && contrast.isDifference;
+  const baseline = isCentred ? contrast.baseline : null;
   const found = chosenSeries(table, chosen, conditions, baseline, state.withProtein);
-  const title = state.centred ? baselineTitle(contrast) : "log2 value";
+  const title = isCentred ? baselineTitle(contrast) : "log2 value";
   let caption;
   if (isCourse) {
     const traces = curveTraces(table.course, found, false);
     drawValuesPlot(plot, traces, courseAxis(table.course, false), 0, title, 410);
     caption = curvesCaption(table.course, false);
+  } else if (state.kind === "slope") {
+    const traces = slopeTraces(found, conditions, contrast.name);
+    drawValuesPlot(plot, traces, plotAxis(plotText(contrast.slope.covariate)), 0, title, 410);
+    caption = settings.slopeCaption;
   } else {
     const { xaxis, ticksHeight } = conditionAxis(table, plot.clientWidth, conditions, contrast);
     drawValuesPlot(plot, conditionTraces(found, conditions), xaxis, ticksHeight, title, 410);
     caption = KIND_CAPTIONS[state.kind](table);
-    if (!contrast.isPair) caption += " Each condition's weight in the contrast is in brackets.";
+    if (!contrast.isPair && !contrast.slope) caption += " Each condition's weight in the contrast is in brackets.";
   }
+  plot.subject = [chosenNames(table, chosen), ...tableName(table), 
+    state.kind === "slope" ? `against ${contrast.slope.covariate}` : `${state.kind} plot`];
+  if (isCentred) plot.subject.push(`from ${contrast.baselineTitle}`);
   byId("values-caption").textContent = valuesCaption(table, chosen, found, caption);
 }
 
@@ -164,7 +174,7 @@ function showChips() {
     const chip = element(
       "button",
       { type: "button", id: `chip-${rank}`, title: name, onclick: () => choose(toggled(feature)) },
-      `${elided(name, 30)} ×`,
+      `${elided(currentTable().labels[feature], 30)} ×`,
     );
     chip.setAttribute("aria-label", `Drop ${name}`);
     chip.style.setProperty("--colour", settings.palette[rank]);
@@ -196,7 +206,9 @@ function showFeatures() {
     state.withProtein,
   );
   showChips();
-  byId("only-compared").parentElement.hidden = state.kind === "course" || table.conditions.length < 3;
+  byId("only-compared").parentElement.hidden =
+    state.kind === "course" || currentContrast().slope || table.conditions.length < 3;
+  byId("centred").parentElement.hidden = !currentContrast().isDifference;
   byId("with-protein").parentElement.hidden = !table.parents;
   byId("siblings").hidden = table.noun !== "site";
   byId("siblings").disabled =

@@ -7,7 +7,7 @@ const hovering = (layer) =>
 
 const TRACES = {
   Points: (layer) => ({
-    type: "scatter",
+    type: pointType(layer.x.length),
     mode: "markers",
     x: layer.x,
     y: layer.y,
@@ -41,7 +41,7 @@ const TRACES = {
       ...hovering(layer),
     };
   },
-  Grid(layer) {
+  Cells(layer) {
     const rows = levelledRows(layer.values);
     const z = Array.from({ length: rows.length }, (_, i) => rows.row(i));
     const dy = layer.n_rows / z.length;
@@ -87,13 +87,23 @@ function turned(panel) {
   const [x, y] = [state.across, state.upward].map((at) => Math.min(at, panel.components.length - 1));
   const layers = panel.layers
     .filter((layer) => layer.kind !== "Labels" || state.sampleNames)
-    .map((layer) => ({ ...layer, x: layer.components[x], y: layer.components[y] }));
+    .map((layer) => ({ ...layer, x: unpacked(layer.components[x]), y: unpacked(layer.components[y]) }));
   return { ...panel, x: panel.components[x], y: panel.components[y], layers };
 }
 
 function panelLabels(panel, layer, width, height) {
   const points = layer.names.map((text, i) => ({ x: layer.x[i], y: layer.y[i], text }));
   return placeLabels(points, { x: panel.x.limits, y: panel.y.limits }, width, height);
+}
+
+function subjectOf(plot, figure) {
+  const table = plot.closest("[data-if-table]") && currentTable();
+  return [
+    figure.title,
+    ...(table ? tableName(table) : []),
+    figure.panels[0].components.length > 0 && `PC${+state.across + 1} and PC${+state.upward + 1}`,
+    plot.closest("[data-if-contrast]") && table.contrast(state.contrast).title,
+  ].filter(Boolean);
 }
 
 function drawFigure(plot) {
@@ -112,7 +122,7 @@ function drawFigure(plot) {
   let ticksHeight = 0;
   figure.panels.forEach((panel, at) => {
     const [x, y, suffix] = at ? [`x${at + 1}`, `y${at + 1}`, at + 1] : ["x", "y", ""];
-    const grid = panel.layers.find((layer) => layer.kind === "Grid");
+    const grid = panel.layers.find((layer) => layer.kind === "Cells");
     const left = at * (share + gap);
     const across =
       panel.x.ticks &&
@@ -132,7 +142,7 @@ function drawFigure(plot) {
     });
     const down = panel.y.ticks && {
       ...namedTicks(panel.y.ticks, panel.y.limits, figure.height - 60).axis,
-      ticktext: panel.y.ticks.map(([, text]) => plotText(text)),
+      ticktext: panel.y.ticks.map(([, text]) => plotText(text).replace(/\n/g, "<br>")),
       tickangle: 0,
     };
     layout[`yaxis${suffix}`] = plotAxis(plotText(panel.y.title), {
@@ -185,6 +195,7 @@ function drawFigure(plot) {
     }
   });
   const height = figure.height + ticksHeight + legendHeight([...named], plot.clientWidth - 70);
+  plot.subject = subjectOf(plot, figure);
   const isNew = !plot.layout;
   draw(plot, traces, { ...layout, height, showlegend: named.size > 0 });
   if (isNew && plot.closest(".kinases")) listenToKinases(plot, figure.panels[0].layers[0]);

@@ -3,8 +3,8 @@
 const fileName = (...words) =>
   words
     .join("_")
-    .replace(/[^\p{L}\p{N}]+/gu, "_")
-    .slice(0, 100);
+    .replace(/[^\p{L}\p{N}+-]+/gu, "_")
+    .slice(0, 200);
 
 const truth = (value) => (value ? "True" : "False");
 
@@ -35,7 +35,7 @@ function nameColumns(table) {
     feature: table.features,
     gene: table.genes,
     protein: table.proteins,
-    site: !table.namesHoldSites() && table.sites,
+    site: !table.namesHoldSites && table.sites,
   });
   return texts.filter(([, names]) => names).map(([title, names]) => [title, (i) => names[i]]);
 }
@@ -47,8 +47,8 @@ function resultColumns(table, contrast, isHit) {
     p_value: (i) => 10 ** -contrast.raw[i],
     p_adjusted: (i) => 10 ** -contrast.adjusted[i],
     significant: (i) => truth(isHit(i)),
-    n_treated: (i) => fewestMeasured(table, i, contrast.sides[0]),
-    n_control: (i) => fewestMeasured(table, i, contrast.sides[1]),
+    n_treated: (i) => measuredIn(table, contrast, i, contrast.sides[0]),
+    n_control: (i) => measuredIn(table, contrast, i, contrast.sides[1]),
     presence: contrast.presence,
   });
   return columns.map(([title, value]) => [`${contrast.name}_${title}`, value]);

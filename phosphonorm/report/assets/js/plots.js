@@ -104,11 +104,26 @@ const notice = (text) => ({
   font: { size: 13 },
 });
 
+// Of several tables, the one that a figure shows.
+const tableName = (table) => (byId("table").length > 1 ? [table.title] : []);
+
+// Whatever draws a plot gives it a "subject": the phrases that make its title and its file's name.
 function savePlot(button) {
-  const plot = button.closest("figure").querySelector(".plot");
-  const { width, height } = plot.layout;
+  const { data, layout, subject } = button.closest("figure").querySelector(".plot");
   const format = button.dataset.save;
-  const contrast = byId("contrast")?.parentElement.hidden === false ? [state.contrast] : [];
-  const filename = fileName(plot.id || plot.getAttribute("aria-label"), ...contrast);
-  Plotly.downloadImage(plot, { format, width, height, filename, scale: format === "png" ? 3 : 1 });
+  const lines = wrapped(subject.join(" · "), (layout.width - 24) / (1.1 * LETTER)).map(plotText);
+  const room = 10 + 17 * lines.length;
+  const [width, height] = [layout.width, layout.height + room];
+  const title = {
+    text: lines.join("<br>"),
+    font: { size: 13 },
+    x: 12 / width,
+    xanchor: "left",
+    y: 1 - 20 / height,
+  };
+  const margin = { ...layout.margin, t: layout.margin.t + room };
+  Plotly.downloadImage(
+    { data, layout: { ...layout, title, margin, height } },
+    { format, width, height, filename: fileName(...subject), scale: format === "png" ? 3 : 1 },
+  );
 }

@@ -16,7 +16,7 @@ const siteResults = remembering((name) => {
   const symbol = (i) =>
     ofProteins.bound(sites.parents[i]) ? "diamond" : BOUND_SYMBOLS_UPRIGHT[ofSites.bound(i)];
   const hover = (i) =>
-    `${plotText(sites.features[i])}<br>site ${foldChange(ofSites, i)}, protein ${foldChange(ofProteins, sites.parents[i])}`;
+    `${plotText(sites.labels[i])}<br>site ${foldChange(ofSites, i)}, protein ${foldChange(ofProteins, sites.parents[i])}`;
   return {
     sites,
     proteins,
@@ -40,7 +40,7 @@ function drawAgainst({ sites, ofSites, ofProteins, place, clouds }, family) {
     1.08 *
     clouds
       .flatMap((cloud) => [...cloud.x, ...cloud.y])
-      .reduce((most, value) => Math.max(most, Math.abs(value)), 0.5);
+      .reduce((most, value) => Math.max(most, Math.abs(value)), 0.5 * ofSites.scale);
   const isNew = !plot.layout;
   draw(
     plot,
@@ -66,6 +66,7 @@ function drawAgainst({ sites, ofSites, ofProteins, place, clouds }, family) {
       showlegend: true,
     },
   );
+  plot.subject = ["Sites against proteins", ofSites.title];
   byId("against-bounds").hidden = clouds.every((cloud) => cloud.marker.symbol === "circle");
   if (isNew)
     plot.on("plotly_click", ({ points }) =>
@@ -94,6 +95,7 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
     hovertext: groupMeans(series).map((value) => plotText(`${series.name}: ${fixed(value)}`)),
     hoverinfo: "text",
   }));
+  plot.subject = [`${proteins.features[protein]} and its sites`, `from ${ofSites.baselineTitle}`];
   const { xaxis, ticksHeight } = conditionAxis(sites, plot.clientWidth);
   const height = Math.max(
     440,
@@ -122,7 +124,7 @@ function showFamily({ sites, proteins, ofSites, ofProteins }, protein, family) {
   const rows = family.map((i) => {
     const name = sites.features[i];
     return [
-      name,
+      sites.labels[i],
       ...result(ofSites, i),
       ...result(corrected.contrast(state.contrast), corrected.features.indexOf(name)),
     ];

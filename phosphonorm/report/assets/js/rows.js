@@ -27,7 +27,7 @@ function namingColumns(table) {
           .join(", ")}`,
     }),
     text("gene", "Gene", table.genes, { hint: table.proteinName }),
-    !table.namesHoldSites() && text("site", "Residue", table.sites),
+    !table.namesHoldSites && text("site", "Residue", table.sites),
     text("protein", "Accession", table.proteins, {
       hint: (i) => `${table.proteins[i]} ${table.proteinName(i)}`.trim(),
     }),

@@ -1,4 +1,4 @@
-// Finding rows by what a biologist would type, such as "MAPK1 T185" or "ribosomal kinase".
+// Finding rows by what a biologist would type, such as "MAPK1 T185", "p-MAPK1 (T185)" or "ribosomal kinase".
 
 const RESIDUES = { ser: "s", thr: "t", tyr: "y" };
 const TYPED_SITE = /^p?-?(ser|thr|tyr|[sty])-?(\d+)$/;
@@ -18,15 +18,28 @@ function searchText(table, i) {
 
 const searchTexts = remembering((table) => table.indices.map((i) => searchText(table, i)));
 
-// Every word must occur. Beside a site, numbers are whole: "MAPK1 T185" is not in MAPK14 T1850.
-function matcher(table, query) {
+// An antibody's name or a site's identifier, as a gene and a site: "pERK2-T185" gives "ERK2 T185".
+const asGeneAndSite = (query) =>
+  query
+    .replace(/(^|\s)([Pp]hospho[-\s]?|[Pp]-(?=\w)|p(?=[A-Z]))/g, "$1")
+    .replace(/[-_:(](?=p?-?(ser|thr|tyr|[sty])-?\d+\b)/gi, " ")
+    .replace(/(\d)\)/g, "$1");
+
+// Beside a site, numbers are whole: "MAPK1 T185" is not in MAPK14 T1850. "T185/Y187" is either site.
+function patternsOf(query) {
   const words = wordsOf(query);
-  const namesSite = words.length > 1 && words.some((word) => TYPED_SITE.test(word));
-  const patterns = words.map((word) => {
-    const [, residue, position] = TYPED_SITE.exec(word) ?? [];
-    const site = residue ? `|${RESIDUES[residue] ?? residue}${position}` : "";
-    return new RegExp(`(${literally(word)}${site})${namesSite && /\d$/.test(word) ? "(?!\\d)" : ""}`);
+  const sitesIn = (word) => word.split("/").map((part) => TYPED_SITE.exec(part)).filter(Boolean);
+  const namesSite = words.length > 1 && words.some((word) => sitesIn(word).length);
+  return words.map((word) => {
+    const sites = sitesIn(word).map(([, residue, position]) => (RESIDUES[residue] ?? residue) + position);
+    const end = namesSite && /\d$/.test(word) ? "(?!\\d)" : "";
+    return new RegExp(`(${[literally(word), ...sites].join("|")})${end}`);
   });
-  const texts = words.length ? searchTexts(table) : [];
-  return (i) => patterns.every((pattern) => pattern.test(texts[i]));
+}
+
+// Every word must occur, either as typed or read as a gene and a site.
+function matcher(table, query) {
+  const readings = [query, asGeneAndSite(query).trim() || query].map(patternsOf);
+  const texts = readings[0].length ? searchTexts(table) : [];
+  return (i) => readings.some((patterns) => patterns.every((pattern) => pattern.test(texts[i])));
 }

@@ -14,11 +14,12 @@ function seriesOf(table, feature, conditions, baseline = null) {
       ),
   );
   const level = (points = []) => mean(points.map(({ value }) => value));
-  const start = baseline ? mean(baseline.map((name) => level(groups[conditions.indexOf(name)]))) : 0;
+  const start = baseline?.length ? mean(baseline.map((name) => level(groups[conditions.indexOf(name)]))) : 0;
   const shift = Number.isNaN(start) ? level(groups.flat()) : start;
   return {
     table,
-    name: table.features[feature],
+    feature,
+    name: table.labels[feature],
     remark: !table.holds(feature)
       ? " (left out for size: see imputed_matrix.csv)"
       : Number.isNaN(start)
@@ -53,7 +54,7 @@ const seriesName = (series) => elided(series.name, 30) + series.remark;
 function samplePoints(series, centres, scatter, colour, symbol) {
   const [points, { table }] = [series.groups.flat(), series];
   return {
-    type: "scatter",
+    type: pointType(points.length),
     mode: "markers",
     // Plotly leaves a trace with no point out of the legend, and with it the reason.
     x: points.length

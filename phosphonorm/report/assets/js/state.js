@@ -36,7 +36,7 @@ const state = {
   centred: false,
   withProtein: true,
   cluster: "0",
-  colour: "condition",
+  colour: "", // by the conditions
   across: "0",
   upward: "1",
   sampleNames: settings.sampleNames,
@@ -65,7 +65,7 @@ function update(changes) {
 
 // For each feature: 1 if it is a hit upwards, -1 if downwards, else 0.
 function directions(contrast, alpha, minChange) {
-  const [height, size] = [Math.fround(-Math.log10(alpha)), Math.fround(minChange)];
+  const [height, size] = [Math.fround(-Math.log10(alpha)), Math.fround(minChange * contrast.scale)];
   // At the run's own cut-offs its verdicts hold, so that rounding cannot change a count.
   const isHit = cutOffsMoved(alpha, minChange)
     ? (i) => contrast.adjusted[i] >= height && Math.abs(contrast.log2fc[i]) >= size

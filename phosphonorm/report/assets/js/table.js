@@ -1,11 +1,16 @@
 // The table of one contrast's results, and its filters.
 
 const fewestOf = remembering((table, contrast) =>
-  Uint16Array.from(table.indices, (i) => fewestMeasured(table, i, contrast.sides.flat())),
+  Uint32Array.from(table.indices, (i) => measuredIn(table, contrast, i, contrast.sides.flat())),
 );
 
 const measuredText = (table, contrast, i) =>
-  contrast.sides.map((side) => side.map((name) => table.measured(i, name)).join("+")).join(" vs ");
+  contrast.slope
+    ? count(fewestOf(table, contrast)[i])
+    : contrast.sides
+        .filter((side) => side.length)
+        .map((side) => side.map((name) => table.measured(i, name)).join("+"))
+        .join(" vs ");
 
 function resultsColumns(table, contrast, hits) {
   return [
@@ -19,7 +24,7 @@ function resultsColumns(table, contrast, hits) {
     {
       key: "interval",
       title: "95% interval",
-      show: (i) => interval(contrast.low[i], contrast.high[i]),
+      show: (i) => interval(contrast.low[i], contrast.high[i], contrast.decimals),
     },
     pColumn("raw", "p", contrast.raw),
     pColumn("adjusted", "Adjusted p", contrast.adjusted),

@@ -6,15 +6,16 @@ const HIT_WORDS = { 1: "up", 0: "", "-1": "down" };
 const count = (number) => number.toLocaleString("en");
 const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
 const fixed = (value, decimals = 2) =>
-  Number.isFinite(value) ? value.toFixed(decimals).replace(/^-(?=[0.]+$)/, "") : "";
+  Number.isFinite(value) ? value.toFixed(Math.max(decimals, 0)).replace(/^-(?=[0.]+$)/, "") : "";
 const foldChange = (contrast, i) =>
   Number.isNaN(contrast.log2fc[i])
     ? ""
-    : BOUND_SIGNS[contrast.bound(i)] + fixed(contrast.log2fc[i]);
+    : BOUND_SIGNS[contrast.bound(i)] + fixed(contrast.log2fc[i], contrast.decimals);
 
-function interval(low, high) {
-  if (Number.isNaN(low)) return Number.isNaN(high) ? "" : `below ${fixed(high)}`;
-  return Number.isNaN(high) ? `above ${fixed(low)}` : `${fixed(low)} to ${fixed(high)}`;
+function interval(low, high, decimals) {
+  const [start, end] = [fixed(low, decimals), fixed(high, decimals)];
+  if (!start) return end && `below ${end}`;
+  return end ? `${start} to ${end}` : `above ${start}`;
 }
 
 function pValue(minusLog10) {

@@ -9,12 +9,6 @@ const heightsOf = (table, contrast, height) =>
   height === "anova" ? table.anova : contrast[height];
 const currentHeights = () => heightsOf(currentTable(), currentContrast(), state.height);
 
-// A name that lacks its site, such as a row number, gives way to the gene and the site.
-const pointName = (table, i) =>
-  !table.namesHoldSites() && table.genes?.[i] && table.sites[i]
-    ? `${table.genes[i]} ${table.sites[i]}`
-    : table.features[i];
-
 // The clouds of hits up, hits down and the rest. "place" gives a feature's x and y.
 function hitClouds(table, hits, place, symbol, hover) {
   const shown = table.indices.filter((i) => Number.isFinite(place.x(i) + place.y(i)));
@@ -83,13 +77,15 @@ function rings(table, features, place, colours) {
   };
 }
 
-function substrateMarks(table, substrates, place) {
-  const features = [...substrates];
+// A bound keeps its triangle. Diamonds come first, since the legend shows the first point.
+function substrateMarks(table, contrast, substrates, place) {
+  const features = [...substrates].sort((a, b) => !contrast.bound(b) - !contrast.bound(a));
+  const symbol = features.map((i) => (contrast.bound(i) ? BOUND_SYMBOLS[contrast.bound(i)] : "diamond"));
   const line = { color: "white", width: 0.8 };
   return {
     ...rings(table, features, place),
     name: `${plotText(elided(state.kinase, 16))} (${count(features.length)})`,
-    marker: { symbol: "diamond", size: 9, color: settings.colours.ink, line },
+    marker: { symbol, size: 10, color: settings.colours.ink, line },
     unselected: { marker: { opacity: 1 } },
     showlegend: true,
   };
@@ -100,9 +96,8 @@ const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const hover = (i) =>
     plotText(
       [
-        [table.features[i], ...(table.namesHoldSites() ? [] : [table.genes?.[i], table.sites[i]])]
-          .filter(Boolean)
-          .join(" "),
+        table.labels[i],
+        ...(table.labels[i].includes(table.features[i]) ? [] : [table.features[i]]),
         `${contrast.measure} ${foldChange(contrast, i)}, adjusted p ${pValue(contrast.adjusted[i])}`,
         `measured in ${measuredText(table, contrast, i)}`,
       ].join("\n"),
@@ -111,11 +106,11 @@ const volcanoPoints = remembering((table, contrast, hits, heights) => {
   const largest = (axis) =>
     clouds
       .flatMap((cloud) => cloud[axis])
-      .reduce((most, value) => Math.max(most, Math.abs(value)), 0.2);
+      .reduce((most, value) => Math.max(most, Math.abs(value)), axis === "x" ? 0.2 * contrast.scale : 0.2);
   return { place, clouds, widest: largest("x"), highest: largest("y") };
 });
 
-function cutOffLines() {
+function cutOffLines(cutOff) {
   const line = { color: "#55626f", width: 1, dash: "dash" };
   const upright = (x) => ({
     type: "line",
@@ -130,7 +125,7 @@ function cutOffLines() {
   const y = -Math.log10(state.alpha);
   const level = { type: "line", name: "alpha", x0: 0, x1: 1, y0: y, y1: y, xref: "paper", line };
   return [
-    ...(state.minChange ? [upright(-state.minChange), upright(state.minChange)] : []),
+    ...(cutOff ? [upright(-cutOff), upright(cutOff)] : []),
     ...(state.height === "adjusted" ? [level] : []),
   ];
 }
@@ -144,7 +139,8 @@ function drawVolcano() {
     chosenFeatures(),
   ];
   const { place, clouds, widest, highest } = volcanoPoints(table, contrast, hits, currentHeights());
-  const wide = 1.08 * Math.max(widest, state.minChange);
+  const cutOff = state.minChange * contrast.scale;
+  const wide = 1.08 * Math.max(widest, cutOff);
   const high = 1.08 * Math.max(highest, state.height === "adjusted" ? -Math.log10(state.alpha) : 0);
   const ranges = state.zoom ?? { x: [-wide, wide], y: [-0.02 * high, high] };
   const substrates = currentSubstrates();
@@ -155,7 +151,7 @@ function drawVolcano() {
   const named = [...chosen, ...top].map((i) => ({
     x: place.x(i),
     y: place.y(i),
-    text: elided(pointName(table, i), 24),
+    text: elided(table.labels[i], 24),
     always: chosen.includes(i),
   }));
   const { l, r, height } = VOLCANO;
@@ -166,7 +162,7 @@ function drawVolcano() {
     .filter(Boolean);
   const t = legendHeight(names, plot.clientWidth - l - r);
   const what = contrast.measure + (state.question === "beyondShift" ? " beyond the global shift" : "");
-  const title = axisTitle([what, contrast.label], plot.clientWidth - l - r);
+  const title = axisTitle(contrast.slope ? [what] : [what, contrast.label], plot.clientWidth - l - r);
   const b = 26 + 16 * title.length;
   const free = { fixedrange: false, automargin: false };
   const box = state.box && {
@@ -194,17 +190,25 @@ function drawVolcano() {
     showlegend: true,
     dragmode: state.drag,
     selections: [],
-    shapes: [...cutOffLines(), ...(box ? [box] : [])],
+    shapes: [...cutOffLines(cutOff), ...(box ? [box] : [])],
     annotations: placeLabels(named, ranges, plot.clientWidth - l - r, height),
   };
   const isNew = !plot.layout;
   const traces = [
     ...clouds.map((cloud) => ({ ...cloud, opacity: substrates ? 0.45 : 1 })),
-    ...(substrates ? [substrateMarks(table, substrates, place)] : []),
+    ...(substrates ? [substrateMarks(table, contrast, substrates, place)] : []),
     rings(table, chosen, place, settings.colours.ink),
     ...keys,
   ];
   draw(plot, traces, layout, { edits: { shapePosition: true } });
+  plot.subject = [
+    "Volcano",
+    ...tableName(table),
+    state.question === "beyondShift" && "beyond the global shift",
+    substrates && `substrates of ${state.kinase}`,
+    state.height !== "adjusted" && `by ${HEIGHT_TITLES[state.height]}`,
+    contrast.title,
+  ].filter(Boolean);
   byId("bounds").hidden = !keys.length;
   byId("positive").textContent = contrast.positive;
   if (isNew) listenToVolcano(plot);
@@ -235,7 +239,8 @@ function listenToVolcano(plot) {
 }
 
 function draggedCutOff({ name, x0, x1, y0, y1 }) {
-  if (name === "minChange") return { minChange: Number(Math.abs((x0 + x1) / 2).toFixed(1)) };
+  if (name === "minChange")
+    return { minChange: Number(Math.abs((x0 + x1) / 2 / currentContrast().scale).toFixed(1)) };
   if (name === "alpha")
     return { alpha: Math.min(1, Number((10 ** (-(y0 + y1) / 2)).toPrecision(1))) };
   return { box: { x: [x0, x1], y: [y0, y1] } };
