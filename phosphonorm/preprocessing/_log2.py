@@ -5,8 +5,8 @@ from phosphonorm._core.estimators.base import Transformer
 class Log2Transformer(Transformer):
     """Take log2 of linear values, and record the new scale.
 
-    Zeros become NaN. So do negative values, with a warning. Data that are already log2 pass
-    through unchanged, so a Pipeline can hold this step whatever comes before it.
+    Zeros become NaN. So do negative values, with a warning. Data that are recorded as log2
+    pass through unchanged, so this step may follow :class:`VSNNormalizer` or a reader of log2 files.
 
     Parameters
     ----------
@@ -14,6 +14,10 @@ class Log2Transformer(Transformer):
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
         The layer to read and write in place of ``X``.
+
+    See Also
+    --------
+    VSNNormalizer : Normalizes, and also gives log2.
 
     Examples
     --------

@@ -305,7 +305,7 @@ def test_a_guessed_scale_is_not_recorded(kind, data):
         out = build(kind).fit_transform(logged)
     assert "scale" not in out.uns["phosphonorm"]
     with pytest.raises(ValueError, match="look log-transformed"):
-        pn.stats.differential_abundance(out)
+        pn.stats.differential_abundance(out, bridge_key="is_bridge")
 
 
 @each(GIVE_LOG2)

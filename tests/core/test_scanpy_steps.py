@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from anndata import AnnData
+from anndata import AnnData, concat
 from scipy import sparse
 
 import phosphonorm as pn
+from phosphonorm.io._build.reading import record_reading
 from phosphonorm.workflow._inputs import load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -34,6 +35,12 @@ def data(request, tmp_path):
         adata = pn.read(tmp_path / "table.csv", scale="linear")
     adata.obs["condition"] = list("aaabbb")
     return adata
+
+
+def test_a_base_given_as_a_float_is_still_scanpys(pp):
+    data = pn.MinImputer(scale="linear").fit_transform(_positive_logs())
+    out = pn.Log2Transformer().fit_transform(pp.log1p(data, base=2.0, copy=True))
+    np.testing.assert_allclose(out.X, np.log2(data.X))
 
 
 @pytest.mark.parametrize("base", [None, 2, 10])
@@ -244,8 +251,79 @@ def test_a_hand_made_layer_stays_refused_after_x_is_logged(data):
 
 def test_a_stored_file_without_the_note_gets_it(data, tmp_path):
     logged = pn.Log2Transformer().fit_transform(data)
-    del logged.uns["log1p"], logged.uns["phosphonorm"]["saw_log1p"]
+    del logged.uns["log1p"]
     pn.write(logged, tmp_path / "old.h5ad")
     opened = pn.read(tmp_path / "old.h5ad")
     assert opened.uns["log1p"] == {"base": 2}
     np.testing.assert_array_equal(pn.Log2Transformer().fit_transform(opened).X, logged.X)
+
+
+def _positive_logs():
+    """Linear values and logarithms are both small and positive, so their look settles nothing."""
+    rng = np.random.default_rng(0)
+    data = AnnData(np.exp2(rng.uniform(1, 4, 100) + rng.normal(0, 0.1, (6, 100))))
+    data.layers["other"] = data.X.copy()
+    return data
+
+
+def test_our_note_is_not_taken_for_scanpys(tmp_path):
+    data = _positive_logs()
+    logged = pn.Log2Transformer(scale="linear").fit_transform(data)
+    del logged.uns["phosphonorm"]
+    logged.obs["condition"] = list("aaabbb")
+    for table in (logged, pn.MedianCenterer().fit_transform(logged)):
+        with pytest.raises(ValueError, match="no scale is recorded"):
+            pn.stats.differential_abundance(table)
+    concat([logged[:3], logged[3:]], uns_merge="same").write_h5ad(tmp_path / "a.h5ad")
+    opened = pn.read(tmp_path / "a.h5ad", scale="log2")
+    assert opened.uns["log1p"] == {"base": 2}
+    np.testing.assert_array_equal(opened.X, logged.X)
+
+    opened.X, opened.uns["phosphonorm"]["scale"] = data.X, "linear"
+    opened.uns["phosphonorm"]["looked_logged"] = True
+    np.testing.assert_array_equal(pn.Log2Transformer().fit_transform(opened).X, logged.X)
+
+
+@pytest.mark.parametrize("base", [None, 2])
+def test_log1p_of_x_is_undone_beside_a_log2_layer(pp, base):
+    data = pn.Log2Transformer(layer="other", scale="linear").fit_transform(_positive_logs())
+    data = pn.MinImputer(scale="linear").fit_transform(data)
+    out = pn.Log2Transformer().fit_transform(pp.log1p(data, base=base, copy=True))
+    np.testing.assert_allclose(out.X, data.layers["other"])
+
+
+@pytest.mark.parametrize("layer", [None, "other"])
+def test_a_layer_that_was_put_into_x_is_noticed(layer):
+    data = pn.MinImputer(scale="linear").fit_transform(_positive_logs())
+    data = pn.Log2Transformer(layer=layer).fit_transform(data)
+    data.X = data.layers["other"].copy()
+    with pytest.warns(pn.PhosphonormWarning, match=r"has the values of layers\['other'\]"):
+        pn.MedianCenterer().fit(data)
+
+
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+def test_linear_ratios_beside_log2_are_refused(data):
+    data = pn.Log2Transformer().fit_transform(data)
+    data.layers["ratios"] = data.X - data.X.mean(axis=0)
+    pn.MedianCenterer(layer="ratios").fit(data)
+    data.layers["ratios"] = np.exp2(data.layers["ratios"])
+    with pytest.raises(ValueError, match="seems to hold linear values"):
+        pn.MedianCenterer(layer="ratios").fit(data)
+
+
+@pytest.mark.parametrize("data", ["read"], indirect=True)
+def test_studies_with_different_steps_can_be_joined(data, tmp_path):
+    studies = [
+        pn.Log2Transformer().fit_transform(step.fit_transform(data[start::2]))
+        for start, step in enumerate([pn.MinImputer(), pn.MinDetImputer()])
+    ]
+    for study, name in zip(studies, ["Gene", "Protein"], strict=True):
+        study.uns["phosphonorm"]["layout"]["headers"][0] = name
+        record_reading(study, {"not in the design": [name]}, [])
+    out = pn.ModeCenterer().fit_transform(concat(studies, uns_merge="same"))
+    pn.write(out, tmp_path / "joined.tsv")
+    assert list(pn.io.describe(out).left_out) == ["annotations"]
+    steps = [step["name"] for step in out.uns["phosphonorm"]["steps"].values()]
+    assert steps == ["read", "Log2Transformer", "ModeCenterer"]
+    changes = pn.stats.differential_abundance(out, control="a").set_index("feature")["log2fc"]
+    assert changes[data.var_names[:10]].mean() == pytest.approx(2, abs=0.15)

@@ -13,7 +13,13 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from phosphonorm._core.data import record, scanpy_steps
-from phosphonorm._core.data.layers import check_layer_scale, dense, imputed_marks, restored_marks
+from phosphonorm._core.data.layers import (
+    check_layer_scale,
+    copy_on_another_scale,
+    dense,
+    imputed_marks,
+    restored_marks,
+)
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.precursors import is_localization_layer
 from phosphonorm._core.data.scale import (
@@ -29,10 +35,7 @@ from phosphonorm._core.data.scale import (
     surely_logged,
 )
 from phosphonorm._core.runtime.messages import InputError, listing, warn
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
-)
+from phosphonorm._core.runtime.notices import Notice, Setting
 
 
 def unpack(
@@ -96,7 +99,7 @@ def unpack(
         else:
             check_layer_scale(X, layer, values, recorded)
     is_known = scale != "auto" or recorded is not None or largest > LARGEST_LOG2
-    if insist and not is_known and (surely_logged(values) or _looked_logged(X, layer)):
+    if insist and not is_known and _is_surely_logged(X, layer, values):
         raise InputError(
             Notice(
                 "The values look log-transformed, but no scale is recorded. Use {log2}, or "
@@ -199,7 +202,7 @@ def pack(
     record.record_step(out, step, params)
     if new_scale is not None:
         record.record_scale(out, new_scale, layer, was=scale)
-    elif scale is not None and layer is None and surely_logged(anndata_matrix(source)):
+    elif scale is not None and layer is None and _is_surely_logged(X, None, anndata_matrix(source)):
         out.uns[record.KEY]["looked_logged"] = True  # the result itself may no longer show it
     if new_scale == "log2" and layer is not None:
         scanpy_steps.note_log2_layer(out, source)
@@ -353,13 +356,15 @@ def _warn_of_stand_in_zeros(values: np.ndarray) -> None:
         )
 
 
-def _looked_logged(X: Any, layer: str | None) -> bool:
-    """Whether an earlier step took sure logarithms for linear values."""
-    return (
-        isinstance(X, AnnData)
-        and layer is None
-        and bool(record.read_record(X).get("looked_logged"))
-    )
+def _is_surely_logged(X: Any, layer: str | None, values: np.ndarray) -> bool:
+    """By their look, now or at an earlier step, or by our note that has outlived the record."""
+    if surely_logged(values):
+        return True
+    if not isinstance(X, AnnData) or layer is not None:
+        return False
+    if record.KEY in X.uns:
+        return bool(record.read_record(X).get("looked_logged"))
+    return record.has_our_note(X)
 
 
 def _warn_if_record_is_stale(X: Any, values: np.ndarray, recorded: str) -> None:
@@ -374,6 +379,14 @@ def _warn_if_record_is_stale(X: Any, values: np.ndarray, recorded: str) -> None:
             "The data are recorded as log2, but seem to have been logged again, as scanpy's log1p "
             "does. If they were logged twice, every fold change is wrong: leave one logarithm out. "
             "If not, delete uns['log1p']."
+        )
+        return
+    if isinstance(X, AnnData) and (layer := copy_on_another_scale(X, recorded)):
+        warn(
+            f"X is recorded as {recorded}, and taken as that, but has the values of "
+            f"layers[{layer!r}], which is recorded otherwise. If you have put that layer into X, "
+            "every fold change is wrong: correct uns['phosphonorm']['scale']. If you have "
+            "overwritten the layer, correct uns['phosphonorm']['layer_scales']."
         )
         return
     if "looked_logged" not in entry:

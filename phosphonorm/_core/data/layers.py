@@ -9,7 +9,13 @@ from anndata import AnnData
 from scipy import sparse
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.scale import LARGEST_LOG2, looks_logged, surely_logged, to_log2
+from phosphonorm._core.data.scale import (
+    LARGEST_LOG2,
+    looks_like_ratios,
+    looks_logged,
+    surely_logged,
+    to_log2,
+)
 from phosphonorm._core.runtime.messages import InputError
 
 CORNER = (slice(20), slice(500))  # enough values to tell one matrix from another
@@ -26,6 +32,18 @@ def dense(matrix: Any) -> np.ndarray:
 
 def corner(matrix: Any) -> np.ndarray:
     return dense(matrix[CORNER]).astype(float)
+
+
+def is_same(one: np.ndarray, other: np.ndarray) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, rtol=1e-5, equal_nan=True)
+
+
+def copy_on_another_scale(adata: AnnData, recorded: str) -> str | None:
+    """A layer with the values of X but not its scale, as after ``adata.X = adata.layers[name]``."""
+    scales = record.read_record(adata).get("layer_scales", {})
+    others = (name for name, scale in scales.items() if scale != recorded and name in adata.layers)
+    copies = (name for name in others if is_same(corner(adata.layers[name]), corner(adata.X)))
+    return next(copies, None)
 
 
 def restored_marks(name: str, matrix: Any) -> Any:
@@ -50,7 +68,7 @@ def check_layer_scale(adata: AnnData, layer: str, values: np.ndarray, recorded: 
     if (content := _contradiction(adata, layer, values, recorded)) is None:
         return
     advice = (
-        "Pass scale='linear' to say so."
+        "Pass scale='linear' to say so, or scale='log2' if it does hold log2."
         if content == "linear values"
         else "Pass scale='log2' if it holds log2, or scale='linear' if it holds no logarithms. "
         "Multiply ln by 1.443 first, and log10 by 3.322. scanpy's log1p gives ln; "
@@ -72,8 +90,11 @@ def _contradiction(adata: AnnData, layer: str, values: np.ndarray, recorded: str
     if recorded == "log2":
         if linear_fit > max(log_fit, _SAME_VALUES):
             return "linear values"
-        bases = (name for name, factor in _OTHER_BASES.items() if abs(slope / factor - 1) < 0.02)
-        return next(bases, None) if log_fit > _SAME_VALUES else None
+        if log_fit > _SAME_VALUES:
+            bases = (name for name, unit in _OTHER_BASES.items() if abs(slope / unit - 1) < 0.02)
+            return next(bases, None)
+        is_doubted = layer not in stored.get("layer_scales", {}) and stored.get("looked_logged")
+        return "linear values" if is_doubted and looks_like_ratios(values) else None
     if linear_fit > _SAME_VALUES or log_fit > _SAME_VALUES:
         return "logarithms" if log_fit > linear_fit else None
     is_vouched_for = layer in stored.get("layer_scales", {}) or stored.get("looked_logged")

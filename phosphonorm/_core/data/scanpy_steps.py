@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data import record
-from phosphonorm._core.data.layers import CORNER, corner, dense
+from phosphonorm._core.data.layers import CORNER, corner, dense, is_same
 from phosphonorm._core.data.scale import LARGEST_USUAL_LOG2, looks_logged
 from phosphonorm._core.runtime.messages import warn
 
@@ -20,7 +20,7 @@ def log1p_base(adata: AnnData, layer: str | None = None) -> float | None:
 
     scanpy notes the base but not the matrix, and keeps the note when the values are put back.
     """
-    if not isinstance(adata, AnnData) or record.LOG1P not in adata.uns:
+    if not isinstance(adata, AnnData) or not record.has_scanpy_note(adata):
         return None
     stored = record.read_record(adata)
     if record.recorded_scale(adata, layer) == "log2" or layer in stored.get("layer_scales", {}):
@@ -28,16 +28,15 @@ def log1p_base(adata: AnnData, layer: str | None = None) -> float | None:
     matrices = _matrices(adata)
     if layer not in matrices:
         return None
-    base, values = noted_base(adata), corner(matrices[layer])
+    base, values = float(record.noted_base(adata)), corner(matrices[layer])
     if np.fmax.reduce(values, axis=None, initial=0) * math.log2(base) > LARGEST_USUAL_LOG2:
         return None
-    is_our_note = base == 2 and "log2" in stored.get("layer_scales", {}).values()
-    if stored.get("saw_log1p") or is_our_note:
+    if stored.get("saw_log1p"):
         return base if looks_logged(values) and not stored.get("looked_logged") else None
     # Small values, as of RPPA, may be linear. They are if another matrix holds their logarithms.
     logged = np.log1p(np.maximum(values, 0)) / math.log(base)
     others = (corner(matrix) for name, matrix in matrices.items() if name != layer)
-    return None if any(_is_same(logged, other) for other in others) else base
+    return None if any(is_same(logged, other) for other in others) else base
 
 
 def note_log2_layer(adata: AnnData, before: AnnData) -> None:
@@ -49,17 +48,12 @@ def note_log2_layer(adata: AnnData, before: AnnData) -> None:
         record.note_log2(adata)
 
 
-def noted_base(adata: AnnData) -> float:
-    note = adata.uns[record.LOG1P]
-    return float((note.get("base") if hasattr(note, "get") else None) or math.e)
-
-
 def logged_again(adata: AnnData) -> bool:
-    """For log2 values with scanpy's note. We note base 2, so there only the values can tell."""
+    """For log2 values with a note. Releases and users note base 2, so there the values must tell."""
+    if record.noted_base(adata) != 2:
+        return True
     values = corner(adata.X)
     values = values[~np.isnan(values)]
-    if noted_base(adata) != 2:
-        return True
     # log2 intensities of 20 +- 2 become 4.4 +- 0.14. One feature may be as narrow, but not many.
     is_narrow = values.size and values.min() > 3 and 0 < values.std() < 0.3
     return bool(is_narrow and adata.n_vars >= 20 and np.exp2(values.max()) < LARGEST_USUAL_LOG2)
@@ -69,7 +63,7 @@ def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
     """In an AnnData that we own, turn that matrix and its copies, also in ``raw``, into log2."""
     matrices = _matrices(adata)
     own = corner(matrices[layer])
-    copies = [name for name, matrix in matrices.items() if _is_same(own, corner(matrix))]
+    copies = [name for name, matrix in matrices.items() if is_same(own, corner(matrix))]
     record.open_record(adata)
     for name in filter(None, copies):
         adata.layers[name] = log1p_to_log2(matrices[name], base)
@@ -78,7 +72,7 @@ def undo_log1p(adata: AnnData, layer: str | None, base: float) -> None:
         return
     if adata.raw is not None:  # scanpy's tests read it, with the one base that is noted
         raw = adata.raw.to_adata()
-        if _is_same(own, corner(raw.X)) or looks_logged(corner(raw.X)):
+        if is_same(own, corner(raw.X)) or looks_logged(corner(raw.X)):
             raw.X = log1p_to_log2(raw.X, base)
             adata.raw = raw
     adata.X = log1p_to_log2(matrices[None], base)
@@ -143,7 +137,3 @@ def _skew(values: np.ndarray) -> float:
 def _matrices(adata: AnnData) -> dict[str | None, Any]:
     found = {name: adata.layers[name] for name in adata.layers} | {None: adata.X}
     return {name: matrix for name, matrix in found.items() if matrix is not None}
-
-
-def _is_same(one: np.ndarray, other: np.ndarray) -> bool:
-    return one.shape == other.shape and np.allclose(one, other, rtol=1e-5, equal_nan=True)
