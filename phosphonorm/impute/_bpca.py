@@ -40,6 +40,11 @@ class BPCAImputer(Imputer):
         The ridge penalty of each component: its prior precision.
     n_iter_ : int
 
+    See Also
+    --------
+    FeatureKNNImputer : Also for values missing at random, from similar features.
+    PerseusImputer : For values that are missing because they are low.
+
     References
     ----------
     Oba et al. 2003, Bioinformatics 19:2088.

@@ -22,6 +22,11 @@ class MinImputer(Imputer):
     minimum_ : float
         The smallest training value, log2.
 
+    See Also
+    --------
+    MinDetImputer : Fills with a low quantile, which one outlier moves less.
+    PerseusImputer : Draws low values, so that the fills vary.
+
     Examples
     --------
     >>> MinImputer(scale="log2").fit_transform([[20, np.nan], [19, 25]])
@@ -56,6 +61,11 @@ class ZeroImputer(Imputer):
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
         The layer to read and write in place of ``X``.
+
+    See Also
+    --------
+    FeatureKNNImputer : Fills ratios from similar features.
+    MinImputer : A constant fill for intensities.
 
     Examples
     --------

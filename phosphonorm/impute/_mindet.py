@@ -19,6 +19,11 @@ class MinDetImputer(Imputer):
     layer : str, optional
         The layer to read and write in place of ``X``.
 
+    See Also
+    --------
+    MinProbImputer : Draws around the same quantile, so that the fills vary.
+    MinImputer : Fills with the smallest value.
+
     References
     ----------
     Lazar et al. 2016, J Proteome Res 15:1116.

@@ -40,6 +40,11 @@ class MinProbImputer(RandomImputer):
     seed_ : int
         The seed that ``random_state`` gave.
 
+    See Also
+    --------
+    MinDetImputer : Fills with the quantile itself.
+    PerseusImputer : Takes the draws' centre and width from each sample's mean and SD.
+
     References
     ----------
     Lazar et al. 2016, J Proteome Res 15:1116.

@@ -34,6 +34,12 @@ class PerseusImputer(RandomImputer):
     seed_ : int
         The seed that ``random_state`` gave.
 
+    See Also
+    --------
+    MinProbImputer : Draws around a low quantile.
+    QRILCImputer : Draws from the censored tail of a fitted distribution.
+    FeatureKNNImputer : For values that are missing at random.
+
     References
     ----------
     Tyanova et al. 2016, Nat Methods 13:731.

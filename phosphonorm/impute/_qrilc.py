@@ -30,6 +30,11 @@ class QRILCImputer(RandomImputer):
     seed_ : int
         The seed that ``random_state`` gave.
 
+    See Also
+    --------
+    PerseusImputer : Draws low values without fitting a detection limit.
+    FeatureAligner : Lists the absent training features, which then count as missing.
+
     References
     ----------
     Lazar et al. 2016, J Proteome Res 15:1116.

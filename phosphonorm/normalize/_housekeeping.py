@@ -35,6 +35,11 @@ class HousekeepingNormalizer(FactorNormalizer):
     levels_ : ndarray
         Their log2 levels in the training samples.
 
+    See Also
+    --------
+    LoadingControlNormalizer : Uses the whole panel in place of named proteins.
+    TotalProteinNormalizer : Uses the measured total protein.
+
     References
     ----------
     Liu et al. 2014, Cancer Inform 13:109.

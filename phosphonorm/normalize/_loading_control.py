@@ -41,6 +41,11 @@ class LoadingControlNormalizer(Transformer):
         Secondary-antibody controls, and antibodies without a positive median. They take no part
         in the factor, come out as raw / factor, and are marked in ``var["loading_control_excluded"]``.
 
+    See Also
+    --------
+    MedianPolishNormalizer : Repeats the centring of samples and antibodies.
+    TotalProteinNormalizer : For a small panel with measured total protein.
+
     References
     ----------
     Liu et al. 2014, Cancer Inform 13:109.

@@ -45,6 +45,11 @@ class LoessNormalizer(CurveNormalizer):
     profiles_ : ndarray of shape (n_rounds, n_features)
         The mean log2 profile at the start of each round.
 
+    See Also
+    --------
+    LocalModeNormalizer : Removes the same bends, and resists one-sided regulation.
+    VSNNormalizer : Models an additive background.
+
     References
     ----------
     Ballman et al. 2004, Bioinformatics 20:2778.

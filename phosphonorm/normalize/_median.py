@@ -31,6 +31,11 @@ class MedianCenterer(FactorNormalizer):
     target_ : float
         The common median, linear.
 
+    See Also
+    --------
+    ModeCenterer : Resists many features moving one way.
+    PairwiseNormalizer : Keeps a global shift, by means of non-enriched runs.
+
     Examples
     --------
     >>> MedianCenterer(target=1).fit_transform([[100, 200, 400], [300, 600, 900]])

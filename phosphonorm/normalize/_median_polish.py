@@ -26,6 +26,11 @@ class MedianPolishNormalizer(FactorNormalizer):
     profile_ : ndarray of shape (n_features,)
         The overall level plus each feature's effect, log2.
 
+    See Also
+    --------
+    LoadingControlNormalizer : Centres the antibodies and samples once.
+    VariableSlopeNormalizer : Also fits a slope for each antibody.
+
     References
     ----------
     Tukey 1977, Exploratory Data Analysis.

@@ -41,6 +41,11 @@ class SpikeInNormalizer(FactorNormalizer):
     profile_ : ndarray of shape (n_features,)
         Their typical log2 values, NaN for all other features.
 
+    See Also
+    --------
+    PairwiseNormalizer : Keeps a global shift without a spike, by non-enriched runs.
+    HousekeepingNormalizer : Uses endogenous proteins that are taken as constant.
+
     Examples
     --------
     >>> table = pd.DataFrame({"casein": [100, 400], "site": [300, 2400]})

@@ -33,6 +33,11 @@ class TotalProteinNormalizer(FactorNormalizer):
     median_ : float
         The median total of the training samples, linear.
 
+    See Also
+    --------
+    LoadingControlNormalizer : Estimates the loading from the antibodies.
+    HousekeepingNormalizer : Estimates it from named proteins.
+
     Examples
     --------
     >>> panel = pd.DataFrame({"dye": [1.0, 2.0, 4.0], "pAkt": [1.0, 2.0, 8.0]})

@@ -39,6 +39,10 @@ class VariableSlopeNormalizer(CurveNormalizer):
     medians_ : ndarray of shape (n_features,)
         The log2 training medians.
 
+    See Also
+    --------
+    LoadingControlNormalizer : Takes all slopes as 1, and so keeps the fold changes.
+
     References
     ----------
     Neeley et al. 2009, Bioinformatics 25:1384.

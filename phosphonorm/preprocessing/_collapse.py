@@ -41,6 +41,10 @@ def collapse_replicates(
         ones alone, and a site keeps its best localization probability. Other layers, ``obsm`` and
         attached references describe single runs and are left out.
 
+    See Also
+    --------
+    Summarizer : Merges features, such as the precursors of a site.
+
     Examples
     --------
     >>> runs = AnnData(np.array([[100.0], [300.0], [500.0]]))

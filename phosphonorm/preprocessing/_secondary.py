@@ -44,6 +44,10 @@ def subtract_secondary(
         A copy. A value that does not exceed its background becomes NaN, with a warning. The
         controls keep their values, and ``var["is_secondary_control"]`` marks them.
 
+    See Also
+    --------
+    LoadingControlNormalizer : The usual next step for RPPA.
+
     Examples
     --------
     >>> import pandas as pd

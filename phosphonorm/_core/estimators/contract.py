@@ -30,6 +30,11 @@ def check_normalizer(estimator: Any, adata: AnnData | None = None) -> None:
     AssertionError
         Naming every rule that it breaks.
 
+    See Also
+    --------
+    BaseFactorNormalizer : A base that keeps the contract, for one multiplier per sample.
+    BaseCurveNormalizer : The same for a correction of each value.
+
     Examples
     --------
     >>> import phosphonorm as pn

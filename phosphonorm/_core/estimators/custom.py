@@ -40,6 +40,11 @@ class BaseFactorNormalizer(_OnArrays, FactorNormalizer):
     layer : str, optional
         The layer to read and write in place of ``X``.
 
+    See Also
+    --------
+    BaseCurveNormalizer : The base for a correction of each value.
+    check_normalizer : Tests a subclass against the contract.
+
     Examples
     --------
     >>> class MaximumScaler(BaseFactorNormalizer):
@@ -82,6 +87,11 @@ class BaseCurveNormalizer(_OnArrays, CurveNormalizer):
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
         The layer to read and write in place of ``X``.
+
+    See Also
+    --------
+    BaseFactorNormalizer : The base for one multiplier per sample.
+    check_normalizer : Tests a subclass against the contract.
 
     Examples
     --------

@@ -30,6 +30,11 @@ class FeatureKNNImputer(Imputer):
     neighbors_ : ndarray of shape (n_features, k)
         Positions of each training feature's neighbours, nearest first; -1 for none.
 
+    See Also
+    --------
+    BPCAImputer : Also for values missing at random, from principal components.
+    PerseusImputer : For values that are missing because they are low.
+
     References
     ----------
     Troyanskaya et al. 2001, Bioinformatics 17:520.

@@ -52,6 +52,11 @@ class InvariantProteinNormalizer(CurveNormalizer):
     reference_ : ndarray of shape (n_features,)
         The virtual reference: each antibody's log2 mean after trimming 25% at each end.
 
+    See Also
+    --------
+    HousekeepingNormalizer : Uses proteins that you name.
+    LoadingControlNormalizer : One factor for each sample, from the whole panel.
+
     References
     ----------
     Liu et al. 2014, Cancer Inform 13:109.

@@ -40,6 +40,11 @@ class ModeCenterer(FactorNormalizer):
     weights_ : ndarray of shape (n_features,)
         Each feature's weight, larger the steadier it is across the training samples.
 
+    See Also
+    --------
+    MedianCenterer : Less noisy where few features change, and both ways alike.
+    LocalModeNormalizer : Lets the shift vary with intensity.
+
     Examples
     --------
     >>> control = np.linspace(18, 28, 100)

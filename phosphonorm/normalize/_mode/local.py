@@ -65,6 +65,11 @@ class LocalModeNormalizer(CurveNormalizer):
     knots_ : ndarray
         The positions at which the curve may turn.
 
+    See Also
+    --------
+    ModeCenterer : One shift for each sample.
+    LoessNormalizer : Follows the local mean, which one-sided regulation moves.
+
     Examples
     --------
     >>> control = np.linspace(18, 28, 300)

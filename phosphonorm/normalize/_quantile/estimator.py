@@ -27,6 +27,11 @@ class QuantileNormalizer(SparesControls):
     scale_ : str
         The scale of ``quantiles_``.
 
+    See Also
+    --------
+    MedianCenterer : Equalizes only the medians.
+    LocalModeNormalizer : Removes bends without forcing one distribution.
+
     References
     ----------
     Bolstad et al. 2003, Bioinformatics 19:185.

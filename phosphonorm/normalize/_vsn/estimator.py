@@ -54,6 +54,11 @@ class VSNNormalizer(SparesControls):
     variance_ : float
         The residual variance on that scale.
 
+    See Also
+    --------
+    Log2Transformer : The plain logarithm, which passes this output through.
+    LoessNormalizer : Removes bends without a model of the noise.
+
     References
     ----------
     Huber et al. 2002, Bioinformatics 18:S96; Huber et al. 2003, Stat Appl Genet Mol Biol 2:3.
