@@ -1,10 +1,11 @@
 """How often the warnings come when they should, and when they should not.
 
-Sections: assumption, labels, swaps, public, references, anchors.
+Sections: assumption, labels, swaps, runs, public_runs, public, references, anchors.
 """
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -17,7 +18,7 @@ from mixtures import _READERS, mixture
 import phosphonorm as pn
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm.evaluation import check_labels
+from phosphonorm.evaluation import check_labels, check_runs
 
 ASSUMPTION, SWAPPED = "Normalization assumes", "Labels may be swapped"
 PRESETS = ("calibrated", "phospho-analyst")
@@ -103,7 +104,7 @@ def designed(seed: int, design: str, share: float) -> tuple[AnnData, dict[str, s
 
 def named(data: AnnData, options: dict[str, str]) -> set[str]:
     check = check_labels(unpack(data), Experiment.stated(data.obs, **options))
-    return {run for stray in check.strays for run in stray.runs}
+    return {run for suspect in check.suspects for run in suspect.runs}
 
 
 def with_swap(data: AnnData, first: int, second: int) -> AnnData:
@@ -138,6 +139,77 @@ def labels(draws: int = 100) -> None:
     show(f"Swapped labels in {draws} simulations", rows)
 
 
+RUN_DESIGNS = (
+    "2 per group", "3 per group", "4 to 8 per group", "cohort", "pairs", "batches",
+    "technical replicates", "unequal variances", "uneven runs", "ratios", "RPPA panel",
+    "heavy tails",
+)  # fmt: skip
+
+
+def with_noisy_run(seed: int, design: str, factor: float) -> tuple[AnnData, dict[str, str], str]:
+    """One random run has ``factor`` times the noise that it would have had. Its name comes last."""
+    rng = np.random.default_rng(seed)
+    sizes = {"2 per group": [2], "3 per group": [3], "4 to 8 per group": [4, 6, 8], "cohort": [60]}
+    size = rng.choice(sizes.get(design, [2, 3, 4, 6]))
+    n_conditions = 1 if design == "ratios" and size >= 4 else rng.integers(2, 5)
+    n_sites = rng.integers(40, 200) if design == "RPPA panel" else 1000
+    condition, replicate = np.divmod(np.arange(n_conditions * size), size)
+
+    def effects_of(codes: np.ndarray, sd: float) -> np.ndarray:
+        return rng.normal(0, sd, (codes.max() + 1, n_sites))[codes]
+
+    is_changed = rng.random((n_conditions, n_sites)) < rng.choice([0, 0.05, 0.3])
+    effects = effects_of(condition, 1.5) * is_changed[condition]
+    obs, options = {"condition": condition}, {}
+    if design == "batches":
+        obs["batch"], options = replicate % 2, {"batch_key": "batch"}
+        effects += effects_of(obs["batch"], rng.uniform(0.2, 1))
+    elif design == "pairs":
+        obs["subject"], options = replicate, {"paired_by": "subject"}
+        effects += effects_of(replicate, rng.uniform(0.2, 0.7))
+    elif design == "technical replicates":
+        sample = np.repeat(np.arange(len(condition)), rng.integers(2, 4))
+        obs = {"condition": condition[sample], "sample": sample}
+        options = {"replicate_key": "sample"}
+        effects = effects[sample] + effects_of(sample, rng.uniform(0.1, 0.5))
+
+    sds = rng.lognormal(0, 0.2 if design == "uneven runs" else 0.05, len(effects))
+    if design == "unequal variances":
+        sds[condition == 0] *= rng.uniform(1.5, 3)
+    sds[run := rng.integers(len(sds))] *= factor
+    noise = rng.standard_t(2.5 if design == "heavy tails" else 6, effects.shape)
+    values = effects + noise * np.outer(sds, 0.2 * rng.lognormal(0, 0.3, n_sites))
+    values += rng.normal(0, 0.5, (len(sds), 1))
+    if design == "ratios":
+        values[rng.random(values.shape) < 0.2] = np.nan
+    else:
+        values += rng.normal(24, 2, n_sites)
+    if design not in ("ratios", "RPPA panel"):
+        values[values + rng.normal(size=values.shape) < 21] = np.nan
+    return table_of(values, obs), options, f"run{run}"
+
+
+def runs(draws: int = 100) -> None:
+    """Wanted: a run with four times the noise named in 90%, and at most 5% of sound ones warned."""
+    rows = []
+    for index, design in enumerate(RUN_DESIGNS):
+        outcomes = []
+        for seed in range(index * draws, (index + 1) * draws):
+            checks = []
+            for factor in (1, 4):
+                data, options, run = with_noisy_run(seed, design, factor)
+                checks.append(check_runs(unpack(data), Experiment.stated(data.obs, **options)))
+            sound, faulty = checks
+            outcomes.append(
+                (bool(sound.warnings), run in faulty.noisy, bool(faulty.noisy.keys() - {run}))
+            )
+        columns = ("sound: warned", "noisy: named", "noisy: another named")
+        rows.append(
+            {"design": design, **dict(zip(columns, np.mean(outcomes, axis=0), strict=True))}
+        )
+    show(f"One noisy run, in {draws} simulations", rows)
+
+
 def public_table(name: str, **options: Any) -> AnnData | None:
     files = {
         "phospho-analyst": ("Phospho (STY)Sites.txt.gz", "design.txt"),
@@ -169,8 +241,8 @@ def swaps(draws: int = 100) -> None:
             swapped = AnnData(data.X, data.obs.copy(), uns=data.uns, layers=dict(data.layers))
             column = swapped.obs.columns.get_loc("condition")
             swapped.obs.iloc[pair, column] = swapped.obs.iloc[pair[::-1], column].to_numpy()
-            strays = check_labels(unpack(swapped), Experiment.stated(swapped.obs, **options)).strays
-            found = {stray.runs[0]: stray.resembles for stray in strays}
+            check = check_labels(unpack(swapped), Experiment.stated(swapped.obs, **options))
+            found = {suspect.runs[0]: suspect.resembles for suspect in check.suspects}
             truth = data.obs["condition"].iloc[pair].to_dict()
             results.append(
                 (truth.keys() <= found.keys(), truth == found, bool(found.keys() - truth.keys()))
@@ -217,6 +289,36 @@ def sound_experiments() -> Iterator[tuple[str, AnnData | None, dict[str, Any]]]:
         yield name, public_table(name, **reading), options
     for name in _READERS:
         yield name, mixture(name), {}
+
+
+def public_runs(draws: int = 20) -> None:
+    """Wanted: no sound run named, and each that is given four times the typical noise."""
+    rows = []
+    for name, adata, options in sound_experiments():
+        if adata is None:
+            continue
+        (table,) = pn.analyze(adata, preset="calibrated", **options).tables.values()
+        data, experiment, check = unpack(table.data), table._tested.experiment, table._tested.runs
+        rng, is_named = np.random.default_rng(0), []
+        for row in rng.permutation(experiment.rows)[:draws]:
+            values = data.log2()
+            # Two runs differ by sqrt(2) times the noise of one, and 1 + 15 is four squared.
+            values[row] += rng.normal(0, check.typical_sd * np.sqrt(15 / 2), data.n_features)
+            planted = check_runs(replace(data, values=values, scale="log2"), experiment)
+            is_named.append(
+                str(data.samples[row]) in [*planted.noisy, *planted.apart, *planted.shallow]
+            )
+        rows.append(
+            {
+                "data": name,
+                "runs": len(experiment.rows),
+                "few values": len(check.empty + check.shallow),
+                "noisy": len(check.noisy),
+                "at most": max(check.noisy.values(), default=np.nan),
+                "planted: named": np.mean(is_named),
+            }
+        )
+    show("The runs of public experiments, as they are and with noise added to one", rows)
 
 
 def public() -> None:
@@ -292,5 +394,5 @@ def anchors(draws: int = 200) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.PhosphonormWarning)
-    sections = (assumption, labels, swaps, public, references, anchors)
+    sections = (assumption, labels, swaps, runs, public_runs, public, references, anchors)
     run_sections({section.__name__: section for section in sections})

@@ -11,6 +11,7 @@ from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.estimators.normalizers import refusing_overflow, require_values
+from phosphonorm._core.numerics.summaries import group_rows
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import (
     Notice,
@@ -117,8 +118,7 @@ class BatchwiseCorrector(Corrector):
         """The rows, the samples and the correction of each batch in ``data``."""
         batches, names = self._batches(data)
         learned = self._aligned(self._corrections, data)
-        for code, name in enumerate(names):
-            rows = np.flatnonzero(batches == code)
+        for name, rows in zip(names, group_rows(batches), strict=True):
             batch = data.take_samples(rows)
             if name in self.batches_:
                 correction = learned[self.batches_.get_loc(name)]

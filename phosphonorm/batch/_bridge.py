@@ -6,7 +6,7 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.data.yes_no import marked
 from phosphonorm._core.declarations.catalog import method_name
-from phosphonorm._core.numerics.summaries import nanmean
+from phosphonorm._core.numerics.summaries import group_rows, nanmean
 from phosphonorm._core.runtime.messages import InputError, check_choice, listing, warn
 from phosphonorm._core.runtime.notices import (
     Notice,
@@ -98,7 +98,7 @@ class BridgeNormalizer(BatchwiseCorrector):
         self._materials = Materials.learn(
             measured[is_bridge], self._material_names(data)[is_bridge], batches[is_bridge]
         )
-        members = [np.flatnonzero(batches == code) for code in range(len(self.batches_))]
+        members = group_rows(batches)
         means = np.stack([self._means(measured[rows], data.take_samples(rows)) for rows in members])
         bridges, others = means[:, 0], means[:, 1]
         self.level_ = nanmean(bridges, axis=0)

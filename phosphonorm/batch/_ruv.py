@@ -4,7 +4,8 @@ import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.yes_no import marked
-from phosphonorm._core.numerics.summaries import group_summary, nanmean
+from phosphonorm._core.numerics.least_squares import compressed
+from phosphonorm._core.numerics.summaries import group_rows, group_summary, nanmean
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number, listing, warn
 from phosphonorm._core.runtime.notices import (
     Notice,
@@ -156,8 +157,8 @@ def _responses(values: np.ndarray, groups: np.ndarray, k: int) -> np.ndarray:
     freedom = np.maximum(counts - 1, 0).sum(axis=0)
 
     fullest = residuals[:, freedom >= np.median(freedom)]
-    sizes, factors = np.linalg.eigh(fullest @ fullest.T)
-    sizes, factors = sizes[::-1], factors[:, ::-1][:, :k]
+    factors, singular_values, _ = np.linalg.svd(compressed(fullest), full_matrices=False)
+    sizes, factors = singular_values**2, factors[:, :k]
     sizes = sizes[sizes > _NEGLIGIBLE * max(sizes[0], _NEGLIGIBLE)]
     if len(sizes) < k:
         raise InputError(
@@ -169,8 +170,8 @@ def _responses(values: np.ndarray, groups: np.ndarray, k: int) -> np.ndarray:
     # With gaps, a feature sees only part of each factor: its cross-products fall short of the
     # identity. A ridge of noise over signal stands in for the part that it does not see.
     gram = _cross_products(seen.T, factors)
-    for code, count in enumerate(counts):
-        sums = seen[groups == code].T @ factors[groups == code]
+    for rows, count in zip(group_rows(groups), counts, strict=True):
+        sums = seen[rows].T @ factors[rows]
         gram -= sums[:, :, None] * sums[:, None, :] / np.maximum(count, 1)[:, None, None]
     noise = np.median(sizes[k:]) if len(sizes) > k else 0.0
     ridge = np.sqrt(np.maximum(noise / sizes[:k], _LEAST_RIDGE))

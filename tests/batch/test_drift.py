@@ -121,3 +121,13 @@ def test_a_feature_that_one_of_five_pools_missed_is_corrected_too():
     obs = pd.DataFrame({"run_order": order, "is_qc": order % 5 == 0}).rename(index=str)
     out = pn.DriftCorrector(scale="log2").fit_transform(AnnData(values, obs)).X
     assert np.nanstd(out[:, :50], axis=0).mean() < 0.6 * np.nanstd(values[:, :50], axis=0).mean()
+
+
+def test_a_long_batch_is_binned_for_nearly_the_same_curves(monkeypatch):
+    data = runs("abba" * 75)
+    data.obs["sample"] = np.arange(300) // 4
+    exact = pn.DriftCorrector().fit_transform(data)
+    monkeypatch.setattr("phosphonorm.batch._drift.curves._MOST_EXACT_PLACES", 100)
+    binned = pn.DriftCorrector().fit_transform(data)
+    assert noise(exact) < 1.05 * NOISE
+    assert np.nanstd(binned.X - exact.X) < 0.02 * NOISE

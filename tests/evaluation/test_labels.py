@@ -27,10 +27,10 @@ def experiment(conditions, seed=0, changing=0.1, **columns):
     return data
 
 
-def strays(data, swap=(), **options):
+def suspects(data, swap=(), **options):
     data.X[list(swap)] = data.X[list(swap)[::-1]]
-    found = check_labels(unpack(data), Experiment.stated(data.obs, **options)).strays
-    return {run: stray.resembles for stray in found for run in stray.runs}
+    found = check_labels(unpack(data), Experiment.stated(data.obs, **options)).suspects
+    return {run: suspect.resembles for suspect in found for run in suspect.runs}
 
 
 DESIGNS = {
@@ -49,7 +49,7 @@ DESIGNS = {
 def test_both_halves_of_a_swap_are_named_with_their_true_conditions(design):
     conditions, columns, options, (first, second) = DESIGNS[design]
     for seed in range(3):
-        found = strays(experiment(conditions, seed, **columns), (first, second), **options)
+        found = suspects(experiment(conditions, seed, **columns), (first, second), **options)
         assert found == {f"r{first}": conditions[second], f"r{second}": conditions[first]}
 
 
@@ -58,29 +58,29 @@ def test_both_halves_of_a_swap_are_named_with_their_true_conditions(design):
 def test_right_labels_pass(design, changing):
     conditions, columns, options, _ = DESIGNS[design]
     for seed in range(3):
-        assert strays(experiment(conditions, seed, changing, **columns), **options) == {}
+        assert suspects(experiment(conditions, seed, changing, **columns), **options) == {}
 
 
 def test_a_swapped_sample_is_named_with_all_its_injections():
     conditions, columns, options, _ = DESIGNS["injections"]
-    found = strays(experiment(conditions, **columns), (0, 1, 6, 7), **options)
+    found = suspects(experiment(conditions, **columns), (0, 1, 6, 7), **options)
     assert found == {"r0": "b", "r1": "b", "r6": "a", "r7": "a"}
 
 
 def test_one_wrong_label_is_named_alone():
     data = experiment("aaaaabbbcccc")
     data.obs["condition"] = list("aaaabbbbcccc")
-    assert strays(data) == {"r4": "a"}
+    assert suspects(data) == {"r4": "a"}
 
 
 def test_a_partner_between_the_conditions_is_named_as_less_sure():
     data = experiment("a" * 8 + "b" * 8)
     data.X[8] = 0.65 * data.X[8] + 0.35 * np.nanmean(data.X[:8], axis=0)
-    assert strays(data) == {}
+    assert suspects(data) == {}
     data.X[[0, 8]] = data.X[[8, 0]]
     data.X[0] = 0.4 * np.nanmean(data.X[9:], axis=0) + 0.6 * data.X[1]
     check = check_labels(unpack(data), Experiment.stated(data.obs))
-    assert [(stray.runs, stray.is_sure) for stray in check.strays] == [
+    assert [(suspect.runs, suspect.is_sure) for suspect in check.suspects] == [
         (("r0",), False),
         (("r8",), True),
     ]
@@ -91,15 +91,22 @@ def test_a_noisy_or_empty_run_is_no_swap():
     data = experiment("aaaabbbb")
     data.X[0] += np.random.default_rng(1).normal(0, 3, 800)
     data.X[5] = np.nan
-    assert strays(data) == {}
+    assert suspects(data) == {}
 
 
 def test_a_strong_factor_that_the_labels_ignore_is_no_swap():
     data = experiment("a" * 10 + "b" * 10, changing=0, sex=[0] * 6 + [1] * 4 + [0] * 4 + [1] * 6)
-    assert strays(data) == {}
+    assert suspects(data) == {}
 
 
 @pytest.mark.parametrize("conditions", ["aabb", "ab", "aaab"])
 def test_too_few_samples_are_not_judged(conditions):
     data = experiment(conditions)
     assert check_labels(unpack(data), Experiment.stated(data.obs)) == ([], 0, 0)
+
+
+def test_among_many_conditions_the_likeliest_pairs_are_tried(monkeypatch):
+    monkeypatch.setattr("phosphonorm.evaluation._checks.labels._MOST_PAIRS", 5)
+    data = experiment([f"c{run // 3}" for run in range(60)], plex=[0, 1, 2] * 20)
+    assert suspects(data, batch_key="plex") == {}
+    assert suspects(data, (6, 45), batch_key="plex") == {"r6": "c15", "r45": "c2"}

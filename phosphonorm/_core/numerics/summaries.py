@@ -1,10 +1,10 @@
 """NaN-aware numerics that stay silent on empty slices, where they return NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-MAD_TO_SD = 1.482602218505602
+MAD_TO_SD = 1.482602218505602  # 1 / the upper quartile of the standard normal distribution
 
 
 def nanmedian(values: np.ndarray, axis: int = -1) -> np.ndarray:
@@ -45,8 +45,21 @@ def sorted_values(row: np.ndarray) -> np.ndarray:
     return ordered
 
 
+def group_rows(codes: np.ndarray) -> list[np.ndarray]:
+    """The rows of each group, in order. Groups are numbered from 0; a code of -1 is in none."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.searchsorted(codes[order], np.arange(codes.max(initial=-1) + 1)))[1:]
+
+
 def group_summary(
     values: np.ndarray, codes: np.ndarray, statistic: Callable[..., np.ndarray]
 ) -> np.ndarray:
-    """Summarize the rows of each group; groups are numbered from 0."""
-    return np.stack([statistic(values[codes == code], axis=0) for code in range(codes.max() + 1)])
+    """Summarize the rows of each group: shape (n_rows, ...) becomes (n_groups, ...)."""
+    return np.stack([statistic(values[rows], axis=0) for rows in group_rows(codes)])
+
+
+def shuffled_within(codes: np.ndarray, count: int) -> Iterator[np.ndarray]:
+    """Seeded permutations of the rows that keep each row within its group."""
+    rng, places = np.random.default_rng(0), np.argsort(np.argsort(codes, kind="stable"))
+    for _ in range(count):
+        yield np.lexsort((rng.random(len(codes)), codes))[places]

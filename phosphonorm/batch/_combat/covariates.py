@@ -8,14 +8,11 @@ import numpy as np
 from phosphonorm._core.data.annotations import number_column
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import method_name
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-)
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION
+from phosphonorm._core.numerics.least_squares import LinearModel, indicators
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.batch._design import blank_bridges, groups_with_bridges
 
 _PROBES = 256
@@ -30,25 +27,27 @@ def covariate_names(covariates: Any) -> list[Any]:
 
 def covariate_matrix(data: Matrix, names: list[Any], batches: np.ndarray) -> np.ndarray:
     """Standardized columns: a slope for numbers, and indicators for text and for the condition."""
-    columns = []
+    columns, terms = [], []
     for name in names:
         codes = groups_with_bridges(data, name, "covariates")  # also refuses empty cells
         if data.obs[name].dtype.kind in "iuf" and name != "condition":
             numbers, blank = number_column(data.obs, name), blank_bridges(data, name)
             if np.isinf(numbers).any():
                 raise InputError(f"covariates: obs[{name!r}] holds infinity.", option="covariates")
-            columns += [np.where(blank, nanmean(numbers), numbers), blank]
+            numbers = np.where(blank, nanmean(numbers), numbers)
+            columns += [numbers, blank]
+            terms.append(np.column_stack([numbers - numbers.mean(), blank]))
         else:
             columns += [codes == code for code in range(1, codes.max() + 1)]
+            terms.append(indicators(codes))
     matrix = np.array([column for column in columns if column.min() != column.max()], dtype=float)
     if not len(matrix):
         return np.empty((data.n_samples, 0))
     matrix = (matrix.T - matrix.mean(axis=1)) / matrix.std(axis=1)
 
     shown = listing("condition" if name == RESOLVED_CONDITION else name for name in names)
-    indicators = np.eye(batches.max() + 1)[batches]
-    rank = np.linalg.matrix_rank(np.hstack([indicators, matrix]))
-    if rank < indicators.shape[1] + np.linalg.matrix_rank(matrix):
+    rank = LinearModel(data.n_samples, [indicators(batches), *terms]).rank
+    if rank < batches.max() + LinearModel(data.n_samples, terms).rank:  # both hold the intercept
         raise InputError(
             Notice(
                 "The covariates {names} cannot be told apart from the batch. Use "
@@ -72,7 +71,9 @@ class TrainingSamples:
     """Recognises the samples of ``fit``. Names alone would not do, since cohorts reuse them."""
 
     def __init__(self, values: np.ndarray, data: Matrix) -> None:
-        self.names = data.samples.to_numpy(dtype=object)
+        self.rows_by_name: dict[str, list[int]] = {}
+        for row, name in enumerate(data.samples):
+            self.rows_by_name.setdefault(name, []).append(row)
         probed = np.argsort(np.isnan(values).sum(axis=0), kind="stable")[:_PROBES]
         self.features, self.values = data.features[probed], values[:, probed]
         self.positions = probed
@@ -83,7 +84,7 @@ class TrainingSamples:
         probes = np.where(columns >= 0, values[:, columns], np.nan)
         rows = np.full(len(values), -1)
         for row, name in enumerate(data.samples):
-            for candidate in np.flatnonzero(self.names == name):
+            for candidate in self.rows_by_name.get(name, []):
                 differences = np.abs(probes[row] - self.values[candidate])
                 # The tolerance covers a round trip through float32 or a text file.
                 if np.fmax.reduce(differences) < 1e-4:

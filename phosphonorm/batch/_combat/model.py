@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phosphonorm._core.numerics.summaries import divide
+from phosphonorm._core.numerics.least_squares import indicators
+from phosphonorm._core.numerics.summaries import divide, group_rows
 
 _TOLERANCE = 1e-8
 _MOST_ROUNDS = 200
 _NO_VARIANCE = 1e-20  # what rounding leaves of the variance of equal log2 values
 _NO_INFORMATION = 1e-8  # an eigenvalue of the cross-products of standardized covariates
+_BLOCK_VALUES = 2**21
 
 
 class Moments(NamedTuple):
@@ -49,8 +51,8 @@ def batch_moments(
 ) -> Moments:
     """Moments with one row per batch, after subtracting the ``effects`` of its rows."""
     each = []
-    for code in range(batches.max() + 1):
-        part = values[rows := batches == code]
+    for rows in group_rows(batches):
+        part = values[rows]
         if effects is not None:
             part -= effects(rows)
         each.append(moments(part))
@@ -65,35 +67,49 @@ def covariate_effects(
     The coefficients are NaN for a feature whose gaps leave a covariate confounded with the batch.
     """
     seen = ~np.isnan(values)
-    n, k = covariates.shape
+    cross = np.zeros((covariates.shape[1], values.shape[1]))
+    for rows, mean in zip(group_rows(batches), batch_means, strict=True):
+        cross += covariates[rows].T @ np.where(seen[rows], values[rows] - mean, 0.0)
     # Features with the same gaps share their normal equations.
     packed = np.packbits(np.ascontiguousarray(seen.T), axis=1)
     _, first, pattern = np.unique(
         packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
     )
-    weights = seen[:, first].astype(float)
-    products = (covariates[:, :, None] * covariates[:, None, :]).reshape(n, k * k)
-    uncentred = (weights.T @ products).reshape(-1, k, k)
+    coefficients, ranks = np.empty(cross.shape), np.empty(len(pattern), dtype=int)
+    height = max(1, _BLOCK_VALUES // covariates.size)
+    for block, features in enumerate(group_rows(pattern // height)):
+        patterns = seen[:, first[block * height : (block + 1) * height]]
+        inverses, rank = _inverse_information(patterns, batches, covariates)
+        for part in np.array_split(features, 1 + len(features) * inverses[0].size // _BLOCK_VALUES):
+            chosen = pattern[part] % height
+            coefficients[:, part] = np.einsum("fij,jf->if", inverses[chosen], cross[:, part])
+            ranks[part] = rank[chosen]
+    return coefficients, ranks
 
-    def explained_by_mean(rows: np.ndarray | slice) -> np.ndarray:
-        sums = weights[rows].T @ covariates[rows]
-        counts = np.maximum(weights[rows].sum(axis=0), 1)
-        return sums[:, :, None] * sums[:, None, :] / counts[:, None, None]
 
-    within, cross = uncentred.copy(), np.zeros((k, values.shape[1]))
-    for code, mean in enumerate(batch_means):
-        rows = batches == code
-        within -= explained_by_mean(rows)
-        deviations = values[rows]
-        deviations -= mean
-        deviations[~seen[rows]] = 0.0
-        cross += covariates[rows].T @ deviations
-    sizes, axes = np.linalg.eigh(within)
-    known = sizes > _NO_INFORMATION
-    inverse = (axes / np.where(known, sizes, np.inf)[:, None, :]) @ axes.transpose(0, 2, 1)
-    overall = np.linalg.eigvalsh(uncentred - explained_by_mean(slice(None))) > _NO_INFORMATION
-    inverse[overall.sum(axis=1) > known.sum(axis=1)] = np.nan
-    return np.einsum("fij,jf->if", inverse[pattern], cross), known.sum(axis=1)[pattern]
+def _inverse_information(
+    patterns: np.ndarray, batches: np.ndarray, covariates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pseudo-inverse of the covariates' cross-products within batches, and its rank.
+
+    ``patterns`` has shape (n_samples, n_patterns) and marks the samples that count. The inverses
+    have shape (n_patterns, k, k), and are NaN where the batches take away from the rank.
+    """
+    masked = patterns[:, :, None] * covariates[:, None, :]  # (n_samples, n_patterns, k)
+    uncentred = masked.transpose(1, 2, 0) @ covariates
+
+    def centred_within(groups: np.ndarray) -> np.ndarray:
+        members = indicators(groups).T
+        sums = (members @ masked.reshape(len(masked), -1)).reshape(-1, *masked.shape[1:])
+        means = sums / np.maximum(members @ patterns, 1)[:, :, None]
+        return uncentred - sums.transpose(1, 2, 0) @ means.transpose(1, 0, 2)
+
+    sizes, axes = np.linalg.eigh(centred_within(batches))
+    is_known = sizes > _NO_INFORMATION
+    inverses = (axes / np.where(is_known, sizes, np.inf)[:, None, :]) @ axes.transpose(0, 2, 1)
+    overall = np.linalg.eigvalsh(centred_within(np.zeros_like(batches))) > _NO_INFORMATION
+    inverses[overall.sum(axis=1) > is_known.sum(axis=1)] = np.nan
+    return inverses, is_known.sum(axis=1)
 
 
 def pooled_variance(batches: Moments, freedom: np.ndarray) -> np.ndarray:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
+from phosphonorm._core.numerics.least_squares import indicators
 from phosphonorm._core.numerics.summaries import MAD_TO_SD, divide, nanmean, nanmedian
 from phosphonorm.batch._drift.runs import Runs
 
@@ -12,8 +14,12 @@ FEWEST_RUNS = 5
 _FEWEST_VALUES = 3  # of a feature; the other features then mostly settle its share
 _MOST_FEATURES = 1000  # enough to choose the width
 _NARROWEST, _WIDTH_RATIO = 0.8, 1.6  # in typical steps from run to run; from one width to the next
-_SLOPE_RIDGE = 0.3  # in runs; steadies a line that has few runs to rest on
+_LEVEL_RIDGE, _SLOPE_RIDGE = 0.01, 0.3  # in runs; they steady a line that has few runs to rest on
 _OUTLIER = 3.5  # robust SDs
+_REACH = 9.0  # in widths; beyond it the kernel is below rounding error
+# A longer batch is binned, so that a run meets some hundreds of places and not all others.
+_MOST_EXACT_PLACES, _BINS_PER_WIDTH = 1000, 32
+_BLOCK = 256  # runs whose kernel is held at once
 
 
 @dataclass(frozen=True)
@@ -66,15 +72,45 @@ def without_outliers(residuals: np.ndarray) -> np.ndarray:
 
 
 def _smooth(residuals: np.ndarray, known: Runs, wanted: Runs, width: float) -> np.ndarray:
-    """Beyond the known runs, the line is read at the last of them, and rests on ever more runs."""
-    places = np.clip(wanted.order, known.order.min(), known.order.max())
-    distances = (known.order - places[:, None]) / (width + np.abs(wanted.order - places))[:, None]
-    kernel = np.where(wanted.is_same_as(known), 0.0, np.exp(-0.5 * distances**2))
-    present, filled = (~np.isnan(residuals)).astype(float), np.nan_to_num(residuals)
-    mass, first = kernel @ present + 0.01, (kernel * distances) @ present
-    second = (kernel * distances**2) @ present + _SLOPE_RIDGE
-    total, moment = kernel @ filled, (kernel * distances) @ filled
-    return (second * total - first * moment) / (second * mass - first**2)
+    """A local line through the ``known`` runs' residuals, read at each ``wanted`` run.
+
+    With the distances d in widths and the weights k = exp(-d² / 2), let S_j = Σ k d^j over the runs
+    that have a feature, and T_j = Σ k d^j y. The line's value is (S_2 T_0 - S_1 T_1) / (S_2 S_0 - S_1²).
+    Runs at a run's own place, or of its sample, share more than drift with it, and are left out.
+    Beyond the known runs, the line is read at the last of them, and rests on ever more runs.
+    """
+    known_order, wanted_order = known.order, wanted.order
+    if len(np.unique(known_order)) > _MOST_EXACT_PLACES:
+        step = width / _BINS_PER_WIDTH
+        known_order, wanted_order = (np.round(runs.order / step) * step for runs in (known, wanted))
+    places, place_of = np.unique(known_order, return_inverse=True)
+    centres = np.clip(wanted.order, known.order.min(), known.order.max())
+    widths = width + np.abs(wanted.order - centres)
+
+    def weights(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """k, k d and k d², between wanted runs and places."""
+        distances = (others - centres[rows]) / widths[rows]
+        kernel = np.where(others == wanted_order[rows], 0.0, np.exp(-0.5 * distances**2))
+        return np.stack([kernel, kernel * distances, kernel * distances**2])
+
+    counts, filled = (~np.isnan(residuals)).astype(float), np.nan_to_num(residuals)
+    counts_by_place, sums_by_place = (indicators(place_of).T @ part for part in (counts, filled))
+    replicate_rows, replicates = wanted.replicates_among(known)
+    smoothed = np.empty((len(centres), residuals.shape[1]))
+    for rows in np.array_split(np.argsort(centres), 1 + len(centres) // _BLOCK):
+        reach = _REACH * widths[rows].max()
+        near = slice(*np.searchsorted(places, centres[rows[[0, -1]]] + [-reach, reach]))
+        kernels = weights(rows[:, None], places[near])
+        s, t = kernels @ counts_by_place[near], kernels[:2] @ sums_by_place[near]
+        if len(pairs := np.flatnonzero(np.isin(replicate_rows, rows))):
+            others, owners = replicates[pairs], replicate_rows[pairs]
+            terms = weights(owners, known_order[others])[:, :, None]  # (3, n_pairs, 1)
+            into = slice(None), pd.Index(rows).get_indexer(owners)
+            np.subtract.at(s, into, terms * counts[others])
+            np.subtract.at(t, into, terms[:2] * filled[others])
+        s0, s2 = s[0] + _LEVEL_RIDGE, s[2] + _SLOPE_RIDGE
+        smoothed[rows] = (s2 * t[0] - s[1] * t[1]) / (s2 * s0 - s[1] ** 2)
+    return smoothed
 
 
 def _left_out(residuals: np.ndarray, runs: Runs, width: float) -> tuple[np.ndarray, float]:
@@ -94,7 +130,7 @@ def _left_out(residuals: np.ndarray, runs: Runs, width: float) -> tuple[np.ndarr
         return shares, 0.0
     agreement = divide((actual * predicted).sum(axis=0), total)[usable]
     size = divide((predicted**2).sum(axis=0), total)[usable]
-    n = counts[usable] / runs.is_same_as(runs).sum(axis=1).mean()  # samples, not injections
+    n = counts[usable] / runs.runs_per_sample()  # samples, not injections
     common = agreement.sum() / max(size.sum(), 1e-12)
     own = agreement / (size + 1e-12)
     # A run predicts its neighbour just as that one predicts it, which doubles the variance.

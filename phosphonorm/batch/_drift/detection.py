@@ -2,16 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import feature_means
 from phosphonorm._core.declarations.catalog import method_name
-from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanmedian
-from phosphonorm._core.runtime.messages import InputError
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
+from phosphonorm._core.numerics.least_squares import compressed, indicators
+from phosphonorm._core.numerics.summaries import (
+    divide,
+    group_summary,
+    nanmean,
+    nanmedian,
+    shuffled_within,
 )
+from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.batch._drift.curves import spread_out, without_outliers
 from phosphonorm.batch._drift.runs import Runs
 
@@ -44,8 +49,8 @@ def drift_warning(
         return Notice("The data were not checked for drift: {error}", error=error)
     rows = _one_per_sample(runs)
     values = data.log2(spread_out(feature_means(data), _MOST_FEATURES))[rows]
-    share, p_value = _trend(values, runs.take(rows))
-    if not (share >= _LEAST_SHARE and p_value <= _LEVEL):
+    share = _trend_share(values, runs.take(rows))
+    if share < _LEAST_SHARE:
         return None
     finding = (
         f"The values drift with the run order ({order_key!r}), which explains about {share:.0%} "
@@ -74,24 +79,29 @@ def conditions_follow_order(runs: Runs) -> bool:
     if not len(runs.order):
         return False
     runs = runs.take(np.argsort(runs.order, kind="stable"))
-    members = pd.get_dummies(runs.conditions).to_numpy(dtype=float)
-    # Each holds a sum of squares, and its mean under a random order.
+    # Each holds a sum of squares of the conditions' centred indicators, and its mean under a random order.
     total, in_trends, in_blocks = 0.0, np.zeros(2), np.zeros(2)
     for rows in runs.by_batch().values():
-        own = members[rows] - members[rows].mean(axis=0)
-        squares, trends = (own**2).sum(), _polynomials(runs.order[rows])[:, 1:]
+        codes, trends = (
+            pd.factorize(runs.conditions[rows])[0],
+            _polynomials(runs.order[rows])[:, 1:],
+        )
+        shares = np.bincount(codes) / len(rows)
+        squares = len(rows) * (1 - shares @ shares)
         total += squares
         in_trends += (
-            ((trends.T @ own) ** 2).sum(),
+            ((indicators(codes).T @ trends) ** 2).sum(),
             squares * trends.shape[1] / max(len(rows) - 1, 1),
         )
-        in_blocks += (own[1:] * own[:-1]).sum(), -squares / len(rows)
+        earlier, later = codes[:-1], codes[1:]
+        lag_products = (earlier == later) - shares[earlier] - shares[later] + shares @ shares
+        in_blocks += lag_products.sum(), -squares / len(rows)
     # Chance alone passes these shares in a few designs of a hundred at most, unless they are tiny.
-    n = len(members)
+    n = len(runs.order)
     limits = np.clip([7 / n, 2.7 / np.sqrt(n)], 0.2, 0.55)
     return any(
-        found - by_chance > limit * (total - by_chance) + 1e-9
-        for (found, by_chance), limit in zip((in_trends, in_blocks), limits, strict=True)
+        observed - by_chance > limit * (total - by_chance) + 1e-9
+        for (observed, by_chance), limit in zip((in_trends, in_blocks), limits, strict=True)
     )
 
 
@@ -110,34 +120,38 @@ def _polynomials(order: np.ndarray) -> np.ndarray:
     return np.linalg.qr(np.vander(ranks / len(places) - 0.5, degree + 1, increasing=True))[0]
 
 
-def _trend(values: np.ndarray, runs: Runs) -> tuple[float, float]:
-    """The share of the variance within cells that trends explain beyond chance, and its p-value."""
+def _trend_share(values: np.ndarray, runs: Runs) -> float:
+    """The share of the variance within cells that trends explain beyond chance; 0 unless significant.
+
+    It is |Q'Y|² / |Y|², for the scaled residuals Y and an orthonormal basis Q of each batch's
+    polynomials within its cells. Chance is the same with the runs shuffled within their cells.
+    """
     cells = pd.MultiIndex.from_arrays([runs.batches, runs.conditions, runs.is_pool]).factorize()[0]
     residuals = values - group_summary(values, cells, nanmean)[cells]
     residuals = without_outliers(residuals - nanmedian(residuals, axis=1)[:, None])
     residuals -= group_summary(residuals, cells, nanmean)[cells]
     squares = np.nansum(residuals**2, axis=0)
     scaled = np.nan_to_num(divide(residuals, np.where(squares > 1e-12, np.sqrt(squares), 0)))
-    likeness = scaled @ scaled.T
-    trends = []
-    for rows in runs.by_batch().values():
-        for column in _polynomials(runs.order[rows]).T[1:]:
-            trends.append(np.bincount(rows, column, len(cells)))
-    if not trends or not np.trace(likeness) > 0:
-        return 0.0, 1.0
-    basis = np.column_stack(trends)
-    basis -= group_summary(basis, cells, np.mean)[cells]
-    directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
-    basis = directions[:, sizes > 1e-6]
+    bases, batches = [], list(runs.by_batch().values())
+    for rows in batches:
+        trends, own_cells = _polynomials(runs.order[rows])[:, 1:], pd.factorize(cells[rows])[0]
+        trends = trends - group_summary(trends, own_cells, np.mean)[own_cells]
+        directions, sizes, _ = np.linalg.svd(trends, full_matrices=False)
+        bases.append(sparse.coo_array(directions[:, sizes > 1e-6]))
+    basis = sparse.block_diag(bases, format="csr")[np.argsort(np.concatenate(batches))]
+    total = (scaled**2).sum()
+    if not (basis.shape[1] and total > 0):
+        return 0.0
+    scaled, onto_trends = compressed(scaled), basis.T.tocsr()
 
-    def explained(rows: np.ndarray) -> float:
-        return float((basis[rows] * (likeness @ basis[rows])).sum() / np.trace(likeness))
+    def explained(order: np.ndarray) -> float:
+        return float(((onto_trends @ scaled[order]) ** 2).sum() / total)
 
-    rng, by_cell = np.random.default_rng(0), np.argsort(cells, kind="stable")
-    shuffled, rows = np.empty(_SHUFFLES), np.empty(len(cells), dtype=int)
-    for index in range(_SHUFFLES):
-        rows[by_cell] = np.lexsort((rng.random(len(cells)), cells))
-        shuffled[index] = explained(rows)
-    found = explained(np.arange(len(cells)))
-    share = (found - shuffled.mean()) / max(1 - shuffled.mean(), 1e-9)
-    return share, (1 + np.count_nonzero(shuffled >= found - 1e-12)) / (1 + _SHUFFLES)
+    observed, by_chance, n_as_large = explained(np.arange(len(cells))), 0.0, 1
+    for order in shuffled_within(cells, _SHUFFLES):
+        shuffled = explained(np.argsort(order))
+        by_chance += shuffled / _SHUFFLES
+        n_as_large += shuffled >= observed - 1e-12
+        if n_as_large > _LEVEL * (1 + _SHUFFLES):  # the p-value can only rise
+            return 0.0
+    return (observed - by_chance) / max(1 - by_chance, 1e-9)

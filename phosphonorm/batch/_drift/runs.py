@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.numerics.summaries import group_rows
 from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    design_column,
-)
+from phosphonorm._core.runtime.notices import Notice, design_column
 
 
 @dataclass(frozen=True)
@@ -35,12 +31,25 @@ class Runs:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
     def by_batch(self) -> dict[str, np.ndarray]:
-        return {name: np.flatnonzero(self.batches == name) for name in pd.unique(self.batches)}
+        codes, names = pd.factorize(self.batches)
+        return dict(zip(names, group_rows(codes), strict=True))
 
-    def is_same_as(self, others: Self) -> np.ndarray:
-        """For each pair, whether it is one run or one sample, and so shares more than drift."""
-        same_sample = (self.samples[:, None] == others.samples) & (others.samples != "")
-        return same_sample | (self.order[:, None] == others.order)
+    def replicates_among(self, others: Self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows, here and there, of every pair of runs of one sample."""
+        rows_of: dict[str, list[int]] = {}
+        for row in np.flatnonzero(others.samples != ""):
+            rows_of.setdefault(others.samples[row], []).append(row)
+        pairs = [
+            (row, other) for row, name in enumerate(self.samples) for other in rows_of.get(name, [])
+        ]
+        rows, other_rows = np.array(pairs, dtype=int).reshape(-1, 2).T
+        return rows, other_rows
+
+    def runs_per_sample(self) -> float:
+        """How many runs share a run's sample or its place in the order, itself included; the mean."""
+        rows, others = self.replicates_among(self)
+        n_at_one_place = (np.unique(self.order, return_counts=True)[1] ** 2).sum()
+        return (n_at_one_place + (self.order[rows] != self.order[others]).sum()) / len(self.order)
 
 
 def _roles(obs: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

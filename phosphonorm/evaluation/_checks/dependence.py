@@ -1,6 +1,11 @@
-"""Signs that the samples are not as independent as the model takes them to be."""
+"""Signs that the samples are not as independent as the model takes them to be.
 
-from collections.abc import Iterator
+Each sign is an analysis of variance of the model's residuals, pooled over features: does a
+grouping of the samples explain more than its degrees of freedom would by chance?
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,25 +14,28 @@ from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.design import may_name_batches
 from phosphonorm._core.experiment.experiment import Experiment, Term, combined, lies_within
-from phosphonorm._core.numerics.summaries import group_summary, nanmean
-from phosphonorm._core.runtime.notices import (
-    Notice,
-    Setting,
-)
+from phosphonorm._core.numerics.least_squares import Block, LinearModel, compressed, indicators
+from phosphonorm._core.numerics.summaries import group_summary, nanmean, shuffled_within
+from phosphonorm._core.runtime.notices import Notice, Setting
+from phosphonorm.evaluation._checks.terms import by_completeness, term_blocks
 from phosphonorm.evaluation._diagnostics.design_columns import design_columns
 
+# Pooled over the first, a mean square is good to 3% at worst; over fewer than the second, to 45%.
 _MOST_FEATURES, _FEWEST_FEATURES = 2000, 10
 # Errors that are too small by this factor in variance turn 5% of false positives into 6%.
-_TOLERATED_INFLATION = 1.08
-_CLEAR_LIKENESS = 0.3  # a correlation between runs that needs no further evidence
-_SHUFFLES, _FALSE_ALARMS = 400, 0.005
-_POOR_FIT = 1.5  # the variance that categories explain beyond a slope, over that which is left
+_TOLERATED_DESIGN_EFFECT = 1.08
+_LEAST_SHARE_GROUPED = 0.5  # a column that leaves most samples alone names no replicates
+_CLEAR_CORRELATION = 0.3  # beyond what unrelated samples of public experiments show
+_PERMUTATIONS = 400
+_LEVEL_IF_CLEAR, _LEVEL_IF_WEAK = 0.05, 0.02  # a weak correlation needs more evidence
+_TIE = 1.001  # F ratios this close come from permutations that only rename the groups
+_LACK_OF_FIT = 1.5  # the F ratio of categories beyond a slope; it is 1 if the slope fits
 
 
 def dependence_warnings(data: Matrix, experiment: Experiment) -> Iterator[str]:
-    samples = _Samples(data, experiment)
+    residuals = _Residuals(data, experiment)
     for term in experiment.covariates:
-        if term.is_slope and samples.needs_categories(term):
+        if term.is_slope and residuals.needs_categories(term):
             yield Notice(
                 "The covariate {column!r} holds numbers, so it was fitted as a slope. If they only "
                 "name groups, as plate numbers do, a slope does not remove their effect and hits may "
@@ -36,120 +44,125 @@ def dependence_warnings(data: Matrix, experiment: Experiment) -> Iterator[str]:
                 batch=Setting("batch_key", term.column),
             )
     for factor, levels in experiment.conditions.factors.items():
-        if experiment.subjects is not None and samples.splits(experiment.subjects, levels):
+        if experiment.subjects is not None and residuals.is_nested_in(experiment.subjects, levels):
             column = experiment.subjects.column
             yield (
                 f"Samples with the same {column!r} are much more alike within one {factor!r} than "
                 f"across them, so hits between the levels of {factor!r} may be false. If each level "
                 f"has subjects of its own, give these different names in {column!r}."
             )
-    found = {name: samples.likeness(name) for name in design_columns(samples.obs)}
+    correlations = {name: residuals.correlation_by(name) for name in design_columns(residuals.obs)}
     # Technical replicates that count as samples have a warning already.
-    if any(found.values()) and not found.get(experiment.unmerged or ""):
-        name = max(found, key=found.__getitem__)
+    if any(correlations.values()) and not correlations.get(experiment.unmerged or ""):
+        name = max(correlations, key=correlations.__getitem__)
         yield Notice(
-            "Runs of one condition with the same {column!r} are alike (correlation {likeness:.2f}), "
+            "Runs of one condition with the same {column!r} are alike (correlation {correlation:.2f}), "
             "but the tests count them as independent, so hits may be false. If they come from one "
             "sample or subject, use {key} with the calibrated preset, and each will count once.",
             column=name,
-            likeness=found[name],
+            correlation=correlations[name],
             key=Setting("replicate_key", name),
         )
 
 
-class _Samples:
-    """The products of the samples' residuals, from which any split of their variance follows."""
+class _Anova(NamedTuple):
+    """A model without and with ``groups``, which has shape (n_samples,)."""
+
+    reduced: LinearModel
+    full: LinearModel
+    groups: np.ndarray
+
+    def f_ratio(self, values: np.ndarray) -> float:
+        """The mean square between the groups over that within them, both summed over features."""
+        fitted = self.full.fitted_squares(values).sum()
+        between = fitted - self.reduced.fitted_squares(values).sum()
+        within = np.einsum("ij,ij", values, values) - fitted
+        between_df = self.full.rank - self.reduced.rank
+        return float(between / between_df / max(within / self.full.residual_df, 1e-12))
+
+    def intraclass_correlation(self, values: np.ndarray) -> float:
+        """(F - 1) / (F + m - 1), for groups of m samples on average."""
+        f_ratio, mean_size = self.f_ratio(values), len(self.groups) / (self.groups.max() + 1)
+        return (f_ratio - 1) / (f_ratio + mean_size - 1)
+
+
+class _Residuals:
+    """What the model leaves of each sample. Every feature is scaled to a sum of squares of 1."""
 
     def __init__(self, data: Matrix, experiment: Experiment) -> None:
         data = data.measured().take_samples(experiment.rows)
-        units, firsts = experiment.sample_of, np.unique(experiment.sample_of, return_index=True)[1]
-        counts = data.observed().sum(axis=0)
-        fullest = np.argsort(-counts, kind="stable")[
-            : min(_MOST_FEATURES, 1 + data.n_features // 2)
-        ]
-        values = group_summary(data.log2(fullest), units, nanmean)
-        self.conditions, self.firsts = experiment.condition_of[firsts], firsts
-        self.obs = data.obs.iloc[firsts]
-        columns = [term.columns[firsts] for term in experiment.terms]
-        self.model = np.hstack([_indicators(self.conditions), *columns])
-        residuals = np.nan_to_num(
-            values - group_summary(values, self.conditions, nanmean)[self.conditions]
-        )
-        residuals -= _projection(self.model) @ residuals
-        sizes = np.sqrt((residuals**2).sum(axis=0))
-        residuals = residuals[:, sizes > 1e-9] / sizes[sizes > 1e-9]
-        self.products = residuals @ residuals.T if residuals.shape[1] >= _FEWEST_FEATURES else None
+        self.first_runs = np.unique(experiment.sample_of, return_index=True)[1]
+        self.conditions = experiment.condition_of[self.first_runs]
+        self.obs = data.obs.iloc[self.first_runs]
+        terms = [block[self.first_runs] for block in term_blocks(experiment)]
+        self.terms = [indicators(self.conditions), *terms]
+
+        n_features = min(_MOST_FEATURES, 1 + data.n_features // 2)
+        features = by_completeness(data.observed().sum(axis=0), data.values)[:n_features]
+        values = group_summary(data.log2(features), experiment.sample_of, nanmean)
+        values = values - group_summary(values, self.conditions, nanmean)[self.conditions]
+        self.model = LinearModel(len(values), self.terms)
+        values = self.model.residuals(np.nan_to_num(values).astype(float))
+        norms = np.linalg.norm(values, axis=0)
+        varies = norms > 1e-9
+        self.has_features = varies.sum() >= _FEWEST_FEATURES
+        self.values = compressed(values[:, varies] / norms[varies])
 
     def needs_categories(self, term: Term) -> bool:
-        codes = np.unique(term.values[self.firsts], return_inverse=True)[1]
-        is_numbering = (term.values == term.values.round()).all()
-        if not (is_numbering and 2 <= codes.max() < len(codes) / 2):
+        """Whether a covariate of whole numbers that repeat only numbers groups."""
+        codes = np.unique(term.values[self.first_runs], return_inverse=True)[1]
+        is_whole = (term.values == term.values.round()).all()
+        if not (is_whole and 2 <= codes.max() < len(codes) / 2):  # a slope fits two levels exactly
             return False
-        split = self._split(self.model, codes)
-        is_poor = split is not None and _ratio(self.products, *split) > _POOR_FIT
-        return is_poor or may_name_batches(term.column)
+        anova = self._anova(codes)
+        fits_poorly = anova is not None and anova.f_ratio(self.values) > _LACK_OF_FIT
+        return fits_poorly or may_name_batches(term.column)
 
-    def splits(self, subjects: Term, levels: list[str]) -> bool:
+    def is_nested_in(self, subjects: Term, levels: list[str]) -> bool:
         """Whether a subject's name seems to stand for another subject in each level of a factor."""
         codes = pd.factorize(np.array(levels, dtype=object))[0][self.conditions]
-        groups = combined(subjects.values[self.firsts], codes)
-        split = self._split(self.model, groups)
-        return split is not None and self._correlation(split, groups) >= _CLEAR_LIKENESS
+        anova = self._anova(combined(subjects.values[self.first_runs], codes))
+        return anova is not None and anova.intraclass_correlation(self.values) >= _CLEAR_CORRELATION
 
-    def _correlation(self, split: tuple[np.ndarray, np.ndarray], groups: np.ndarray) -> float:
-        ratio = _ratio(self.products, *split)
-        return (ratio - 1) / (ratio + len(groups) / (groups.max() + 1) - 1)
-
-    def likeness(self, column: str) -> float:
-        """The correlation between runs that share the column and the condition; 0 if harmless."""
+    def correlation_by(self, column: str) -> float:
+        """The correlation between samples that share the column and the condition; 0 if harmless."""
         cells = text_column(self.obs, column)
         codes = pd.factorize(np.where(cells == "", self.obs.index.astype(str) + "\0", cells))[0]
         groups = combined(codes, self.conditions)
         sizes = np.bincount(groups)[groups]
-        is_nested = lies_within(codes, self.conditions)
+        if (sizes > 1).mean() < _LEAST_SHARE_GROUPED:
+            return 0.0
         # What a column does to all conditions alike is a batch effect, and no dependence.
-        split = self._split(
-            np.hstack([self.model, _indicators(codes)[:, : 0 if is_nested else None]]), groups
-        )
-        if split is None or (sizes > 1).mean() < 0.5:
+        is_nested = lies_within(codes, self.conditions)
+        anova = self._anova(groups, beyond=[] if is_nested else [indicators(codes)])
+        if anova is None:
             return 0.0
-        ratio, likeness = _ratio(self.products, *split), self._correlation(split, groups)
-        if 1 + (sizes.mean() - 1) * likeness < _TOLERATED_INFLATION:
+        correlation = anova.intraclass_correlation(self.values)
+        design_effect = 1 + (sizes.mean() - 1) * correlation  # Kish 1965
+        is_clear = correlation >= _CLEAR_CORRELATION
+        if design_effect < _TOLERATED_DESIGN_EFFECT:
             return 0.0
-        if not is_nested:
-            return likeness if likeness >= _CLEAR_LIKENESS else 0.0
-        # Real samples resemble each other in many ways, so the column must beat other groupings.
-        shuffled = np.array([_ratio(products, *split) for products in self._shuffles()])
-        if likeness >= _CLEAR_LIKENESS:
-            return likeness if (shuffled > ratio * 1.001).mean() <= 10 * _FALSE_ALARMS else 0.0
-        return likeness if (shuffled >= ratio / 1.001).mean() <= 4 * _FALSE_ALARMS else 0.0
+        is_shown = self._beats_permutations(anova, is_clear=is_clear) if is_nested else is_clear
+        return correlation if is_shown else 0.0
 
-    def _split(self, base: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """Weights for the mean squares between the groups, beyond ``base``, and within them."""
-        full = _projection(np.hstack([base, _indicators(groups)]))
-        parts = full - _projection(base), np.eye(len(full)) - full
-        if self.products is None or min(map(np.trace, parts)) < 0.5:
+    def _anova(self, groups: np.ndarray, beyond: Sequence[Block] = ()) -> _Anova | None:
+        """None if there is no degree of freedom between the groups, or none within them."""
+        if not self.has_features:
             return None
-        return parts[0] / np.trace(parts[0]), parts[1] / np.trace(parts[1])
+        reduced = LinearModel(len(groups), [*self.terms, *beyond]) if beyond else self.model
+        full = LinearModel(len(groups), [*self.terms, *beyond, indicators(groups)])
+        return _Anova(reduced, full, groups) if 0 < full.residual_df < reduced.residual_df else None
 
-    def _shuffles(self) -> Iterator[np.ndarray]:
-        assert self.products is not None
-        rng, places = (
-            np.random.default_rng(0),
-            np.argsort(np.argsort(self.conditions, kind="stable")),
-        )
-        for _ in range(_SHUFFLES):
-            order = np.lexsort((rng.random(len(places)), self.conditions))[places]
-            yield self.products[np.ix_(order, order)]
+    def _beats_permutations(self, anova: _Anova, *, is_clear: bool) -> bool:
+        """Real samples resemble each other in many ways, so the groups must beat other groupings.
 
-
-def _ratio(products: np.ndarray | None, between: np.ndarray, within: np.ndarray) -> float:
-    return float((between * products).sum() / max((within * products).sum(), 1e-12))
-
-
-def _indicators(codes: np.ndarray) -> np.ndarray:
-    return np.eye(codes.max() + 1)[codes]
-
-
-def _projection(matrix: np.ndarray) -> np.ndarray:
-    return matrix @ np.linalg.pinv(matrix, rcond=1e-10)
+        Few samples have few groupings, so ties do not count against a clear correlation.
+        """
+        observed = anova.f_ratio(self.values)
+        bar = observed * _TIE if is_clear else observed / _TIE
+        n_allowed = _PERMUTATIONS * (_LEVEL_IF_CLEAR if is_clear else _LEVEL_IF_WEAK)
+        for order in shuffled_within(self.conditions, _PERMUTATIONS):
+            n_allowed -= anova.f_ratio(self.values[order]) > bar
+            if n_allowed < 0:
+                return False
+        return True

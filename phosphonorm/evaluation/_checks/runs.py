@@ -9,8 +9,9 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import MAD_TO_SD, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import listing
-from phosphonorm.evaluation._checks.terms import in_full
+from phosphonorm.evaluation._checks.terms import with_design_terms
 
+SHALLOW = 0.5
 _FEWEST_RUNS = 4  # so that three others show what is typical
 _MOST_FEATURES, _FEWEST_FEATURES = 500, 20  # a robust SD of 500 values is good to 5%
 _NEIGHBOURS = 6  # on each side of a run, which keeps the work in proportion to the runs
@@ -59,7 +60,7 @@ def check_runs(data: Matrix, experiment: Experiment) -> RunCheck:
     counts, names = is_measured.sum(axis=1), data.samples.astype(str)
     is_shallow = counts < np.median(counts) / 2
     empty, shallow = list(names[counts == 0]), list(names[is_shallow & (counts > 0)])
-    rows, experiment = experiment.rows, in_full(experiment)
+    rows, experiment = experiment.rows, with_design_terms(experiment)
     if len(rows) < _FEWEST_RUNS or data.n_features < _FEWEST_FEATURES:
         return RunCheck(empty, shallow, {}, [], np.nan)
 

@@ -8,7 +8,7 @@ from phosphonorm._core.experiment.design import names_batches
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm._core.runtime.notices import Notice, Setting
-from phosphonorm.evaluation._checks.terms import in_full
+from phosphonorm.evaluation._checks.terms import with_design_terms
 from phosphonorm.evaluation._diagnostics.associations import (
     N_COMPONENTS,
     added_fit,
@@ -18,14 +18,14 @@ from phosphonorm.evaluation._diagnostics.associations import (
 )
 from phosphonorm.evaluation._diagnostics.components import N_FEATURES
 from phosphonorm.evaluation._diagnostics.design_columns import (
+    as_factor,
     design_columns,
-    indicators,
+    encodings,
     is_nested,
-    readings,
     unlinked_pair,
 )
 
-_FALSE_ALARMS = 0.01  # over all columns and components
+_ALPHA = 0.01  # family-wise, over all columns and components (Bonferroni)
 _SMALLEST_SHARE = 0.05  # of the variance; a smaller effect costs the tests little
 
 
@@ -63,22 +63,19 @@ def unmodelled_warning(
     except ValueError:  # too little data for components, and so for a warning about them
         return None
 
-    model = np.hstack([indicators(conditions), *(readings(obs[term])[-1] for term in terms)])
-    of_condition = total_explained(added_fit(scores, indicators(conditions)), shares)
-    samples, fits = in_full(experiment).sample_of, {}
+    model = [as_factor(conditions), *(encodings(obs[term])[-1] for term in terms)]
+    of_condition = total_explained(added_fit(scores, model[0]), shares)
+    samples, fits = with_design_terms(experiment).sample_of, {}
     for name in outside:
         # Technical replicates are no evidence for a column that describes their sample.
         units = samples if is_nested(pd.Series(samples.astype(str), obs.index), obs[name]) else None
-        alone, added = (
-            best_fit(scores, shares, obs[name]),
-            best_fit(scores, shares, obs[name], model, units),
-        )
-        n_tests = len(outside) * len(shares) * len(readings(obs[name].dropna()))
-        if (
-            total_explained(alone, shares) > of_condition
-            and total_explained(added, shares) >= _SMALLEST_SHARE
-            and (added.p_value < _FALSE_ALARMS / n_tests).any()
-        ):
+        alone = best_fit(scores, shares, obs[name])
+        if total_explained(alone, shares) <= of_condition:
+            continue
+        added = best_fit(scores, shares, obs[name], model, units)
+        n_tests = len(outside) * len(shares) * len(encodings(obs[name].dropna()))
+        is_significant = (added.p_value < _ALPHA / n_tests).any()
+        if is_significant and total_explained(added, shares) >= _SMALLEST_SHARE:
             fits[name] = alone
     if not fits:
         return None

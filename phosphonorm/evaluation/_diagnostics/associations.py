@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import special
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.numerics.summaries import divide, group_summary
+from phosphonorm._core.numerics.least_squares import Block, LinearModel, averaging
+from phosphonorm._core.numerics.summaries import divide
 from phosphonorm._core.runtime.messages import check_number, listing
 from phosphonorm.evaluation._diagnostics.components import N_FEATURES, principal_components
 from phosphonorm.evaluation._diagnostics.design_columns import (
+    FEWEST_VALUES,
     design_columns,
-    readings,
+    encodings,
 )
 
-N_COMPONENTS = 5
+N_COMPONENTS = 5  # later ones seldom hold more than a few percent of the variance
 
 
 class _Fit(NamedTuple):
@@ -66,6 +69,11 @@ def component_associations(
         the adjusted R² from 0 to 1, which gives a column no credit for having many levels. It is
         NaN for a column that is constant or names each sample.
 
+    See Also
+    --------
+    phosphonorm.pl.pca : Draws the components.
+    phosphonorm.BatchCenterer : Removes a batch effect that they show.
+
     Examples
     --------
     >>> import phosphonorm as pn
@@ -112,8 +120,8 @@ def leading_components(
     data: Matrix, n_features: int, n_components: int
 ) -> tuple[np.ndarray, np.ndarray]:
     scores, shares, _ = principal_components(data, n_features, n_components)
-    real = shares > 1e-12  # n samples span n - 1 components, and the next is rounding error
-    return scores[:, real], shares[real]
+    is_real = shares > 1e-12  # n samples span n - 1 components, and the next is rounding error
+    return scores[:, is_real], shares[is_real]
 
 
 def total_explained(fit: _Fit, shares: np.ndarray) -> float:
@@ -125,40 +133,43 @@ def best_fit(
     scores: np.ndarray,
     shares: np.ndarray,
     column: pd.Series,
-    model: np.ndarray | None = None,
+    model: Sequence[Block] = (),
     units: np.ndarray | None = None,
 ) -> _Fit:
-    """The fit of the reading of a column that explains most, over the samples that have a value."""
+    """The fit of the encoding of a column that explains most, over the samples that have a value.
+
+    Rows with the same number in ``units`` are averaged first, and count once.
+    """
     known = column.notna().to_numpy()
-    if known.sum() < 3:
-        return _Fit(np.full(len(shares), np.nan), np.full(len(shares), np.nan))
-
-    def fit(term: np.ndarray) -> _Fit:
-        parts = [scores[known], term] if model is None else [scores[known], term, model[known]]
-        if units is not None:
-            codes = pd.factorize(units[known])[0]
-            parts = [group_summary(part, codes, np.mean) for part in parts]
-        return added_fit(*parts)
-
-    return max(map(fit, readings(column[known])), key=lambda each: total_explained(each, shares))
-
-
-def added_fit(scores: np.ndarray, term: np.ndarray, model: np.ndarray | None = None) -> _Fit:
-    """What ``term`` adds to ``model``: the drop in residual variance, as a share of all variance."""
-    from scipy.special import fdtrc
-
-    intercept = np.ones((len(scores), 1))
-    base = intercept if model is None else np.hstack([intercept, model])
-    before, freedom_before = _residual_squares(scores, base)
-    after, freedom = _residual_squares(scores, np.hstack([base, term]))
-    if not 0 < freedom < freedom_before:
-        return _Fit(np.full(len(after), np.nan), np.full(len(after), np.nan))
-    explained = divide(before / freedom_before - after / freedom, scores.var(axis=0, ddof=1))
-    added = freedom_before - freedom
-    noise = np.maximum(after, 1e-12 * (scores**2).sum(axis=0)) / freedom
-    return _Fit(explained, fdtrc(added, freedom, divide(np.abs(before - after) / added, noise)))
+    if known.sum() < FEWEST_VALUES:
+        return _Fit(*np.full((2, len(shares)), np.nan))
+    scores, model, terms = (
+        scores[known],
+        [block[known] for block in model],
+        encodings(column[known]),
+    )
+    if units is not None:
+        to_units = averaging(pd.factorize(units[known])[0])
+        scores = to_units @ scores
+        model, terms = ([to_units @ block for block in blocks] for blocks in (model, terms))
+    fits = [added_fit(scores, term, model) for term in terms]
+    return max(fits, key=lambda fit: total_explained(fit, shares))
 
 
-def _residual_squares(scores: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, int]:
-    coefficients, _, rank, _ = np.linalg.lstsq(design, scores, rcond=1e-9)
-    return ((scores - design @ coefficients) ** 2).sum(axis=0), len(scores) - int(rank)
+def added_fit(scores: np.ndarray, term: Block, model: Sequence[Block] = ()) -> _Fit:
+    """What ``term`` adds to ``model``, for ``scores`` of shape (n_samples, n_components).
+
+    With RSS and df for the residuals without (0) and with (1) the term:
+
+        explained = (RSS0 / df0 - RSS1 / df1) / var(scores),  the rise in the adjusted R²
+        F = ((RSS0 - RSS1) / (df0 - df1)) / (RSS1 / df1)
+    """
+    reduced, full = LinearModel(len(scores), model), LinearModel(len(scores), [*model, term])
+    df0, df1 = reduced.residual_df, full.residual_df
+    if not 0 < df1 < df0:
+        return _Fit(*np.full((2, scores.shape[1]), np.nan))
+    rss0, rss1 = ((fit.residuals(scores.astype(float)) ** 2).sum(axis=0) for fit in (reduced, full))
+    explained = divide(rss0 / df0 - rss1 / df1, scores.var(axis=0, ddof=1))
+    variance = np.maximum(rss1, 1e-12 * (scores**2).sum(axis=0)) / df1
+    f_ratio = divide(np.abs(rss0 - rss1) / (df0 - df1), variance)
+    return _Fit(explained, special.fdtrc(df0 - df1, df1, f_ratio))

@@ -4,48 +4,44 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from phosphonorm._core.experiment.experiment import (
-    RESERVED,
-)
+from phosphonorm._core.experiment.experiment import RESERVED
+from phosphonorm._core.numerics.least_squares import Block, indicators
 
 # The numbers that steps and simulators write about each sample. They follow the values.
 _WRITTEN_BY_US = re.compile(r".*_factor|(pairwise|vsn)_.*|n_replicates|true_loading|true_shift")
 _MOST_LEVELS = 0.75  # per sample; with more, a column is an identifier with a few repeats
+FEWEST_VALUES = 3  # any column fits two samples exactly
 
 
 def design_columns(obs: pd.DataFrame) -> list[str]:
     """The columns that could explain something: no constants, identifiers or results of steps."""
     names = []
     for name, column in obs.items():
-        known, levels = column.count(), column.astype(str)[column.notna()].nunique()
-        is_identifier = not _is_quantity(column) and levels > _MOST_LEVELS * known
-        is_result = _is_quantity(column) and _WRITTEN_BY_US.fullmatch(str(name))
-        if (
-            name not in RESERVED
-            and not is_result
-            and known >= 3
-            and levels > 1
-            and not is_identifier
-        ):
+        n_values, n_levels = column.count(), column.astype(str)[column.notna()].nunique()
+        if _is_quantity(column):
+            is_of_design = not _WRITTEN_BY_US.fullmatch(str(name))
+        else:
+            is_of_design = n_levels <= _MOST_LEVELS * n_values
+        if is_of_design and name not in RESERVED and n_values >= FEWEST_VALUES and n_levels > 1:
             names.append(name)
     return names
 
 
-def readings(column: pd.Series) -> list[np.ndarray]:
-    """The ways to put a column without gaps into a model: as a trend, as groups, or both."""
+def encodings(column: pd.Series) -> list[Block]:
+    """The ways to put a column without gaps into a model: as a slope, as a factor, or both."""
     if not _is_quantity(column):
-        return [indicators(column)]
+        return [as_factor(column)]
     numbers = pd.to_numeric(column).to_numpy(dtype=float)
     if not np.isfinite(numbers).all():
         numbers = column.rank().to_numpy(dtype=float)
-    trend = ((numbers - numbers.mean()) / (numbers.std() or 1.0))[:, None]
-    return [trend, indicators(column)] if _repeats(column) else [trend]
+    slope = ((numbers - numbers.mean()) / (numbers.std() or 1.0))[:, None]
+    return [slope, as_factor(column)] if _repeats(column) else [slope]
 
 
-def indicators(column: pd.Series) -> np.ndarray:
-    codes = pd.factorize(column.astype(str))[0]
-    return (codes[:, None] == np.arange(1, codes.max() + 1)).astype(float)
+def as_factor(column: pd.Series) -> Block:
+    return indicators(pd.factorize(column.astype(str), use_na_sentinel=False)[0])
 
 
 def is_nested(inner: pd.Series, outer: pd.Series) -> bool:
@@ -62,11 +58,13 @@ def unlinked_pair(conditions: pd.Series, batches: pd.Series) -> list[str]:
     from scipy.sparse.csgraph import connected_components
 
     known = (conditions.notna() & batches.notna()).to_numpy()
-    counts = pd.crosstab(
-        *(column.astype(str).to_numpy()[known] for column in (conditions, batches))
-    )
-    _, islands = connected_components(counts.to_numpy() @ counts.to_numpy().T)
-    return list(counts.index[[0, islands.argmax()]]) if islands.any() else []
+    if not known.any():
+        return []
+    codes, names = pd.factorize(conditions[known].astype(str), sort=True)
+    counts = indicators(codes).T @ as_factor(batches[known])
+    graph = sparse.block_array([[None, counts], [counts.T, None]])  # conditions, then batches
+    components = connected_components(graph)[1][: len(names)]
+    return list(names[[0, components.argmax()]]) if components.any() else []
 
 
 def _is_quantity(column: pd.Series) -> bool:
