@@ -2,8 +2,8 @@
 
 import json
 import os
+import re
 import shlex
-import subprocess
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,8 +20,17 @@ def command_line(command: str, call: Call, *further: list[str]) -> str:
     if command == "analyze":
         lines.append(["-o", OUTPUT])
     if os.name == "nt":  # its two shells continue a line in different ways
-        return " ".join(map(subprocess.list2cmdline, lines))
+        return " ".join(_for_windows(word) for line in lines for word in line)
     return " \\\n  ".join(map(shlex.join, lines))
+
+
+def _for_windows(word: str) -> str:
+    """Double quotes serve both PowerShell and cmd. What they cannot hold is quoted for PowerShell."""
+    if re.fullmatch(r"--?[a-z][a-z\d-]*|\w[\w.+=-]*", word):
+        return word
+    if not re.search(r'[$`"\\\u201c-\u201e]', word):  # PowerShell takes curly quotes for quotes
+        return f'"{word}"'
+    return "'" + re.sub(r"['\u2018-\u201b]", r"\g<0>\g<0>", word) + "'"
 
 
 def python_script(call: Call) -> str:

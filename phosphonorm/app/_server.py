@@ -2,13 +2,12 @@
 
 import signal
 import socket
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 
 import uvicorn
 
+from phosphonorm.app._folder import private_folder
 from phosphonorm.app._guard import LOOPBACK, Guard
 from phosphonorm.app._routes import build_app
 from phosphonorm.app._tasks import Tasks
@@ -23,10 +22,10 @@ def serve(port: int, max_upload_mb: int, ready: Callable[[str], None]) -> None:
     with (
         _listen(port) as listener,
         _deferring_signals() as received,
-        tempfile.TemporaryDirectory(prefix="phosphonorm-", ignore_cleanup_errors=True) as folder,
-        closing(Tasks(Path(folder))) as tasks,
+        private_folder() as folder,
+        closing(Tasks(folder)) as tasks,
     ):
-        uploads = Uploads(Path(folder, "uploads"), max_upload_mb)
+        uploads = Uploads(folder / "uploads", max_upload_mb)
         guard = Guard(build_app(uploads, tasks), listener.getsockname()[1])
         config = uvicorn.Config(
             guard,
