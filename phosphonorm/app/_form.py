@@ -13,11 +13,12 @@ from phosphonorm._core.declarations.options import (
     parse_parameters,
 )
 from phosphonorm._core.runtime.messages import InputError
+from phosphonorm._core.runtime.notices import Interface
 from phosphonorm.app._uploads import Uploads
 from phosphonorm.app._weights import weighted_contrast
 
 OUTPUT = "results"
-DESIGNS = ("design", "protein_design")
+DESIGNS: tuple[str, ...] = ("design", "protein_design")
 _FILE_KINDS = ("file", "library")
 _TABLE = Option("table", "file", None, "Table", "Sites, peptides, proteins or antibodies.")
 # A request may name no place on this machine, so there is no field for a folder.
@@ -26,8 +27,12 @@ FIELDS = {
     for name, option in {"table": _TABLE, "scale": SCALE, **READING, **ANALYSIS}.items()
     if option.kind != "folder"
 }
+PAGE = Interface("page", {name: option.label for name, option in FIELDS.items()})
+for_the_page = PAGE.spell
 # What `read` takes from `analyze` only through read_options.
 READ_OPTIONS = tuple(name for name in READING if name not in ANALYSIS)
+# All that decides what a table is read as.
+ON_READING = ("scale", *READING, "summarize", "fasta")
 
 
 class Grid(NamedTuple):
@@ -85,10 +90,7 @@ def spoken(value: Any) -> str:
 
 
 def describe_fields() -> list[dict[str, Any]]:
-    return [
-        {**option._asdict(), "reading": name in READING or name == "scale"}
-        for name, option in FIELDS.items()
-    ]
+    return [{**option._asdict(), "reading": name in ON_READING} for name, option in FIELDS.items()]
 
 
 def read_form(form: Any, uploads: Uploads, names: Iterable[str]) -> Call:
@@ -147,6 +149,10 @@ def _value(option: Option, answer: Any) -> Any:
 
 
 def _item(option: Option, answer: Any, number: int = 1) -> Any:
+    if option.name == "contrasts" and isinstance(answer, dict) and "terms" not in answer:
+        # A covariate's slope or a condition's ratios, against zero.
+        subject = _expect(answer.get("slope", answer.get("ratio")), str)
+        return (subject, "0") if subject else None
     if option.name == "contrasts" and isinstance(answer, dict):
         name = _expect(answer.get("name", ""), str).strip() or f"contrast {number}"
         terms = [_expect(term, dict) for term in _expect(answer.get("terms"), list)]
@@ -165,7 +171,7 @@ def _item(option: Option, answer: Any, number: int = 1) -> Any:
 
 
 def _scalar(option: Option, answer: Any) -> Any:
-    if answer == "":
+    if answer == "" or (option.name, answer) == ("summarize", "none"):  # the page has asked
         return None
     value = answer if option.kind == "switch" else _expect(answer, str)
     if option.kind in ("integer", "number"):
@@ -174,10 +180,14 @@ def _scalar(option: Option, answer: Any) -> Any:
         except ValueError:
             wanted = "a whole number" if option.kind == "integer" else "a number"
             raise InputError(f"{answer!r} is not {wanted}.", option.name) from None
-    try:
+    if option.name == "normalization":  # its checks know it by name
         option.check(value)
-    except InputError as error:  # the form shows the label, not the argument's name
-        raise InputError(str(error).replace(option.name, option.label, 1), option.name) from None
+        return value
+    try:
+        option._replace(name=option.label).check(value)  # the form shows the label
+    except InputError as error:
+        error.option = option.name
+        raise
     return value
 
 

@@ -11,9 +11,9 @@ from starlette.routing import Route
 
 from phosphonorm._core.declarations.presets import PRESETS
 from phosphonorm._core.runtime.messages import InputError
-from phosphonorm.app._form import FIELDS, OUTPUT, describe_fields
+from phosphonorm.app._form import FIELDS, OUTPUT, describe_fields, for_the_page
 from phosphonorm.app._labels import run_labels
-from phosphonorm.app._orders import read_order
+from phosphonorm.app._orders import FIELDS_OF, read_order
 from phosphonorm.app._tasks import Task, Tasks
 from phosphonorm.app._uploads import TooLargeError, Uploads
 
@@ -63,8 +63,14 @@ async def _asset(request: Request) -> Response:
 
 
 async def _form(request: Request) -> Response:
-    limit = request.app.state.uploads.limit_mb
-    return JSONResponse({"fields": describe_fields(), "limit_mb": limit, "presets": PRESETS})
+    return JSONResponse(
+        {
+            "fields": describe_fields(),
+            "fields_of": FIELDS_OF,
+            "limit_mb": request.app.state.uploads.limit_mb,
+            "presets": PRESETS,
+        }
+    )
 
 
 async def _upload(request: Request) -> Response:
@@ -137,7 +143,7 @@ async def _file(request: Request) -> Response:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    fault = {"message": str(error), "option": getattr(error, "option", None)}
+    fault = {"message": for_the_page(error), "option": getattr(error, "option", None)}
     return _json({"error": fault}, 413 if isinstance(error, TooLargeError) else 400)
 
 

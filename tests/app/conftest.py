@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.app.support import PATIENCE, Served, write_inputs
+from tests.app.support import DESKTOP, PATIENCE, Served, write_inputs
 
 
 @pytest.fixture(scope="session")
@@ -30,38 +30,52 @@ def context():
         pytest.skip("Chromium is not installed")
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        context = playwright.chromium.launch(executable_path=path).new_context(
-            viewport={"width": 1280, "height": 900},
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        context = browser.new_context(
+            viewport=DESKTOP,
             permissions=["clipboard-read", "clipboard-write"],
             reduced_motion="reduce",
         )
         context.set_default_timeout(PATIENCE * 1000)
         yield context
+        browser.close()
     expect.set_options(timeout=None)
 
 
 @pytest.fixture
 def new_tab(context, served):
-    """Opens tabs, and checks afterwards that none met a fault or asked another server."""
-    problems, requests = [], []
+    """Gives tabs with an empty form, and checks afterwards that none met a fault or asked another server.
+
+    Opening a tab costs more than most tests, so those of earlier tests are used again.
+    """
+    problems, requests, spare = [], [], list(context.pages)
 
     def logged(message):
         if message.type == "error" and "status of 400" not in message.text:  # a refused form
             problems.append(message.text)
 
+    listeners = {
+        "console": logged,
+        "weberror": lambda fault: problems.append(str(fault.error)),
+        "dialog": lambda dialog: (problems.append(dialog.message), dialog.dismiss()),
+        "request": lambda request: requests.append(request.url),
+    }
+
     def open_tab():
-        page = context.new_page()
-        page.on("console", logged)
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
+        page = spare.pop(0) if spare else context.new_page()
         page.goto(served.address)
         page.wait_for_selector("body[data-ready]")
         return page
 
+    for event, listener in listeners.items():
+        context.on(event, listener)
     yield open_tab
+    for event, listener in listeners.items():
+        context.remove_listener(event, listener)
     for page in context.pages:
-        page.close()
+        if page.url != "about:blank":
+            page.evaluate("() => { Storage.prototype.setItem = () => {}; sessionStorage.clear(); }")
+            page.goto("about:blank")
     assert problems == []
     assert [url for url in requests if not url.startswith((served.address, "data:", "blob:"))] == []
 

@@ -10,14 +10,21 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
+import numpy as np
+import pandas as pd
 import psutil
 from playwright.sync_api import expect
 
 import phosphonorm as pn
 from tests.support import sites_and_proteins
 
-PATIENCE = 300  # seconds; only a failure waits this long
+PATIENCE = 120  # seconds; only a failure waits this long
 LIMIT_MB = 2
+DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
+LABELS = [f"{group}_{number}" for group in "ab" for number in range(1, 5)]
+DESIGN = "label\tcondition\n" + "".join(f"{label}\t{label[0]}\n" for label in LABELS)
+KINASES = "kinase\tgene\tsite\nK1\tG1\tS10\nK2\tG2\tS10\n"
+HOSTILE = "<img src=x onerror=alert(1)>"
 COMMAND = [sys.executable, "-m", "phosphonorm", "serve", "--no-browser"]
 
 
@@ -90,9 +97,8 @@ def eventually(is_true):
 def write_inputs(folder):
     """Samples a_1 to a_4 and b_1 to b_4, of which the b's have planted changes."""
     sites, proteins = sites_and_proteins(n_proteins=40)
-    labels = [f"{group}_{number}" for group in "ab" for number in range(1, 5)]
     for name, table in (("sites", sites), ("proteins", proteins)):
-        table.obs_names = labels
+        table.obs_names = LABELS
         if name == "sites":
             pn.write(table, folder / "logged.tsv")
         table.X = 2**table.X
@@ -102,6 +108,15 @@ def write_inputs(folder):
     (folder / "sets.gmt").write_text(
         "".join("\t".join([name, "", *members]) + "\n" for name, members in sets.items())
     )
+
+
+def table_of(labels, weak=()):
+    rng = np.random.default_rng(0)
+    values = rng.normal(22, 2, (120, 1)) + rng.normal(0, 0.2, (120, len(labels)))
+    table = pd.DataFrame(2**values, [f"P{number}" for number in range(120)], labels)
+    for label in weak:
+        table[label] = 2 ** rng.normal(13, 1, 120)
+    return table.rename_axis("Protein").to_csv()
 
 
 def field(page, name):
@@ -158,6 +173,29 @@ def control(page, name):
 
 def text_file(name, text):
     return {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+
+
+def sent_by_start(page):
+    """The form that Start sends. It is refused here, since a whole run takes seconds."""
+    settle(page)
+    refusal = {"error": {"message": "Held back.", "option": None}}
+    page.route("**/tasks", lambda route: route.fulfill(status=400, json=refusal), times=1)
+    with page.expect_request("**/tasks") as sent:
+        press(page, "Start")
+    expect(page.get_by_text("Held back.")).to_be_visible()
+    assert sent.value.post_data_json["kind"] == "analyze"
+    return sent.value.post_data_json["form"]
+
+
+def drag(target, *files, drop=True):
+    """Drag files from the desktop, with the events that the browser itself makes of that."""
+    target.scroll_into_view_if_needed()
+    box, session = target.bounding_box(), target.page.context.new_cdp_session(target.page)
+    place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+    data = {"items": [], "files": list(map(str, files)), "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", *["drop"] * drop):
+        session.send("Input.dispatchDragEvent", {"type": kind, **place, "data": data})
+    session.detach()
 
 
 def wait_for_report(page):

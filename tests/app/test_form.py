@@ -1,21 +1,24 @@
 """From the form's answers to a call, and from that to a command and to Python."""
 
+import ast
 import asyncio
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
 
 import phosphonorm as pn
+from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.declarations.options import ANALYSIS, READING
 from phosphonorm._core.experiment.contrasts import choose_contrasts
 from phosphonorm._core.runtime.messages import InputError
-from phosphonorm.app._form import FIELDS, read_form
+from phosphonorm._core.runtime.notices import Notice, Setting, design_column
+from phosphonorm.app._form import FIELDS, Call, for_the_page, read_form
 from phosphonorm.app._labels import run_labels
 from phosphonorm.app._reproduce import command_line, python_script
 from phosphonorm.app._uploads import Uploads
-from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.cli import main
 
 
@@ -104,7 +107,7 @@ def test_empty_fields_defaults_and_paths_stay_out_of_the_call(uploads):
         ("alpha", "5%", "'5%' is not a number"),
         ("alpha", "nan", "cut-off must be a finite number above 0 and at most 1"),
         ("n_clusters", "2.5", "not a whole number"),
-        ("normalization", "best", "Normalization must be one of"),
+        ("normalization", "best", "no method 'best'"),
         ("normalization_params", "span", "not NAME=VALUE"),
         ("contrasts", [["a", ""]], "both conditions"),
         ("contrasts", [weighted("x", a="1", b="-1/2")], "add up to 0.5"),
@@ -174,21 +177,58 @@ def test_a_runs_label_starts_with_what_sets_it_apart(uploads):
     assert run_labels([call(table, "abc"), call(mended, "abc")])[1].startswith("t.tsv (version 2)")
 
 
+def test_a_notice_is_put_into_the_forms_words():
+    notice = Notice(
+        "{column} is empty for 'batch_key=1'. Use {off} or {along}, since {method} needs it.",
+        column=design_column("sample"),
+        off=Setting("batch_key", "none"),
+        along=Setting("along"),
+        method=method_name("ComBatCorrector"),
+    )
+    assert for_the_page(ValueError(notice)) == (
+        "The design's column 'sample' is empty for 'batch_key=1'. Use “Batch: none” or “Time or "
+        "dose”, since the method “combat” needs it."
+    )
+
+
+# Parameters of a batch step, which only Python can set. The page says so: "... in Python".
+PYTHONS_ALONE = {"controls", "unbridged"}
+
+
+def test_every_option_that_a_notice_names_has_a_control_that_offers_its_value():
+    named = [
+        [
+            getattr(argument, "value", None) if isinstance(argument, ast.Constant) else None
+            for argument in node.args
+        ]
+        for path in Path(pn.__file__).parent.rglob("*.py")
+        if "Setting(" in (source := path.read_text(encoding="utf-8"))
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Setting"
+    ]
+    assert {name for name, *_ in named if name} - set(FIELDS) == PYTHONS_ALONE
+    for name, value, *_ in (arguments for arguments in named if len(arguments) > 1):
+        if name in FIELDS and value is not None and FIELDS[name].choices:
+            assert value in FIELDS[name].choices, name
+
+
 @pytest.mark.parametrize(
-    ("message", "reworded"),
+    ("word", "shown"),
     [
-        ("obs['sample'] is empty for 'a'.", "The design's column 'sample' is empty for 'a'."),
-        ("Or use preset='calibrated' (--preset calibrated).", "Or use “Preset: calibrated”."),
-        ("Pass batch_key='none' (--batch none).", "Choose “Batch: none”."),
-        ("Name that column as along.", "Name that column as “Time or dose”."),
-        ("Give it as paired_by.", "Give it as “Pair by”."),
-        ("Name a control (--control).", "Name a control."),
-        ("The design's 'batch_key=1' and 'groupby' in total_protein.csv stay.", None),
+        ("sites_2.tsv", "sites_2.tsv"),
+        ("Phospho(STY)Sites.txt", '"Phospho(STY)Sites.txt"'),
+        ("1*(24h)-1*(0h)", '"1*(24h)-1*(0h)"'),
+        ("EGF&PD", '"EGF&PD"'),
+        ("ctrl;0", '"ctrl;0"'),
+        ("a,b", '"a,b"'),
+        ("-1.5", '"-1.5"'),
+        ("it's", '"it\'s"'),
+        ("it's $5", "'it''s $5'"),
+        ("“wt”", "'“wt”'"),
     ],
 )
-def test_messages_are_put_into_the_forms_words(message, reworded):
-    assert for_the_page(message) == (reworded or message)
-
-
-def test_a_batch_step_goes_by_its_short_name():
-    assert for_the_page("ComBatCorrector leaves 3 features.") == "“combat” leaves 3 features."
+def test_on_windows_each_argument_is_quoted_for_the_shell(monkeypatch, word, shown):
+    """PowerShell 7 passes each of these on as the word that it stands for."""
+    monkeypatch.setattr("phosphonorm.app._reproduce.os", SimpleNamespace(name="nt"))
+    command = command_line("analyze", Call({"table": "t.tsv", "control": word}))
+    assert command == f"phosphonorm analyze t.tsv --control {shown} -o results"

@@ -1,4 +1,4 @@
-"""The page in Chromium, against a real server."""
+"""Runs from the page in Chromium, against a real server."""
 
 import io
 import re
@@ -13,9 +13,11 @@ import pytest
 from click.testing import CliRunner
 from playwright.sync_api import expect
 
-from phosphonorm.app._form import FIELDS
 from phosphonorm.cli import main
 from tests.app.support import (
+    HOSTILE,
+    KINASES,
+    LABELS,
     LIMIT_MB,
     cell,
     choose,
@@ -28,12 +30,10 @@ from tests.app.support import (
     paste_into,
     press,
     settle,
+    table_of,
     text_file,
     wait_for_report,
 )
-
-HOSTILE = "<img src=x onerror=alert(1)>"
-LABELS = [f"{group}_{number}" for group in "ab" for number in range(1, 5)]
 
 
 def downloaded_table(page, name):
@@ -53,6 +53,8 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     page.get_by_label("Use row 2", exact=True).uncheck()
     control(page, "control").select_option("-EGF")
     control(page, "alpha").fill("0,01")
+    choose(page, "kinase_substrates", text_file("kinases.tsv", KINASES))
+    expect(field(page, "kinase_substrates").locator(".recognised")).to_be_visible()
 
     # A reload during the run loses nothing, and another tab does not disturb it.
     edited = grid_rows(page)
@@ -95,8 +97,12 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     assert grid_rows(page) == edited
     expect(control(page, "alpha")).to_have_value("0,01")
     control(page, "alpha").fill("0.9")
+    press(page, "Remove kinases.tsv")
+    choose(page, "table", text_file("no genes.csv", table_of(LABELS)))
     open_view(page, "Add enrichment")
+    expect(field(page, "kinase_substrates")).to_contain_text("kinases.tsv")
     choose_table(page, inputs / "sets.gmt", "gene_sets")
+    expect(field(page, "gene_sets")).to_contain_text("32 of the table's 40 genes")
     press(page, "Run enrichment")
     wait_for_report(page)
     report.locator("body[data-ready=enrichment]").wait_for()
@@ -105,7 +111,7 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         from_page = {name: archive.read(name) for name in archive.namelist()}
     tables = {name: content for name, content in from_page.items() if name.endswith(".csv")}
-    assert {"results.csv", "enrichment.csv"} <= set(tables)
+    assert {"results.csv", "enrichment.csv", "kinases.csv"} <= set(tables)
     assert {*tables, "report.html", "report.pdf"} <= set(
         page.locator(".listing a").all_inner_texts()
     )
@@ -124,10 +130,11 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     monkeypatch.setattr("phosphonorm.workflow._analyze.write_report", lambda *_, **__: None)
     for name in ("sites.tsv", "sets.gmt"):
         shutil.copy(inputs / name, name)
+    Path("kinases.tsv").write_text(KINASES)
     rows = [(own, "-EGF" if own < "b" else HOSTILE, own[2]) for own in LABELS if own != "a_2"]
     pd.DataFrame(rows, columns=["label", "condition", "replicate"]).to_csv("own.csv", index=False)
     own = "sites.tsv --design own.csv --control -EGF --alpha 0.01 --gene-sets sets.gmt -o results"
-    own = f"phosphonorm analyze {own} --preset calibrated"
+    own = f"phosphonorm analyze {own} --preset calibrated --kinase-substrates kinases.tsv"
     shutil.copy(download(page.get_by_role("link", name="design.tsv")), "design.tsv")
     command, python = page.locator("#downloads-view pre").all_inner_texts()
     assert from_page["reproduce/command.txt"].decode().strip() == command
@@ -142,6 +149,7 @@ def test_from_upload_to_a_download_that_equals_the_commands(
 
     # The other tab kept its own form, and can take up a run with its inputs.
     expect(control(other, "alpha")).to_have_value("0.5")
+    control(other, "alpha").fill("")  # a form that holds anything is not replaced unasked
     open_view(other, "Report")
     expect(other.get_by_role("combobox", name="Run").locator("option").last).to_have_text(
         re.compile("Gene sets: sets.gmt · .*Control: -EGF · Adjusted p-value cut-off: 0.01")
@@ -186,57 +194,13 @@ def test_bad_input_is_explained_beside_its_field_and_nothing_is_lost(page, input
     page.get_by_text("Advanced options").click()
     press(page, "Start")
     expect(field(page, "normalization_params").locator(".error")).to_contain_text("'colour'")
-
-
-def test_the_reader_asks_for_the_scale_and_forgets_it_with_the_table(page, inputs):
-    choose(page, "table", inputs / "logged.tsv")
-    expect(page.locator(".question")).to_contain_text("log")
-    field(page, "table").get_by_label("Scale").select_option("log2")
-    expect(field(page, "table").locator("dl")).to_contain_text("log2")
-    cell(page, "condition", 1).fill("mine")
-
-    # A real drop, of another table with the same samples.
-    transfer = page.evaluate_handle(
-        "text => { const data = new DataTransfer();"
-        " data.items.add(new File([text], 'linear.tsv')); return data; }",
-        (inputs / "sites.tsv").read_text(),
-    )
-    field(page, "table").dispatch_event("drop", {"dataTransfer": transfer})
-    expect(field(page, "table").locator("dl")).to_contain_text("linear")
-    expect(control(page, "scale")).to_have_value("")
-    expect(cell(page, "condition", 1)).to_have_value("mine")
-
-
-def test_a_paste_keeps_each_sample_with_its_row(page, inputs):
-    choose_table(page, inputs / "sites.tsv")
-    guessed = grid_rows(page)
-    said = field(page, "design").get_by_role("status")
-
-    paste_into(cell(page, "label", 1), 'b_3\t"two\nlines"\na_2\t"say ""hi"""\n')
-    expect(said).to_contain_text("matched by label")
-    assert grid_rows(page)[:3] == [["b_3", "two lines", "3"], ["a_2", 'say "hi"', "2"], guessed[0]]
-    page.keyboard.press("ControlOrMeta+z")
-    assert grid_rows(page) == guessed
-
-    paste_into(cell(page, "condition", 3), "x\n" * 8)
-    expect(said).to_contain_text("Nothing was pasted")
-    assert grid_rows(page) == guessed
-
-    paste_into(cell(page, "replicate", 5), "batch\n" + "p\nq\n" * 4)
-    expect(cell(page, "batch", 8)).to_have_value("q")
-    assert [row[:3] for row in grid_rows(page)] == guessed
-
-    paste_into(cell(page, "condition", 2), "Group\tSample\nx\tb_1\ny\ta_1\n")
-    expect(said).to_contain_text("whole design of 2 samples")
-    assert grid_rows(page) == [["b_1", "x"], ["a_1", "y"]]
-    expect(control(page, "control").locator("option")).to_have_text(["compare all pairs", "x", "y"])
-    press(page, "Guess again")
-    assert grid_rows(page) == guessed
+    control(page, "normalization").select_option("median")  # another field may be the cure
+    expect(page.locator(".error:visible")).to_have_count(0)
 
 
 def test_the_proteome_may_have_its_own_design(page, served, inputs):
     choose_table(page, inputs / "sites.tsv")
-    renamed = re.sub(r"\t([ab])_", r"\tlysate \1_", (inputs / "proteins.tsv").read_text())
+    renamed = re.sub(r"\t([ab])_", r"\tlysate\1_", (inputs / "proteins.tsv").read_text())
     choose(page, "proteins", text_file("sites.tsv", renamed))
     press(page, "Start")
     expect(field(page, "protein_design").locator(".error")).to_contain_text("match no sample")
@@ -250,39 +214,6 @@ def test_the_proteome_may_have_its_own_design(page, served, inputs):
     expect(page.locator("pre").first).to_contain_text("--proteins proteins_sites.tsv")
 
 
-def test_every_option_has_a_labelled_control_and_the_keyboard_reaches_them(page, inputs):
-    choose_table(page, inputs / "sites.tsv")
-    expect(control(page, "preset")).to_have_value("calibrated")
-    offered = page.locator("#setup-view [data-field]").evaluate_all(
-        "fields => fields.map(field => field.dataset.field)"
-    )
-    assert sorted(offered) == sorted(FIELDS)
-    for summary in page.locator(".card > details > summary").all():
-        summary.press("Enter")
-    page.get_by_role("button", name="Add to Annotation columns").press("Enter")
-    expect(page.get_by_label("Annotation columns 1", exact=True)).to_be_focused()
-    tree = page.locator("body").aria_snapshot()
-    assert re.findall(r'- (?:textbox|combobox|checkbox|button|link)(?! ").*', tree) == []
-
-    page.evaluate(
-        "() => { window.reached = new Set();"
-        " addEventListener('focusin', event => reached.add(event.target)); }"
-    )
-    page.get_by_role("link", name="Set up", exact=True).focus()
-    controls = page.locator("main :is(input, select, textarea, button, summary):visible:enabled")
-    for _ in range(controls.count()):
-        page.keyboard.press("Tab")
-    missed = controls.evaluate_all(
-        "all => all.filter(own => !reached.has(own) && !own.closest('tbody tr + tr'))"
-        ".map(own => own.outerHTML)"
-    )
-    assert missed == []
-    cell(page, "condition", 1).press("ArrowDown")
-    page.keyboard.type("typed\n")
-    expect(cell(page, "condition", 3)).to_be_focused()
-    expect(cell(page, "condition", 2)).to_have_value("typed")
-
-
 def test_the_example_can_be_compared(page):
     press(page, "Load example data")
     expect(field(page, "kinase_substrates")).to_contain_text("16 kinases")
@@ -292,7 +223,10 @@ def test_the_example_can_be_compared(page):
     expect(best).to_contain_text("pairwise")  # the example has a global shift
     name = best.locator("th").inner_text()
     expect(page.locator(".recommendation")).to_contain_text(f"'{name}'")
-    expect(page.locator(".meanings")).to_contain_text("The ranking follows this score")
+    expect(page.locator(".meanings").last).to_contain_text("The ranking follows this score")
+    expect(page.locator(".methods")).to_contain_text("It keeps a global shift")
+    names = page.locator(".ranking tbody th").all_inner_texts()
+    assert page.locator(".methods dt").all_inner_texts() == names
     further = page.locator(".meanings").get_by_text("Loading error")
     expect(further).to_be_hidden()
     page.get_by_label("Show all scores").check()
@@ -300,8 +234,13 @@ def test_the_example_can_be_compared(page):
     assert page.locator("img.plot").evaluate("img => img.decode().then(() => img.naturalWidth)")
     press(page, f"Use {name}")
     expect(control(page, "normalization")).to_have_value(name)
+    page.get_by_label("Use row 1", exact=True).uncheck()
+    expect(page.locator("#compare-view")).to_contain_text("so it recommends nothing")
+    expect(page.locator(".recommendation, .badge")).to_have_count(0)
     press(page, "Remove simulated_phosphopeptides.tsv")
     expect(page.locator(".file")).to_have_count(0)  # nothing simulated joins the user's table
+    expect(page.locator("#compare-view")).to_contain_text("has since been replaced")
+    expect(page.locator(".ranking")).to_have_count(0)
 
 
 def test_a_candidate_with_a_batch_step_is_used_whole(page, inputs):
@@ -314,10 +253,17 @@ def test_a_candidate_with_a_batch_step_is_used_whole(page, inputs):
     page.evaluate(
         """async result => {
             const { state, changed } = await import("./assets/state.js");
-            state.finished.compare = { id: "given", result };
+            state.finished.compare = { id: "given", result, sent: structuredClone(state.form) };
             changed();
         }""",
-        {"ranking": ranking, "best": "mode+batch-center", "explanations": {}, "files": [{}]},
+        {
+            "ranking": ranking,
+            "best": "mode+batch-center",
+            "files": [{}],
+            "notes": [],
+            "explanations": {},
+            "methods": {},
+        },
     )
     open_view(page, "Comparison")
     expect(page.locator(".ranking tr", has_text="recommended")).to_contain_text("1 (tie)mode+")
@@ -341,8 +287,10 @@ def test_a_table_without_replicates_is_normalized_as_by_the_command(page, tmp_pa
     method.select_option("pairwise")
     press(page, "Normalize")
     expect(field(page, "reference")).to_contain_text("needs the non-enriched runs")
-    control(page, "normalization").select_option("auto", force=True)
-    press(page, "Normalize only")
+    expect(control(page, "normalization")).to_have_value("auto")  # Start has its own
+    open_view(page, "Normalized")
+    method.select_option("auto")
+    press(page, "Normalize")
     report = page.frame_locator("#normalize-view iframe")
     expect(report.locator("body[data-ready] .plot svg").first).to_be_visible()
     expect(report.get_by_role("region", name="Factors")).to_contain_text(HOSTILE)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 import socket
 import stat
@@ -12,6 +13,7 @@ from contextlib import closing
 import psutil
 import pytest
 
+from phosphonorm.app._folder import private_folder
 from phosphonorm.app._uploads import plain_name
 from tests.app.support import COMMAND, LIMIT_MB, PATIENCE, Served, eventually
 
@@ -155,6 +157,18 @@ def test_stopping_removes_the_uploads_and_ends_the_work(tmp_path, name):
         else:
             assert not any(tmp_path.iterdir())
             assert not any(worker.is_running() for worker in workers)
+
+
+def test_a_start_removes_what_an_ended_server_left_and_nothing_else(served, monkeypatch):
+    """Windows ends the server and its worker at once when their window is closed."""
+    (running,) = served.temporary.iterdir()
+    left, foreign = (served.temporary / f"phosphonorm-{name}" for name in ("left", "foreign"))
+    shutil.copytree(running, left)
+    foreign.mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(served.temporary))
+    with private_folder() as new:
+        assert set(served.temporary.iterdir()) == {running, foreign, new}
+    foreign.rmdir()
 
 
 def test_a_port_in_use_gets_a_plain_error(served):

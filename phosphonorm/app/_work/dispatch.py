@@ -12,13 +12,12 @@ import pandas as pd
 
 from phosphonorm._core.runtime.memory import OUT_OF_MEMORY, is_out_of_memory
 from phosphonorm._core.runtime.messages import collecting
-from phosphonorm.app._form import Call
+from phosphonorm.app._form import Call, for_the_page
 from phosphonorm.app._orders import Order
 from phosphonorm.app._work.example import write_example
 from phosphonorm.app._work.experiment import describe_experiment
 from phosphonorm.app._work.reading import recognise
 from phosphonorm.app._work.runs import run_analysis, run_comparison, run_normalization
-from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.io import write_text_table
 
 

@@ -1,8 +1,8 @@
 """The experiment as the analysis will see it, for the form to show while it is filled in."""
 
+from collections import Counter
 from typing import Any
 
-import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.experiment.contrasts import Contrast, formula
@@ -10,25 +10,33 @@ from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.runtime.messages import collecting, muted, warn
 from phosphonorm._core.runtime.notices import kind_of
-from phosphonorm.app._form import Call, Grid
+from phosphonorm.app._form import DESIGNS, ON_READING, Call, for_the_page
 from phosphonorm.app._work.sketches import load_subject, sketched_runs, thinned
-from phosphonorm.app._work.wording import for_the_page
+from phosphonorm.stats import DesignSummary
 from phosphonorm.workflow import Settings, plan_tests, prepare
 
 _MOST_LISTED = 200  # contrasts; more would make the form slow
+_MOST_NAMED = 6  # groups in the sentence
 
 
 def describe_experiment(subject: str, call: Call) -> dict[str, Any]:
     """A fault in the model or the contrasts comes with the conditions, which help to mend it."""
-    ((design, grid),) = call.grids.items()
+    sketches = {
+        table: _sketch(table, call, call.arguments[design])
+        for table, design in zip(("table", "proteins"), DESIGNS, strict=True)
+        if table in call.arguments
+    }
+    options = {name: value for name, value in call.arguments.items() if name not in ON_READING}
     with collecting() as notices:
-        prepared = prepare(*_sketch(subject, call, design, grid), {}).main
+        study = prepare(sketches["table"], Settings.from_arguments(options | sketches), {})
+        prepared = study.proteome or study.main
         experiment, settings = prepared.experiment, prepared.settings
         contrasts: list[Contrast] = []
-        fault = None
+        fault = tested = None
         try:
             if subject == "table":
-                contrasts = plan_tests(experiment, settings)[0]
+                contrasts, design = plan_tests(experiment, settings)
+                tested = _what_is_tested(experiment, design)
         except ValueError as error:
             fault = for_the_page(error)
     for notice in notices:
@@ -44,7 +52,10 @@ def describe_experiment(subject: str, call: Call) -> dict[str, Any]:
     return {
         "conditions": conditions,
         "levels": _levels(experiment, conditions),
-        "column": _column(experiment, grid, call),
+        "column": experiment.condition_column,
+        "n_courses": len(set(experiment.conditions.groups)) if settings.along else 0,
+        "has_ratios": settings.ratios,
+        "tested": tested,
         "roles": [*others, *((label, "left out") for label in prepared.left_out)],
         "choices": list(map(for_the_page, prepared.choices)),
         "contrasts": [_title(one, experiment, settings) for one in contrasts[:_MOST_LISTED]],
@@ -54,32 +65,61 @@ def describe_experiment(subject: str, call: Call) -> dict[str, Any]:
     }
 
 
-def _sketch(subject: str, call: Call, design: str, grid: Grid) -> tuple[AnnData, Settings]:
-    """Few features of a table, and the options that concern its design."""
+def _sketch(subject: str, call: Call, design: str) -> AnnData:
+    """Few features of a table, with all the runs that its design lists."""
+    labels = {row[0].strip() for row in call.grids[design].rows}
     with muted():  # the reader's warnings stand under the file
         sketch = sketched_runs(subject, call)
-        if sketch is None or not {row[0].strip() for row in grid.rows} <= set(sketch.obs_names):
+        if sketch is None or not labels <= set(sketch.obs_names):
             sketch = thinned(load_subject(subject, call, design))
-    arguments: dict[str, Any] = {
-        **call.arguments,
-        "design": design,
-        "scale": None,
-        "proteins": None,
-        "protein_design": None,
-    }
-    if subject != "table":  # an option applies to the tables that have its column
-        columns = {*sketch.obs, *grid.columns, "none"}
-        for name in ("paired_by", "replicate_key", "batch_key", "bridge_key"):
-            arguments[name] = arguments.get(name) if arguments.get(name) in columns else None
-        arguments["covariates"] = [
-            name for name in arguments.get("covariates", []) if name in columns
-        ]
-    return sketch, Settings.from_arguments(arguments)
+    return sketch
+
+
+def _what_is_tested(experiment: Experiment, design: DesignSummary) -> str:
+    """One sentence: how many samples and runs, in which groups, paired how."""
+    n_samples, n_runs = sum(experiment.sizes.values()), len(experiment.rows)
+    units = f"{n_samples} samples, each one run,"
+    if design.replicates == "runs":
+        units = f"{n_runs} runs of only {n_samples} samples"
+    elif n_runs > n_samples:
+        units = f"{n_samples} samples, from {n_runs} runs,"
+    parts = [f"{units} will be tested {_groups(experiment)}"]
+    if subjects := experiment.subjects:
+        parts.append(f"paired by “{subjects.column}” ({len(subjects.levels or ())} subjects)")
+    else:
+        parts.append("unpaired")
+    terms = [f"“{term.column}”" for term in (experiment.batches, *experiment.covariates) if term]
+    if terms:
+        parts.append(f"adjusted for {_enumerated(terms)}")
+    return ", ".join(parts) + "."
+
+
+def _groups(experiment: Experiment) -> str:
+    conditions, sizes = experiment.conditions, Counter(experiment.sizes)
+    how = f"in {len(sizes)} conditions"
+    if conditions.along is not None:
+        sizes = Counter()
+        for course, size in zip(conditions.groups, experiment.sizes.values(), strict=True):
+            sizes[course] += size
+        how = f"along “{conditions.along}” as {len(sizes)} courses"
+    if len(sizes) == 1:
+        return f"along “{conditions.along}” as one course" if conditions.along else "as one group"
+    return f"{how} ({_enumerated([f'{name} × {size}' for name, size in sizes.items()])})"  # noqa: RUF001
+
+
+def _enumerated(words: list[str]) -> str:
+    if len(words) > _MOST_NAMED:
+        words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _title(contrast: Contrast, experiment: Experiment, settings: Settings) -> str:
     """A name of the user's own does not say what is compared."""
-    if not settings.contrasts or contrast.name != contrast.title:
+    if (
+        not settings.contrasts
+        or contrast.name != contrast.title
+        or contrast.name in experiment.sizes
+    ):
         return contrast.title
     return f"{contrast.title}: {formula(contrast.by_condition(experiment.conditions.names))}"
 
@@ -95,16 +135,3 @@ def _levels(experiment: Experiment, conditions: list[dict[str, Any]]) -> list[di
         {"factor": factor, "name": level, "labels": labels}
         for (factor, level), labels in found.items()
     ]
-
-
-def _column(experiment: Experiment, grid: Grid, call: Call) -> str | None:
-    """The grid's column that holds the conditions as they are named, if there is one."""
-    names = np.array(experiment.conditions.names)[experiment.condition_of]
-    named = dict(zip(experiment.obs.index[experiment.rows], names, strict=True))
-    fitting = [
-        column
-        for at, column in enumerate(grid.columns)
-        if at > 0 and all(named.get(row[0].strip()) in (None, row[at].strip()) for row in grid.rows)
-    ]
-    (wanted, *_) = call.arguments.get("groupby", ["condition"])
-    return wanted if wanted in fitting else next(iter(fitting), None)

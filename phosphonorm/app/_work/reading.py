@@ -5,11 +5,13 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from phosphonorm.app._form import Call
+from phosphonorm._core.runtime.messages import collecting, warn
+from phosphonorm._core.runtime.notices import kind_of
+from phosphonorm.app._form import Call, for_the_page
 from phosphonorm.app._work import slots
 from phosphonorm.app._work.sketches import keep_sketch, load_subject
-from phosphonorm.app._work.wording import for_the_page
 from phosphonorm.io import Design, describe, table_design
+from phosphonorm.preprocessing import Summarizer
 
 _CHECKS = {
     "gene_sets": slots.check_gene_sets,
@@ -27,15 +29,20 @@ def recognise(subject: str, call: Call) -> dict[str, Any]:
 def _table(subject: str, call: Call) -> dict[str, Any]:
     """A design can be what tells samples from annotations, so it is tried first."""
     design, fault = call.arguments.get("protein_design", call.arguments.get("design")), None
-    with slots.telling_what_it_is(call.arguments[subject], subject):
+    with collecting() as notices, slots.telling_what_it_is(call.arguments[subject], subject):
         try:
             slots.require_design(design)
             adata = load_subject(subject, call, design)
         except ValueError as error:
             if design is None:
                 raise
-            fault = f"{slots.likeness_of(design, 'design')} {for_the_page(error)}".strip()
+            fault = " ".join(
+                map(for_the_page, [slots.likeness_of(design, "design"), error])
+            ).strip()
             adata = load_subject(subject, call, None)  # if this fails too, the table is at fault
+    for notice in notices:
+        if subject != "table" or kind_of(notice) != "phospho-report":  # the page asks instead
+            warn(notice)
     reading = describe(adata)
     described, sources = _grid(adata.obs), ""  # a table may have columns about its samples
     grid: dict[str, Any] | None
@@ -44,13 +51,22 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         sources = _sources(grid, described)
     else:
         grid = _stated_grid(design, adata) if fault is None else _faulty_grid(design)
+    if grid is not None:
+        grid["provisional"] = _provisional(grid, described if design is None else grid)
     is_applied = design is not None and fault is None
-    keep_sketch(subject, call, adata, grid["columns"] if grid and is_applied else ())
+    summary = (
+        f"{reading.format} · {len(reading.samples):,} samples · {reading.n_features:,} features"
+    )
+    features = adata.var
+    if subject == "table" and (level := call.arguments.get("summarize")):
+        features = Summarizer(by=level).fit_transform(adata).var
+        summary += f", which give {len(features):,} by {level}"
+    keep_sketch(subject, call, adata, features, grid["columns"] if grid and is_applied else ())
     return {
         **({} if subject == "table" else slots.check_second_table(subject, call, adata)),
-        "summary": (
-            f"{reading.format} · {len(reading.samples):,} samples · {reading.n_features:,} features"
-        ),
+        "summary": summary,
+        "precursors": _about_precursors(adata, notices),
+        "annotations": [name for name in adata.var if adata.var[name].dtype.kind == "O"],
         "rows": [
             (heading, for_the_page(text) if heading == "Choices" else text)
             for heading, text in reading.rows()
@@ -61,6 +77,15 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         "grid_sources": sources,
         "design_fault": fault,
     }
+
+
+def _about_precursors(adata: AnnData, notices: list[str]) -> str | None:
+    """Why the table might be summarized, if it holds precursors."""
+    if "phospho-report" in map(kind_of, notices):
+        return "Most of these peptides are phosphorylated, but the report is read as one value per protein."
+    if "charge" in adata.var and "position" not in adata.var:
+        return "Each row is a precursor, so a site or protein with several of them is tested several times."
+    return None
 
 
 def _sources(guess: dict[str, Any], described: dict[str, Any]) -> str:
@@ -79,6 +104,19 @@ def _sources(guess: dict[str, Any], described: dict[str, Any]) -> str:
         elif column == "condition" or not same:
             sentences.append(inferred[column])
     return " ".join(sentences)
+
+
+def _provisional(grid: dict[str, Any], stated: dict[str, Any]) -> list[str]:
+    """The columns that give way to what the user types.
+
+    They are conditions that nobody stated, and replicate numbers that join no two runs.
+    """
+    cells = _by_column(grid)
+    if "condition" not in cells:
+        return []
+    columns = [] if cells["condition"] in _by_column(stated).values() else ["condition"]
+    numbered = set(zip(cells["condition"], cells.get("replicate", []), strict=False))
+    return [*columns, "replicate"] if len(numbered) == len(grid["rows"]) else columns
 
 
 def _by_column(grid: dict[str, Any]) -> dict[str, list[str]]:

@@ -9,23 +9,25 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
+from phosphonorm._core.data.precursors import PRECURSORS
 from phosphonorm._core.data.scale import NotLog2Error
 from phosphonorm._core.declarations.options import READING
 from phosphonorm._core.experiment.roles import ENOUGH_FEATURES
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm.app._form import Call
+from phosphonorm.app._form import ON_READING, Call
 from phosphonorm.workflow import load_second_table, load_table
 
 
 def load_subject(subject: str, call: Call, design: str | None) -> AnnData:
     """One scale serves all tables, so as in the analysis a table that cannot be logged is linear."""
     given = call.arguments
-    options = {name: value for name, value in given.items() if name in READING}
+    options = {name: value for name, value in given.items() if name in (*READING, "fasta")}
+    quantity = {"intensity": PRECURSORS} if "summarize" in given else {}
 
     def load(scale: str | None) -> AnnData:
         if subject == "table":
-            return load_table(given[subject], design, scale, **options)
-        return load_second_table(given[subject], design, scale, options)
+            return load_table(given[subject], design, scale, **quantity | options)
+        return load_second_table(given[subject], design, scale, options, **quantity)
 
     try:
         return load(given.get("scale"))
@@ -44,11 +46,13 @@ def thinned(adata: AnnData) -> AnnData:
     return adata[:, :: max(1, adata.n_vars // ENOUGH_FEATURES)].copy()
 
 
-def keep_sketch(subject: str, call: Call, adata: AnnData, of_design: Collection[str]) -> None:
+def keep_sketch(
+    subject: str, call: Call, adata: AnnData, features: pd.DataFrame, of_design: Collection[str]
+) -> None:
     """The columns ``of_design`` are left out, since the grid may change or remove them."""
     runs = thinned(adata)
     runs.obs = runs.obs.drop(columns=list(of_design), errors="ignore")
-    for part, content in (("runs", runs), ("features", adata.var)):
+    for part, content in (("runs", runs), ("features", features)):
         Path(".sketch").write_bytes(pickle.dumps(content))
         Path(".sketch").replace(_place(subject, call, part))  # another worker may be reading it
 
@@ -70,6 +74,6 @@ def _kept(subject: str, call: Call, part: str) -> Any:
 
 def _place(subject: str, call: Call, part: str) -> Path:
     """Beside the upload, under a name that no upload can have."""
-    how = [subject, *map(call.arguments.get, ("scale", *READING))]
+    how = [subject, *map(call.arguments.get, ON_READING)]
     upload = call.files[call.arguments[subject]]
     return upload.with_suffix(f".{hashlib.sha256(ascii(how).encode()).hexdigest()[:16]}.{part}")

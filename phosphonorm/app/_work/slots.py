@@ -2,8 +2,7 @@
 
 import filecmp
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
@@ -13,12 +12,14 @@ import pandas as pd
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import parent_proteins, split_group, text_column
-from phosphonorm._core.data.sites import no_genes_error, no_sites_error, row_sites
-from phosphonorm._core.runtime.messages import InputError, listing
-from phosphonorm.app._form import FIELDS, Call
+from phosphonorm._core.data.sites import row_sites
+from phosphonorm._core.runtime.messages import InputError, listing, muted
+from phosphonorm._core.runtime.notices import Notice, Setting, joined, notice_of
+from phosphonorm.app._form import Call
 from phosphonorm.app._work.sketches import sketched_features, sketched_runs
 from phosphonorm.enrichment import are_signatures, load_gene_sets, load_substrates
 from phosphonorm.io import Design, Table, column_key, doubt_about_totals, read, with_total_protein
+from phosphonorm.workflow import Settings, check_annotations
 
 _LARGEST_TO_TRY = 20 * 10**6  # bytes
 _SITE = re.compile(r"[A-Z]\d+")
@@ -38,12 +39,20 @@ def telling_what_it_is(name: str, slot: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        is_question = getattr(error, "option", None) not in (None, "design", "table", slot)
-        if is_question or " looks like " in str(error) or not (likeness := likeness_of(name, slot)):
+        option = getattr(error, "option", None)
+        is_question = option not in (None, "design", *_TABLES)
+        if is_question or not (likeness := likeness_of(name, slot)):
+            raise
+        if _options(likeness) & _options(error):  # the error says where the file goes
             raise
         # A table with a fault may resemble anything, so the fault must not get lost.
-        reason = f" Read as a table: {error}" if slot in _TABLES else ""
-        raise InputError(likeness + reason, slot) from None
+        reason = ["Read as a table:", error] if slot in _TABLES else []
+        raise InputError(joined([likeness, *reason]), slot) from None
+
+
+def _options(text: object) -> set[str]:
+    notice = notice_of(text)
+    return set() if notice is None else {setting.name for setting in notice.settings}
 
 
 def require_design(name: str | None) -> None:
@@ -64,16 +73,23 @@ def likeness_of(name: str, slot: str) -> str:
         kinds.pop()
     elif slot not in _TABLES:
         kinds.append(("table", "a table of measurements", _is_measurements))
-    own, what = next(((own, what) for own, what, test in kinds if _holds(test, name)), (slot, ""))
-    return (
-        "" if own == slot else f"{name} looks like {what}, which goes under “{FIELDS[own].label}”."
+    option, what = next((kind[:2] for kind in kinds if _holds(kind[2], name)), (slot, ""))
+    return "" if option == slot else _goes_under(name, what, option)
+
+
+def _goes_under(name: str, what: str, option: str) -> Notice:
+    return Notice(
+        "{name} looks like {what}, which goes under {field}.",
+        name=name,
+        what=what,
+        field=Setting(option),
     )
 
 
 def _holds(test: Callable[[str], bool], name: str) -> bool:
     if test is not _is_kinase_table and Path(name).stat().st_size > _LARGEST_TO_TRY:
         return False
-    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+    with muted(), suppress(ValueError):
         return test(name)
     return False
 
@@ -132,10 +148,9 @@ def check_gene_sets(call: Call) -> dict[str, Any]:
             sets = load_gene_sets(Path(name))
             if not _holds(_is_gmt, name) and (likeness := likeness_of(name, "gene_sets")):
                 raise ValueError(likeness)
+        doubts += _refusals(call, features, [sets])
         if are_signatures(sets):
             summaries.append(f"{len(sets):,} signatures of sites")
-            if features is not None and not any(row_sites(features)) and "window" not in features:
-                doubts.append(f"{name} lists sites, and the table names none.")
             continue
         overlap, doubt = _shared_genes(name, set(chain(*sets.values())), features)
         summaries.append(f"{len(sets):,} gene sets{overlap}")
@@ -153,19 +168,33 @@ def check_kinase_table(call: Call) -> dict[str, Any]:
                 "such as S473. Its three columns must be the kinase, the gene and the site."
             )
     overlap, doubts = _shared_genes(name, set(pairs["gene"]), features)
-    if features is not None and not doubts and not any(row_sites(features)):
-        doubts = [str(no_sites_error(list(features)))]
+    doubts = _refusals(call, features, [], has_kinases=True) or doubts
     counts = f"{pairs['kinase'].nunique():,} kinases, {len(pairs):,} curated substrates"
     return {"summary": counts + overlap, "doubts": doubts}
+
+
+def _refusals(
+    call: Call,
+    features: pd.DataFrame | None,
+    gene_sets: list[Mapping[str, list[str]]],
+    *,
+    has_kinases: bool = False,
+) -> list[str]:
+    """What the analysis would have against the table's annotations."""
+    try:
+        if features is not None:
+            settings = Settings.from_arguments(call.arguments)
+            check_annotations(features, settings, gene_sets, has_kinases=has_kinases)
+    except InputError as error:
+        return [joined([error])]
+    return []
 
 
 def _shared_genes(
     name: str, listed: set[str], features: pd.DataFrame | None
 ) -> tuple[str, list[str]]:
-    if features is None:
+    if features is None or "gene" not in features:
         return "", []
-    if "gene" not in features:
-        return "", [str(no_genes_error(list(features)))]
     groups = set(text_column(features, "gene"))
     ours = {gene for group in groups for gene in split_group(group.upper())}
     if shared := ours & set(map(str.upper, listed)):
@@ -184,13 +213,13 @@ def check_total_protein(call: Call) -> dict[str, Any]:
         try:
             listed = Design.load(name, call.arguments.get("encoding")).obs(samples)
         except ValueError as error:
-            raise ValueError(f"{error} {_TOTALS}") from None
+            raise ValueError(joined([error, _TOTALS])) from None
         listed = listed.drop(columns="replicate", errors="ignore")  # as the reader does
         numbers = list(listed.select_dtypes("number"))
         if len(numbers) != 1:
             raise ValueError(f"{name} has {len(numbers) or 'no'} columns of numbers. {_TOTALS}")
         if doubt := doubt_about_totals(name, listed, numbers[0]):
-            raise ValueError(doubt)
+            raise InputError(doubt, "total_protein")
         totals = _totals(listed, samples)
         if len(samples) and totals.isna().all():
             raise ValueError(
@@ -214,7 +243,7 @@ def _totals(listed: pd.DataFrame, samples: pd.Index) -> pd.Series:
     """The reader knows further ways to match a name, but stops at the first that it lacks."""
     totals = listed.select_dtypes("number").iloc[:, 0].reindex(samples).astype(float)
     for sample in samples.difference(listed.index):
-        with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+        with muted(), suppress(ValueError):
             one = with_total_protein(AnnData(obs=pd.DataFrame(index=[sample])), listed, None)
             totals[sample] = one.obs["total_protein"].iloc[0]
     return totals
@@ -228,8 +257,8 @@ def check_second_table(subject: str, call: Call, adata: AnnData) -> dict[str, An
     name = call.arguments[subject]
     if filecmp.cmp(name, call.arguments["table"], shallow=False):
         return {"doubts": [f"{name} is the same file as the main table."]}
-    doubts = (_proteome_doubts if subject == "proteins" else _reference_doubts)(adata.var, features)
-    found: dict[str, Any] = {"doubts": [f"{name} {doubt}" for doubt in doubts]}
+    doubts_about = _proteome_doubts if subject == "proteins" else _reference_doubts
+    found: dict[str, Any] = {"doubts": doubts_about(name, adata.var, features)}
     if not adata.obs_names.isin(runs.obs_names).any():
         way_out = (
             "tick “The proteome has its own design”"
@@ -244,22 +273,22 @@ def check_second_table(subject: str, call: Call, adata: AnnData) -> dict[str, An
     return found
 
 
-def _proteome_doubts(proteome: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
+def _proteome_doubts(name: str, proteome: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
     has_peptides = [0 < len(text) <= _LONGEST_PEPTIDE for text in text_column(proteome, "sequence")]
     if ((row_sites(proteome) != "") | has_peptides).mean() > 0.5:
         return [
-            "looks like a table of sites or peptides. The proteome has one row for each protein."
+            f"{name} looks like a table of sites or peptides. The proteome has one row for each protein."
         ]
     try:
         share = (parent_proteins(sites, proteome)[0] >= 0).mean()
     except ValueError as error:
-        return [f"does not go with the main table. {error}"]
+        return [joined([f"{name} does not go with the main table.", error])]
     if share < _LEAST_WITH_PROTEIN:
-        return [f"has the protein of only {share:.1%} of the main table's rows."]
+        return [f"{name} has the protein of only {share:.1%} of the main table's rows."]
     return []
 
 
-def _reference_doubts(reference: pd.DataFrame, enriched: pd.DataFrame) -> list[str]:
+def _reference_doubts(name: str, reference: pd.DataFrame, enriched: pd.DataFrame) -> list[str]:
     by_sequence = "sequence" in reference and "sequence" in enriched
     ours, theirs = (
         set(text_column(var, "sequence") if by_sequence else var.index)
@@ -270,7 +299,9 @@ def _reference_doubts(reference: pd.DataFrame, enriched: pd.DataFrame) -> list[s
     is_proteome = (
         "protein" in reference and "sequence" not in reference and not any(row_sites(reference))
     )
-    likeness = (
-        " It looks like a table of proteins, which goes under “Proteome”." if is_proteome else ""
-    )
-    return [f"shares no peptide with the main table, so it cannot normalize it.{likeness}"]
+    likeness = [_goes_under("It", "a table of proteins", "proteins")] if is_proteome else []
+    return [
+        joined(
+            [f"{name} shares no peptide with the main table, so it cannot normalize it.", *likeness]
+        )
+    ]

@@ -67,3 +67,6 @@ export const fileAddress = (task, path) =>
 export const server = await ask("form");
 export const FIELDS = Object.fromEntries(server.fields.map((field) => [field.name, field]));
 export const takesFiles = (field) => field.kind === "file" || field.kind === "library";
+// The options on how to read the table, and of those the ones that are typed or chosen.
+export const READING = server.fields.filter((field) => field.reading).map(({ name }) => name);
+export const READING_VALUES = READING.filter((name) => !takesFiles(FIELDS[name]));

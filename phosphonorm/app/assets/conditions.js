@@ -1,6 +1,6 @@
 // The conditions of a design as chips. Each opens the tools for all its samples at once.
 
-import { designOf, edit } from "./designs.js";
+import { edit, followEdit, inPlaceOfGuess, isGroupedByGuess, removeColumn, setCell } from "./designs.js";
 import { button, counted, el, fill, warningList } from "./dom.js";
 import { experimentOf } from "./experiment.js";
 import { columnNamed } from "./paste.js";
@@ -57,13 +57,27 @@ export function conditionChips(name) {
   watch(
     () => {
       const { result, error, warnings = [] } = state.readings[name] ?? {};
-      const isOwn = error && (error.option === "design" || name !== "design");
+      // The proteome's design is worked out with the main one, which shows its own remarks.
+      const main = name === "design" ? {} : (state.readings.design ?? {});
+      const isOwn = error && (name === "design" ? error.option === "design" : error.message !== main.error?.message);
       const isSaid = state.fault?.option === name || (!state.form.edits[name] && state.readings.table?.result?.design_fault);
-      return [isOwn && !isSaid ? [error.message] : error ? [] : warnings, result?.choices ?? []];
+      return [isOwn && !isSaid ? [error.message] : error ? [] : warnings.filter((text) => !main.warnings?.includes(text)), [...(name === "design" ? fateOfGuess(result) : []), ...(result?.choices ?? [])]];
     },
     ([warnings, choices]) => fill(remarks, warningList(warnings), choices.map((text) => el("p.hint", {}, text))),
   );
   return [chips, tools, remarks];
+}
+
+// What has become of guessed conditions, now that there is a time, a dose or a slope.
+function fateOfGuess(result) {
+  const { along } = state.form.values;
+  const wayBack = "choose “condition” under “Conditions”.";
+  if (inPlaceOfGuess() && along) {
+    return [`The guessed conditions share no value of “${along}”, so the samples form one course. For a course of each, ${wayBack}`];
+  }
+  if (inPlaceOfGuess()) return [`The slope is taken over all samples. To adjust it for the guessed conditions, ${wayBack}`];
+  const hasCourses = result?.n_courses > 1 && isGroupedByGuess();
+  return hasCourses ? [`Each guessed condition is a course. If there is only one, choose “one course along ${along}” under “Conditions”.`] : [];
 }
 
 function census({ conditions, roles }) {
@@ -84,9 +98,9 @@ function toolsFor(name, condition, column, close) {
     event.preventDefault();
     const renamed = input.value.trim();
     if (!renamed) return input.focus();
-    edit(name, ({ columns, rows }) => {
-      const at = columns.indexOf(column);
-      for (const row of rows) if (row[at]?.trim() === condition.name) row[at] = renamed;
+    edit(name, (design) => {
+      const at = design.columns.indexOf(column);
+      for (const [row, cells] of design.rows.entries()) if (cells[at]?.trim() === condition.name) setCell(design, row, at, renamed);
     });
     close();
   };
@@ -115,7 +129,8 @@ function factorSplitter({ conditions, column }, onSplit) {
   if (!column || !isRegular || !places.every(isFactor)) return null;
   const split = () => {
     const factors = [];
-    edit("design", ({ columns, rows }) => {
+    edit("design", (design) => {
+      const { columns, rows } = design;
       const from = columns.indexOf(column);
       for (const place of places) {
         const cells = rows.map((row) => row[from].trim().split("_")[place] ?? "");
@@ -125,8 +140,9 @@ function factorSplitter({ conditions, column }, onSplit) {
         for (const [index, row] of rows.entries()) row[at] = cells[index];
         factors.push(columns[at]);
       }
+      removeColumn(design, from); // it would no longer count, and yet invite corrections
     });
-    state.form.values.groupby = factors;
+    followEdit("groupby", factors);
     fieldChanged("groupby");
     onSplit();
   };

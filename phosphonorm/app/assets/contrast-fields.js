@@ -1,8 +1,9 @@
 // The user's own contrasts, and the list of those that the analysis will test.
-// A contrast is a pair [B, A], or { name, terms: [{ condition, weight }], isInteraction }.
+// A contrast is a pair [B, A], { name, terms: [{ condition, weight }], isInteraction }, { slope: column } or { ratio: condition }.
 
+import { sampleColumns } from "./designs.js";
 import { button, counted, el, fill, freshId } from "./dom.js";
-import { conditionNames, needsFewerContrasts } from "./experiment.js";
+import { conditionNames, experimentOf, needsFewerContrasts } from "./experiment.js";
 import { isBeingRead } from "./readings.js";
 import { changed, fieldChanged, state, watch } from "./state.js";
 import { faultPlace } from "./views.js";
@@ -15,11 +16,16 @@ const KINDS = {
     editor: interactionEditor,
   },
   weights: { adds: "Add weights", empty: () => ({ name: freeName("contrast"), terms: [] }), editor: weightsEditor },
+  slope: { adds: "Add a slope", empty: () => ({ slope: "" }), editor: slopeEditor },
+  ratio: { adds: "Add a test against zero", empty: () => ({ ratio: "" }), editor: ratioEditor },
 };
 const MOST_UNFOLDED = 8;
 
 const contrasts = () => state.form.values.contrasts ?? [];
-const kindOf = (one) => (!one?.terms ? "pair" : one.isInteraction ? "interaction" : "weights");
+function kindOf(one) {
+  if (one?.terms) return one.isInteraction ? "interaction" : "weights";
+  return ["slope", "ratio"].find((kind) => one?.[kind] !== undefined) ?? "pair";
+}
 
 function freeName(stem) {
   for (let number = 1; ; number++) {
@@ -42,6 +48,8 @@ export function contrastsField() {
       items.lastChild.querySelector("input, select").focus();
     }),
   );
+  // Only ratios have a zero to differ from.
+  watch(() => Boolean(experimentOf("design")?.has_ratios), (hasRatios) => (adders.at(-1).hidden = !hasRatios));
   const item = (kind, at) => {
     const editor = KINDS[kind].editor((one) => store(contrasts().map((own, place) => (place === at ? one : own))), () => contrasts()[at]);
     const remove = () => {
@@ -56,7 +64,7 @@ export function contrastsField() {
   };
   let editors = [];
   watch(
-    () => [contrasts(), conditionNames()],
+    () => [contrasts(), conditionNames(), sampleColumns()],
     ([all]) => {
       if (String(all.map(kindOf)) !== String(editors.map(({ kind }) => kind))) {
         editors = all.map((one, at) => item(kindOf(one), at));
@@ -70,17 +78,20 @@ export function contrastsField() {
     el("div", { role: "group", "aria-labelledby": labelId },
       items,
       el("div.adders", {}, adders),
-      el("p.hint", {}, "Your own questions, in place of a control. An interaction asks whether a response differs between two groups."),
+      el("p.hint", {},
+        "Your own questions, in place of a control. An interaction asks whether a response differs between two groups, " +
+        "and a slope which features follow a number such as age.",
+      ),
     ),
     faultPlace("contrasts", faultId),
   );
 }
 
 // A condition that the design no longer has stays in sight, rather than changing silently.
-function conditionSelect(label, onchange) {
+function conditionSelect(label, onchange, choices = conditionNames) {
   const node = el("select", { "aria-label": label, onchange: () => onchange(node.value) });
   const show = (chosen = "") => {
-    fill(node, [...new Set(["", ...conditionNames(), chosen])].map((name) => el("option", { value: name }, name || label.toLowerCase())));
+    fill(node, [...new Set(["", ...choices(), chosen])].map((name) => el("option", { value: name }, name || label.toLowerCase())));
     node.value = chosen;
   };
   return { node, show };
@@ -94,6 +105,24 @@ function pairEditor(change, current) {
     nodes: el("div.sentence", {}, sides[0].node, "vs", sides[1].node),
     show: () => sides.forEach((side, at) => side.show(current()?.[at])),
   };
+}
+
+function slopeEditor(change, current) {
+  // Only a covariate has a slope. One that was chosen by mistake does not stay in the model.
+  let added = null;
+  const choose = (slope) => {
+    const others = (state.form.values.covariates ?? []).filter((name) => name !== added);
+    added = slope && !others.includes(slope) ? slope : null;
+    state.form.values.covariates = added ? [...others, added] : others;
+    change({ slope });
+  };
+  const column = conditionSelect("Column of numbers", choose, sampleColumns);
+  return { nodes: el("div.sentence", {}, "Slope along", column.node), show: () => column.show(current().slope) };
+}
+
+function ratioEditor(change, current) {
+  const condition = conditionSelect("Condition", (ratio) => change({ ratio }));
+  return { nodes: el("div.sentence", {}, condition.node, "vs a log2 ratio of zero"), show: () => condition.show(current().ratio) };
 }
 
 function nameInput(change, current) {

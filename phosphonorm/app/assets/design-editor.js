@@ -1,7 +1,8 @@
 // A design's part of the form: where it came from, its grid, and the tools around that.
 
+import { asideNotices, setDesignAside } from "./aside.js";
 import { conditionChips } from "./conditions.js";
-import { TABLE_OF, canUndo, designOf, edit, guessAgain, undo, withoutTotal } from "./designs.js";
+import { TABLE_OF, canUndo, designOf, edit, undo, withoutTotal } from "./designs.js";
 import { button, el, fill, freshId } from "./dom.js";
 import { acceptDrops, filePicker } from "./file-fields.js";
 import { designGrid } from "./grid.js";
@@ -40,7 +41,11 @@ function designEditor(name, title) {
   const said = el("div", { role: "status" });
   const say = (text, isFault) => fill(said, el(isFault ? "p.error" : "p.hint", {}, text));
   const undoing = button("Undo", () => undo(name), { class: "quiet" });
-  const guessing = button("Guess again", () => guessAgain(name), { class: "quiet" });
+  const guessAgain = () => {
+    setDesignAside(name);
+    fieldChanged(name);
+  };
+  const guessing = button("Guess again", guessAgain, { class: "quiet" });
   const below = el("div", {},
     said,
     name === "design" && totalsNotice(),
@@ -54,7 +59,7 @@ function designEditor(name, title) {
     ),
   );
   const picker = filePicker(name, name === "design" ? "Upload a design" : "Upload the proteome's design");
-  const editor = el("div.design", {}, el("div.row", {}, origin, picker), fault, designGrid(name, title, say), below);
+  const editor = el("div.design", {}, el("div.row", {}, origin, picker), fault, asideNotices(name), designGrid(name, title, say), below);
   acceptDrops(editor, name);
 
   watch(() => describeOrigin(name), (parts) => fill(origin, el("strong", {}, parts[0]), " ", parts[1]));
@@ -99,7 +104,6 @@ function totalsNotice() {
   const notice = el("div", { "aria-live": "polite", tabindex: -1 });
   const leaveOut = (labels) => {
     edit("design", ({ rows, unused }) => rows.forEach(([label], at) => (unused[at] ||= labels.includes(label.trim()))));
-    fieldChanged("total_protein");
     notice.focus();
   };
   watch(withoutTotal, (labels) => {

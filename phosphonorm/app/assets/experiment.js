@@ -1,15 +1,14 @@
 // The experiment as the server sees it: conditions, roles and contrasts. The page has no rules for them.
 
+import { followEdit } from "./designs.js";
 import { filesOf, state } from "./state.js";
-
-export const EXPERIMENT_FIELDS = [
-  "preset", "groupby", "along", "control", "contrasts", "paired_by", "covariates", "replicate_key", "batch_key", "bridge_key",
-];
 
 // The last that could be worked out. It outlasts a fault, so that the choices in the form do too.
 export const experimentOf = (name) => state.readings[name]?.known;
 
 export const conditionNames = () => experimentOf("design")?.conditions.map(({ name }) => name) ?? [];
+
+export const needsSummaryLevel = () => Boolean(state.readings.table?.result?.precursors) && !state.form.values.summarize;
 
 export function needsFewerContrasts() {
   const { too_many, n_contrasts } = state.readings.design?.result ?? {};
@@ -43,10 +42,12 @@ function followRenames(earlier, groups) {
     if (!heir) unresolved.add(name);
     return heir?.name ?? name;
   };
-  const { values } = state.form;
-  values.control &&= renamed(values.control);
-  values.contrasts &&= values.contrasts.map((one) =>
-    one?.terms ? { ...one, terms: one.terms.map((term) => ({ ...term, condition: renamed(term.condition) })) } : one?.map(renamed),
-  );
+  const { control, contrasts } = state.form.values;
+  const inContrast = (one) => {
+    if (one?.terms) return { ...one, terms: one.terms.map((term) => ({ ...term, condition: renamed(term.condition) })) };
+    return one?.ratio ? { ratio: renamed(one.ratio) } : Array.isArray(one) ? one.map(renamed) : one;
+  };
+  followEdit("control", control && renamed(control));
+  followEdit("contrasts", contrasts?.map(inContrast));
   return unresolved;
 }

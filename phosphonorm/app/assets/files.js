@@ -1,18 +1,20 @@
 // Adding files to the form and taking them away.
 
 import { FIELDS, ask, fileAddress, follow, server, upload } from "./api.js";
-import { TABLE_OF, forgetEdits, guessAgain, remember } from "./designs.js";
-import { READING_FIELDS, forgetReading } from "./readings.js";
-import { changed, emptyForm, fieldChanged, filesOf, state, until } from "./state.js";
+import { recallAnswers, setAnswersAside, setDesignAside } from "./aside.js";
+import { TABLE_OF, forgetEdits } from "./designs.js";
+import { forgetReading } from "./readings.js";
+import { changed, emptyForm, fieldChanged, filesOf, formOf, optionOf, state } from "./state.js";
 import { blame } from "./views.js";
 
 const transfers = {};
 
 export async function addFiles(name, files, marks = {}) {
+  const { many } = FIELDS[optionOf(name)];
   transfers[name]?.abort();
   const { signal } = (transfers[name] = new AbortController());
   try {
-    if (files.length > 1 && !FIELDS[name].many) throw new Error("Drop one file here, not several.");
+    if (files.length > 1 && !many) throw new Error("Drop one file here, not several.");
     for (const file of files) {
       if (file.size > server.limit_mb * 1e6) {
         throw new Error(
@@ -26,11 +28,11 @@ export async function addFiles(name, files, marks = {}) {
       };
       onProgress(0);
       const entry = { ...(await upload(file, onProgress, signal)), ...marks };
-      const kept = FIELDS[name].many ? filesOf(name).filter((own) => own.name !== entry.name) : [];
+      const kept = many ? filesOf(name).filter((own) => own.name !== entry.name) : [];
       setFiles(name, [...kept, entry]);
     }
   } catch ({ message }) {
-    if (!signal.aborted) blame({ message, option: name });
+    if (!signal.aborted) blame({ message, option: name, isOfUpload: true });
   }
   if (transfers[name].signal === signal) delete state.uploading[name];
   changed();
@@ -40,29 +42,15 @@ export const stopUpload = (name) => transfers[name].abort();
 
 export function setFiles(name, entries) {
   const [before] = filesOf(name);
-  if (name in TABLE_OF) {
-    remember(name);
-    delete state.form.edits[name];
-  }
-  if (name === "table" && before) {
-    // An answer about the last table, such as its scale, may be wrong for this one.
-    for (const field of READING_FIELDS) delete state.form.values[field.name];
-    if (before.isExample) dropExample();
-  }
-  state.form.files[name] = entries;
-  const design = Object.keys(TABLE_OF).find((own) => TABLE_OF[own] === name);
+  if (name in TABLE_OF) setDesignAside(name, entries[0]?.id);
+  if (name === "table" && before) setAnswersAside();
+  if (name === "table" && before?.isExample) dropExample();
+  if (name === "table" && entries.length) recallAnswers(entries[0]);
+  formOf(name).files[optionOf(name)] = entries;
+  const design = Object.keys(TABLE_OF).find((other) => TABLE_OF[other] === name);
   forgetReading(name);
   if (design) forgetReading(design);
   fieldChanged(name);
-  if (design && entries.length) dropForeignEdit(design);
-}
-
-// An edited design stays for a new table, unless it is about other samples altogether.
-async function dropForeignEdit(name) {
-  const reading = () => state.readings[TABLE_OF[name]]?.result;
-  await until(() => Boolean(reading()));
-  const samples = new Set(reading().samples);
-  if (state.form.edits[name]?.rows.every((row) => !samples.has(row[0]))) guessAgain(name);
 }
 
 function dropExample() {
@@ -78,7 +66,7 @@ export function replaceForm(form = emptyForm()) {
   Object.keys(state.uploading).filter((name) => transfers[name]).forEach(stopUpload);
   Object.keys(state.readings).forEach(forgetReading);
   forgetEdits();
-  Object.assign(state, { form, fault: null, notice: "" });
+  Object.assign(state, { form, alone: { values: {} }, fault: null, notice: "" });
   changed();
 }
 

@@ -1,6 +1,6 @@
 // The editable table of a design. Tab runs along one row and then leaves; the arrows change row.
 
-import { designOf, edit, undo, withoutTotal } from "./designs.js";
+import { designOf, edit, isChosen, removeColumn, setCell, undo, withoutTotal } from "./designs.js";
 import { button, el, fill } from "./dom.js";
 import { experimentOf } from "./experiment.js";
 import { parseCells, paste } from "./paste.js";
@@ -52,12 +52,13 @@ export function designGrid(name, title, say) {
 
   function header(design, at) {
     const remove = () => {
-      edit(name, (own) => [own.columns, ...own.rows].forEach((row) => row.splice(at, 1)));
+      edit(name, (edited) => removeColumn(edited, at));
       head.querySelector("input").focus();
     };
     const label = `Remove the column ${design.columns[at]}`;
     return el("th", { scope: "col" },
       design.columns[at],
+      el("span.hint"),
       at > 0 && button("×", remove, { class: "icon", "aria-label": label, title: label }),
     );
   }
@@ -71,6 +72,7 @@ export function designGrid(name, title, say) {
       body.rows[at].classList.toggle("unused", design.unused[at]);
       for (const [column, input] of inputs.entries()) {
         if (input.value !== values[column]) input.value = values[column];
+        input.title = values[column];
       }
     }
     const all = head.querySelector("input");
@@ -78,7 +80,10 @@ export function designGrid(name, title, say) {
     all.indeterminate = !all.checked && design.unused.includes(false);
     for (const column of design.columns.keys()) {
       const { style } = head.rows[0].cells[column + 1];
-      style.width = style.minWidth = `${columnWidth(design.rows.map((row) => row[column]))}px`;
+      const width = columnWidth(design.rows.map((row) => row[column]));
+      style.width = `${width}px`;
+      // Where the room is short the labels give way first, so that the conditions stay in sight.
+      style.minWidth = `min(${width}px, ${column ? "max(90px, 25cqw)" : "20cqw"})`;
     }
   }
 
@@ -97,11 +102,17 @@ export function designGrid(name, title, say) {
     }
   }
 
+  // A correction there would change nothing, which must not come as a surprise.
+  function markIdle([columns, isIdle]) {
+    const column = columns?.indexOf("condition") ?? -1;
+    if (column > 0) fill(head.rows[0].cells[column + 1].querySelector(".hint"), isIdle && " (not used)");
+  }
+
   body.addEventListener("input", ({ target }) => {
     const [row, column] = placeOf(target);
     const change = (design) => {
       if (column < 0) design.unused[row] = !target.checked;
-      else design.rows[row][column] = target.value;
+      else setCell(design, row, column, target.value);
     };
     edit(name, change, typingIn === target);
     typingIn = column < 0 ? null : target;
@@ -130,12 +141,9 @@ export function designGrid(name, title, say) {
     if (cells.flat().length < 2) return; // one cell goes in as typing does
     event.preventDefault();
     const [row, column] = placeOf(event.target);
-    const design = structuredClone(designOf(name));
     try {
-      const done = paste(design, cells, row, Math.max(column, 0));
-      edit(name, (own) => Object.assign(own, design));
+      say(edit(name, (design) => paste(design, cells, row, Math.max(column, 0))));
       typingIn = null;
-      say(done);
     } catch (error) {
       say(error.message, true);
     }
@@ -155,5 +163,6 @@ export function designGrid(name, title, say) {
     },
   );
   watch(() => [designOf(name), experimentOf(name)?.roles ?? [], name === "design" ? withoutTotal() : [], experimentOf(name)?.column], showNotes);
+  watch(() => [designOf(name)?.columns, !isChosen("condition"), designOf(name)?.rows.length], markIdle);
   return frame;
 }

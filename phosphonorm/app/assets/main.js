@@ -4,6 +4,7 @@ import { buildEnrichment } from "./enrichment-view.js";
 import { buildNormalize } from "./normalize-view.js";
 import { keepReading } from "./readings.js";
 import { buildReport } from "./report-view.js";
+import { followShownRun } from "./run-picker.js";
 import { attend } from "./runs.js";
 import { buildSetup } from "./setup-view.js";
 import { state } from "./state.js";
@@ -19,6 +20,7 @@ drawViews();
 addEventListener("hashchange", drawViews);
 
 keepReading();
+followShownRun();
 Object.keys(state.active).forEach(attend);
 
 // A file dropped beside its place would otherwise be opened in place of the page.

@@ -1,18 +1,17 @@
 // The normalized table, with its factors and plots, and no tests.
 
 import { fileAddress } from "./api.js";
-import { submittedForm } from "./designs.js";
 import { button, byId, el, fill, warningList } from "./dom.js";
 import { reproduceCard } from "./downloads-view.js";
 import { optionField } from "./option-fields.js";
 import { outputLink, reportFrame } from "./report-view.js";
-import { progressCard, start } from "./runs.js";
+import { isOutdated, progressCard, start } from "./runs.js";
 import { state, watch } from "./state.js";
 
 const ABOUT =
   "This gives your whole table back normalized, with no filter, imputation or test, so it needs no conditions or " +
-  "replicates. Automatic means mode centring, or the non-enriched runs or total protein if you gave them. " +
-  "Empty and carrier channels are left out.";
+  "replicates. Empty and carrier channels are left out. A method chosen here does not change Start. " +
+  "Automatic means the set-up's method, or else mode centring, or the non-enriched runs or total protein if you gave them.";
 const OUTDATED = "The set-up has changed since this result, which changes only when you press Normalize.";
 
 export function buildNormalize() {
@@ -21,7 +20,7 @@ export function buildNormalize() {
     el("section.card", {},
       el("div.card-head", {}, el("h2", {}, "Normalize only"), button("Normalize", () => start("normalize"))),
       el("p", {}, ABOUT),
-      el("div.fields", {}, ["normalization", "normalization_params"].map(optionField)),
+      el("div.fields", {}, ["alone:normalization", "alone:normalization_params"].map(optionField)),
     ),
     notice,
     result,
@@ -29,10 +28,7 @@ export function buildNormalize() {
   fill(byId("normalize-view"), progressCard("normalize"), content);
   watch(() => Boolean(state.active.normalize), (isActive) => (content.hidden = isActive));
   watch(() => state.finished.normalize?.id, (id) => fill(result, id && resultCards(state.finished.normalize)));
-  watch(
-    () => Boolean(state.finished.normalize) && state.finished.normalize.sent !== JSON.stringify(submittedForm()),
-    (differs) => fill(notice, differs && warningList([OUTDATED])),
-  );
+  watch(() => isOutdated("normalize"), (differs) => fill(notice, differs && warningList([OUTDATED])));
 }
 
 function resultCards(task) {
@@ -44,7 +40,8 @@ function resultCards(task) {
         outputLink(task, report.name, "Download the plots and factors", { class: "button" }),
         outputLink(task, matrix.name, "Download the table", { class: "button primary" }),
       ),
-      warningList(task.result.notes),
+      task.result.notes.map((note) => el("p", {}, note)),
+      warningList(task.warnings),
     ),
     reportFrame(fileAddress(task, report.path)),
     reproduceCard(task),

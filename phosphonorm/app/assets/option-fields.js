@@ -1,10 +1,10 @@
 // A control for any declared option, chosen by its kind.
 
 import { FIELDS, server } from "./api.js";
-import { sampleColumns } from "./designs.js";
+import { conditionColumns, sampleColumns } from "./designs.js";
 import { button, capitalized, el, fill, freshId } from "./dom.js";
-import { conditionNames, experimentOf } from "./experiment.js";
-import { fieldChanged, state, watch } from "./state.js";
+import { conditionNames, experimentOf, needsSummaryLevel } from "./experiment.js";
+import { fieldChanged, formOf, optionOf, state, watch } from "./state.js";
 import { faultPlace } from "./views.js";
 
 // Where the declared help is written for the command.
@@ -12,11 +12,12 @@ const HINTS = {
   groupby: "The column of conditions, or a column for each factor, such as genotype and then treatment.",
   along: "A design column of numbers, with 0 for the untreated. A series needs no replicates.",
   paired_by: "The column that names each sample's subject, such as a patient or a mouse.",
+  summarize: "For a report of precursors: what each tested row should be.",
   control: "Compare the others with this one. With factors, it may be a level of one of them.",
 };
 
 function whenEmpty(name) {
-  if (name !== "control") return { paired_by: "not paired", along: "no series" }[name];
+  if (name !== "control") return { paired_by: "not paired", along: "no series", summarize: needsSummaryLevel() ? "choose" : "not summarized" }[name];
   if (state.form.values.contrasts?.length) return "none: your contrasts";
   if (state.form.values.along) return "the lowest time or dose";
   return experimentOf("design")?.levels.length ? "all pairs of each factor" : "compare all pairs";
@@ -24,16 +25,19 @@ function whenEmpty(name) {
 
 function choiceText({ name }, choice) {
   if (name === "groupby" && choice === state.form.values.along) return `one course along ${choice}`;
+  if (name === "groupby" && choice === "none") return "none: one group";
+  if (name === "summarize" && choice === "none") return "leave as read";
   const level = name === "control" && !conditionNames().includes(choice) && experimentOf("design")?.levels.find((own) => own.name === choice);
   return level ? `${level.factor}: ${choice}` : spoken(choice);
 }
 
-export function optionField(name) {
+export function optionField(slot) {
+  const name = optionOf(slot);
   const field = FIELDS[name];
   const [id, hintId, faultId] = [freshId(), freshId(), freshId()];
   const store = (value) => {
-    state.form.values[name] = value;
-    fieldChanged(name);
+    formOf(slot).values[name] = value;
+    fieldChanged(slot);
   };
   const control = (field.many ? listControl : itemControl)(field, store);
   const isGroup = field.many || field.parts.length > 0;
@@ -43,14 +47,14 @@ export function optionField(name) {
   if (isGroup) control.node.setAttribute("aria-labelledby", label.id);
   else control.node.name = name;
   watch(
-    () => [state.form.values[name], choicesOf(field)?.map((choice) => choiceText(field, choice)), fromPreset(name), whenEmpty(name)],
+    () => [name === "groupby" ? conditionColumns() : formOf(slot).values[name], choicesOf(field)?.map((choice) => choiceText(field, choice)), fromPreset(name), whenEmpty(name)],
     ([value]) => control.show(value),
   );
   return el("div.field", { "data-field": name },
     label,
     control.node,
     el("p.hint", { id: hintId }, hintOf(field)),
-    faultPlace(name, faultId, control.node),
+    faultPlace(slot, faultId, control.node),
   );
 }
 
@@ -67,14 +71,20 @@ function fromPreset(name) {
 
 // The values to choose from, or null if the value is typed.
 function choicesOf({ name: option, kind, choices, help }) {
-  if (option === "groupby") return [...new Set(["condition", ...sampleColumns()])];
+  if (option === "groupby") return [...new Set(["condition", ...sampleColumns(), "none"])];
+  if (option === "summarize") return summaryLevels();
   if (kind === "column") {
-    // Conditions are only ever a default. A column that is taken unasked can be turned off.
-    return [...sampleColumns().filter((name) => name !== "condition"), ...(help.includes("'none'") ? ["none"] : [])];
+    // A column that is taken unasked can be turned off.
+    return [...sampleColumns().filter((name) => name !== "condition" || !conditionColumns().includes(name)), ...(help.includes("'none'") ? ["none"] : [])];
   }
   if (kind === "condition") return [...(experimentOf("design")?.levels.map(({ name }) => name) ?? []), ...conditionNames()];
   if (kind === "switch") return [true, false];
   return choices.length ? choices : null;
+}
+
+function summaryLevels() {
+  const further = state.readings.table?.result?.annotations.filter((name) => !["sequence", "modification", "window"].includes(name));
+  return [...new Set(["site", "peptide", "protein", ...(further ?? []), "none"])];
 }
 
 // Each control is { node, show(value) }, and calls `store` with what the user gives.

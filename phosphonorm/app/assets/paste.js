@@ -1,5 +1,6 @@
 // Putting cells from a spreadsheet into a design, without parting a sample from its row.
 
+import { setCell } from "./designs.js";
 import { counted } from "./dom.js";
 
 const KNOWN_HEADERS = ["label", "condition", "replicate", "batch", "is_bridge"];
@@ -46,6 +47,7 @@ function replaceAll(design, headers, rows, labelAt) {
   design.columns = ["label", ...others.map((at) => headers[at] || `column ${at + 1}`)];
   design.rows = rows.map((row) => [labelAt, ...others].map((at) => row[at]));
   design.unused = rows.map(() => false);
+  design.provisional = [];
   return `Pasted a whole design of ${counted(rows.length, "sample")}.`;
 }
 
@@ -71,7 +73,7 @@ function fillFrom(design, cells, start, columns) {
   for (const [offset, values] of cells.entries()) {
     design.rows[start + offset] ??= design.columns.map(() => "");
     design.unused[start + offset] ??= false;
-    for (const [at, column] of columns.entries()) design.rows[start + offset][column] = values[at];
+    for (const [at, column] of columns.entries()) setCell(design, start + offset, column, values[at]);
   }
   return `Pasted ${counted(cells.length, "row")} in the order given. Check that each is beside its sample.`;
 }

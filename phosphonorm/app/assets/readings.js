@@ -1,37 +1,43 @@
 // Having each upload read and each design worked out, again whenever something that bears on it changes.
 
-import { FIELDS, ask, cancel, follow } from "./api.js";
-import { TABLE_OF, designOf, hasOwnDesign, usedRows } from "./designs.js";
-import { EXPERIMENT_FIELDS, learn } from "./experiment.js";
-import { changed, filesOf, isSet, state, watch } from "./state.js";
+import { READING, ask, cancel, follow, server } from "./api.js";
+import { matchDesign } from "./aside.js";
+import { TABLE_OF, designOf, hasOwnDesign, sentGrid, submittedValues } from "./designs.js";
+import { learn } from "./experiment.js";
+import { changed, filesOf, isSet, optionOf, state, watch } from "./state.js";
 
-const TABLES = ["table", "proteins", "reference"];
-export const FURTHER_FILES = ["total_protein", "gene_sets", "kinase_substrates"];
+export const ENRICHMENT_FILES = ["gene_sets", "kinase_substrates"];
 // The main table is first, since all else is checked against it.
-const SUBJECTS = ["table", "design", "proteins", "protein_design", "reference", ...FURTHER_FILES];
-export const READING_FIELDS = Object.values(FIELDS).filter((field) => field.reading);
-const READING_NAMES = READING_FIELDS.map(({ name }) => name);
+const SUBJECTS = [
+  "table", "design", "proteins", "protein_design", "reference", "total_protein",
+  ...ENRICHMENT_FILES, ...ENRICHMENT_FILES.map((name) => `added:${name}`),
+];
 
-const answers = (names) => Object.fromEntries(names.filter((name) => isSet(name)).map((name) => [name, state.form.values[name]]));
+// Only the options that bear on an answer, so that no other has it asked for again.
+function partOf({ files, values }, names) {
+  const part = (given, isGiven) => Object.fromEntries(names.filter(isGiven).map((name) => [name, given[name]]));
+  return { files: part(files, (name) => files[name]?.length), values: part(values, (name) => isSet(name, values)) };
+}
 
-function request(subject) {
-  if (subject in TABLE_OF) return experimentRequest(subject);
-  if (!filesOf(subject).length) return null;
-  const files = { table: filesOf("table"), [subject]: filesOf(subject) };
-  if (subject === "proteins" && state.form.ownDesign) files.protein_design = filesOf("protein_design");
-  else if (TABLES.includes(subject) || subject === "total_protein") files.design = filesOf("design");
-  return { kind: "read", subject, form: { files, values: answers(READING_NAMES) } };
+function request(slot) {
+  if (slot in TABLE_OF) return experimentRequest(slot);
+  if (!filesOf(slot).length) return null;
+  const subject = optionOf(slot);
+  const design = subject === "proteins" && state.form.ownDesign ? "protein_design" : "design";
+  const names = ["table", ...READING, ENRICHMENT_FILES.includes(subject) ? "preset" : design];
+  const form = partOf(slot === subject ? state.form : state.run.form, names);
+  form.files[subject] = filesOf(slot);
+  return { kind: "read", subject, form };
 }
 
 function experimentRequest(name) {
-  const [subject, design] = [TABLE_OF[name], designOf(name)];
-  if (!design || !state.readings[subject]?.result || (name !== "design" && !hasOwnDesign())) return null;
-  const form = {
-    files: { [subject]: filesOf(subject) },
-    designs: { [name]: { columns: design.columns, rows: usedRows(design) } },
-    values: answers([...READING_NAMES, ...EXPERIMENT_FIELDS]),
-  };
-  return { kind: "experiment", subject, form };
+  if (name !== "design" && !hasOwnDesign()) return null;
+  const designs = [...new Set(["design", name])];
+  if (!designs.every((own) => designOf(own) && state.readings[TABLE_OF[own]]?.result)) return null;
+  const names = [...designs.map((own) => TABLE_OF[own]), ...READING, ...server.fields_of.experiment];
+  const form = partOf({ files: state.form.files, values: submittedValues() }, names);
+  form.designs = Object.fromEntries(designs.map((own) => [own, sentGrid(designOf(own))]));
+  return { kind: "experiment", subject: TABLE_OF[name], form };
 }
 
 export function isBeingRead(subject) {
@@ -64,7 +70,10 @@ async function read(subject) {
   if (state.readings[subject] !== reading) return; // the file was removed meanwhile
   const { result, error, warnings } = outcome;
   state.readings[subject] = { answers: key, result, error, warnings };
-  if (subject in TABLE_OF) state.readings[subject].known = learn(subject, reading.known, result, asked.form);
+  // The form may have moved on, and then this answer must change nothing in it.
+  const isCurrent = !isBeingRead(subject);
+  if (subject in TABLE_OF) state.readings[subject].known = isCurrent ? learn(subject, reading.known, result, asked.form) : reading.known;
+  if (isCurrent) Object.keys(TABLE_OF).filter((name) => TABLE_OF[name] === subject).forEach(matchDesign);
   changed();
 }
 

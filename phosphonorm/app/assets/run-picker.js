@@ -5,7 +5,7 @@ import { submittedForm } from "./designs.js";
 import { button, el, fill } from "./dom.js";
 import { replaceForm } from "./files.js";
 import { attend } from "./runs.js";
-import { changed, filesOf, isSet, state, watch } from "./state.js";
+import { answersOf, changed, isBlank, state, watch } from "./state.js";
 import { blame, show } from "./views.js";
 
 // Lists every run of the server, so that closing a tab loses none.
@@ -33,7 +33,7 @@ export function runPicker() {
 
 async function open(id) {
   const task = await ask(`tasks/${id}`);
-  if (!filesOf("table").length) replaceForm(await ask(`tasks/${id}/form`));
+  if (isBlank()) replaceForm(await ask(`tasks/${id}/form`));
   if (task.state === "done") state.finished.analyze = task;
   else {
     if (!state.active.analyze) {
@@ -45,39 +45,35 @@ async function open(id) {
   changed();
 }
 
+// Keep the form of the run that is shown at hand.
+export function followShownRun() {
+  watch(() => state.finished.analyze?.id, async (id) => {
+    const form = id && (await ask(`tasks/${id}/form`).catch(() => null));
+    if (!form || id !== state.finished.analyze?.id) return;
+    state.run = { id, form: { files: {}, values: {}, ...form } };
+    changed();
+  });
+}
+
+export const shownRun = () => (state.run?.id === state.finished.analyze?.id ? state.run : null);
+
+export const differsFromRun = () => Boolean(shownRun()) && answersOf(state.run.form) !== answersOf(submittedForm());
+
 // A result does not follow the form, so one that is left behind must not pass for the form's.
 export function outdatedNotice() {
   const notice = el("div.outdated", { role: "status" });
-  let run = {};
   const restore = () => {
     if (!confirm("Replace the files, the design and the options in the set-up with those of this run?")) return;
-    replaceForm(structuredClone(run.form));
+    replaceForm(structuredClone(state.run.form));
     show("setup");
   };
-  const fetchForm = async (id) => {
-    const form = await ask(`tasks/${id}/form`).catch(() => null);
-    if (id !== state.finished.analyze?.id || !form) return;
-    run = { id, form, answers: answersOf(form) };
-    changed();
-  };
-  watch(() => state.finished.analyze?.id, (id) => id && fetchForm(id));
-  watch(
-    () => Boolean(run.id) && run.id === state.finished.analyze?.id && run.answers !== answersOf(submittedForm()),
-    (differs) =>
-      fill(notice,
-        differs && el("p.warning.row", {},
-          el("span", {}, "The set-up differs from this run's. These results change only when you press Start."),
-          button("Restore this run's set-up", restore, { class: "quiet" }),
-        ),
+  watch(differsFromRun, (differs) =>
+    fill(notice,
+      differs && el("p.warning.row", {},
+        el("span", {}, "The set-up differs from this run's. These results change only when you press Start."),
+        button("Restore this run's set-up", restore, { class: "quiet" }),
       ),
+    ),
   );
   return notice;
-}
-
-// What the user gave, as text that does not depend on the order in which it was given.
-function answersOf({ files = {}, values = {}, edits = {} }) {
-  const uploads = Object.entries(files).flatMap(([name, own]) => own.map(({ id }) => [name, id]));
-  const options = Object.entries(values).filter(([name]) => isSet(name, values));
-  const designs = Object.entries(edits).filter(([, design]) => design);
-  return JSON.stringify([...uploads, ...options, ...designs].map((entry) => JSON.stringify(entry)).sort());
 }

@@ -1,11 +1,11 @@
 // Starting, following and cancelling an analysis, a comparison or a normalization.
 
-import { ask, cancel, follow } from "./api.js";
+import { ask, cancel, follow, server } from "./api.js";
 import { submittedForm } from "./designs.js";
 import { button, byId, el, fill } from "./dom.js";
-import { needsFewerContrasts } from "./experiment.js";
-import { FURTHER_FILES, isAllRead } from "./readings.js";
-import { changed, filesOf, state, until, watch } from "./state.js";
+import { needsFewerContrasts, needsSummaryLevel } from "./experiment.js";
+import { ENRICHMENT_FILES, isAllRead } from "./readings.js";
+import { answersOf, changed, filesOf, isSet, optionOf, state, until, watch } from "./state.js";
 import { blame, currentView, show } from "./views.js";
 
 const VIEW_OF = { analyze: "report", compare: "compare", normalize: "normalize" };
@@ -14,8 +14,23 @@ const starting = new Set();
 
 export const isRunning = (kind) => starting.has(kind) || Boolean(state.active[kind]);
 
-// `makeForm` is called once every file has arrived and has been read.
-export async function start(kind, makeForm = submittedForm) {
+// The form that a run of this kind would get now.
+function formFor(kind) {
+  const [form, { values }] = [submittedForm(), state.alone];
+  if (kind !== "normalize") return form;
+  if (isSet("normalization", values)) Object.assign(form.values, { normalization_params: "" }, values);
+  else if (isSet("normalization_params", values)) form.values.normalization_params = values.normalization_params;
+  return form;
+}
+
+// Whether the last comparison or normalization was given something else than it would be now.
+export function isOutdated(kind, names = server.fields_of[kind]) {
+  const task = state.finished[kind];
+  return Boolean(task) && answersOf(task.sent, names) !== answersOf(formFor(kind), names);
+}
+
+// `makeForm` takes the place of the set-up. It is called once every file has arrived and has been read.
+export async function start(kind, makeForm = null) {
   if (isRunning(kind)) return show(VIEW_OF[kind]);
   starting.add(kind);
   Object.assign(state, { fault: null, notice: "" });
@@ -23,11 +38,13 @@ export async function start(kind, makeForm = submittedForm) {
   try {
     await until(() => isAllRead() && !Object.keys(state.uploading).length);
     if (state.fault) throw state.fault; // an upload failed meanwhile, and must not just be left out
-    const form = await makeForm();
-    refuseWrongFiles(form, kind === "analyze" ? FURTHER_FILES : ["total_protein"]);
-    if (kind === "analyze" && makeForm === submittedForm && needsFewerContrasts()) askForFewerContrasts();
+    const form = makeForm ? makeForm() : formFor(kind);
+    const slots = makeForm ? ENRICHMENT_FILES.map((name) => `added:${name}`) : ["total_protein", ...ENRICHMENT_FILES];
+    slots.filter((slot) => server.fields_of[kind].includes(optionOf(slot))).forEach(refuseWrongFile);
+    if (!makeForm && needsSummaryLevel()) askFirst("say whether to summarize the precursors", byId("main-table").querySelector("select"));
+    else if (kind === "analyze" && !makeForm && needsFewerContrasts()) askFirst("choose which comparisons you want", byId("plan"));
     else {
-      state.active[kind] = { ...(await ask("tasks", { kind, form })), origin: currentView(), sent: JSON.stringify(form) };
+      state.active[kind] = { ...(await ask("tasks", { kind, form })), origin: currentView(), sent: form };
       show(VIEW_OF[kind]);
       attend(kind);
     }
@@ -39,18 +56,16 @@ export async function start(kind, makeForm = submittedForm) {
 }
 
 // The analysis would take some of these, and only note that nothing matched.
-function refuseWrongFiles(form, options) {
-  for (const option of options) {
-    const isSent = JSON.stringify(form.files[option]) === JSON.stringify(filesOf(option));
-    if (isSent && state.readings[option]?.error) throw { message: state.readings[option].error.message, option };
-  }
+function refuseWrongFile(slot) {
+  const error = filesOf(slot).length > 0 && state.readings[slot]?.error;
+  if (error) throw { message: error.message, option: slot };
 }
 
-function askForFewerContrasts() {
-  state.notice = "Not started: first choose which comparisons you want.";
+function askFirst(request, control) {
+  state.notice = `Not started: first ${request}.`;
   show("setup");
-  byId("plan").focus({ preventScroll: true });
-  byId("plan").scrollIntoView({ block: "center" });
+  control.focus({ preventScroll: true });
+  control.scrollIntoView({ block: "center" });
 }
 
 export async function attend(kind) {

@@ -1,7 +1,7 @@
 // Moving between the views, and leading the user to an error.
 
 import { byId, el, fill } from "./dom.js";
-import { changed, state, watch } from "./state.js";
+import { changed, optionOf, state, watch } from "./state.js";
 
 const links = [...document.querySelectorAll("header nav a")];
 export const currentView = () => links.find((link) => link.hash === location.hash)?.hash.slice(1) ?? "setup";
@@ -23,10 +23,10 @@ export function show(view) {
 }
 
 // The place for a field's error. `control` is marked as invalid, and described by it.
-export function faultPlace(name, id, control) {
-  const place = el("div", { id, role: "alert", "data-fault": name });
+export function faultPlace(slot, id, control) {
+  const place = el("div", { id, role: "alert", "data-fault": optionOf(slot), "data-slot": slot });
   watch(
-    () => (state.fault?.option === name ? state.fault.message : null),
+    () => (state.fault?.option === slot ? state.fault.message : null),
     (message) => {
       fill(place, message && el("p.error", {}, message));
       control?.setAttribute("aria-invalid", Boolean(message));
@@ -36,11 +36,11 @@ export function faultPlace(name, id, control) {
 }
 
 // Show an error beside its field: in this view if the field is here, else in the set-up.
-export function blame({ message, option }) {
-  const find = (view) => byId(`${view}-view`).querySelector(`[data-fault="${CSS.escape(option)}"]`);
+export function blame({ message, option, isOfUpload }) {
+  const find = (view) => byId(`${view}-view`).querySelector(`[data-fault="${CSS.escape(optionOf(option))}"]`);
   const view = option && find(currentView()) ? currentView() : "setup";
   const hasPlace = option && find(view);
-  state.fault = { message, option: hasPlace ? option : "form" };
+  state.fault = { message, option: hasPlace ? find(view).dataset.slot : "form", isOfUpload };
   changed();
   show(view);
   if (!hasPlace) return;
