@@ -1,6 +1,7 @@
 """What an analysis found."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -12,7 +13,7 @@ from phosphonorm.evaluation import LabelCheck, RunCheck
 from phosphonorm.io import Reading
 from phosphonorm.preprocessing import Summarizer
 from phosphonorm.stats import Account, DesignSummary
-from phosphonorm.workflow._rows import with_evidence
+from phosphonorm.workflow._rows import released_key, tested_units, with_evidence
 
 
 @dataclass
@@ -27,6 +28,18 @@ class Tested:
     lacks_a_term: bool = False  # whether a column outside the model explains much
     labels: LabelCheck | None = None
     runs: RunCheck | None = None
+
+    @property
+    def units(self) -> Experiment:
+        """The experiment, with the samples that the tests counted."""
+        return tested_units(self.experiment, self.design)
+
+    @property
+    def constant(self) -> list[str]:
+        """The conditions that were taken as known."""
+        return list(
+            dict.fromkeys(name for fit in self.accounts for name in fit.constant_conditions)
+        )
 
 
 @dataclass(repr=False)
@@ -90,7 +103,8 @@ class TableAnalysis:
 
     def _with_evidence(self, results: pd.DataFrame) -> pd.DataFrame:
         """As the files and the reports have them, with the number of values on each side."""
-        return with_evidence(results, self.data, self._tested.experiment, self._tested.contrasts)
+        tested = self._tested
+        return with_evidence(results, self.data, tested.units, tested.contrasts, tested.constant)
 
     @property
     def contrasts(self) -> dict[str, dict[str, float]]:
@@ -101,7 +115,7 @@ class TableAnalysis:
     @property
     def sample_sizes(self) -> dict[str, int]:
         """The samples in each condition. Technical replicates that were merged count once."""
-        return self._tested.experiment.sizes
+        return self._tested.units.sizes
 
     @property
     def n_significant(self) -> int:
@@ -125,6 +139,22 @@ class TableAnalysis:
         return f"{count:,} of {total:,} features ({count / total:.1%}) significant in any contrast"
 
 
+class _Tables(dict[str, TableAnalysis]):
+    """A lone table of sites also answers to the key that it had up to 0.3.0, which is not listed."""
+
+    def __missing__(self, key: str) -> TableAnalysis:
+        if key not in self:
+            raise KeyError(key)
+        return self["sites"]
+
+    def __contains__(self, key: object) -> bool:
+        is_alias = list(self) == ["sites"] and key == released_key(self["sites"].original)
+        return is_alias or super().__contains__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
 @dataclass
 class Analysis:
     """The result of :func:`analyze`.
@@ -133,7 +163,7 @@ class Analysis:
     ----------
     tables : dict of str to TableAnalysis
         "sites", "proteins" or "features", by the table's annotations. With a proteome: "sites",
-        "proteins" and "corrected".
+        "proteins" and "corrected". A table of sites also answers to the key that 0.3.0 gave it.
     methods : str
         A paragraph that states what ran.
     warnings : list of str
@@ -159,3 +189,6 @@ class Analysis:
     paired_by: str | None = field(default=None, repr=False)
     covariates: list[str] = field(default_factory=list, repr=False)
     _preset_advice: str = field(default="", repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self.tables = _Tables(self.tables)

@@ -29,20 +29,17 @@ _STANDARD_ERRORS = 4  # so that many contrasts raise no false alarm
 
 def check_imputed_hits(results: pd.DataFrame, contrasts: list[Contrast]) -> None:
     """An imputer that fills in typical values can turn an absence into a rise. Needs the evidence."""
-    results = results[
-        results["contrast"].isin(
-            [contrast.name for contrast in contrasts if contrast.is_difference]
-        )
-    ]
-    higher = np.where(results["log2fc"] > 0, results["n_treated"], results["n_control"])
-    if len(doubtful := results[results["significant"] & (higher == 0)]):
+    differences = [contrast.name for contrast in contrasts if contrast.is_difference]
+    hits = results[results["significant"] & results["contrast"].isin(differences)]
+    n_higher = hits["n_treated"].where(hits["log2fc"] > 0, hits["n_control"])
+    if len(doubtful := hits[n_higher.isin([0])]):
         warn(
             Notice(
                 "{count:,} of the {total:,} hits, such as {names}, are called higher in a condition in "
                 "which they were never measured. That rests on imputed values alone. Use {none}, or an "
                 "imputer that fills in low values, such as {low}.",
                 count=len(doubtful),
-                total=results["significant"].sum(),
+                total=len(hits),
                 names=listing(doubtful["feature"].unique(), 3),
                 none=Setting("imputation", "none"),
                 low=Setting("imputation", "perseus"),
