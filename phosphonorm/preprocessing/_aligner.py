@@ -30,8 +30,9 @@ class FeatureAligner(Transformer):
     Parameters
     ----------
     min_overlap : float, default=0.5
-        The least share of the training features that the new table must list. A file of one
-        sample lists only what was detected in it, so sparse data need a lower value.
+        The least share of the training features that the new table must list. Each feature counts
+        by how many training samples have measured it, since a file of one sample lists only what
+        was detected there. Very sparse data may still need a lower value.
     layer : str, optional
         The layer to read in place of ``X``. Every layer is aligned alike.
 
@@ -62,15 +63,18 @@ class FeatureAligner(Transformer):
     def _fit(self, data: Matrix) -> None:
         check_number("min_overlap", self.min_overlap, 0, 1)
         self._var = data.var.copy()
-        self.coverage_ = _is_measured(data).mean(axis=1)
+        is_measured = _is_measured(data)
+        self.coverage_ = is_measured.mean(axis=1)
+        self._weights = np.maximum(is_measured.sum(axis=0), 1)
 
     def _transform(self, data: Matrix) -> Result:
         columns = self._training_columns(data)
         is_listed = columns >= 0
-        if is_listed.mean() < self.min_overlap:
+        if (overlap := np.average(is_listed, weights=self._weights)) < self.min_overlap:
             raise ValueError(
                 f"The data have {is_listed.sum():,} of the {len(columns):,} training features "
-                f"({is_listed.mean():.0%}), and min_overlap is {self.min_overlap:g}. They lack "
+                f"({overlap:.0%}, counting each by how often it was measured), and min_overlap is "
+                f"{self.min_overlap:g}. They lack "
                 f"{listing(self._var.index[~is_listed], 3)}. Check that both tables come from the "
                 "same kind of search and protein database, or lower min_overlap."
             )

@@ -77,11 +77,19 @@ def test_the_aligner_moves_all_that_belongs_to_a_feature(patients):
 
 def test_too_little_overlap_is_refused_and_a_poor_sample_is_named(patients):
     aligner = pn.FeatureAligner().fit(patients)
-    with pytest.raises(ValueError, match=r"14 of the 30 training features \(47%\).*'P14'"):
-        aligner.transform(patients[:, :14])
+    with pytest.raises(ValueError, match=r"12 of the 30 training features \(4\d%.*'P12'"):
+        aligner.transform(patients[:, :12])
     patients.X[3, 5:] = 0
     with pytest.warns(pn.PhosphonormWarning, match="'s3' have values for at most 17%"):
         aligner.transform(patients)
+
+
+def test_features_that_were_rarely_measured_hardly_count_for_the_overlap(patients):
+    patients.X[1:, 12:] = np.nan
+    aligner = pn.FeatureAligner().fit(patients)
+    assert_array_equal(aligner.transform(patients[1:, :12]).X, patients.X[1:])
+    with pytest.raises(ValueError, match="18 of the 30"):
+        aligner.transform(patients[:1, 12:])
 
 
 def test_design_columns_are_encoded_as_in_training(patients):
@@ -113,6 +121,9 @@ def test_the_recipes_for_tools_that_cannot_take_anndata(patients):
     for tool, table in ((model[-1], model[:-1].transform(patients)), (model, frame)):
         importance = permutation_importance(tool, table, y, n_repeats=1, random_state=0)
         assert importance.importances_mean.argmax() == 0
+    whole = make_pipeline(pn.Log2Transformer(), RidgeClassifier())
+    complete = frame.dropna(axis=1)
+    assert BaggingClassifier(whole, 3, random_state=0).fit(complete, y).score(complete, y) == 1
 
     columns = make_column_transformer((StandardScaler(), ["age"]), remainder="passthrough")
     bagging = BaggingClassifier(RidgeClassifier(), 3, random_state=0)
@@ -191,7 +202,8 @@ def test_real_patients_are_predicted_from_files_of_their_own(real, tmp_path):
     skops.io.dump(model, tmp_path / "model.skops")
     types = skops.io.get_untrusted_types(file=tmp_path / "model.skops")
     loaded, expected = skops.io.load(tmp_path / "model.skops", types), model[:-1].transform(others)
-    for name, intensities in others[::6].to_df().iterrows():
+    sparsest = np.argsort(np.isnan(others.X).sum(axis=1))[-4:]
+    for name, intensities in others[sparsest].to_df().iterrows():
         intensities.dropna().sort_values().to_csv(tmp_path / "one.csv", index_label="id")
         assert_array_equal(
             loaded[:-1].transform(pn.read(tmp_path / "one.csv")), expected.loc[[name]]
