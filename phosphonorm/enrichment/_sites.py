@@ -1,7 +1,6 @@
 """The measured sites of a table of results, and the names by which they are found."""
 
 from functools import lru_cache
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from phosphonorm._core.data.annotations import accessions, split_group, text_column
 from phosphonorm._core.data.sites import accession_in, no_sites_error, row_sites
 from phosphonorm._core.runtime.notices import Notice, Setting
-from phosphonorm.enrichment._distinct import each_distinct
+from phosphonorm.enrichment._distinct import each_distinct, flattened
 from phosphonorm.enrichment._results import NoMatchError
 
 
@@ -32,10 +31,10 @@ def measured_sites(rows: pd.DataFrame, *, windows: bool) -> pd.DataFrame:
         )
     listed = each_distinct(split_group, texts)
     if not (windows and "window" in rows):
-        row, site = _flattened(listed)
+        row, site = flattened(listed)
         return _frame(row=row, site=site, window=np.full(len(row), "", dtype=object))
     around = each_distinct(split_group, text_column(rows, "window"))
-    row, pairs = _flattened(np.fromiter(map(_with_windows, listed, around), object, len(rows)))
+    row, pairs = flattened(np.fromiter(map(_with_windows, listed, around), object, len(rows)))
     site, window = np.array(pairs.tolist(), dtype=object).reshape(-1, 2).T
     return _frame(row=row, site=site, window=window)
 
@@ -56,10 +55,10 @@ def site_names(rows: pd.DataFrame, sites: pd.DataFrame, *, by_accession: bool) -
     """
     row, site, owner = sites["row"].to_numpy(), sites["site"].to_numpy(), owners(rows)
     genes = each_distinct(_genes, text_column(rows, "gene"))
-    line, gene = _flattened(genes[row])
+    line, gene = flattened(genes[row])
     named_by = np.where(gene == "", owner[row[line]], gene)
     if by_accession:
-        more, accession = _flattened(each_distinct(_accessions, protein_groups(rows))[row])
+        more, accession = flattened(each_distinct(_accessions, protein_groups(rows))[row])
         line, gene = np.r_[line, more], np.r_[gene, accession]
         named_by = np.r_[named_by, owner[row[more]]]
     return _frame(line=line, gene=gene, site=site[line], label=named_by + "_" + site[line])
@@ -107,12 +106,6 @@ def _genes(group: str) -> tuple[str, ...]:
 @lru_cache(maxsize=2**16)
 def _accessions(group: str) -> tuple[str, ...]:
     return tuple(name.upper().removesuffix("-1") for name in accessions(group)) or ("",)
-
-
-def _flattened(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The members of all groups in one array, after the number of the group of each."""
-    numbers = np.repeat(np.arange(len(groups)), np.fromiter(map(len, groups), int, len(groups)))
-    return numbers, np.fromiter(chain.from_iterable(groups), object, len(numbers))
 
 
 def _frame(**columns: np.ndarray) -> pd.DataFrame:

@@ -3,14 +3,16 @@
 import re
 from functools import reduce
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import text_column
+from phosphonorm._core.data.annotations import split_group, text_column
+from phosphonorm._core.data.sites import sites_alone
 from phosphonorm._core.runtime.messages import check_number, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
-from phosphonorm.enrichment._distinct import each_distinct
+from phosphonorm.enrichment._distinct import each_distinct, flattened
 from phosphonorm.io import FilePath, NumberError, Table, column_key, parse_numbers
 
 # kinase, substrate gene, and the columns that make up the site
@@ -37,6 +39,8 @@ _NOT_CURATED = frozenset(
     }
 )  # fmt: skip
 _OMNIPATH_SOURCE = re.compile(r"_(mimp|protmapper)\b")  # shows the table under other headers too
+_PHOSPHO = re.compile(r"(auto)?(p|ph|phos|phospho(rylat(ion|ed))?)( ?\(\w+\))?\W*")
+_SPREADSHEET_SITE = re.compile(r"(?i)([A-Z])(\d+(?:,\d{3})?(?:\.0+)?|\d(?:\.\d+)?E\+?\d\d?)(?:-p)?")
 _WINDOW_COLUMN = re.compile(r"site\w*7aa|.*(window|flank).*|(site|motif)?seq(uence)?|motif")
 
 
@@ -57,23 +61,14 @@ def load_substrates(
             "kinase, gene, site."
         )
     kinase, gene, site = layout
-    kinases = text_column(raw, kinase)
+    kinases = _plain(raw, kinase)
     if "kinorganism" in raw:  # PhosphoSitePlus lists mouse Akt1 beside human AKT1
         kinases = each_distinct(str.upper, kinases)
-    places = reduce(np.add, (text_column(raw, name) for name in site))
-    rows = pd.DataFrame(
-        {
-            "kinase": kinases,
-            "gene": each_distinct(lambda name: name.strip().upper(), text_column(raw, gene)),
-            "site": each_distinct(_site, places),
-            "organism": _folded(raw, "suborganism"),
-        }
-    )
-    keep = (rows[["kinase", "gene", "site"]] != "").all(axis=1).to_numpy() & _trusted(
-        raw, networkin_cutoff
-    )
+    genes = each_distinct(str.upper, _plain(raw, gene))
+    places = reduce(np.add, (_plain(raw, name) for name in site))
+    keep = (kinases != "") & (genes != "") & (places != "") & _trusted(raw, networkin_cutoff)
     if "modification" in raw:  # OmniPath also lists phosphatases and other enzymes
-        keep = keep & (_folded(raw, "modification") == "phosphorylation")
+        keep = keep & each_distinct(_PHOSPHO.fullmatch, _folded(raw, "modification")).astype(bool)
     sources = _folded(raw, "sources")
     is_omnipath = kinase == "enzymegenesymbol" or any(map(_OMNIPATH_SOURCE.search, set(sources)))
     if is_omnipath:
@@ -84,22 +79,45 @@ def load_substrates(
             "rows count like the curated ones, and ligands are scored as kinases. Download it with "
             "fields=sources."
         )
-    rows = rows[keep].assign(window=_windows(raw[keep], rows["site"].to_numpy()[keep]))
+    sites = each_distinct(_sites, places)
+    if (is_unread := keep & ~sites.astype(bool)).any():
+        warn(
+            f"{is_unread.sum():,} row(s) of the kinase-substrate table are left out, since their "
+            f"site is not a residue and a position such as S473: {listing(places[is_unread], 3)}."
+        )
+    kept = np.flatnonzero(keep)
+    number, site_names = flattened(sites[kept])
+    raw, kept = raw.iloc[kept[number]], kept[number]
+    rows = pd.DataFrame(
+        {
+            "kinase": kinases[kept],
+            "gene": genes[kept],
+            "site": site_names,
+            "organism": _folded(raw, "suborganism"),
+            "window": _windows(raw, site_names),
+        }
+    )
     return rows.drop_duplicates(["kinase", "gene", "site", "organism"])
 
 
-def _site(place: str) -> str:
-    """``S1068`` from ``s1068-p``, also where a spreadsheet wrote 1068.0, 1,068 or 1.068E+03."""
-    site = place.strip().upper().removesuffix("-P")
-    number = re.fullmatch(r"([A-Z])(\d+(?:\.0+|(?:\.\d+)?E\+?\d\d?)?)", site.replace(",", ""))
-    return f"{number[1]}{float(number[2]):.0f}" if number else site
+def _sites(place: str) -> list[str]:
+    """Read ``pSer473`` and ``T202/Y204``, and 1068 also from 1068.0, 1,068 or 1.068E+03."""
+    number = _SPREADSHEET_SITE.fullmatch(place.strip())
+    if number:
+        return [f"{number[1].upper()}{float(number[2].replace(',', '')):.0f}"]
+    return split_group(sites_alone(place))
+
+
+def _plain(raw: pd.DataFrame, column: str) -> np.ndarray:
+    """Full-width letters and digits, as East Asian keyboards type them, become the usual ones."""
+    return each_distinct(lambda cell: normalize("NFKC", cell).strip(), text_column(raw, column))
 
 
 def _windows(raw: pd.DataFrame, sites: np.ndarray) -> np.ndarray:
     """The first column whose sequences are centred on their sites, which peptides are not."""
     residues = each_distinct(lambda site: site[:1], sites)
     for column in filter(_WINDOW_COLUMN.fullmatch, raw.columns):
-        windows = each_distinct(lambda cell: cell.strip().upper(), text_column(raw, column))
+        windows = each_distinct(str.upper, _plain(raw, column))
         centres = each_distinct(lambda own: own[len(own) // 2] if len(own) % 2 else "?", windows)
         if (centres == residues).sum() > 0.8 * (windows != "").sum():
             return np.where(centres == residues, windows, "")
@@ -107,7 +125,7 @@ def _windows(raw: pd.DataFrame, sites: np.ndarray) -> np.ndarray:
 
 
 def _folded(raw: pd.DataFrame, column: str) -> np.ndarray:
-    return each_distinct(lambda cell: cell.strip().casefold(), text_column(raw, column))
+    return each_distinct(str.casefold, _plain(raw, column))
 
 
 def _layout(keys: set[str]) -> tuple[str, str, tuple[str, ...]] | None:

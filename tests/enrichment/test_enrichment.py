@@ -102,6 +102,28 @@ def test_positions_as_spreadsheets_write_them(position):
     assert ksea(SITES.replace("S4", "S1068"), table)["substrates"].tolist() == ["CCC_S1068"]
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"site": "pSer4"},
+        {"site": "T99/S4"},
+        {"site": "\uff33\uff14", "gene": "\uff23CC"},
+        {"modification": "Phosphorylation."},
+        {"modification": "Phospho (STY)"},
+    ],
+    ids=ascii,
+)
+def test_a_kinase_row_as_people_type_it(cells):
+    table = pd.DataFrame([{"kinase": "K", "gene": "CCC", "site": "S4"} | cells])
+    assert ksea(SITES, table)["substrates"].tolist() == ["CCC_S4"]
+
+
+def test_kinase_rows_whose_site_cannot_be_read_are_counted():
+    table = pd.DataFrame({"kinase": "K", "gene": "CCC", "site": ["S4", "473", "loop", ""]})
+    with pytest.warns(PhosphonormWarning, match="2 row.*'473', 'loop'"):
+        assert ksea(SITES, table)["substrates"].tolist() == ["CCC_S4"]
+
+
 def test_omnipath_without_sources_says_that_predictions_count(tmp_path):
     table = pd.read_csv(save(tmp_path, SUBSTRATES["OmniPath"]), sep="\t").drop(columns="sources")
     with pytest.warns(PhosphonormWarning, match="no 'sources' column"):
