@@ -89,6 +89,11 @@ def read(
         Samples x features. ``obs`` holds the design, ``var`` the annotations, and
         ``uns["phosphonorm"]`` the scale and the format found.
 
+    See Also
+    --------
+    read_table : Reads a plain table, whatever program's headers it has.
+    read_design : Reads a design alone.
+
     Examples
     --------
     >>> import pathlib, tempfile

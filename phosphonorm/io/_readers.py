@@ -37,6 +37,15 @@ def read_maxquant(
         As for :func:`read`.
     multiplicity : {"expand", "sum"}, default="expand"
         For sites: one row for each of ``___1`` to ``___3`` that is ever observed, or their sum.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
     """
     return _read_format(
         maxquant.FORMAT, path, design, options, annotations, multiplicity=multiplicity
@@ -50,7 +59,22 @@ def read_diann(
     annotations: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> AnnData:
-    """Read a report or a matrix of DIA-NN. The arguments are those of :func:`read`."""
+    """Read a report or a matrix of DIA-NN.
+
+    Parameters
+    ----------
+    path, design, annotations, **options
+        As for :func:`read`.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
+    """
     return _read_format(diann.FORMAT, path, design, options, annotations)
 
 
@@ -61,7 +85,22 @@ def read_fragpipe(
     annotations: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> AnnData:
-    """Read a FragPipe site, peptide or protein table. The arguments are those of :func:`read`."""
+    """Read a FragPipe site, peptide or protein table.
+
+    Parameters
+    ----------
+    path, design, annotations, **options
+        As for :func:`read`.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
+    """
     return _read_format(fragpipe.FORMAT, path, design, options, annotations)
 
 
@@ -81,6 +120,15 @@ def read_spectronaut(
         As for :func:`read`.
     modification : str or None, default="Phospho"
         Keep the sites whose modification title holds this text. None keeps all.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
     """
     return _read_format(
         spectronaut.FORMAT, path, design, options, annotations, modification=modification
@@ -94,7 +142,22 @@ def read_proteome_discoverer(
     annotations: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> AnnData:
-    """Read Proteome Discoverer's peptides or proteins. The arguments are those of :func:`read`."""
+    """Read Proteome Discoverer's peptides or proteins.
+
+    Parameters
+    ----------
+    path, design, annotations, **options
+        As for :func:`read`.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
+    """
     return _read_format(proteome_discoverer.FORMAT, path, design, options, annotations)
 
 
@@ -105,7 +168,22 @@ def read_progenesis(
     annotations: str | Sequence[str] | None = None,
     **options: Unpack[ReadOptions],
 ) -> AnnData:
-    """Read a Progenesis peptide or protein export. The arguments are those of :func:`read`."""
+    """Read a Progenesis peptide or protein export.
+
+    Parameters
+    ----------
+    path, design, annotations, **options
+        As for :func:`read`.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
+    """
     return _read_format(progenesis.FORMAT, path, design, options, annotations)
 
 
@@ -125,6 +203,15 @@ def read_table(
         As for :func:`read`.
     samples_in : {"columns", "rows"}, optional
         By default the design or the headers show it, and otherwise samples are columns.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
     """
     table, request = _open_table(path, design, options)
     own = given(samples_in=samples_in, annotations=annotations)
@@ -150,6 +237,15 @@ def read_rppa(
         Needed for a matrix whose orientation neither the design nor the headers show.
     total_protein : path, optional
         A table of sample names and one column of numbers, for ``obs["total_protein"]``.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
     """
     table, request = _open_table(path, design, options)
     format, table, kind = recognise(table)
@@ -179,6 +275,15 @@ def read_r(
         As for :func:`read`.
     name : str, optional
         The object, where the file holds several.
+
+    Returns
+    -------
+    AnnData
+        Samples x features.
+
+    See Also
+    --------
+    read : Recognises the format by itself.
     """
     if Source(path).kind not in ("rda", "rds"):
         raise ValueError(
