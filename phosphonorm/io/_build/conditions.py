@@ -82,6 +82,9 @@ def _mostly_alone(conditions: list[str]) -> bool:
 
 def _telling_words(labels: list[str]) -> list[list[str]]:
     """Each label's words without replicates, dates, serial numbers, and those that all share."""
+    numbers = [match[0] for label in labels if (match := re.match(r"\d+-", label))]
+    if len(set(numbers)) == len(labels):  # elsewhere, a hyphen joins a word
+        labels = [label.partition("-")[2] for label in labels]
     joined = (_AFTER_TIME_WORD.sub(r"\1", _BEFORE_UNIT.sub("", label)) for label in labels)
     words = [_WORD.findall(_REPLICATE.sub("", label)) for label in joined]
     # A running number is known by its place, since it may equal a dose or time of other labels.

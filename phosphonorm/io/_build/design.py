@@ -86,7 +86,8 @@ class Design:
             return cls(table.name, _program_cells(kind, names, columns), kind)
         if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise _fault(
-                f"{table.name} has several columns named {listing(repeated)}. Rename them."
+                f"{table.name} has several columns named {listing(repeated)}. Rename them, or "
+                "transpose the design if it has a column for each sample."
             )
         cells = pd.DataFrame(dict(zip(names, columns, strict=True)), dtype=object)
         if names[0] == "column 1" and "label" in map(column_key, names):
@@ -148,7 +149,12 @@ class Design:
         labels = list(self.cells.columns[1:])
         if len(labels) < 2 or any(column_key(label) in _ROLES["condition"] for label in labels):
             return self
-        properties = as_text(self.cells.iloc[:, 0])
+        rows = self.cells
+        if not offered.count(labels):  # R and pandas head a transposed table with mere numbers
+            is_label = np.array([column_key(name) in _LABEL for name in as_text(rows.iloc[:, 0])])
+            if is_label.any():
+                labels, rows = list(as_text(rows[is_label].iloc[0, 1:])), rows[~is_label]
+        properties = as_text(rows.iloc[:, 0])
         if offered.columns:
             n_across = offered.count(labels)
             is_transposed = n_across > 1 and all(
@@ -158,12 +164,14 @@ class Design:
             is_transposed = any(column_key(name) in _ROLES["condition"] for name in properties)
         if not is_transposed:
             return self
-        if len({"label", *properties}) <= len(properties) or not all(properties):
+        are_named = all(properties) and not offered.count(rows.columns[:1])
+        if len({"label", *properties}) <= len(properties) or not are_named:
             raise _fault(
-                f"{self.name} has a column for each sample, so each row needs a name of its own; "
-                f"they are {listing(properties)}. Rename them, or transpose the design."
+                f"{self.name} has a column for each sample, so each row must start with a name of "
+                f"its own, such as 'condition'; they start with {listing(properties)}. Name them, "
+                "or transpose the design."
             )
-        cells = pd.DataFrame(self.cells.iloc[:, 1:].to_numpy().T, columns=properties, dtype=object)
+        cells = pd.DataFrame(rows.iloc[:, 1:].to_numpy().T, columns=properties, dtype=object)
         cells.insert(0, "label", labels)
         return replace(self, cells=cells)
 

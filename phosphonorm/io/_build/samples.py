@@ -161,11 +161,14 @@ def _match_inside(labels: list[str], samples: list[Sample]) -> dict[str, Sample]
     keys = [label_key(run_name(label)) for label in labels]
     if len(headers) < len(samples) or len(set(keys)) < len(keys) or all(map(str.isdigit, keys)):
         return {}
-    word = re.compile(rf"(?<![^\W_]){re.escape(keys[0])}(?![^\W_])")
+
+    def word(key: str) -> re.Pattern[str]:
+        return re.compile(rf"(?<![^\W_]){re.escape(key)}(?![^\W_])")
+
     affixes = {
         (header[: match.start()], header[match.end() :])
         for header in headers
-        for match in word.finditer(header)
+        for match in word(keys[0]).finditer(header)
     }
     # What only some headers share, such as "ko_", is part of the samples' names.
     fitting = [
@@ -177,7 +180,12 @@ def _match_inside(labels: list[str], samples: list[Sample]) -> dict[str, Sample]
     ]
     if len(fitting) != 1:
         return {}
-    return {label: headers[key.join(fitting[0])] for label, key in zip(labels, keys, strict=True)}
+    # Beside wt_ctrl_1, ko_ctrl_1 is not ctrl_1, however many headers start with ko_.
+    prefix, suffix = fitting[0]
+    others = [name for name in headers if not (name.startswith(prefix) and name.endswith(suffix))]
+    if any(word(key).search(name) for name in others for key in keys):
+        return {}
+    return {label: headers[prefix + key + suffix] for label, key in zip(labels, keys, strict=True)}
 
 
 def _refuse_duplicates(name: str, labels: Iterable[str]) -> None:

@@ -91,8 +91,22 @@ def test_a_design_may_have_a_column_for_each_sample(tmp_path, corner):
         assert obs.loc["Run1", ["condition", "Age"]].tolist() == ["ctrl", 47]
 
 
-def test_a_transposed_design_needs_named_rows(tmp_path):
-    design = save(tmp_path, "x | Run3 | Run1\nGroup | a | b\nGroup | c | d", "d.txt")
+def test_a_transposed_design_may_name_its_samples_in_a_row(tmp_path):
+    design = pd.DataFrame({"condition": ["drug", "ctrl"], "label": ["Run3", "Run1"]}).T
+    adata = pn.read(save(tmp_path, RUNS), design)
+    assert (adata.X[:, 0].tolist(), list(adata.obs["condition"])) == ([3.5, 1.5], ["drug", "ctrl"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x | Run3 | Run1\nGroup | a | b\nGroup | c | d",
+        "Run1 | Run2 | Run3\nctrl | ctrl | drug",
+        "Group | ctrl | ctrl\nRun | Run1 | Run2",
+    ],
+)
+def test_a_transposed_design_needs_named_rows(tmp_path, text):
+    design = save(tmp_path, text, "d.txt")
     with pytest.raises(ValueError, match="transpose the design"):
         pn.read(save(tmp_path, RUNS), design)
 
@@ -107,7 +121,10 @@ def test_labels_may_stand_inside_the_headers(tmp_path, form):
     assert adata.to_df()["A_S1"].to_dict() == {"a_10.raw": 2.5, "a_1": 1.5}
 
 
-def test_a_label_is_not_found_inside_another_samples_name(tmp_path):
-    table = save(tmp_path, RUNS.replace("Run1 | Run2 | Run3", "ko_a | wt_A1 | wt_b"))
+@pytest.mark.parametrize(
+    "headers", ["ko_a | wt_A1 | wt_b", "ko_a | ko_b | wt_a", "a_1 | b_1 | a_2"]
+)
+def test_a_label_is_not_found_inside_another_samples_name(tmp_path, headers):
+    table = save(tmp_path, RUNS.replace("Run1 | Run2 | Run3", headers))
     with pytest.raises(ValueError, match="match no sample"):
         pn.read(table, pd.DataFrame({"label": ["a"]}))

@@ -103,7 +103,13 @@ def test_plexes_show_in_the_gaps(whole_plexes):
 
 
 @pytest.mark.parametrize(
-    "form", ["{n}_line A {dose} nM {time} hrs", "{n}_{dose}_{time}", "dose {dose} day {time} {n}"]
+    "form",
+    [
+        "{n}_line A {dose} nM {time} hrs",
+        "{n}_{dose}_{time}",
+        "{n}-d{dose}_t{time}h",
+        "dose {dose} day {time} {n}",
+    ],
 )
 @pytest.mark.parametrize("first", [1, 11])
 def test_a_running_number_may_equal_a_dose_or_time(form, first):
