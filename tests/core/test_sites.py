@@ -263,3 +263,22 @@ def test_antibodies_without_a_p(is_panel):
         "S6": "", "total S6": "", "Protein S100": "", "Actin": "", "H3_K27": "", "p70 S6 Kinase": "",
     }  # fmt: skip
     assert found(names=list(sites), is_panel=is_panel) == {"site": list(sites.values())}
+
+
+@pytest.mark.parametrize("gene", ["Su(var)205", "l(2)gl", "Su(H)", "si:ch211-1a19.3", "zgc:153"])
+def test_genes_of_fly_and_fish(gene):
+    columns = site_annotations(pd.DataFrame(index=range(2)), [f"{gene}_S15", "Akt(PKB)_S473"])
+    assert list(columns["gene"]) == [gene, "Akt"]
+
+
+def test_serial_numbers_are_no_sites_in_any_order():
+    spots = [f"S{n}" for n in np.random.default_rng(0).permutation(900)[:600] + 101]
+    assert "site" not in site_annotations(pd.DataFrame({"Qwz": spots}), ["x"] * len(spots))
+
+
+@pytest.mark.parametrize(
+    ("first", "is_in_protein"), [("____MARTKQTARKS", 1), ("GLMVCYRTDDEEDLG", 0)]
+)
+def test_windows_tell_small_positions_in_proteins_from_those_in_peptides(first, is_in_protein):
+    var = pd.DataFrame({"Qwz": ["T4", "S11"], "Window": [first, "TKQTARKSTGGKAPR"]})
+    assert ("site" in site_annotations(var, ["a", "b"])) == is_in_protein

@@ -6,6 +6,7 @@ A row's sites read ``S12;T15``, and its windows are joined in the same order.
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from phosphonorm._core.runtime.messages import InputError, listing
 _CELLS_JUDGED = 200
 _FEWEST_COUNTED, _MOST_SITES = 12, 6  # rows that show a column to count; sites on one peptide
 _LONGEST_PEPTIDE = 50  # a later position can only be one in a protein
+_SERIAL_DENSITY = 0.25  # a filter leaves gaps among serial numbers; true sites lie further apart
+_FITTING_SHARE = 0.95  # of the windows; about 0.85 are centred on a serine in any case
 _PHOSPHO_SHARE = 0.1  # panels have more phospho-antibodies; lists of proteins, fewer lookalikes
 
 # Headers, in lower case and without punctuation.
@@ -78,7 +81,11 @@ _ACCESSION = re.compile(
     r"(?:[A-Z\d]+_(?:HUMAN|MOUSE|RAT|YEAST)|[NXYW]P_\d+|ENS[A-Z]*[GPT]\d{6,}|IPI\d+"
     r"|[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2})(?:[.-]\d+)?(?![^\W_])"
 )
-_SYMBOL = re.compile(r"(?<![^\W_])(?!(?:sp|tr|p|M\d|NA)(?![^\W_]))\d*[A-Za-z](?:[.-]?[^\W_])*")
+_SYMBOL = re.compile(
+    r"(?<![^\W_])(?!(?:sp|tr|p|M\d|NA)(?![^\W_]))"
+    # The fish's si:dkey-1 and the fly's Su(var)205 and l(2)gl go on beyond their punctuation.
+    r"(?:(?:si|zgc|wu):|(?:[Ss]u|[Ee]|l|[fm]s)\([^\W_]+\)|\d*[A-Za-z])(?:[.-]?[^\W_])*"
+)
 _GENES_BEFORE_BAR = re.compile(r"([A-Z][A-Za-z\d.-]*(?:[ ,;]+[A-Z][A-Za-z\d.-]*)*)\|[^|]+")
 _LETTER_RUN = re.compile(r"(?<=[\W_])[A-Za-z_]{7,}(?![^\W_])")
 _AMINO_ACIDS = re.compile(r"[AC-IK-NP-Y_;*#]{7,}(?:-p)?", re.IGNORECASE)
@@ -279,12 +286,25 @@ def _lie_in_proteins(sites: Iterable[str]) -> bool:
     """Whether these are neither places in peptides nor serial numbers such as S1, S2, S3."""
     listed = [site for cell in sites for site in split_group(cell)]
     positions = [int(site[1:]) for site in listed]
-    is_serial = len({site[0] for site in listed}) == 1 and _are_serial(positions)
-    return max(positions, default=0) > _LONGEST_PEPTIDE and not is_serial
+    if max(positions, default=0) <= _LONGEST_PEPTIDE:
+        return False
+    # Serial numbers fill most of their range, in whatever order, and share one letter.
+    is_dense = len(set(positions)) >= max(_FEWEST_COUNTED, _SERIAL_DENSITY * np.ptp(positions))
+    is_distinct = len(set(positions)) == len(positions)
+    return not (is_dense and is_distinct and len({site[0] for site in listed}) == 1)
 
 
-def _are_serial(numbers: list[int]) -> bool:
-    return len(numbers) >= _FEWEST_COUNTED and numbers[0] <= 1 and len(set(np.diff(numbers))) == 1
+def _fit_their_windows(sites: np.ndarray, var: pd.DataFrame) -> bool:
+    """Whether windows show the same residues, and the protein's start wherever a position does."""
+    if (windows := next(_windows_of_columns(var, sites), None)) is None:
+        return False
+
+    def fits(listed: str, windows: str) -> bool:
+        position, window = int(listed.partition(";")[0][1:]), windows.partition(";")[0]
+        return window != "" and (position <= len(window) // 2) == window.startswith("_")
+
+    is_placed = sites != ""
+    return bool(np.mean(list(map(fits, sites[is_placed], windows[is_placed]))) > _FITTING_SHARE)
 
 
 def _are_sequences(cells: np.ndarray) -> bool:
@@ -368,9 +388,6 @@ def _site_candidates(var: pd.DataFrame) -> Iterator[np.ndarray]:
     def are_residues(cells: np.ndarray) -> bool:
         return "S" in set(cells) <= {"S", "T", "Y"}  # T or Y alone may mean true or yes
 
-    def are_sites(cells: np.ndarray) -> bool:
-        return _mostly(sites_alone, cells) and _lie_in_proteins(map(sites_alone, cells))
-
     places = [
         cells
         for cells in _columns(var, _POSITION_HEADER, "position", "(?i).*protein.*", "(?i).*pos.*")
@@ -392,8 +409,10 @@ def _site_candidates(var: pd.DataFrame) -> Iterator[np.ndarray]:
     if places and (windows := next(_windows_of_columns(var), None)) is not None:
         for positions in places:
             yield _each(_paired, _each(_centre, windows), positions)
-    for cells in _unheaded(var, _SITE_HEADER, are_sites):
-        yield _of_first_protein(_each(sites_alone, cells), var)
+    for cells in _unheaded(var, _SITE_HEADER, partial(_mostly, sites_alone)):
+        sites = _of_first_protein(_each(sites_alone, cells), var)
+        if _lie_in_proteins(sites) or _fit_their_windows(sites, var):
+            yield sites
 
 
 def _only_count(cells: np.ndarray) -> bool:
@@ -432,14 +451,11 @@ def _of_first_protein(sites: np.ndarray, var: pd.DataFrame) -> np.ndarray:
 
 def _identifiers(var: pd.DataFrame, names: Sequence[str]) -> list[Identifier]:
     """The rows of the first list of identifiers in which most have a site."""
-
-    def place_sites(cells: np.ndarray) -> bool:
-        return are_site_identifiers(cells) and _lie_in_proteins(map(sites_of_cell, cells))
-
+    unheaded = _unheaded(var, _IDENTIFIER_HEADER, are_site_identifiers)
     candidates = chain(
         [np.asarray(names, dtype=object)],
         *(_columns(var, header) for header in (_IDENTIFIER_HEADER, _SITE_HEADER, _GENE_HEADER)),
-        _unheaded(var, _IDENTIFIER_HEADER, place_sites),
+        (cells for cells in unheaded if _lie_in_proteins(_each(sites_of_cell, cells))),
     )
     return next(
         (_parse_identifiers(cells) for cells in candidates if are_site_identifiers(cells)), []
