@@ -39,17 +39,24 @@ class SampleProfile:
         self._pooled = np.concatenate([sheet.values(col) for col in some] or [np.ones(1)])
         self.magnitude, self._iqr = float(np.median(np.abs(self._pooled))), _iqr(self._pooled)
         self._is_logged = self.magnitude < _LARGEST_LOG
-        self.has_levels = self.magnitude > CENTRED and np.mean(self._pooled < 0) < _NEGATIVE_SHARE
+        is_signed = np.mean(self._pooled < 0) >= _NEGATIVE_SHARE
+        has_levels = self.magnitude > CENTRED and not is_signed
+        self._unity = np.nan if has_levels else 0 if is_signed else 1  # a sample's ratio to itself
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # rows without any value
             self._medians = np.nanmedian(self._levels(some), axis=0)  # (n_rows,)
         agreement = [self._correlation(col, _N_DISTRIBUTION) for col in some]
-        self._agree = self.has_levels and len(some) > 1 and np.median(agreement) > _R_REPLICATES
+        self._agree = has_levels and len(some) > 1 and np.median(agreement) > _R_REPLICATES
         self._stems = {stem(sheet.headers[col]) for col in self._typical if not self._weigh(col)}
 
     def correlates(self, col: int) -> bool:
         """Whether its features rise and fall with the samples', at their level."""
         return self._correlation(col, _N_CORRELATION) > _R_SAMPLE and not self._is_off_level(col)
+
+    def may_be_reference(self, col: int) -> bool:
+        """Whether the samples are ratios, and it is 1 throughout, or 0 if they are logged."""
+        numbers = self._sheet.numbers[col]
+        return set(numbers[~np.isnan(numbers)]) == {self._unity}
 
     def evidence_against(self, col: int) -> int:
         """0 for a column like the samples. A replicate that failed is still a sample."""

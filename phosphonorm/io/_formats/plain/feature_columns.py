@@ -23,7 +23,7 @@ _FOLD_BELOW = 300  # few features lie so far below the usual signal
 _FOLD_ABOVE = 8  # and few centred ones so far above the upper quartile
 _RUNS_PER_LEVEL = 3  # replicates share a dose, but no measurement
 _N_WHOLE, _N_REPEATS = 4, 6  # fewer values may be whole, or repeat, by chance
-_GENE_SYMBOL = re.compile(r"[A-Z]+[\d-][A-Z\d]*|SET")
+_GENE_SYMBOL = re.compile(r"[A-Z]+[\d-][A-Z\d]*|SET|FLAG")
 
 
 def find_feature_columns(sheet: Sheet, design_keys: set[str]) -> list[int]:

@@ -235,10 +235,11 @@ def _may_name(sheet: Sheet, col: int, *, has_site_names: bool) -> bool:
         return True
     if _DESCRIPTION_HEADER.fullmatch(key) or vocab.mostly(map(sites_alone, cells)):
         return False
+    is_prose = vocab.mostly(map(_PROSE.search, cells))
     if vocab.names_features(header) and not key.startswith("proteinname"):
-        return True
+        return not (has_site_names and is_prose)
     is_code = len(set(cells)) == len(cells) and not vocab.mostly(" " in cell for cell in cells)
-    return is_code if has_site_names else not vocab.mostly(map(_PROSE.search, cells))
+    return is_code if has_site_names else not is_prose
 
 
 def _lack_their_sites(names: list[str], sites: np.ndarray) -> bool:

@@ -92,8 +92,8 @@ def _roles(
         for col in numeric
         if sheet.headers[col] not in series and not vocab.is_sample(sheet.headers[col])
     }
-    # Among ratios, a column of zeros or ones may be the reference.
-    flags = _flags(sheet, [col for col in unnamed if profile.has_levels or col in by_header])
+    references = {col for col in unnamed - set(by_header) if profile.may_be_reference(col)}
+    flags = _flags(sheet, sorted(unnamed - references))
 
     def by_values(col: int) -> str:
         if col in flags:
@@ -106,8 +106,12 @@ def _roles(
         evidence = profile.evidence_against(col)
         if col not in lone:
             evidence -= similarity.ODD
-        elif evidence and are_numbered and col in unnamed and not in_design:
-            evidence += similarity.ODD  # its name is as odd as its values
+        elif are_numbered and col in unnamed and not in_design:
+            if col in references:  # or a flag
+                return _ODD_SAMPLE
+            # Its name is as odd as its values. Among intensities, that may be a pull-down's control.
+            if evidence and profile.magnitude < MS_INTENSITY and len(set(sheet.values(col))) > 1:
+                evidence += similarity.ODD
         return (
             GUESSED if evidence >= similarity.UNLIKELY else _ODD_SAMPLE if evidence > 0 else _SAMPLE
         )
@@ -161,15 +165,21 @@ def _flags(sheet: Sheet, columns: list[int]) -> set[int]:
 
 
 def _are_comparisons(sheet: Sheet, samples: list[int], statistics: list[int]) -> bool:
-    """A list of test results has a p-value for each effect. Ratios of replicates share one."""
-    n_tests = sum(bool(vocab.P_VALUE.search(sheet.words[col])) for col in statistics)
-    are_effects, first = all(vocab.EFFECT.search(sheet.words[col]) for col in samples), samples[0]
+    """A list of test results has a p-value for each effect. Ratios of replicates share theirs."""
+    if any(sheet.magnitude(col) > MS_INTENSITY for col in samples):
+        return False
+    tests = [sheet.words[col] for col in statistics if vocab.P_VALUE.search(sheet.words[col])]
+    are_effects = all(vocab.names_an_effect(header) for header in sheet.names(samples))
     if len(samples) > 1:
-        return are_effects and len(samples) <= n_tests
-    if not n_tests:
-        return vocab.FOLD_CHANGE.search(sheet.words[first]) is not None
-    is_quantity = sheet.magnitude(first) > MS_INTENSITY or names_a_quantity(sheet.headers[first])
-    return are_effects or not is_quantity
+        words = [set(sheet.words[col].split()) for col in samples]
+        contrasts = [named - set.intersection(*words) for named in words]  # EGF of "log2FC EGF"
+        are_tested = all(any(name <= set(test.split()) for test in tests) for name in contrasts)
+        return are_effects and are_tested and not vocab.numbered(sheet.names(samples))
+    header = sheet.headers[samples[0]]
+    if not tests:
+        return vocab.FOLD_CHANGE.search(vocab.spaced(header)) is not None
+    is_centred = sheet.magnitude(samples[0]) < similarity.CENTRED and not vocab.is_sample(header)
+    return are_effects or vocab.is_derived(header) or is_centred
 
 
 def _starts_with_ids(sheet: Sheet) -> bool:
@@ -217,16 +227,15 @@ def _header_role(sheet: Sheet, col: int) -> str:
 
 
 def _is_lettered_statistic(sheet: Sheet, col: int) -> bool:
-    """``p``, ``q_drug``, and limma's ``t`` and ``B``. Samples are called so too."""
+    """``p``, ``q_5min``, and limma's ``t`` and ``B``. Samples are called so too."""
     header, beside = sheet.headers[col], slice(max(col - 1, 0), col + 2)
-    if re.fullmatch(r"[pq]([\W_]+[^\W\d].*)?", header, re.IGNORECASE):
+    if re.fullmatch(r"[pq]([\W_]+\d* ?[^\W\d_].*)?", header, re.IGNORECASE):
         values = sheet.values(col)
         return bool(len(values) and values.min() >= 0 and values.max() <= 1)
     if header in ("B", "F"):
-        return not {"adjpval", "aveexpr"}.isdisjoint(sheet.keys[beside])
-    return header in ("t", "z", "stat", "df", "DF", "SE") and _STATISTIC in map(
-        _role_of, sheet.headers[beside]
-    )
+        return not {"adjpval", "aveexpr", "logcpm"}.isdisjoint(sheet.keys[beside])
+    is_lettered = header in ("t", "z", "stat", "df", "DF", "SE", "LR")
+    return is_lettered and _STATISTIC in map(_role_of, sheet.headers[beside])
 
 
 def _largest_family(sheet: Sheet, roles: dict[int, str]) -> tuple[str, list[int]]:

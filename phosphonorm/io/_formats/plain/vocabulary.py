@@ -18,15 +18,15 @@ def _any_word(words: str) -> re.Pattern[str]:
 # Beside samples in columns.
 STATISTIC = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|log (2 |10 )?fc|logfc|l (2 )?fc|lfc ?(se)?|t ?test"
-    r"|fold ?changes?|t ?stat\w*|statistic|anova|ave ?expr|base ?mean|significan\w+|difference"
-    r"|(neg|minus)?(log|lg) (10 )?[pq]|t ?stats?|^[tfz] ?value$|std ?err(or)?"
+    r"|(log)?fold ?changes?|t ?stat\w*|statistic|anova|ave ?expr|base ?mean|significan\w+|difference"
+    r"|(neg|minus)?(log|lg) (10 )?[pq]|^([tfz] ?value|log cpm|pct [12])$|std ?err(or)?"
     r"|ci (l|r|low(er)?|high|upper)|(lower|upper) ci|conf (low|high)"
 )
 P_VALUE = _any_word(
     r"[pq] ?val(ue)?s?|p ?adj\w*|adj\w* p|fdr|^[pq]|(neg|minus)?(log|lg) (10 )?[pq]"
 )
-FOLD_CHANGE = _any_word(r"fc|logfc|lfc|fold ?changes?")
-EFFECT = _any_word(FOLD_CHANGE.pattern + r"|ratios?|vs|versus|diff|estimate|effect|coef\w*")
+FOLD_CHANGE = _any_word(r"fc|logfc|lfc|(log)?fold ?changes?")
+_EFFECT = _any_word(FOLD_CHANGE.pattern + r"|ratios?|vs|versus|diff|estimate|effect|coef\w*")
 AVERAGE = _any_word(r"means?|average[sd]?|avg|ave|median")
 SUMMARY = _any_word(
     AVERAGE.pattern + r"|sum|sd|st ?dev|std|standard (deviation|error)|sem|cv|rsd|variance"
@@ -162,6 +162,11 @@ def numbered(names: Iterable[str]) -> set[str]:
 def is_derived(header: str) -> bool:
     """Whether a header names a statistic or an average, as people add them beside their samples."""
     return any(pattern.search(spaced(header)) for pattern in (STATISTIC, AVERAGE))
+
+
+def names_an_effect(header: str) -> bool:
+    """As ``log2FC``, ``drug vs ctrl`` and ``log2(KO/WT)`` do."""
+    return bool(_EFFECT.search(spaced(header)) or re.match(r"(?i)log.*/", header))
 
 
 def is_sample(name: str) -> bool:

@@ -114,6 +114,9 @@ def test_fold_changes_alone_are_read_with_a_warning(tmp_path):
         "log2FC | CI.L=change | CI.R=change | pvalue=p",
         "log2FC | SE=p | Tvalue=change | DF=count | pvalue=p",
         "logFC",
+        "log2FC 5min | log2FC 15min | p 5min=p | p 15min=p",
+        "log2(KO/WT) | log2(KI/WT) | p KO=p | p KI=p",
+        "logFC | logCPM=score | LR=score | PValue=p | FDR=p",
     ],
 )
 def test_a_list_of_results_is_refused_unless_a_design_insists(tmp_path, layout):
@@ -121,6 +124,21 @@ def test_a_list_of_results_is_refused_unless_a_design_insists(tmp_path, layout):
     with pytest.raises(InputError, match="list of comparisons"):
         read_rows(tmp_path, rows)
     assert list(read_rows(tmp_path, rows, pd.DataFrame({"label": effects}))[0].obs_names) == effects
+
+
+@pytest.mark.parametrize(
+    ("layout", "scale"),
+    [
+        ("Ratio Fwd | Ratio Rev | p-value=p | q-value=p", "ratio"),
+        ("log2FC rep1 | log2FC rep2 | P.Value=p | adj.P.Val=p", "ratio"),
+        ("Ratio exp1 | Ratio exp2 | p exp1=p | p exp2=p", "ratio"),
+        ("Diff early | Diff late | p early=p | p late=p", "intensity"),
+        ("HeLa | Q-value=p", "log"),
+    ],
+)
+def test_samples_beside_their_statistics_are_no_list_of_results(tmp_path, layout, scale):
+    rows, samples = wide(f"Gene=name | {layout}", scale)
+    assert list(read_rows(tmp_path, rows)[0].obs_names) == samples
 
 
 def with_column(rows, header, cells):
@@ -142,6 +160,22 @@ def test_a_failed_run_and_the_reference_of_ratios_stay_samples(tmp_path, header,
     rows, samples = wide(f"Gene=name | {FOUR}", scale)
     adata, _ = read_rows(tmp_path, with_column(rows, header, [0] * len(rows)))
     assert list(adata.obs_names) == [*samples, header]
+
+
+def test_among_ratios_only_unity_may_be_the_reference(tmp_path):
+    rows, samples = wide(f"Gene=name | {FOUR}", "ratio")
+    linear = [rows[0], *([row[0], *(2 ** float(cell) for cell in row[1:])] for row in rows[1:])]
+    for table, unity in ((rows, 0), (linear, 1)):
+        for cells in ([0], [1], [0, 0, 1]):
+            adata, said = read_rows(tmp_path, with_column(table, "Qwz", cells * len(rows)))
+            kept = ["Qwz"] * (cells == [unity])
+            assert (list(adata.obs_names), "'Qwz'" in said) == (samples + kept, bool(kept))
+
+
+def test_the_weak_control_of_a_pull_down_stays_a_sample(tmp_path):
+    rows, samples = wide(f"Gene=name | {FOUR}", "intensity")
+    adata, _ = read_rows(tmp_path, with_column(rows, "IgG", [row[1] / 60 for row in rows[1:]]))
+    assert list(adata.obs_names) == [*samples, "IgG"]
 
 
 def test_a_sample_that_starts_with_zeros_is_no_flag(tmp_path):
@@ -181,6 +215,7 @@ PROSE = ["RAC-alpha kinase", "RAC-alpha kinase, again", "Bcl2 agonist of cell de
         {"Pathway": ["PI3K", "PI3K", "Death"], "site": SITE_NAMES},
         {"Protein names": PROSE, "Gene": GENES, "Site": SITES},
         {"Site": SITES, "Gene": GENES},
+        {"Protein": PROSE, "site": SITE_NAMES},
         {"Gene_ID": SITE_NAMES},
         {"Gene": SITE_NAMES},
     ],
