@@ -109,9 +109,10 @@ def _roles(
         elif are_numbered and col in unnamed and not in_design:
             if col in references:  # or a flag
                 return _ODD_SAMPLE
-            # Its name is as odd as its values. Among intensities, that may be a pull-down's control.
-            if evidence and profile.magnitude < MS_INTENSITY and len(set(sheet.values(col))) > 1:
-                evidence += similarity.ODD
+            # A pull-down's control is weak, and the reference of percentages is constant.
+            may_be_control = profile.magnitude > MS_INTENSITY or len(set(sheet.cells[col])) == 1
+            if evidence and not may_be_control:
+                evidence += similarity.ODD  # its name is as odd as its values
         return (
             GUESSED if evidence >= similarity.UNLIKELY else _ODD_SAMPLE if evidence > 0 else _SAMPLE
         )

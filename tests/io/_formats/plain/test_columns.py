@@ -172,6 +172,14 @@ def test_among_ratios_only_unity_may_be_the_reference(tmp_path):
             assert (list(adata.obs_names), "'Qwz'" in said) == (samples + kept, bool(kept))
 
 
+def test_a_code_among_linear_ratios_is_no_sample(tmp_path):
+    rows = [
+        [f"G{n}", 2 * (n % 3 == 0), *(1 + (n * k % 17) / 50 for k in (3, 5, 7))] for n in range(60)
+    ]
+    adata, _ = read_rows(tmp_path, [["Gene", "Qwz", "a_1", "a_2", "a_3"], *rows])
+    assert list(adata.obs_names) == ["a_1", "a_2", "a_3"]
+
+
 def test_the_weak_control_of_a_pull_down_stays_a_sample(tmp_path):
     rows, samples = wide(f"Gene=name | {FOUR}", "intensity")
     adata, _ = read_rows(tmp_path, with_column(rows, "IgG", [row[1] / 60 for row in rows[1:]]))
