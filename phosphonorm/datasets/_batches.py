@@ -61,6 +61,10 @@ def simulate_batches(
         all unchanged), and ``layers["truth"]`` with the abundances free of batch, loading, noise
         and missing values.
 
+    See Also
+    --------
+    phosphonorm.evaluation.compare_normalizers : Ranks the batch corrections on such data.
+
     Examples
     --------
     >>> data = simulate_batches(split={"ctrl": [9, 3], "treated": [3, 9]})

@@ -29,6 +29,10 @@ def fetch_kauko2015(*, cache_dir: FilePath | None = None) -> tuple[AnnData, AnnD
     enriched, non_enriched : AnnData
         With ``obs["condition"]``, ``obs["replicate"]`` and ``obs["sample"]``.
 
+    See Also
+    --------
+    simulate_enrichment : Such tables with a known shift, and without a download.
+
     References
     ----------
     Kauko et al. 2015, Sci Rep 5:13099.

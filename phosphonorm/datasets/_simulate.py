@@ -73,6 +73,11 @@ def simulate_enrichment(
         ``var["is_anchor"]``, ``var["is_regulated"]``, and ``layers["truth"]`` with the abundances
         free of loading, noise and missing values.
 
+    See Also
+    --------
+    phosphonorm.normalize.PairwiseNormalizer : Gives the shift back.
+    fetch_kauko2015 : A real experiment of this kind.
+
     Examples
     --------
     >>> enriched, plain = simulate_enrichment()
@@ -181,6 +186,10 @@ def simulate_rppa(
     AnnData
         Linear, with a measured ``obs["total_protein"]``. The truth is in ``obs["true_loading"]``
         (log2), ``var["true_slope"]``, ``var["is_regulated"]`` and ``layers["truth"]``.
+
+    See Also
+    --------
+    phosphonorm.normalize.LoadingControlNormalizer : Removes the differences in loading.
 
     Examples
     --------

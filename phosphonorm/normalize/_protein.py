@@ -20,10 +20,12 @@ class ProteinCorrector(ReferenceTransformer):
     """Remove from each site the change in its parent protein, keeping the site's level.
 
     The output is log2 site - (log2 protein - the protein's training mean), on the scale given.
-    The reference is the proteome, passed as for :class:`PairwiseNormalizer`. Normalize both
-    tables first. Runs pair by name, and their conditions must agree. A few runs that the proteome
-    lacks cannot be corrected. If more of the labels differ, each sample gets the median of its
-    condition, and the result must then not feed a classifier of conditions.
+    The reference is the proteome, passed as for :class:`PairwiseNormalizer`. It needs one row for
+    each protein, since of several rows only one is used. Normalize both tables first.
+
+    Runs pair by name, and their conditions must agree. A few runs that the proteome lacks cannot
+    be corrected. If more of the labels differ, each sample gets the median of its condition, and
+    the result must then not feed a classifier of conditions.
     The tests then add the error of those medians, which they find in ``obs["protein_condition"]``
     and in ``var``: ``protein_variance``, ``protein_df`` and ``protein_replicates``.
 
@@ -53,6 +55,11 @@ class ProteinCorrector(ReferenceTransformer):
         The mean log2 training value of each accession's protein group.
     unmatched_features_ : pandas.Index
         The training sites without a quantified parent protein.
+
+    See Also
+    --------
+    attach_reference : Carries the proteome through cross-validation.
+    phosphonorm.preprocessing.Summarizer : Makes proteins of a peptide table.
 
     Examples
     --------

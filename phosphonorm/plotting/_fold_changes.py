@@ -25,7 +25,34 @@ def fold_change_boxes(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw all features' fold changes against the control (by default the first condition)."""
+    """Draw the quartiles of all features' fold changes against the control, stage beside stage.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    groupby : str, default="condition"
+        The column of conditions.
+    control : str, optional
+        The condition that the others are compared with. The default is the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    fold_change_ma : The same against intensity.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = fold_change_boxes(stages)
+    """
     tables = _fold_changes(stages, groupby, control)
     ax = style.axes(ax)
     contrasts = list(next(iter(tables.values()))["contrast"].unique())
@@ -62,8 +89,34 @@ def fold_change_ma(
 ) -> Axes:
     """Draw one contrast's fold changes against intensity, stage beside stage.
 
-    After a good normalization the dark band, where most features lie, runs along zero. The default
-    contrast is the one with the first condition that lies farthest from zero in the first stage.
+    After a good normalization the dark band, where most features lie, runs along zero.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    groupby : str, default="condition"
+        The column of conditions.
+    contrast : str or tuple of str, optional
+        As "B_vs_A" or ("B", "A"). The default is the contrast with the first condition that lies
+        farthest from zero in the first stage.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    fold_change_boxes : All contrasts at once.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = fold_change_ma(stages)
     """
     named, means = style.as_stages(stages), []
     for adata in named.values():
@@ -113,7 +166,36 @@ def fold_change_heatmap(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw chosen features' fold changes against the control, under each normalization."""
+    """Draw chosen features' fold changes against the control, under each normalization.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    features : sequence of str
+        The features to draw, one in each row.
+    groupby : str, default="condition"
+        The column of conditions.
+    control : str, optional
+        The condition that the others are compared with. The default is the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    fold_change_boxes : The same for all features.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = fold_change_heatmap(stages, list(data.var_names[:5]))
+    """
     wanted = as_names(features, "features")
     tables = _fold_changes(stages, groupby, control)
     long = pd.concat(tables, names=["stage"]).reset_index()
@@ -144,7 +226,31 @@ def fold_change_heatmap(
 def anchor_ratios(
     normalizer: PairwiseNormalizer, groupby: str | None = "condition", *, ax: Axes | None = None
 ) -> Axes:
-    """Draw a fitted normalizer's anchor ratios per run, with each factor and its 95% interval."""
+    """Draw a fitted normalizer's anchor ratios per run, with each factor and its 95% interval.
+
+    Parameters
+    ----------
+    normalizer : PairwiseNormalizer
+        After ``fit``.
+    groupby : str or None, default="condition"
+        The column of conditions, which groups the runs.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    global_shifts : The shift between conditions, and its negative control.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> tables = pn.datasets.simulate_enrichment(n_peptides=300)
+    >>> ax = anchor_ratios(pn.PairwiseNormalizer().fit(*tables))
+    """
     check_is_fitted(normalizer)
     runs, codes, names = style.group_batch(normalizer._runs, groupby)
     order = normalizer._runs.samples.get_indexer_for(runs.samples)
@@ -179,6 +285,7 @@ def global_shifts(shifts: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         From :meth:`phosphonorm.PairwiseNormalizer.global_shifts`. The shift has its interval, and
         the control two standard errors to each side.
     ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
 
     Returns
     -------
@@ -224,7 +331,30 @@ def global_shifts(shifts: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def comparison_scores(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Draw each candidate's overall error with its standard error, and the two parts of it."""
+    """Draw each candidate's overall error with its standard error, and the two parts of it.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From :func:`phosphonorm.evaluation.compare_normalizers` or ``compare_imputers``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    fold_change_ma : What a candidate does to the fold changes.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> candidates = {"median": pn.MedianCenterer(), "mode": pn.ModeCenterer()}
+    >>> ax = comparison_scores(pn.evaluation.compare_normalizers(candidates, data, cv=2))
+    """
     summary, ax = comparison.summary, style.axes(ax)
     y = np.arange(len(summary))
     finite = summary.select_dtypes("number").replace(np.inf, np.nan)

@@ -16,7 +16,32 @@ from phosphonorm.plotting._style import Stages
 def sample_distributions(
     stages: Stages, groupby: str | None = "condition", *, ax: Axes | None = None
 ) -> Axes:
-    """Draw each sample's median, quartiles and 5-95% range, stage beside stage."""
+    """Draw each sample's median, quartiles and 5-95% range, stage beside stage.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    groupby : str or None, default="condition"
+        The column of conditions, which groups the runs.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    median_densities : The medians alone, for many samples.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = sample_distributions(stages)
+    """
     named = style.as_stages(stages)
     data, codes, names = style.grouped(next(iter(named.values())), groupby)
     ax = style.axes(ax)
@@ -64,7 +89,33 @@ def ma(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw one sample against the mean of its replicates, or without ``sample`` every lowess curve."""
+    """Draw one sample against the mean of its replicates, or without ``sample`` every lowess curve.
+
+    Parameters
+    ----------
+    adata : AnnData
+        Runs x features, on any scale.
+    sample : str, optional
+        The run to draw. The default is the lowess curve of every run.
+    groupby : str or None, default="condition"
+        The column of conditions, which groups the runs.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    fold_change_ma : Conditions in place of runs.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> ax = ma(data, data.obs_names[0])
+    """
     data, codes, names = style.grouped(adata, groupby)
     if sample is not None and sample not in data.samples:
         raise ValueError(f"There is no sample {sample!r}; the data have {listing(data.samples)}.")
@@ -103,7 +154,32 @@ def ma(
 
 
 def spearman_curves(stages: Stages, *, max_pairs: int = 20_000, ax: Axes | None = None) -> Axes:
-    """Draw the sorted correlations of all feature pairs. A balanced curve crosses zero at 50%."""
+    """Draw the sorted correlations of all feature pairs. A balanced curve crosses zero at 50%.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    max_pairs : int, default=20000
+        Of more pairs of features, this many are drawn at random.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    phosphonorm.evaluation.feature_correlations : The numbers that it draws.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = spearman_curves(stages, max_pairs=200)
+    """
     named, ax, lines = style.as_stages(stages), style.axes(ax), []
     shares = np.linspace(0, 1, 401)
     for index, adata in enumerate(named.values()):
@@ -122,7 +198,30 @@ def spearman_curves(stages: Stages, *, max_pairs: int = 20_000, ax: Axes | None 
 
 
 def median_densities(stages: Stages, *, ax: Axes | None = None) -> Axes:
-    """Draw how the sample medians scatter about their mean, one row per stage."""
+    """Draw how the sample medians scatter about their mean, one row per stage.
+
+    Parameters
+    ----------
+    stages : AnnData or dict of str to AnnData
+        The same runs at each stage or under each normalization, by name.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    sample_distributions : Each sample's quartiles too.
+
+    Examples
+    --------
+    >>> import phosphonorm as pn
+    >>> data = pn.datasets.simulate_batches(n_features=100)
+    >>> stages = {"as read": data, "centred": pn.MedianCenterer().fit_transform(data)}
+    >>> ax = median_densities(stages)
+    """
     named, ax = style.as_stages(stages), style.axes(ax)
     medians = [sample_summary(adata)["median"].dropna() for adata in named.values()]
     offsets = [(values - values.mean()).to_numpy() for values in medians]
