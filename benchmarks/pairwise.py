@@ -183,7 +183,10 @@ def corners() -> None:
         for method, planted in (("robust", 0), ("matched", 0), ("matched", 1)):
             errors = [_false_shifts(plain, drawn, method, planted) - planted for drawn in draws]
             row[f"{method}, shift {planted}"] = np.sqrt(np.mean(np.square(errors)))
-        rows.append(row)
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            extreme = _false_shifts(plain, tenth[:N_FALSE_ANCHORS], "matched", 0)
+        row["matched, the extreme 80"] = np.sqrt(np.mean(extreme**2))
+        rows.append(row | {"their largest error": np.abs(extreme).max(), "warned": bool(raised)})
     show("False anchors from the outer tenth of a property: root mean square log2 error", rows)
 
 

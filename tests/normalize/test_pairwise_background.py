@@ -1,5 +1,7 @@
 """The level of a non-enriched run comes from unmodified features, wherever they are."""
 
+import re
+
 import anndata
 import numpy as np
 import pytest
@@ -60,6 +62,19 @@ def test_many_modified_rows_do_not_set_the_level(simulated, method):
         normalizer.fit(enriched, plain[:, :110])
 
 
+def test_the_verdict_says_what_centring_on_all_rows_loses():
+    enriched, plain = pn.datasets.simulate_enrichment(n_peptides=1000, n_anchors=200, missing=0)
+    fifth, normalizer = plain[:, :1000], pn.PairwiseNormalizer(replicate_key="sample")
+    whole = shift(normalizer.fit(enriched, fifth, background=fifth[:, 200:]))
+    assert "centred" not in normalizer.global_shifts()["verdict"].item()
+    assert shift(normalizer.fit(enriched, fifth)) < whole - 0.1
+    stated = re.search(
+        r"would give a (rise of )?([\d.]+)", normalizer.global_shifts()["verdict"][0]
+    )
+    ratio = 1 + float(stated[2]) / 100 if stated[1] else float(stated[2])
+    assert ratio == pytest.approx(2**whole, abs=0.06)
+
+
 def test_tables_without_annotations_are_judged_by_their_names(simulated):
     enriched, plain = (table.to_df() for table in simulated)
     assert not needs_background(unpack(enriched), unpack(plain))
@@ -106,7 +121,9 @@ def test_the_background_follows_the_folds(tables):
 
 def test_a_background_that_lacks_runs_is_refused(tables):
     enriched, sites, proteins = tables
-    with pytest.raises(ValueError, match="'ctrl_1' have no partner in the background"):
+    with pytest.raises(
+        ValueError, match="'ctrl_1' have no partner in the background.*center=False"
+    ):
         pn.attach_reference(enriched, sites, background=proteins[1:])
     fitted = pn.PairwiseNormalizer().fit(pn.attach_reference(enriched, sites, background=proteins))
     with pytest.raises(ValueError, match="fitted with a background"):
@@ -127,8 +144,13 @@ def test_tables_that_were_normalized_apart_raise_a_warning(tables):
         pn.PairwiseNormalizer().fit(enriched, sites, background=centred)
     with pytest.warns(pn.PhosphonormWarning, match="does not level the reference"):
         pn.PairwiseNormalizer(center=False).fit(enriched, sites, background=proteins)
-    for table, quantity in ((sites, "Intensity"), (proteins, "LFQ intensity")):
+
+
+@pytest.mark.parametrize("names", [("Intensity", "LFQ intensity"), ("Fragment.Sum", "Quantity")])
+def test_a_raw_quantity_beside_a_normalized_one_raises_a_warning(tables, names):
+    enriched, sites, proteins = tables
+    for table, quantity in zip((sites, proteins), names, strict=True):
         step = {"name": "read", "params": {"intensity": quantity}}
         table.uns["phosphonorm"]["steps"] = {"001": step}
-    with pytest.warns(pn.PhosphonormWarning, match="'Intensity'.*'LFQ intensity'"):
+    with pytest.warns(pn.PhosphonormWarning, match=".*".join(names)):
         pn.attach_reference(enriched, sites, background=proteins)

@@ -4,7 +4,7 @@ A baseline is in log2, up to a constant for each anchor. ``tables`` holds the pa
 and, if there is one, its "background".
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -49,6 +49,14 @@ class Loading:
         levels = self.level.log2(self.source.rows(_table(tables, self.role), self.role))
         _require_known(levels, tables, self.role)
         return levels[:, None], levels[:, None]
+
+    def absorbed(self, tables: Tables) -> np.ndarray:
+        """How far modified rows move each run's level, where all rows set it. The shift loses that."""
+        whole, unmodified = (
+            self.level.log2(source.rows(tables[self.role], self.role))
+            for source in (self.source, replace(self.source, whole_table=False))
+        )
+        return np.nan_to_num(whole - unmodified)
 
 
 @dataclass(frozen=True)

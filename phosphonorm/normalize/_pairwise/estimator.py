@@ -177,7 +177,8 @@ class PairwiseNormalizer(BackgroundTransformer):
 
         ``negative_control`` is the shift that the method finds in unmodified peptides that resemble
         the anchors and that "matched" did not learn from. Their true shift is about 0. With
-        "matched", whatever they show also widens the interval.
+        "matched", whatever they show also widens this interval, though not those of
+        ``differential_abundance``.
 
         Parameters
         ----------
@@ -185,6 +186,7 @@ class PairwiseNormalizer(BackgroundTransformer):
             As for :func:`phosphonorm.stats.differential_abundance`. The defaults are the
             estimator's ``groupby`` and all pairs.
         confidence : float, default=0.95
+            The level of the intervals.
         results : pandas.DataFrame, optional
             From ``differential_abundance`` on the normalized data. It adds ``median_log2fc``,
             and its contrasts are the default. Give ``contrasts`` again if you named them.
@@ -221,10 +223,14 @@ class PairwiseNormalizer(BackgroundTransformer):
             }
             contrasts = [{name: usual[name]} if name in usual else name for name in medians.index]
         pairs = contrasts_of(conditions, control, contrasts)
-        shifts, controls = self._shifts.take(runs), self._control.take(runs)
-        is_corrected = self._method.matches_peptides
         table = shift_table(
-            shifts, controls, experiment, pairs, confidence, is_corrected=is_corrected
+            self._shifts.take(runs),
+            self._control.take(runs),
+            self._absorbed[runs],
+            experiment,
+            pairs,
+            confidence,
+            is_corrected=self._method.matches_peptides,
         )
         if medians is not None:
             typical = medians.reindex(table["contrast"]).to_numpy()
@@ -249,6 +255,9 @@ class PairwiseNormalizer(BackgroundTransformer):
         peptides = Peptides.find(data, tables, self._anchors)
         self._baseline = self._learn_baseline(data, tables, peptides)
         of_anchors, of_controls = self._baseline.log2(tables)
+        self._absorbed = np.zeros(data.n_samples)
+        if isinstance(self._baseline, baselines.Loading) and self._baseline.source.whole_table:
+            self._absorbed = self._baseline.absorbed(tables)
         self._control = (
             Factors(np.full(data.n_samples, np.nan), np.zeros((data.n_samples, 1)))
             if peptides is None

@@ -16,11 +16,13 @@ from phosphonorm.normalize._pairwise.fit import Factors
 # it and lies this many standard errors from 0. Unless a shift is claimed, the control must also be
 # large enough to matter (in log2: 15%).
 _MUCH_OF_SHIFT, _CONTROL_Z, _NEGLIGIBLE_CONTROL = 1 / 3, 2.0, 0.2
+_NEGLIGIBLE_LOSS = 0.1  # in log2: about the margin of a shift in a good experiment
 
 
 def shift_table(
     shifts: Factors,
     control: Factors,
+    absorbed: np.ndarray,
     experiment: Experiment,
     chosen: list[Contrast],
     confidence: float,
@@ -29,9 +31,10 @@ def shift_table(
 ) -> pd.DataFrame:
     """Differences of mean shifts between conditions, with their intervals and negative controls.
 
-    ``shifts`` and ``control`` have a row for each run of the experiment that is a sample. Where
-    the method ``is_corrected`` for the peptides' properties, the control estimates the error that
-    the correction leaves, and its square is added to the variance.
+    ``shifts``, ``control`` and ``absorbed`` have a row for each run of the experiment that is a
+    sample. The last is the part of the shift that centring on modified rows took away. Where the
+    method ``is_corrected`` for the peptides' properties, the control estimates the error that the
+    correction leaves, and its square is added to the variance.
     """
     conditions, samples, replicates = experiment.condition_of, experiment.sample_of, "runs"
     if conditions.max() + 3 <= samples.max() + 1 < len(samples):
@@ -39,6 +42,7 @@ def shift_table(
             Factors(*(group_summary(part, samples, np.mean) for part in factors))
             for factors in (shifts, control)
         )
+        absorbed = group_summary(absorbed[:, None], samples, np.mean)[:, 0]
         conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
     weights = weight_matrix(chosen) @ _averaging(conditions)
     scatter = run_scatter(*shifts, conditions)
@@ -74,8 +78,9 @@ def shift_table(
             is_pair=one.is_pair,
             has_replicates=scatter.df > 0,
         )
+        + _loss_verdict(row.log2_shift, loss, is_pair=one.is_pair)
         + _control_verdict(row.log2_shift, row.negative_control, row.biased, is_pair=one.is_pair)
-        for one, row in zip(chosen, table.itertuples(), strict=True)
+        for one, row, loss in zip(chosen, table.itertuples(), weights @ absorbed, strict=True)
     ]
     return table
 
@@ -93,6 +98,15 @@ def _verdict(shift: float, low: float, high: float, *, is_pair: bool, has_replic
             f"{size(least)}, or as much as {size(most)}."
         )
     return text if has_replicates else f"{text} Without replicates, that range is too narrow."
+
+
+def _loss_verdict(shift: float, loss: float, *, is_pair: bool) -> str:
+    if abs(loss) < _NEGLIGIBLE_LOSS:
+        return ""
+    return (
+        " The non-enriched runs were centred on all their features, modified ones too. Centred on "
+        f"the unmodified ones, they would give {_in_words(shift + loss, is_pair=is_pair)}."
+    )
 
 
 def _control_verdict(shift: float, control: float, is_biased: bool, *, is_pair: bool) -> str:

@@ -20,6 +20,11 @@ from phosphonorm._core.runtime.messages import InputError, warn
 from phosphonorm._core.runtime.notices import Notice, Setting, parameter
 
 GIVE_BACKGROUND = Setting("proteins", python="background= (in analyze, proteins=)")
+WITHOUT_CENTRING = Notice(
+    "If the data and the reference are already normalized in a way that keeps the shift, use {off} "
+    "with a pairwise method.",
+    off=parameter("center", False),
+)
 # The published method centres on all rows, which loses about the modified rows' share of a shift.
 # In whole non-enriched runs that share is near 1%.
 _MOST_MODIFIED = 0.2
@@ -27,8 +32,11 @@ _FEWEST_FOR_LEVEL = 50  # the median of fewer features is noisier than the ancho
 FEWEST_PEPTIDES = 150  # with fewer, the regression of "matched" adds noticeable noise
 _LONGEST_PEPTIDE = 100  # some protein tables give the whole protein's sequence
 _NAMES_JUDGED = 200
-_RAW_QUANTITIES = {"Intensity", "Precursor.Quantity", "Abundance", "Raw abundance"}
-_NORMALIZED_QUANTITY = re.compile("lfq|normali[sz]ed", re.IGNORECASE)
+_RAW_QUANTITIES = {
+    "Intensity", "Precursor.Quantity", "Fragment.Sum", "Ms1.Area", "Abundance", "Raw abundance",
+}  # fmt: skip
+# "Quantity" is what the reader calls the values of DIA-NN's matrices.
+_NORMALIZED_QUANTITY = re.compile("lfq|normali[sz]ed|^Quantity$", re.IGNORECASE)
 
 
 def unmodified_rows(table: Matrix, modification: str | None, enriched: Any) -> np.ndarray:
@@ -77,16 +85,15 @@ class LevelSource:
             "The {role} has too few unmodified features to show how much of each non-enriched run "
             "was loaded ({count:,.0f} in a typical run, where {fewest} are needed). Centring it on "
             "its modified features would erase the global shift. Give the proteins or peptides of "
-            "the same non-enriched runs as {background}, or give their whole peptide table as "
-            "{reference}. If both tables are already normalized in a way that keeps the shift, "
-            "use {off}.",
+            "the same non-enriched runs as {background}, or use whole peptide tables for both the "
+            "data and {reference}. {uncentred}",
             kind="needs background",
             role=role,
             count=_typical_count(table, unmodified),
             fewest=_FEWEST_FOR_LEVEL,
             background=GIVE_BACKGROUND,
             reference=Setting("reference", python="the reference"),
-            off=parameter("center", False),
+            uncentred=WITHOUT_CENTRING,
         )
         if table.named_features:
             raise InputError(problem, "reference" if role == "reference" else "proteins")

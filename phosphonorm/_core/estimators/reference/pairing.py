@@ -9,6 +9,7 @@ from phosphonorm._core.data.containers import (
     refuse_shuffled_positions,
 )
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.estimators.reference.background import GIVE_BACKGROUND, WITHOUT_CENTRING
 from phosphonorm._core.estimators.reference.by_condition import CONDITION, replicate_spread
 from phosphonorm._core.experiment.experiment import Experiment, lies_within
 from phosphonorm._core.numerics.summaries import group_summary, nanmedian
@@ -17,6 +18,12 @@ from phosphonorm._core.runtime.notices import Notice, Phrase, design_column
 
 _LEAST_PAIRED = 0.75
 _RELABEL = "give the runs the same labels in both designs"
+_WHY_BACKGROUND = Notice(
+    " The background is the table given as {background}. It shows how much of each non-enriched run "
+    "was loaded, so it must come from those very runs. {uncentred}",
+    background=GIVE_BACKGROUND,
+    uncentred=WITHOUT_CENTRING,
+)
 
 
 def pair_runs(
@@ -63,7 +70,7 @@ def pair_runs(
             Notice(
                 "Runs {runs} have no partner in the {role}, which has {theirs} (compared by "
                 "{compared}). Add them to the {role}, or leave them out of the data. If the tables "
-                "label them differently, {relabel}.",
+                "label them differently, {relabel}.{why}",
                 runs=listing(ours[unpaired]),
                 role=role,
                 theirs=listing(theirs),
@@ -74,6 +81,7 @@ def pair_runs(
                     _RELABEL,
                     _RELABEL,
                 ),
+                why=_WHY_BACKGROUND if role == "background" else "",
             )
         )
     if (repeated := theirs.duplicated() & theirs.isin(ours)).any():
