@@ -145,5 +145,7 @@ def _is_continuous(y: np.ndarray) -> bool:
     """Numbers are classes only if they recur, as doses do and ages do not."""
     if y.dtype.kind not in "iuf":
         return False
-    counts = np.unique(y, return_counts=True)[1]
-    return bool(len(counts) > _MOST_NUMBERED_CLASSES or np.mean(counts == 1) > 0.5)
+    values, counts = np.unique(y, return_counts=True)
+    is_coded = values[0] in (0, 1) and bool((np.diff(values) == 1).all())  # as by LabelEncoder
+    is_many = len(values) > _MOST_NUMBERED_CLASSES and not is_coded
+    return bool(is_many or np.mean(counts == 1) > 0.5)

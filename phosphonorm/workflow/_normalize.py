@@ -127,7 +127,7 @@ def normalize_table(
                     ("Result", " ".join([outcome, *lines])),
                     *describe(study.inputs.main).rows(),
                 ],
-                warnings=warnings,
+                doubts=warnings,
                 experiment=experiment,
                 anchors=anchors_of(fitted),
             )

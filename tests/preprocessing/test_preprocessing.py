@@ -84,3 +84,9 @@ def test_min_share_sets_the_values_that_a_feature_needs(share, fewest):
 def test_a_continuous_target_is_one_group(y, kept):
     values = np.where(np.arange(6)[:, None] < [1, 2, 6], 1e6, np.nan)
     assert pn.ValidValueFilter().fit(values, y).support_.sum() == kept
+
+
+def test_many_encoded_classes_are_still_classes():
+    X = np.full((45, 2), 1e6)
+    X[3:, 0] = np.nan
+    assert pn.ValidValueFilter().fit(X, np.repeat(np.arange(15), 3)).support_.all()
