@@ -1,6 +1,7 @@
 """Reproduce the null rates of docs/statistics.md: how often unchanged features get p < 0.05.
 
 Usage: python benchmarks/nulls.py [designs] [reference] [studies] [combinations] [levels]
+       [cohorts] [patients]
 """
 
 import sys
@@ -12,11 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import run_sections, show
+from mixtures import mixture
 
 import phosphonorm as pn
 
 sys.path.append(str(Path(__file__).parent.parent))
 from tests.stats import experiments, studies
+from tests.support import log2_data
 
 Make = Callable[[int, int], experiments.Experiment]
 
@@ -97,19 +100,19 @@ def without_margin(experiment: experiments.Experiment) -> pn.workflow.Analysis:
 
 def calibration(results: pd.DataFrame, prefix: str = "") -> dict:
     p_values = results[f"{prefix}p_value"].dropna()
-    found = {"% p < 0.05": 100 * (p_values < 0.05).mean()}
+    rates = {"% p < 0.05": 100 * (p_values < 0.05).mean()}
     if "ci_low" in results:
         tested = results.loc[p_values.index]
-        found["% covered"] = 100 * ((tested["ci_low"] <= 0) & (tested["ci_high"] >= 0)).mean()
-    return found | {"false hits": (results[f"{prefix}p_adjusted"] <= 0.05).sum()}
+        rates["% covered"] = 100 * ((tested["ci_low"] <= 0) & (tested["ci_high"] >= 0)).mean()
+    return rates | {"false hits": (results[f"{prefix}p_adjusted"] <= 0.05).sum()}
 
 
 def b_against_a(name: str, experiment: experiments.Experiment) -> dict:
     analysis = without_margin(experiment)
     results = list(analysis.tables.values())[-1].results
-    own = results[results["contrast"].isin(["b_vs_a", "a_vs_b"])]
+    compared = results[results["contrast"].isin(["b_vs_a", "a_vs_b"])]
     warned = " | ".join(text[:60] for text in analysis.warnings)
-    return {"design": name, **calibration(own), "warning": warned}
+    return {"design": name, **calibration(compared), "warning": warned}
 
 
 def summarize(title: str, rows: list[dict]) -> None:
@@ -173,13 +176,77 @@ def levels() -> None:
                     "within": "\\d",
                 }
                 for kind, start in kinds.items():
-                    own = table.results[table.results["contrast"].str.match(start)]
-                    rows.append({"design": f"{name}: {kind}", **calibration(own)})
+                    chosen = table.results[table.results["contrast"].str.match(start)]
+                    rows.append({"design": f"{name}: {kind}", **calibration(chosen)})
                 rows.append({"design": f"{name}: ANOVA", **calibration(table.anova)})
             for prefix, test in (("", "change"), ("difference_", "difference")):
                 if table.series is not None and f"{prefix}p_value" in table.series:
                     rows.append({"design": f"{name}: {test}", **calibration(table.series, prefix)})
     summarize("5 experiments of 3,000 features, no margin", rows)
+
+
+def only_contrast(name: str, experiment: experiments.Experiment) -> dict:
+    (table,) = without_margin(experiment).tables.values()
+    return {"design": name, **calibration(table.results)}
+
+
+def cohorts() -> None:
+    """Slopes, ratios against zero, and ratios beside controls that are all zero."""
+    cohort, ratios = studies.cohort, studies.ratios
+    makers = {
+        "slope, 40 patients, complete": partial(cohort, missing=0),
+        "slope, 40 patients, 20% missing": cohort,
+        "slope, 12 patients, 20% missing": partial(cohort, n=12),
+        "slope, 60 patients in 4 batches, 30% missing": partial(
+            cohort, n=60, n_batches=4, missing=0.3
+        ),
+        "slope, 15 patients x 2 visits, 20% missing": partial(cohort, n=15, visits=2),
+        "slope, older patients measured deeper": partial(cohort, deeper=0.5),
+    }
+    for name, controls in (("ratios", False), ("constant controls", True)):
+        make = partial(ratios, controls=controls)
+        makers |= {
+            f"{name}, 4 experiments, complete": partial(make, missing=0),
+            f"{name}, 4 experiments, 20% missing": make,
+            f"{name}, 6 in 2 batches, 20% missing": partial(make, n=6, n_batches=2),
+            f"{name}, 12 in 4 batches, 20% missing": partial(make, n=12, n_batches=4),
+        }
+    rows = [
+        only_contrast(name, make(seed, 3000)) for name, make in makers.items() for seed in range(5)
+    ]
+    summarize("5 experiments of 3,000 features, no margin", rows)
+
+
+def patients() -> None:
+    """The same on real noise and real gaps: 23 lymph nodes without a spike, in random order.
+
+    Ages and batches are drawn at random, and each batch gets an offset for each protein.
+    """
+    if (data := mixture("spike-patients")) is None:
+        return
+    data = data[data.obs["condition"] == "human_only", data.var["truth"] == "human"]
+    log2, rng, rows = np.log2(data.X), np.random.default_rng(0), []
+    for _ in range(20):
+        for n_batches, n_pairs in ((1, 4), (3, 9)):
+            shuffled, batch = rng.permutation(log2), np.arange(len(log2)) % n_batches
+            offsets = rng.normal(0, 0.5, (n_batches, log2.shape[1]))[batch] * (n_batches > 1)
+            age = rng.normal(55, 12, len(log2)).round() + 5 * batch
+            treated, controls = shuffled[:n_pairs], shuffled[n_pairs : 2 * n_pairs]
+            ratios = treated - controls + offsets[:n_pairs]
+            tables = {
+                "slope": log2_data(shuffled + offsets, age=age, batch=batch),
+                "ratios": log2_data(ratios, ["drug"] * n_pairs, batch=batch[:n_pairs]),
+                "constant controls": log2_data(
+                    np.vstack([controls - controls, ratios]),
+                    np.repeat(["ctrl", "drug"], n_pairs),
+                    batch=np.tile(batch[:n_pairs], 2),
+                ),
+            }
+            for name, table in tables.items():
+                options = {"groupby": None, "covariates": ["age"]} if name == "slope" else {}
+                experiment = experiments.Experiment(table, options)
+                rows.append(only_contrast(f"{name}, {n_batches} batch(es)", experiment))
+    summarize("20 random orders of spike-patients, no margin", rows)
 
 
 if __name__ == "__main__":
@@ -191,5 +258,7 @@ if __name__ == "__main__":
             "studies": ordinary_studies,
             "combinations": combinations,
             "levels": levels,
+            "cohorts": cohorts,
+            "patients": patients,
         }
     )

@@ -204,13 +204,15 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
     if len(points) <= _MAX_LEAVES:
         return ward(_distances(points)), np.arange(len(points))
-    from sklearn.metrics import pairwise_distances_argmin  # slow to load
-
     leaves = np.sort(np.random.default_rng(seed).choice(len(points), _MAX_LEAVES, replace=False))
     others, leaf_of = np.delete(np.arange(len(points)), leaves), np.empty(len(points), dtype=int)
     leaf_of[leaves] = np.arange(len(leaves))
-    leaf_of[others] = pairwise_distances_argmin(points[others], points[leaves])
-    return ward(_distances(points[leaves])), leaf_of
+    leaf_points = points[leaves]
+    half_norms = np.einsum("ij,ij->i", leaf_points, leaf_points) / 2
+    for block in feature_blocks(len(others), _MAX_LEAVES, 4 * CACHED_VALUES):
+        # The nearest b has the largest a·b - |b|²/2.
+        leaf_of[others[block]] = (points[others[block]] @ leaf_points.T - half_norms).argmax(axis=1)
+    return ward(_distances(leaf_points)), leaf_of
 
 
 def _distances(points: np.ndarray) -> np.ndarray:
