@@ -17,7 +17,7 @@ from phosphonorm._core.experiment.contrasts import (
 )
 from phosphonorm._core.runtime.messages import InputError, check_number, listing, warn
 from phosphonorm.stats._build import require_estimable
-from phosphonorm.stats._model import MAX_RESULTS, Assumptions, Model, stated_experiment
+from phosphonorm.stats._model import MAX_RESULTS, Assumptions, Model, stated_model
 from phosphonorm.stats._overall import combine_with_bounds, f_test
 from phosphonorm.stats._results import f_test_columns, tidy_table
 
@@ -100,16 +100,19 @@ def anova(
     """
     check_number("alpha", alpha, 0, 1, above=True)
     assumptions = Assumptions(trend, robust, variances, margin, gaps, global_shift)
-    experiment = stated_experiment(
+    model = stated_model(
         adata,
         groupby,
+        assumptions,
+        scale=scale,
+        layer=layer,
         paired_by=paired_by,
         covariates=covariates,
         replicate_key=replicate_key,
         batch_key=batch_key,
         bridge_key=bridge_key,
     )
-    return anova_table(Model.build(adata, experiment, assumptions, scale=scale, layer=layer), alpha)
+    return anova_table(model, alpha)
 
 
 def has_anova(model: Model) -> bool:

@@ -12,7 +12,7 @@ from phosphonorm._core.experiment.contrasts import Contrast, ContrastsLike
 from phosphonorm._core.experiment.factorial import contrasts_for
 from phosphonorm.stats._build import require_estimable
 from phosphonorm.stats._estimates import Account
-from phosphonorm.stats._model import Assumptions, Model, stated_experiment
+from phosphonorm.stats._model import Assumptions, Model, stated_model
 from phosphonorm.stats._ratios import holds_ratios
 from phosphonorm.stats._results import ThresholdTest
 
@@ -153,35 +153,39 @@ def differential_abundance(
     """
     assumptions = Assumptions(trend, robust, variances, margin, gaps, global_shift)
     test = ThresholdTest(margin, fdr, alpha, min_log2fc)
-    experiment = stated_experiment(
+    model = stated_model(
         adata,
         groupby,
+        assumptions,
+        scale=scale,
+        layer=layer,
         paired_by=paired_by,
         covariates=covariates,
         replicate_key=replicate_key,
         batch_key=batch_key,
         bridge_key=bridge_key,
     )
-    model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
-    may_test_zero = contrasts is not None or len(experiment.conditions.names) == 1
+    may_test_zero = contrasts is not None or len(model.design.conditions) == 1
     ratios = may_test_zero and holds_ratios(adata, model.data)
-    return contrast_table(
-        model, contrasts_for(experiment, control, contrasts, ratios=ratios), test
-    )[0]
+    chosen = contrasts_for(model.experiment, control, contrasts, ratios=ratios)
+    return contrast_table(model, chosen, test)[0]
 
 
 def contrast_table(
-    model: Model, contrasts: Sequence[Contrast], test: ThresholdTest, soon: Sequence[Contrast] = ()
+    model: Model,
+    contrasts: Sequence[Contrast],
+    test: ThresholdTest,
+    prefetch: Sequence[Contrast] = (),
 ) -> tuple[pd.DataFrame, list[Account]]:
     """Test each contrast under the design that suits it, and say what each fit did.
 
     The fits are those without bridges, with them, and against zero, as far as they are needed.
-    ``soon`` holds further differences to compute and cache.
+    ``prefetch`` holds further differences to compute and cache.
     """
     is_against_zero = np.array([contrast.is_against_zero for contrast in contrasts])
     require_estimable(model.design, list(compress(contrasts, ~is_against_zero)))
     fit_of = np.where(is_against_zero, 2, model.design.needs_bridges(contrasts))
-    fits = [(model.without_bridges, soon), (model, soon)]
+    fits = [(model.without_bridges, prefetch), (model, prefetch)]
     if is_against_zero.any():
         require_estimable(model.against_zero.design, list(compress(contrasts, is_against_zero)))
         fits.append((model.against_zero, ()))
@@ -191,8 +195,11 @@ def contrast_table(
             estimates = fitted.estimate(chosen, further)
             tables.append(test.results(model.data, chosen, estimates))
             accounts.append(estimates.account)
-    if len(tables) == 1:
-        return tables[0], accounts
-    contrast_of_row = np.repeat(np.argsort(fit_of, kind="stable"), model.data.n_features)
-    table = pd.concat(tables).iloc[np.argsort(contrast_of_row, kind="stable")]
-    return table.reset_index(drop=True), accounts
+    table = tables[0]
+    if len(tables) > 1:
+        contrast_of_row = np.repeat(np.argsort(fit_of, kind="stable"), model.data.n_features)
+        table = pd.concat(tables).iloc[np.argsort(contrast_of_row, kind="stable")]
+        table = table.reset_index(drop=True)
+    if titles := {one.name: one.title for one in contrasts if not one.is_difference}:
+        table.attrs["titles"] = titles  # for the axis of a plot, which is then no fold change
+    return table, accounts

@@ -309,13 +309,22 @@ class Model:
         )
 
 
-def stated_experiment(adata: AnnData, groupby: GroupBy, **terms: Any) -> Experiment:
-    """The experiment of a public test, which takes its options at their word."""
+def stated_model(
+    adata: AnnData,
+    groupby: GroupBy,
+    assumptions: Assumptions,
+    *,
+    scale: str,
+    layer: str | None,
+    **terms: Any,
+) -> Model:
+    """The model of a public test, which takes its options at their word."""
     if not isinstance(adata, AnnData):
         raise TypeError(
             f"The tests need an AnnData, whose obs holds the design; got {type(adata).__name__}."
         )
     experiment = Experiment.stated(adata.obs, groupby, **terms)
+    model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
     with suppress(InputError):  # a column that is not one of yes and no marks nothing
         roles = [Experiment.of(adata.obs, column).roles for column in as_columns(groupby) or [None]]
         for role, (evidence, remedy) in _POOLED_RUNS.items():
@@ -329,7 +338,7 @@ def stated_experiment(adata: AnnData, groupby: GroupBy, **terms: Any) -> Experim
                     remedy=remedy,
                 )
                 warn(notice)
-    return experiment
+    return model
 
 
 def _warn_of_design(

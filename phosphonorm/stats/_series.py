@@ -12,7 +12,7 @@ from phosphonorm._core.experiment.contrasts import Contrast, all_pairs
 from phosphonorm._core.runtime.messages import check_number, warn
 from phosphonorm.stats._build import require_estimable
 from phosphonorm.stats._estimates import Account, Estimates
-from phosphonorm.stats._model import Assumptions, Model, stated_experiment
+from phosphonorm.stats._model import Assumptions, Model, stated_model
 from phosphonorm.stats._overall import combine_with_bounds, f_test
 from phosphonorm.stats._results import f_test_columns, tidy_table
 from phosphonorm.stats._splines import MAX_POINTS, baseline_indicators, common_spline, spline_df
@@ -110,9 +110,12 @@ def series_test(
     """
     check_number("alpha", alpha, 0, 1, above=True)
     assumptions = Assumptions(trend, robust, variances, margin, gaps, global_shift)
-    experiment = stated_experiment(
+    model = stated_model(
         adata,
         groupby,
+        assumptions,
+        scale=scale,
+        layer=layer,
         along=along or "",
         paired_by=paired_by,
         covariates=covariates,
@@ -120,7 +123,6 @@ def series_test(
         batch_key=batch_key,
         bridge_key=bridge_key,
     )
-    model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
     return series_table(model, alpha)[0]
 
 
