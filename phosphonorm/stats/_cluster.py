@@ -14,7 +14,7 @@ from phosphonorm._core.experiment.conditions import GroupBy
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import InputError, check_choice, check_number, listing
-from phosphonorm.stats._linear import CACHED_VALUES, RowGroups, feature_blocks
+from phosphonorm.stats._linear import CACHED_VALUES, RowGroups, blocks_of
 
 # Ward's method holds all pairwise distances: 36 MB for this many rows, but 1.6 GB for 20,000.
 _MAX_LEAVES = 3000
@@ -209,7 +209,7 @@ def _ward(points: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     leaf_of[leaves] = np.arange(len(leaves))
     leaf_points = points[leaves]
     half_norms = np.einsum("ij,ij->i", leaf_points, leaf_points) / 2
-    for block in feature_blocks(len(others), _MAX_LEAVES, 4 * CACHED_VALUES):
+    for block in blocks_of(len(others), _MAX_LEAVES, 4 * CACHED_VALUES):
         # The nearest b has the largest a·b - |b|²/2.
         leaf_of[others[block]] = (points[others[block]] @ leaf_points.T - half_norms).argmax(axis=1)
     return ward(_distances(leaf_points)), leaf_of
@@ -223,7 +223,7 @@ def _distances(points: np.ndarray) -> np.ndarray:
         return pdist(points)
     count, norms = len(points), np.einsum("ij,ij->i", points, points)
     squares, filled = np.empty(count * (count - 1) // 2), 0
-    for block in feature_blocks(count, count, 4 * CACHED_VALUES):  # no square matrix is held
+    for block in blocks_of(count, count, 4 * CACHED_VALUES):  # no square matrix is held
         later = slice(block.start, None)
         rows = norms[block, None] + norms[later] - 2 * points[block] @ points[later].T
         for diagonal, row in enumerate(rows):

@@ -1,5 +1,6 @@
 """Least squares for many features at once, each over the samples in which it has a value."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ _MIN_SUM_OF_SQUARES = 1e-3
 _MAX_VARIANCE_INFLATION = 1e5
 # The relative error allowed in c G⁻ G = c. Inestimable contrasts miss by about their own size.
 _ESTIMABILITY_TOLERANCE = 1e-6
+# From this many columns, as with many batches, it is faster to take the fits one by one: with sparse
+# products up to this share of entries, and with LAPACK in place of the sweep.
+_WIDE_MATRIX, _MAX_SPARSE_DENSITY = 64, 0.1
 
 
 class RowGroups:
@@ -43,7 +47,7 @@ class RowGroups:
     def sums(self, values: np.ndarray) -> np.ndarray:
         columns = values.reshape(len(values), -1)
         sums = np.empty((len(self), columns.shape[1]))
-        for block in feature_blocks(columns.shape[1], len(values), BLOCK_VALUES // 8):
+        for block in blocks_of(columns.shape[1], len(values), BLOCK_VALUES // 8):
             sums[:, block] = self._indicator @ columns[:, block]
         return sums.reshape(len(self), *values.shape[1:])
 
@@ -53,7 +57,7 @@ class RowGroups:
     def counts_and_sums(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The number of values that are not NaN, and their sum, for (n_rows, n_features)."""
         counts, sums = np.empty((2, len(self), values.shape[1]))
-        for block in feature_blocks(values.shape[1], len(values), BLOCK_VALUES // 8):
+        for block in blocks_of(values.shape[1], len(values), BLOCK_VALUES // 8):
             observed = ~np.isnan(values[:, block])
             counts[:, block] = self._indicator @ observed
             sums[:, block] = self._indicator @ np.where(observed, values[:, block], 0.0)
@@ -112,10 +116,14 @@ class LeastSquaresFit(NamedTuple):
     residuals: Residuals
 
 
-def feature_blocks(n_features: int, values_per_feature: int, n_values: int) -> list[slice]:
-    """Split the features into blocks of about ``n_values`` values."""
-    width = max(1, n_values // max(values_per_feature, 1))
-    return [slice(start, start + width) for start in range(0, n_features, width)]
+def blocks_of(n_items: int, values_per_item: int, n_values: int, min_items: int = 1) -> list[slice]:
+    """Split features or rows into blocks of about ``n_values`` values.
+
+    A block has ``min_items``, to repay its overhead, as long as it stays within ``BLOCK_VALUES``.
+    """
+    size = max(values_per_item, 1)
+    width = max(1, n_values // size, min(min_items, BLOCK_VALUES // size))
+    return [slice(start, start + width) for start in range(0, n_items, width)]
 
 
 def feature_means(values: np.ndarray) -> np.ndarray:
@@ -145,10 +153,10 @@ def fit_features(
     """
     n_samples, n_columns = matrix.shape
     if is_one_way(matrix):
-        blocks = feature_blocks(values.shape[1], n_samples, 2 * CACHED_VALUES)
+        blocks = blocks_of(values.shape[1], n_samples, 2 * CACHED_VALUES)
         fits = [_fit_one_way(values[:, block], matrix, contrasts) for block in blocks]
     else:
-        blocks = feature_blocks(values.shape[1], max(n_columns**2, n_samples), BLOCK_VALUES)
+        blocks = blocks_of(values.shape[1], max(n_columns**2, n_samples), BLOCK_VALUES)
         fits = [_fit_by_pattern(values[:, block], matrix, contrasts, centre) for block in blocks]
     estimates, unscaled_variances, residuals = (
         np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)
@@ -215,25 +223,50 @@ def weighted_grams(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """
     if matrix.ndim == 3:
         return (matrix * weights[:, :, None]).transpose(0, 2, 1) @ matrix
-    if (products := _row_products(matrix)) is None:
-        return np.stack([(matrix.T * row) @ matrix for row in weights])
-    return (weights @ products).reshape(-1, matrix.shape[1], matrix.shape[1])
+    if (factors := _sparse_factors(matrix)) is not None:
+        indicators, shift = factors
+        products = [(indicators.T * row @ indicators).toarray() for row in weights]
+        return shift.T @ np.stack(products) @ shift
+    grams = sum(weights[:, rows] @ products for rows, products in _row_products(matrix))
+    return np.reshape(grams, (-1, matrix.shape[1], matrix.shape[1]))
 
 
 def quadratic_forms(matrix: np.ndarray, inverses: np.ndarray) -> np.ndarray:
     """x G⁻ x' for each G⁻ and each row x of X, of shape (n_fits, n_rows). X is as above."""
     if matrix.ndim == 3:
         return (matrix @ inverses * matrix).sum(axis=2)
-    if (products := _row_products(matrix)) is None:
-        return np.stack([(matrix @ inverse * matrix).sum(axis=1) for inverse in inverses])
-    return inverses.reshape(len(inverses), -1) @ products.T
+    if (factors := _sparse_factors(matrix)) is not None:
+        indicators, shift = factors
+        shifted = shift @ inverses @ shift.T
+        return np.stack([(indicators * (indicators @ one)).sum(axis=1) for one in shifted])
+    flat = inverses.reshape(len(inverses), -1)
+    return np.hstack([flat @ products.T for _, products in _row_products(matrix)])
 
 
-def _row_products(matrix: np.ndarray) -> np.ndarray | None:
-    """Each row's outer product, with which all fits take one matrix product. None if too large."""
-    if matrix.size * matrix.shape[1] > 4 * BLOCK_VALUES:
+def _row_products(matrix: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some rows, and their outer products flattened. With these, all fits take one matrix product."""
+    for rows in blocks_of(len(matrix), matrix.shape[1] ** 2, BLOCK_VALUES):
+        products = matrix[rows, :, None] * matrix[rows, None, :]
+        yield rows, products.reshape(len(products), -1)
+
+
+def _sparse_factors(matrix: np.ndarray) -> tuple[sparse.csr_array, np.ndarray] | None:
+    """X = S T with a sparse S, if X is wide and most of its columns are indicators, centred or not.
+
+    S holds each column less its minimum, and a column of ones with which T adds the minima again.
+    """
+    if matrix.shape[1] < _WIDE_MATRIX:
         return None
-    return (matrix[:, :, None] * matrix[:, None, :]).reshape(len(matrix), -1)
+    minima = matrix.min(axis=0)
+    is_entry = matrix > minima
+    if np.count_nonzero(is_entry) > _MAX_SPARSE_DENSITY * matrix.size:
+        return None
+    rows, columns = np.divmod(np.flatnonzero(is_entry), len(minima))
+    entries = sparse.coo_array(
+        (matrix[rows, columns] - minima[columns], (rows, columns)), matrix.shape
+    )
+    indicators = sparse.csr_array(sparse.hstack([entries, np.ones((len(matrix), 1))]))
+    return indicators, np.vstack([np.eye(len(minima)), minima])
 
 
 def solve_contrasts(contrasts: np.ndarray, grams: np.ndarray, inverses: np.ndarray) -> np.ndarray:
@@ -246,6 +279,8 @@ def solve_contrasts(contrasts: np.ndarray, grams: np.ndarray, inverses: np.ndarr
 
 def generalized_inverses(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For Gram matrices of shape (n_fits, n_columns, n_columns): each one's G⁻, and its rank."""
+    if grams.shape[1] >= _WIDE_MATRIX:
+        return invert_by_eigenvalues(grams)
     inverses, is_pivot = _sweep(grams)
     ranks, inflation_factors = is_pivot.sum(axis=0), np.einsum("pkk,pkk->pk", inverses, grams)
     is_ill_conditioned = np.abs(inflation_factors).max(axis=1, initial=0) > _MAX_VARIANCE_INFLATION
@@ -268,7 +303,7 @@ def _sweep(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     swept = grams.transpose(1, 2, 0).copy()  # with the fits last, each step is one long loop
     is_pivot = np.zeros(swept.shape[1:], dtype=bool)
-    row_blocks = feature_blocks(len(swept), is_pivot.size, CACHED_VALUES // 4)
+    row_blocks = blocks_of(len(swept), is_pivot.size, CACHED_VALUES // 4)
     for k in range(len(swept)):
         scale = np.maximum(grams[:, k, k], _MIN_SUM_OF_SQUARES)
         is_pivot[k] = swept[k, k] > _RANK_TOLERANCE * scale
@@ -284,7 +319,7 @@ def _sweep(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def invert_by_eigenvalues(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """G⁻ = D⁻¹ (D⁻¹ G D⁻¹)⁺ D⁻¹, where D² is the diagonal of G.
 
-    This is slower than the sweep, which among nearly collinear columns overstates the rank.
+    For few columns this is slower than the sweep, which among nearly collinear columns overstates the rank.
     """
     diagonals = np.maximum(np.diagonal(grams, axis1=1, axis2=2), _MIN_SUM_OF_SQUARES)
     norms = np.sqrt(diagonals)[:, :, None]

@@ -14,7 +14,7 @@ from phosphonorm.stats._estimates import Estimates
 from phosphonorm.stats._linear import (
     BLOCK_VALUES,
     Residuals,
-    feature_blocks,
+    blocks_of,
     fit_features,
     generalized_inverses,
 )
@@ -113,7 +113,7 @@ def _condition_means(all_differences: Estimates, n_conditions: int) -> Iterator[
     With a as the first of a set, cov(b - a, c - a) = (var(b - a) + var(c - a) - var(c - b)) / 2.
     """
     control, treated = np.triu_indices(n_conditions, 1)
-    for block in feature_blocks(all_differences.log2fc.shape[1], n_conditions**2, BLOCK_VALUES):
+    for block in blocks_of(all_differences.log2fc.shape[1], n_conditions**2, BLOCK_VALUES):
         log2fc = all_differences.log2fc[:, block].T
         differences, variances = np.zeros((2, len(log2fc), n_conditions, n_conditions))
         differences[:, treated, control], differences[:, control, treated] = log2fc, -log2fc

@@ -20,7 +20,7 @@ from phosphonorm.stats._linear import (
     BLOCK_VALUES,
     Residuals,
     RowGroups,
-    feature_blocks,
+    blocks_of,
     generalized_inverses,
     missingness_patterns,
     quadratic_forms,
@@ -183,7 +183,9 @@ def map_blocks(
     # As when one sample is run in two batches.
     runs_differ = not np.allclose(design.matrix, sample_matrix[design.sample_of], 0, 1e-12)
     matrix_size = n_runs * (n_columns if runs_differ or design.subject_of is not None else 1)
-    blocks = feature_blocks(values.shape[1], max(n_columns**2, matrix_size), BLOCK_VALUES // 8)
+    blocks = blocks_of(
+        values.shape[1], max(n_columns**2, matrix_size), BLOCK_VALUES // 8, min_items=32
+    )
     samples, bridges = slice(len(design.first_runs)), slice(len(design.first_runs), None)
     subjects = None if design.subject_of is None else RowGroups(design.sample_subjects)
 

@@ -48,11 +48,12 @@ def test_only_the_plain_anova_takes_more_conditions_than_pairs_allow():
         anova(data, margin=0.1)
 
 
-def test_a_wide_design_matrix_gives_the_same_results_by_its_slower_path(monkeypatch):
+def test_a_wide_design_matrix_gives_the_same_results_by_sparse_products(monkeypatch):
     data, options, _, _ = studies.two_groups(0, 200, "unequal variances", ("batches", "missing"))
     options |= {"variances": "by-condition", "gaps": "model"}
     expected = differential_abundance(data, **options)
-    monkeypatch.setattr(_linear, "_row_products", lambda matrix: None)
+    monkeypatch.setattr(_linear, "_WIDE_MATRIX", 1)
+    monkeypatch.setattr(_linear, "_MAX_SPARSE_DENSITY", 1)
     assert_allclose(differential_abundance(data, **options)["t"], expected["t"], rtol=1e-6)
 
 

@@ -9,7 +9,7 @@ from phosphonorm._core.numerics.summaries import divide
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.stats._gaps._layout import Detections
-from phosphonorm.stats._linear import BLOCK_VALUES, RowGroups, feature_blocks
+from phosphonorm.stats._linear import BLOCK_VALUES, RowGroups, blocks_of
 
 # A smaller block, such as a patient's pair, often lacks a feature by chance alone.
 _MIN_BATCH_SIZE = 6
@@ -136,7 +136,7 @@ def _hamming_distances(first: np.ndarray, second: np.ndarray | None) -> np.ndarr
     """Between the rows of two masks, or of one with itself, which takes half the time."""
     other = first if second is None else second
     shared = np.zeros((len(first), len(other)))
-    for block in feature_blocks(first.shape[1], len(first), BLOCK_VALUES // 4):
+    for block in blocks_of(first.shape[1], len(first), BLOCK_VALUES // 4):
         left = first[:, block].astype(np.float32)
         shared += left @ (left if second is None else second[:, block].astype(np.float32)).T
     return np.count_nonzero(first, axis=1)[:, None] + np.count_nonzero(other, axis=1) - 2 * shared

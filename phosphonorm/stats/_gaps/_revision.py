@@ -24,14 +24,12 @@ from phosphonorm.stats._gaps._training import (
     gaps_follow_intensity,
     has_only_absences,
 )
-from phosphonorm.stats._linear import BLOCK_VALUES, CACHED_VALUES, feature_blocks
+from phosphonorm.stats._linear import CACHED_VALUES, blocks_of
 
 # The curve fits any one feature only roughly, and bounds use up part of the test's 5%. So a contrast
 # gets a further SD (log2) of this size, times the same contrast of the shares of missing values.
 # It was tuned on the known mixtures of docs/calibrated.md.
 _MISFIT_SD = 0.15
-# With fewer features in a block, Python's overhead would take most of the time.
-_MIN_BLOCK_FEATURES = 64
 
 Outcome = Literal["modelled", "limit assumed", "none missing", "unrelated to intensity"]
 
@@ -183,9 +181,8 @@ def _blocks_with_gaps(detections: Detections, noise: NoiseModel) -> list[np.ndar
     has_both = (detections.counts < detections.trials).any(axis=0) & detections.counts.any(axis=0)
     features = np.flatnonzero(has_both & (noise.df > 0) & (noise.between_samples > 0))
     n_samples, n_columns = detections.layout.matrix.shape
-    size = max(n_samples, n_columns**2)
-    n_values = min(max(CACHED_VALUES, _MIN_BLOCK_FEATURES * size), BLOCK_VALUES)
-    return [features[block] for block in feature_blocks(len(features), size, n_values)]
+    blocks = blocks_of(len(features), max(n_samples, n_columns**2), CACHED_VALUES, min_items=64)
+    return [features[block] for block in blocks]
 
 
 class _GapBlock:
