@@ -40,6 +40,7 @@ class TableContents:
     contrasts: list[Contrast]
     measured: pd.DataFrame  # features x conditions: the samples with a measured value
     shared: pd.Series  # a number for each set of features with identical values, or -1
+    is_summary: bool = False  # whether ``original`` was summarized from the rows that were read
     series: pd.DataFrame | None = None
     lacks_a_term: bool = False  # whether a design column outside the model explains much
     batch_corrected: AnnData | None = None

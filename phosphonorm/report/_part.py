@@ -138,7 +138,9 @@ def build_part(contents: Contents, key: str) -> Part:
         shifts=None
         if shifts is None
         else (shifts_table(shifts, contrasts, noun), shifts_figure(shifts, contrasts)),
-        filters=filters_table(table.filters),
+        filters=filters_table(
+            table.filters, f"summarized {noun}s" if table.is_summary else "input"
+        ),
         findings=findings,
         glance=components.last_stage(colouring),
         components={
@@ -176,7 +178,7 @@ def _stages(contents: Contents, key: str) -> list[Samples]:
     first, second = (
         ("Before correction", "Corrected for protein")
         if key == "corrected"
-        else ("As read", "Normalized")
+        else ("Summarized" if table.is_summary else "As read", "Normalized")
     )
     stages = {first: table.original, second: table.data, "Batch removed": table.batch_corrected}
     return [

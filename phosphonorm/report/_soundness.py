@@ -49,8 +49,8 @@ def _outliers(runs: RunCheck, unit: str) -> list[Finding]:
     findings = []
     if runs.noisy:
         text = (
-            f"Unlike every other {unit}: {named(list(runs.noisy))}. Even the most similar one "
-            f"differs at least {min(runs.noisy.values()):.1f} times as much as is typical."
+            f"Noisier than the replicates: {named(list(runs.noisy))}, with at least "
+            f"{min(runs.noisy.values()):.1f} times the typical noise."
         )
         findings.append(Finding("doubt", text))
     if runs.apart:
@@ -61,15 +61,17 @@ def _outliers(runs: RunCheck, unit: str) -> list[Finding]:
         findings.append(Finding("note", text))
     if findings or not runs.typical_sd > 0:
         return findings
-    text = f"Nearest neighbours differ with an SD of {runs.typical_sd:.2f} log2."
-    return [Finding("fine", f"No {unit} is far from all others. {text}")]
+    text = (
+        f"No {unit} is much noisier than the others. The typical SD is {runs.typical_sd:.2f} log2."
+    )
+    return [Finding("fine", text)]
 
 
 def _labels(labels: LabelCheck) -> list[Finding]:
-    if labels.strays:
+    if labels.suspects:
         shown = [
             f"{named(runs)} ({'like' if is_sure else 'partly like'} {other})"
-            for runs, _, other, is_sure in labels.strays
+            for runs, _, other, is_sure in labels.suspects
         ]
         return [
             Finding("doubt", f"Resembling another condition: {named(shown)}. Check the labels.")
@@ -81,9 +83,7 @@ def _labels(labels: LabelCheck) -> list[Finding]:
         return [Finding("note", text)]
     text = "No label looks swapped."
     if labels.n_clear < labels.n_pairs:
-        text += (
-            f" A swap would show in {labels.n_clear:,} of {labels.n_pairs:,} pairs of conditions."
-        )
+        text += f" A swap would show in {labels.n_clear:,} of {labels.n_pairs:,} pairs of conditions tried."
     return [Finding("fine", text)]
 
 

@@ -155,9 +155,9 @@ def _contrasts_of(shifts: pd.DataFrame, contrasts: list[ContrastResult]) -> list
     return [by_name[name] for name in shifts["contrast"]]
 
 
-def filters_table(filters: pd.DataFrame) -> TextTable:
-    rows = [
-        [step.replace("_", " "), f"{lost:,}" if at else "", f"{left:,}"]
-        for at, (step, lost, left) in enumerate(filters[["step", "lost", "left"]].to_numpy())
-    ]
+def filters_table(filters: pd.DataFrame, start: str) -> TextTable:
+    """``start`` names the rows that entered the first filter."""
+    (_, _, total), *steps = filters[["step", "lost", "left"]].to_numpy()
+    rows = [[start, "", f"{total:,}"]]
+    rows += [[step.replace("_", " "), f"{lost:,}", f"{left:,}"] for step, lost, left in steps]
     return TextTable("Rows lost at each filter", ["Step", "Lost", "Left"], rows)

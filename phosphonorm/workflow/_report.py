@@ -80,6 +80,7 @@ def _table_contents(table: TableAnalysis) -> "TableContents":
         contrasts=tested.contrasts,
         measured=measured_counts(table.data, experiment),
         shared=shared_measurements(table.original, table.data.var_names),
+        is_summary=table.summarizer is not None,
         series=table.series,
         lacks_a_term=tested.lacks_a_term,
         batch_corrected=table.batch_corrected,

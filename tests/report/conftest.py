@@ -187,39 +187,37 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def tabs():
-    """Loading Plotly takes longer than most tests, so a report stays open for the next one."""
-    return {}, []
+def tab(browser):
+    """One for all tests, since a new tab and loading Plotly each take longer than most of them."""
+    page, problems = browser.new_page(offline=True), []
+    page.on("console", lambda note: note.type == "error" and problems.append(note.text))
+    page.on("pageerror", lambda error: problems.append(error.stack))
+    page.on(
+        "request",
+        lambda sent: (
+            sent.url.startswith(("data:", "blob:"))
+            or (sent.is_navigation_request() and sent.url.startswith("file:"))
+            or problems.append(sent.url)
+        ),
+    )
+    return page, problems
 
 
 @pytest.fixture
-def opened(browser, tabs):
+def opened(tab):
     """Opens a report from its file. An error in the page, or a request for anything else, fails."""
-    pages, problems = tabs
+    page, problems = tab
 
     def open_report(written, section, width=1280):
-        address = (written.folder / "report.html").as_uri()
-        if page := pages.get((address, width)):
-            page.evaluate("update({...initialState, section: state.section})")
-        else:
-            for other in pages.values():
-                other.close()
-            pages.clear()
-            viewport = {"width": width, "height": 1400}
-            page = pages[address, width] = browser.new_page(offline=True, viewport=viewport)
-            page.on("console", lambda note: note.type == "error" and problems.append(note.text))
-            page.on("pageerror", lambda error: problems.append(error.stack))
-            page.on(
-                "request",
-                lambda sent: (
-                    sent.url.startswith(("data:", "blob:", address)) or problems.append(sent.url)
-                ),
-            )
-        page.goto(f"{address}#{section}")
+        page.set_viewport_size({"width": width, "height": 1400})
+        page.goto(f"{(written.folder / 'report.html').as_uri()}#{section}")
         page.wait_for_selector(f"body[data-ready={section}]")
-        page.evaluate("window.initialState ??= {...state}")
+        # A report that the last test left open is not loaded again, and so must start afresh.
+        page.evaluate(
+            "window.initial ? update({...initial, section: state.section}) : window.initial = {...state}"
+        )
         return page
 
+    problems.clear()
     yield open_report
-    met, problems[:] = list(problems), []
-    assert met == []
+    assert problems == []

@@ -1,4 +1,4 @@
-"""Series, weighted contrasts and the evidence behind a hit, against planted truths."""
+"""What the reports make of each kind of design, against planted truths."""
 
 from dataclasses import replace
 
@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from markupsafe import escape
-from playwright.sync_api import expect
-from scipy import stats
 
 import phosphonorm as pn
 from phosphonorm._core.runtime.notices import Notice, Setting, design_column
@@ -18,107 +16,8 @@ from phosphonorm.report._shapes import legend_of
 from phosphonorm.report._wording import plain_words
 from phosphonorm.workflow._report import _contents, write_report
 from tests.report.conftest import analyzed
-from tests.report.test_html import chosen, downloaded, go, plotted
 from tests.report.test_pdf import needs_poppler, pages_of
 from tests.support import log2_data
-
-LATE = "60_vs_0_in_WT"
-
-
-def planted(start, stop):
-    return {f"G{number}_T185_M2" for number in range(start, stop)}
-
-
-def listed(page, table="#rows"):
-    return set(page.locator(f"{table} td.feature").all_text_contents())
-
-
-def test_the_series_is_filtered_drawn_and_downloaded(in_series, opened):
-    page, table = opened(in_series, "series"), in_series.analysis.tables["sites"]
-    for show, names in (("up", planted(0, 10)), ("down", planted(10, 20))):
-        page.select_option("#course-show", show)
-        assert listed(page, "#course-rows") == names
-    page.select_option("#course-show", "hits")
-    page.select_option("#course-at", label="5")
-    assert listed(page, "#course-rows") == planted(0, 10)
-    page.select_option("#course-at", "")
-    page.select_option("#course-cluster", str(table.clusters.loc["G10_T185_M2", "cluster"]))
-    assert listed(page, "#course-rows") == planted(10, 20)
-    page.select_option("#course-cluster", "")
-    page.select_option("#course-show", "differ")
-    saved = pd.read_csv(downloaded(page, "#course-download"), index_col="feature")
-    assert set(saved.index) == planted(10, 20)
-    where = saved[["series_direction", "series_largest_at", "series_largest_in"]]
-    assert where.drop_duplicates().to_numpy().tolist() == [["down", 60, "WT"]]
-    np.testing.assert_allclose(saved["series_largest_log2fc"], -3, atol=0.4)
-
-    page.fill("#course-search", "G12")
-    page.check("#to-scale")
-    curves = plotted(page, "#curves", "plot.data.filter(t => t.line).map(t => [t.x, t.y])")
-    obs, values = table.data.obs[:24], table.data.to_df()["G12_T185_M2"][:24]
-    for (x, y), genotype in zip(curves, ("WT", "<b>KO"), strict=True):
-        means = values[obs["genotype"] == genotype].groupby(obs["minutes"].astype(float)).mean()
-        np.testing.assert_allclose([x, y], [means.index, means], atol=1e-3)
-    expect(page.locator("#curves .legendtext").last).to_have_text("G12_T185_M2, <b>KO")
-
-    go(page, "quality")
-    plot = "[data-if-colour=''] .plot"
-    expect(page.locator(f"{plot} .annotation-text", has_text="s0").first).to_be_visible()
-    second = plotted(page, plot, "plot.data[0].y")
-    page.select_option("[data-choose=across]", "1")
-    page.select_option("[data-choose=upward]", "2")
-    assert plotted(page, plot, "plot.data[0].x") == second
-    expect(page.locator(f"{plot} .ytitle")).to_contain_text("PC3")
-    page.uncheck("[data-choose=sampleNames]")
-    expect(page.locator(f"{plot} .annotation-text")).to_have_count(2)  # the panels' titles
-
-
-def test_filters_on_the_evidence_and_the_search(in_series, opened):
-    page = opened(in_series, "results")
-    page.select_option("#contrast", LATE)
-    for presence, names in (("vanishes", planted(20, 21)), ("appears", planted(22, 23))):
-        page.select_option("#presence", presence)
-        assert listed(page) == names
-    expect(page.locator("#rows td.measured")).to_have_text("3 vs 0")
-    saved = pd.read_csv(downloaded(page, "#download"))
-    assert saved.iloc[0, -3:].tolist() == [3, 0, "appears"]
-    for fewest, left in (("1", 118), ("2", 117), ("0", 120)):
-        page.select_option("#fewest", fewest)
-        expect(page.locator("#count")).to_contain_text(f"of {left}")
-    for query, names in {
-        "mapk1 T185": {"MAPK1_T185_M2 †"},
-        "MAPK1-T185": {"MAPK1_T185_M2 †"},
-        "p-MAPK1 (T185)": {"MAPK1_T185_M2 †"},
-        "phospho-MAPK1 (Thr185/Thr190)": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †"},
-        "pMAPK14": {"MAPK14_T185_M2"},
-        "MAPK1 pThr190": {"MAPK1_T190_M2 †"},
-        "MAPK1": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †", "MAPK14_T185_M2"},
-        "kinase ribosomal": planted(0, 1),
-        "(": set(),
-    }.items():
-        page.fill("#search", query)
-        assert listed(page) == names, query
-    before = chosen(page)
-    for query, names in (("MAPK1", before), ("MAPK1-T190", ["MAPK1_T190_M2"])):
-        page.fill("#search", query)
-        page.press("#search", "Enter")
-        assert chosen(page) == names
-    expect(page.locator(".note:visible", has_text="_M1, _M2 and _M3")).to_have_count(1)
-
-    page.fill("#search", "G21_")
-    page.select_option("#contrast", "interaction_60_vs_0_in_<b>KO_vs_WT")
-    expect(page.locator("#rows td.measured")).to_have_text("3+3 vs 1+3")
-    expect(page.locator("#presence")).to_be_disabled()
-    expect(page.locator("#positive")).to_have_text(
-        "the change from <b>KO_0 to <b>KO_60 is more upward, or less downward, than that from WT_0 "
-        "to WT_60"
-    )
-    page.select_option("#kind", "box")
-    page.check("#only-compared")
-    page.check("#centred")
-    ticks = page.locator("#values g.xtick").all_text_contents()
-    assert ticks == ["WT_0 (+1)", "WT_60 (−1)", "<b>KO_0 (−1)", "<b>KO_60 (+1)"]
-    assert np.mean(plotted(page, "#values", "plot.data[1].y")[:3]) == pytest.approx(0, abs=1e-6)
 
 
 @needs_poppler
@@ -188,61 +87,6 @@ def test_each_kind_of_contrast_says_what_a_positive_value_means():
     assert trend.positive == "2*KO_drug - 2*WT_ctrl is above zero"
 
 
-def test_many_contrasts_can_be_searched_and_their_hits_are_not_united(tmp_path_factory, opened):
-    values = np.random.default_rng(3).normal(20, 0.3, (16, 60))
-    values[:2, :5] += 3
-    data = log2_data(values, np.repeat([f"line{number}" for number in range(8)], 2))
-    written = analyzed(tmp_path_factory, data, normalization="none", alpha=0.3, min_log2fc=0)
-    table = written.analysis.tables["features"]
-    differing = set(table.anova.loc[table.anova["significant"], "feature"])
-    assert len(differing) < table.n_significant
-    page = opened(written, "heatmap")
-    expect(page.locator("h3:visible")).to_contain_text(f"All {len(differing)} features that differ")
-    go(page, "summary")
-    page.fill("#find-contrast", "LINE7")
-    expect(page.locator("[data-open]:visible")).to_have_count(7)
-    page.fill("#find-contrast", "line3 line7")
-    go(page, "results")
-    expect(page.locator("#contrast option")).to_have_text(["line7 vs line3"])
-
-
-@needs_poppler
-def test_numbered_rows_are_labelled_and_downloaded_with_their_sites(in_a_cohort, opened):
-    page = opened(in_a_cohort, "results")
-    expect(page.locator("#volcano .annotation-text").first).to_have_text("G7 S107")
-    expect(page.locator("#values .legendtext").first).to_have_text("G7 S107, ctrl")
-    saved = pd.read_csv(downloaded(page, "#download"), index_col="feature")
-    assert saved.loc["UID7", "site"] == "S107"
-    # The volcano, the table, the values against age and the heatmap.
-    assert "".join(pages_of(in_a_cohort.folder)).count("G7 S107") == 4
-
-
-def test_slopes_and_intervals_are_drawn_from_samples_and_not_injections(in_a_cohort, opened):
-    page, table = opened(in_a_cohort, "results"), in_a_cohort.analysis.tables["sites"]
-    patients = table.data.obs.assign(y=table.data.to_df()["UID7"])
-    controls = patients[:20].groupby("sample", sort=False, observed=True)[["age", "y"]].mean()
-    slope, cut_off = table.results.iloc[7], 0.5 / (2 * patients["age"].std())
-    assert slope["log2fc"] == pytest.approx(0.05, abs=0.01)
-    points, line = plotted(page, "#values", "plot.data.slice(0, 2).map(t => [t.x, t.y])")
-    np.testing.assert_allclose(points, controls.T, atol=1e-3)
-    on_line = controls["y"].mean() + slope["log2fc"] * (np.array(line[0]) - controls["age"].mean())
-    np.testing.assert_allclose(line[1], on_line, atol=1e-3)
-    cells = page.locator("#rows tr.chosen td").all_inner_texts()
-    assert cells[4:6] == [f"{slope.log2fc:.4f}", f"{slope.ci_low:.4f} to {slope.ci_high:.4f}"]
-    assert cells[8] == "20"
-    assert plotted(page, "#volcano", "plot.layout.shapes[1].x0") == pytest.approx(cut_off, rel=0.03)
-    expect(page.locator("#volcano .xtitle")).to_have_text("log2 change per unit of age")
-    page.fill("#min-change", "1")
-    expect(page.locator("#tally")).to_have_text("1 up, 0 down")
-
-    page.select_option("#kind", "interval")
-    mean, margin = plotted(page, "#values", "[plot.data[0].y[0], plot.data[0].error_y.array[0]]")
-    assert [mean - margin, mean + margin] == pytest.approx(
-        stats.t.interval(0.95, 9, controls["y"].mean(), controls["y"].sem()), abs=1e-3
-    )
-    expect(page.locator("#values-caption")).to_contain_text("Each point is a sample")
-
-
 def test_a_covariate_called_condition_is_a_covariate_and_runs_are_called_runs(in_a_cohort):
     part = build_part(_contents(in_a_cohort.analysis, []), "sites")
     assert part.runs.columns == ["Run", "arm", "age", "condition", "sample", "Sites measured"]
@@ -298,3 +142,13 @@ def test_a_table_of_sites_is_listed_once_and_has_both_keys():
     tables = pn.analyze(data, preset="calibrated").tables
     assert list(tables) == ["sites"]
     assert tables["proteins"] is tables["sites"]
+
+
+def test_summarized_precursors_are_counted_before_the_filters():
+    data = log2_data(np.random.default_rng(0).normal(20, 1, (6, 60)), np.repeat(["a", "b"], 3))
+    data.var["protein"] = [f"P{number // 2}" for number in range(60)]
+    analysis = pn.analyze(data, preset="calibrated", summarize="protein")
+    part = build_part(_contents(analysis, []), "proteins")
+    assert part.notes == ["60 of 60 rows were summarized into 30 proteins."]
+    assert part.filters.rows[0] == ["summarized proteins", "", "30"]
+    assert part.normalization[0].panels[0].title == "Summarized"

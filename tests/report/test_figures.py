@@ -55,7 +55,7 @@ def test_planted_faults_are_named():
     noisy[4] += np.random.default_rng(1).normal(0, 1, 500)
     swapped[[2, 9]] = swapped[[9, 2]]
     assert doubts(shallow) == ["Under half of the usual number of sites was measured in run3."]
-    assert doubts(noisy)[0].startswith("Unlike every other sample: run4.")
+    assert doubts(noisy)[0].startswith("Noisier than the replicates: run4,")
     assert doubts(swapped)[0].startswith(
         "Resembling another condition: run2 (like b) and run9 (like a)."
     )

@@ -67,14 +67,15 @@ def summary(contents: Contents, parts: list[Part]) -> Iterator[Element]:
     for warning in contents.warnings:
         yield Text(warning, "warning")
     if contents.advice:
-        yield Text(contents.advice)
+        yield Text(contents.advice, "advice")
     for part in parts:
         prefix = _prefix(part, parts)
         tally = part.series.tally() if part.series else None
-        shifts, figure = part.shifts or (None, None)
-        for table in filter(None, (tally, part.hits, shifts)):
+        tables = [tally, part.hits, *(_verdicts_apart(part.shifts[0]) if part.shifts else ())]
+        for table in filter(None, tables):
             yield _cut(replace(table, title=prefix + table.title), _MOST_TABLE_ROWS)
-        if figure:
+        if part.shifts:
+            figure = part.shifts[1]
             yield Row([replace(figure, height=min(figure.height, 900))])
         if part.key != "corrected":
             title = prefix + verdict(part.findings)
@@ -115,6 +116,15 @@ def chapters(contents: Contents, parts: list[Part]) -> Iterator[Element]:
 
 def _prefix(part: Part, parts: list[Part]) -> str:
     return f"{part.title}: " if len(parts) > 1 else ""
+
+
+def _verdicts_apart(shifts: TextTable) -> list[TextTable]:
+    """A page is too narrow for sentences beside so many numbers."""
+    numbers = [row[:-1] for row in shifts.rows]
+    return [
+        replace(shifts, columns=shifts.columns[:-1], rows=numbers, prose=(0,)),
+        TextTable("Verdicts", [], [[row[0], row[-1]] for row in shifts.rows], prose=(0, 1)),
+    ]
 
 
 def _cut(table: TextTable, most: int) -> TextTable:

@@ -19,6 +19,13 @@ SOFT = "#55626f"
 _RULE = HexColor("#dde2e7")
 _CELL_SIZE, _PADDING, _GUTTER = 8, 5, 16
 _MOST_ROWS_UNBROKEN = 25
+_BOX: dict[str, Any] = {
+    "borderPadding": 5,
+    "leftIndent": 5,
+    "rightIndent": 5,
+    "spaceBefore": 13,
+    "spaceAfter": 8,
+}
 
 
 def _style(size: float, font: str = REGULAR, colour: str = INK, **more: Any) -> ParagraphStyle:
@@ -34,15 +41,8 @@ STYLES = {
     "label": _style(9, BOLD, spaceBefore=10, spaceAfter=3),
     "body": _style(9, spaceAfter=6),
     "caption": _style(7.5, colour=SOFT, spaceBefore=3),
-    "warning": _style(
-        8.5,
-        backColor=HexColor("#fff6e3"),
-        borderPadding=5,
-        leftIndent=5,
-        rightIndent=5,
-        spaceBefore=13,
-        spaceAfter=8,
-    ),
+    "warning": _style(8.5, backColor=HexColor("#fff6e3"), **_BOX),
+    "advice": _style(8.5, backColor=HexColor("#e6f1f8"), **_BOX),
     "cell": _style(_CELL_SIZE),
     "header": _style(_CELL_SIZE, colour=SOFT),
     "number header": _style(_CELL_SIZE, colour=SOFT, alignment=2),
