@@ -145,7 +145,8 @@ def test_a_table_of_sites_is_listed_once_and_has_both_keys():
 
 
 def test_summarized_precursors_are_counted_before_the_filters():
-    data = log2_data(np.random.default_rng(0).normal(20, 1, (6, 60)), np.repeat(["a", "b"], 3))
+    values = np.random.default_rng(0).normal(np.linspace(16, 26, 60), 0.3, (6, 60))
+    data = log2_data(values, np.repeat(["a", "b"], 3))
     data.var["protein"] = [f"P{number // 2}" for number in range(60)]
     analysis = pn.analyze(data, preset="calibrated", summarize="protein")
     part = build_part(_contents(analysis, []), "proteins")
