@@ -86,6 +86,8 @@ def build_design(
     """
     names = experiment.conditions.names
     check_condition_count(len(names))
+    # A single condition without slopes has nothing else to be tested against.
+    against_zero |= len(names) == 1 and not any(term.is_slope for term in experiment.covariates)
     spline = spline_basis(experiment, for_series_test=for_series_test)
     basis = _vanishing_at(np.eye(len(names)) if spline is None else spline, list(constant))
     _check_column_count(experiment, basis.shape[1])

@@ -67,7 +67,11 @@ def fit_design(
         pooled = pool(residuals[Level.SAMPLES], classes.scales)
         between_samples = moderate(pooled, trend=trend, robust=robust)
     blocks = map_blocks(
-        lambda block: _combine_strata(block, contrasts, variances), values, design, ratios
+        lambda block: _combine_strata(block, contrasts, variances),
+        values,
+        design,
+        ratios,
+        len(contrasts),
     )
     estimates = Estimates(*np.concatenate(blocks, axis=-1))
     return StratifiedFit(estimates, ratios, variances, between_samples)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -89,6 +90,7 @@ class Model:
     assumptions: Assumptions
     shifts: RunShifts | None  # None if the shift is "known"
     correction: str  # for protein: "none", "by sample" or "by condition"
+    protein_ratios: np.ndarray | None  # what the correction left in the sites' levels
     constants: ConstantConditions
     _fits: list[_CachedFit] = field(default_factory=list, init=False)
 
@@ -117,7 +119,16 @@ class Model:
         is_known = assumptions.global_shift == "known"
         shifts = None if is_known else RunShifts.measure(adata, data, design.rows)
         return cls(
-            adata, data, log2, experiment, design, assumptions, shifts, correction, constants
+            adata,
+            data,
+            log2,
+            experiment,
+            design,
+            assumptions,
+            shifts,
+            correction,
+            of_proteins,
+            constants,
         )
 
     @cached_property
@@ -125,15 +136,9 @@ class Model:
         """The log2 values of the design's runs, of shape (n_runs, n_features)."""
         rows = self.design.rows
         values = self.log2 if np.array_equal(rows, np.arange(len(self.log2))) else self.log2[rows]
-        if not self.design.against_zero or self.correction == "none":
-            return values
-        if (of_proteins := protein_ratios(self.data)) is None:
-            raise InputError(
-                "These sites were corrected for protein, but the proteins' mean ratios are unknown, so "
-                "the sites cannot be tested against zero. Correct them with a proteome of ratios.",
-                "proteins",
-            )
-        return values - of_proteins
+        if self.design.against_zero and self.protein_ratios is not None:
+            return values - self.protein_ratios
+        return values
 
     @property
     def has_one_error(self) -> bool:
@@ -228,8 +233,10 @@ class Model:
                 protein_error(self.adata, self.data, design, contrasts, fit.between_samples)
             )
         separate, joint, gaps = self._with_gaps(values, contrasts, fit, components)
+        is_unknown = self._is_uncorrected(contrasts)
         if design.is_curve:
-            is_unknown = self._is_extrapolated(contrasts)
+            is_unknown = is_unknown | self._is_extrapolated(contrasts)
+        if is_unknown.any():
             separate, joint = separate.masked(is_unknown), joint.masked(is_unknown)
         if is_shift_removed:
             # Levelling the runs leaves the median change a little off where changes are lopsided.
@@ -281,6 +288,19 @@ class Model:
             unlocalized=None if unlocalized is None else unlocalized[design.rows],
             seek_plexes=assumed.gaps == "model",
         )
+
+    def _is_uncorrected(self, contrasts: Sequence[Contrast]) -> np.ndarray:
+        """Shape (n_contrasts, 1): those from which the protein's part has not been removed."""
+        if self.design.against_zero and self.correction != "none" and self.protein_ratios is None:
+            is_lost, need = [True] * len(contrasts), "a proteome of ratios"
+        else:
+            by_condition = self.correction == "by condition"
+            is_lost = [by_condition and contrast.slope is not None for contrast in contrasts]
+            need = "the proteome of each sample, and not that of its condition"
+        if any(is_lost):
+            names = listing(contrast.name for contrast in compress(contrasts, is_lost))
+            warn(f"The protein-corrected sites have no result for {names}, which needs {need}.")
+        return np.array(is_lost)[:, None]
 
     def _is_extrapolated(self, contrasts: Sequence[Contrast]) -> np.ndarray:
         """Shape (n_contrasts, n_features). A curve may pass over a missing point, but not past the last."""

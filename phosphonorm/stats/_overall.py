@@ -15,6 +15,7 @@ from phosphonorm.stats._linear import (
     BLOCK_VALUES,
     Residuals,
     blocks_of,
+    feature_means,
     fit_features,
     generalized_inverses,
 )
@@ -82,23 +83,39 @@ def combine_with_bounds(p_values: np.ndarray, estimates: Estimates) -> np.ndarra
     return np.where(np.isnan(both), np.fmin(p_values, of_bounds), both)
 
 
-def fitted_means(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The conditions' means up to a level, their covariances, and each feature's df.
+def fitted_means(
+    model: Model, *, against_zero: bool = False
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The conditions' means (n_features, n_conditions), their covariances, and each feature's df.
 
-    The means have shape (n_features, n_conditions), and are NaN outside the largest set of conditions
-    that the feature can compare.
+    Unless ``against_zero``, the covariances hold for differences only, and a mean is NaN outside the
+    largest set of conditions that the feature can compare.
     """
-    pairs, count = all_pairs(model.design.conditions), len(model.design.conditions)
+    names = model.design.conditions
+    if against_zero or model.design.against_zero:
+        # Zero is taken as one more condition, the first, whose weights are then left out.
+        pairs = [one._replace(weights=one.weights[1:]) for one in all_pairs(["0", *names])]
+        estimates = model.against_zero.estimate(pairs)
+        covariances = _joined(_condition_means(estimates, len(names) + 1)).covariances
+        return (
+            estimates.log2fc[: len(names)].T.copy(),
+            covariances[:, 1:, 1:],
+            _harmonic_mean_df(estimates),
+        )
+    pairs, count = all_pairs(names), len(names)
     estimates = model.suited_to(pairs).estimate(pairs)
-    means, covariances, set_of = map(
-        np.concatenate, zip(*_condition_means(estimates, count), strict=True)
-    )
+    means, covariances, set_of = _joined(_condition_means(estimates, count))
     is_member = set_of[:, :, None] == np.arange(count)
     sizes, scatters = is_member.sum(axis=1), np.einsum("fc,fcs->fs", means**2, is_member)
     # Between sets of one size the values decide, and not the order of the design.
     largest = np.lexsort((scatters, -sizes))[:, :1]
     is_linked = (set_of == largest) & (sizes.max(axis=1) > 1)[:, None]
-    return np.where(is_linked, means, np.nan), covariances, _harmonic_mean_df(estimates)
+    means = np.where(is_linked, means + feature_means(model.values)[:, None], np.nan)
+    return means, covariances, _harmonic_mean_df(estimates)
+
+
+def _joined(blocks: Iterator[_ConditionMeans]) -> _ConditionMeans:
+    return _ConditionMeans._make(map(np.concatenate, zip(*blocks, strict=True)))
 
 
 def _harmonic_mean_df(estimates: Estimates) -> np.ndarray:

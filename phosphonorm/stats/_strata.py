@@ -176,6 +176,7 @@ def map_blocks(
     values: np.ndarray,
     design: LinearDesign,
     ratios: VarianceRatios,
+    n_contrasts: int = 0,
 ) -> list[Result]:
     """Split ``values``, of shape (n_runs, n_features), into blocks and strata, and work on each."""
     n_runs, n_columns = design.matrix.shape
@@ -183,9 +184,8 @@ def map_blocks(
     # As when one sample is run in two batches.
     runs_differ = not np.allclose(design.matrix, sample_matrix[design.sample_of], 0, 1e-12)
     matrix_size = n_runs * (n_columns if runs_differ or design.subject_of is not None else 1)
-    blocks = blocks_of(
-        values.shape[1], max(n_columns**2, matrix_size), BLOCK_VALUES // 8, min_items=32
-    )
+    size = max(matrix_size, n_columns * max(n_columns, n_contrasts))  # of a feature's largest array
+    blocks = blocks_of(values.shape[1], size, BLOCK_VALUES // 8, min_items=32)
     samples, bridges = slice(len(design.first_runs)), slice(len(design.first_runs), None)
     subjects = None if design.subject_of is None else RowGroups(design.sample_subjects)
 

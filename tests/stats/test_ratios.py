@@ -8,8 +8,16 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import phosphonorm as pn
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import InputError
-from phosphonorm.stats import anova, differential_abundance, series_test
+from phosphonorm.stats import (
+    Assumptions,
+    Model,
+    anova,
+    differential_abundance,
+    fitted_means,
+    series_test,
+)
 from tests.stats import studies
 from tests.stats.experiments import Draw
 from tests.stats.test_slopes import AGE
@@ -148,3 +156,28 @@ def test_a_ratio_that_follows_its_protein_is_zero_after_the_correction(n_control
     with warns_of_constants() if n_controls else nullcontext():
         results = differential_abundance(corrected)
     assert_allclose(results["log2fc"], (sites.X - proteins.X)[n_controls:].mean(axis=0))
+
+
+def test_a_proteome_of_intensities_gives_no_corrected_ratio():
+    draw = Draw(0, 50)
+    sites, proteins = log2_data(draw.noise(4, 0.3), "bbbb"), draw.table(draw.noise(4, 0.3), "bbbb")
+    sites.var["protein"] = proteins.var["protein"].to_numpy()
+    corrected = pn.ProteinCorrector().fit_transform(sites, proteins)
+    with pytest.warns(pn.PhosphonormWarning, match="no result for 'b', which needs a proteome of"):
+        assert differential_abundance(corrected)["p_value"].isna().all()
+
+
+def test_the_means_of_ratios_have_the_error_of_their_own_samples():
+    ratios = Draw(0, 200).noise(6, 0.3)
+    data = log2_data(ratios, "aabbbb")
+    model = Model.build(data, Experiment.stated(data.obs), Assumptions())
+    means, covariances, _ = fitted_means(model, against_zero=True)
+    assert_allclose(means.T, [ratios[:2].mean(axis=0), ratios[2:].mean(axis=0)])
+    assert_allclose(covariances / covariances[:, :1, :1], [[[1, 0], [0, 0.5]]] * 200, atol=1e-9)
+
+
+def test_ratios_that_each_have_a_batch_of_their_own_are_independent():
+    data = log2_data(Draw(0, 50).noise(4, 0.3), "bbbb", batch=list("wxyz"))
+    assert_frame_equal(
+        differential_abundance(data, batch_key="batch"), differential_abundance(data)
+    )

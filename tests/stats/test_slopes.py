@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
+import phosphonorm as pn
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.stats import differential_abundance
-from tests.stats import studies
+from tests.stats import experiments, studies
 from tests.support import log2_data, r_matrix, r_table
 
 AGE = [34, 71, 52, 45, 63, 29, 58, 80, 41, 67, 38, 55]
@@ -99,3 +100,14 @@ def test_what_cannot_give_a_slope_is_refused(complete):
     data.obs["day"] = data.obs["batch"] * 7
     with pytest.raises(InputError, match="Batch and covariate are confounded in 'day'"):
         differential_abundance(data, None, covariates=["day"], batch_key="batch")
+
+
+@pytest.mark.filterwarnings("ignore:.*median of its condition")
+def test_a_correction_by_condition_gives_no_slope():
+    sites, _, _, proteins = experiments.with_proteome(0, 50)
+    sites.obs["age"] = AGE[:6]
+    corrected = pn.ProteinCorrector().fit_transform(sites, proteins)
+    with pytest.warns(pn.PhosphonormWarning, match="no result for 'age', which needs the proteome"):
+        results = differential_abundance(corrected, covariates="age", contrasts=["age", "b_vs_a"])
+    assert results["p_value"][:50].isna().all()
+    assert results["p_value"][50:].notna().mean() > 0.9

@@ -202,7 +202,10 @@ class UncensoredMeans:
     def contrast(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each feature's estimate, and the variance of the same contrast of m."""
         vector = weights @ self._basis
-        return self._means @ weights, self._covariances @ vector @ vector
+        used = np.flatnonzero(vector)  # of many conditions, a contrast has few
+        return self._means @ weights, self._covariances[:, used[:, None], used] @ vector[
+            used
+        ] @ vector[used]
 
     def jacobian(self, weights: np.ndarray) -> np.ndarray:
         """The factor by which the correction widens differences of m, and so their errors.
