@@ -174,6 +174,12 @@ def test_lone_precursors_pass_through_without_an_error_estimate():
     assert np.isnan(out.layers["standard_error"]).all()
 
 
+def test_one_residual_gives_no_error_estimate():
+    data, _ = simulate(n_groups=20, size=1, n_runs=2)
+    data.var.iloc[1] = data.var.iloc[0]
+    assert np.isnan(summarize(data).layers["standard_error"]).all()
+
+
 @pytest.mark.parametrize("method", ["robust", "sum"])
 def test_the_report_of_one_new_run_gives_what_that_run_gives_among_others(method):
     data, _ = simulate(limit=21)
@@ -287,13 +293,40 @@ def test_each_phosphate_needs_the_cutoff_in_a_training_run_with_a_value():
     rows = ("sAtK", 2, 10, 1), ("GsK", 2, 20, 1), ("LsK", 2, 30, 1), ("VsK", 2, 40, 1)
     data = report(*rows, probabilities=layers)
     data.X[0, 2] = NAN
-    assert list(pn.Summarizer().fit(data).groups_["position"]) == [10, 21, 41]
+    assert list(pn.Summarizer().fit(data).groups_["position"]) == [10, 21]
     fitted = pn.Summarizer().fit(data[:5])
-    assert list(fitted.transform(data).var["position"]) == [10, 41]
+    assert list(fitted.transform(data).var["position"]) == [10]
     assert fitted.n_dropped_["poorly localized"] == 2
-    assert pn.Summarizer(min_localization_prob=0.5).fit_transform(data).n_vars == 5
+    assert fitted.n_dropped_["no localization probability"] == 1
+    assert pn.Summarizer(min_localization_prob=0.5).fit_transform(data).n_vars == 4
+    assert pn.Summarizer(min_localization_prob=0).fit_transform(data).n_vars == 5
     with pytest.raises(ValueError, match="No site reaches.*min_localization_prob"):
         pn.Summarizer().fit(data[:5, 1:3])
+
+
+def test_matches_between_runs_are_judged_by_the_spectra_of_other_runs():
+    without_value = [[chance] + [NAN] * 5 for chance in (0.3, 0.9)]
+    rows = ("AsK", 2, 10, 1), ("GsK", 2, 20, 1), ("LsK", 2, 30, 1), ("VsK", 2, 40, 1)
+    data = report(*rows, probabilities={"localization_prob": [*without_value, NAN, NAN]})
+    data.X[0] = NAN
+    data.var["localization_prob"] = [NAN, NAN, 0.3, 0.9]  # from runs that the design left out
+    out = pn.Summarizer().fit_transform(data)
+    assert out.var["localization_prob"].to_dict() == {"AKT1_S21_M1": 0.9, "AKT1_S41_M1": 0.9}
+
+
+@pytest.mark.parametrize("by", ["site", "peptide"])
+def test_a_dropped_precursor_does_not_take_another_s_value_with_it(by):
+    layers = {"localization_prob": [[0.9] * 5 + [NAN], [0.9] * 5 + [0.1]]}
+    out = pn.Summarizer(by=by).fit_transform(
+        report(("AsK", 2, 10, 1), ("AsK", 3, 10, 1), probabilities=layers)
+    )
+    assert_allclose(pn.QualityFilter(localization="lenient").fit_transform(out).X[:, 0], 2e3 * RUNS)
+
+
+def test_a_peptide_whose_values_are_all_dropped_counts_as_poorly_localized():
+    data = report(("AsK", 2, 10, 1), ("GsK", 2, 20, 1), probabilities={"localization_prob": [1, 0]})
+    counts = pn.Summarizer(by="peptide").fit(data).n_dropped_
+    assert (counts["poorly localized"], counts["never measured"]) == (1, 0)
 
 
 def test_an_undetected_precursor_lowers_the_level_and_a_dropped_one_does_not():
@@ -335,7 +368,8 @@ def test_sites_are_what_the_definition_gives_value_by_value(seed):
         for site, in_runs in zip(sites, chances[:, row], strict=False):
             best = pd.Series(in_runs[data.X[:, row] > 0]).max()
             values = np.where(in_runs < 0.2, NAN, data.X[:, row])
-            if not best < 0.75 and (values > 0).any():
+            best = pd.Series(in_runs).max() if np.isnan(best) else best
+            if best >= 0.75 and (values > 0).any():
                 by_ion = by_site.setdefault(f"AKT1_{site}_M{len(sites)}", {})
                 by_ion[len(form), charge] = np.fmax(by_ion.get((len(form), charge), NAN), values)
     sums = {site: pd.DataFrame(ions).sum(axis=1, min_count=1) for site, ions in by_site.items()}
@@ -358,7 +392,29 @@ def test_a_table_without_positions_names_fasta():
         pn.Summarizer().fit(report(("AsK", 2, 10, 1), ("GsK", 2, 0, 1), ("GGK", 2, 0, 1)))
 
 
+def test_fasta_is_not_offered_where_only_the_count_of_phosphates_is_known():
+    data = report(("AsK", 2, 0, 1))
+    data.var["modification"] = "Phospho (STY)"
+    with pytest.raises(ValueError, match="FASTA file helps only"):
+        pn.Summarizer().fit(data)
+
+
 # Peptides, proteins and columns
+
+
+def test_sites_are_not_added_up_to_peptides():
+    sites = pn.Summarizer().fit_transform(report(("AsAtK", 2, 10, 1)))
+    with pytest.raises(ValueError, match="rows of this table are sites"):
+        pn.Summarizer(by="peptide").fit(sites)
+
+
+def test_forms_of_a_peptide_that_only_their_sites_tell_apart_stay_apart():
+    data = report(("AsATK", 2, 10, 1), ("ASAtK", 2, 10, 2))
+    data.var = data.var.drop(columns="modification").assign(sites=data.var["site"])
+    assert sorted(amounts(pn.Summarizer(by="peptide").fit_transform(data)).values()) == [
+        [1] * 6,
+        [2] * 6,
+    ]
 
 
 @pytest.fixture

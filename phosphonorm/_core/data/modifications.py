@@ -66,8 +66,11 @@ def parse_assigned(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def phosphates(modification: str) -> tuple[tuple[int, str], ...]:
-    """The place in the peptide and the residue of each phosphate that has a place."""
-    placed = re.findall(r"\[(\d+)\] Phospho \(([A-Z])\)", modification)
+    """The place in the peptide and the residue of each phosphate that has a place.
+
+    Progenesis gives the residues that were searched, such as ``ST``.
+    """
+    placed = re.findall(r"\[(\d+)\] Phospho \(([A-Z]+)\)", modification)
     return tuple((int(place), residue) for place, residue in placed)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from phosphonorm._core.data.annotations import accessions, flag_column, split_group, text_column
-from phosphonorm._core.data.modifications import phosphates, phosphosites
+from phosphonorm._core.data.modifications import phosphates
 from phosphonorm._core.data.names import first
 from phosphonorm._core.data.sites import row_sites, window_around
 from phosphonorm._core.runtime.messages import InputError, listing, warn
@@ -96,7 +96,9 @@ def with_positions(adata: AnnData, fasta: FilePath | None) -> AnnData:
     sequences, changes = text_column(var, "sequence"), text_column(var, "modification")
     groups, genes = text_column(var, "protein"), text_column(var, "gene")
     sites, windows = row_sites(var), text_column(var, "window")
-    is_placeable = np.array([bool(phosphates(text)) for text in changes]) & (sequences != "")
+    places = [[place for place, _ in phosphates(text)] for text in changes]
+    last_places = np.array([max(of_row, default=0) for of_row in places])
+    is_placeable = (last_places > 0) & (last_places <= list(map(len, sequences)))
     is_unplaced = is_placeable & (sites == "") & ("position" not in var)
     is_orphan = is_unplaced & (groups == "") & (genes == "")
     owners = database.containing(set(sequences[is_orphan]))
@@ -122,7 +124,9 @@ def with_positions(adata: AnnData, fasta: FilePath | None) -> AnnData:
             searched, sought = _isobaric(protein.sequence), _isobaric(peptide)
             start = protein.sequence.find(peptide) + 1 or searched.find(sought) + 1
             n_repeated += searched.find(sought) != searched.rfind(sought)
-            sites[row] = phosphosites(changes[row], start)
+            sites[row] = ";".join(
+                f"{peptide[place - 1]}{start + place - 1}" for place in places[row]
+            )
             # A position needs one protein, and a gene may stand for several.
             leading = member if group and member != protein.gene else protein.accession
             others = (other for other in split_group(group) if other != member)

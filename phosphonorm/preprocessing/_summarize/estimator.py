@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from phosphonorm._core.data import record
 from phosphonorm._core.data.matrix import Matrix, Result
-from phosphonorm._core.data.precursors import UNLOCALIZED, localization_layer, run_cutoff
+from phosphonorm._core.data.precursors import UNLOCALIZED, is_below, localization_layer, run_cutoff
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.runtime.messages import check_choice, check_number
 from phosphonorm.preprocessing._summarize.annotations import describe_groups
@@ -54,8 +54,9 @@ class Summarizer(Transformer):
     n_precursors_ : int
         The training rows that feed a group.
     n_dropped_ : dict of str to int
-        The other training rows, by reason: "unassigned" (no site, or an empty entry), "poorly
-        localized", "never measured", and "reverse hit or contaminant" in a group of sound rows.
+        The other training rows, by reason: "unassigned" (no site, or an empty entry), "never
+        measured", "no localization probability" in a table that has them for each run, "poorly
+        localized", and "reverse hit or contaminant" in a group of sound rows.
     n_unlocalized_ : int
         The training values that ``localization`` dropped, counted once for each of their sites.
 
@@ -67,7 +68,7 @@ class Summarizer(Transformer):
     -----
     AnnData output has the layers ``"n_precursors"``, which counts the precursors behind each value,
     and ``"standard_error"``, in log2 units. The errors come from the disagreement between the
-    precursors of a group, so they are NaN if no group has two. Sites and peptides keep their
+    precursors of a group, so they are NaN if hardly any group has two. Sites and peptides keep their
     localization probabilities in each run. Other layers, ``varm`` and ``raw`` are left behind.
 
     Examples
@@ -142,10 +143,14 @@ class Summarizer(Transformer):
             values[:, columns] = (np.exp2(levels) if data.scale == "linear" else levels).T
             errors[:, columns] = standard_errors.T
             counts[:, columns] = np.count_nonzero(log2 > -np.inf, axis=1).T
-        if np.isnan(self._model.sds[0]):
+        if not self._model.has_errors:
             errors[:] = np.nan
         layers = {"n_precursors": counts, "standard_error": errors}
         for slot, probabilities in enumerate(gathered.probabilities):
+            # Beside a value, these belong to dropped precursors, and a filter must not judge by them.
+            probabilities[(counts > 0) & is_below(probabilities, self._grouping.run_cutoff)] = (
+                np.nan
+            )
             layers[localization_layer(slot)] = probabilities
         if gathered.has_dropped is not None:
             layers[UNLOCALIZED] = gathered.has_dropped & (counts == 0)

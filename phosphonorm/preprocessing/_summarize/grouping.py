@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.annotations import flag_column, text_column
+from phosphonorm._core.data.annotations import flag_column, number_column, text_column
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.data.modifications import phosphates
 from phosphonorm._core.data.precursors import (
+    LOCALIZATION,
     PRECURSORS,
     UNLOCALIZED,
     ion_keys,
@@ -88,16 +90,21 @@ def link_rows(
     links, keys = _site_keys(var) if by == "site" else _column_keys(var, by)
     links["group"] = _numbered(keys)
     left_out = {"unassigned": len(var) - links["feature"].nunique()}
-    links["peak"], links["probability"] = _training_evidence(data, links, by, run_cutoff)
+    per_slot = _probabilities(data, links, by)
+    links = links.assign(**_training_evidence(data, links, per_slot, run_cutoff))
 
     def drop(reason: str, fails: np.ndarray) -> pd.DataFrame:
         kept = links[~fails]
         left_out[reason] = links["feature"].nunique() - kept["feature"].nunique()
         return kept
 
-    if by == "site":
-        links = drop("poorly localized", is_below(links["probability"].to_numpy(), cutoff))
-    links = drop("never measured", links["peak"].to_numpy() == data.floor)
+    links = drop("never measured", ~links["is_measured"].to_numpy())
+    if (
+        by == "site" and per_slot and cutoff > 0
+    ):  # matches between runs, whose spectra the table lacks
+        links = drop("no localization probability", links["probability"].isna().to_numpy())
+    is_uncertain = is_below(links["probability"].to_numpy(), cutoff if by == "site" else 0)
+    links = drop("poorly localized", is_uncertain | (links["peak"].to_numpy() == data.floor))
     # A group of such rows alone stays, with its mark, for the quality filter.
     is_marked = flag_column(var, "is_reverse") | flag_column(var, "is_contaminant")
     is_marked = is_marked[links["feature"]]
@@ -132,17 +139,7 @@ def _site_keys(var: pd.DataFrame) -> tuple[pd.DataFrame, list[np.ndarray]]:
     links = site_links(var)
     links = links[links["protein"] != ""].reset_index(drop=True)
     modifications = text_column(var, "modification")
-    is_expected = np.array(["Phospho" in text for text in modifications]) | is_site_table(var)
-    if links.empty:
-        raise _no_sites(var, has_phosphates=is_expected.any())
-    _warn_of_unassigned(
-        links,
-        is_expected,
-        Notice(
-            "position in a protein. Use {fasta} with the FASTA file of the search",
-            fasta=Setting("fasta"),
-        ),
-    )
+    _check_positions(var, links, modifications)
     if is_site_table(var):  # its multiplicities are joined, but not two modifications of a residue
         last = np.array([re.sub(r"\[.*?\]|\(.*?\)|\|.*|\s", "", text) for text in modifications])
         last = last[links["feature"]]
@@ -152,7 +149,18 @@ def _site_keys(var: pd.DataFrame) -> tuple[pd.DataFrame, list[np.ndarray]]:
 
 
 def _column_keys(var: pd.DataFrame, by: str) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    names = ["sequence", "modification"] if by == "peptide" and "sequence" in var else [by]
+    names = [by]
+    if by == "peptide" and "sequence" in var:
+        if is_site_table(var):
+            raise InputError(
+                Notice(
+                    "The rows of this table are sites, which do not add up to peptides. Use {by} "
+                    "to join their multiplicities, or summarize the table of precursors.",
+                    by=Setting("summarize", "site", python="'site' in place of 'peptide'"),
+                ),
+                "summarize",
+            )
+        names = ["sequence", "modification" if "modification" in var else "sites"]
     if not isinstance(by, str) or names[0] not in var:
         raise InputError(
             Notice(
@@ -166,9 +174,32 @@ def _column_keys(var: pd.DataFrame, by: str) -> tuple[pd.DataFrame, list[np.ndar
         )
     keys = [text_column(var, name) for name in names]
     links = pd.DataFrame({"feature": np.flatnonzero(keys[0] != ""), "slot": 0})
-    lack = Notice("entry in {column}", column=table_column(names[0]))
+    lack = Notice("entry in {column}.", column=table_column(names[0]))
     _warn_of_unassigned(links, np.ones(len(var), dtype=bool), lack)
     return links, [key[links["feature"]] for key in keys]
+
+
+def _check_positions(var: pd.DataFrame, links: pd.DataFrame, modifications: np.ndarray) -> None:
+    is_expected = np.array(["Phospho" in text for text in modifications]) | is_site_table(var)
+    if links.empty and not is_expected.any():
+        raise _no_phosphates(var)
+    unplaced = set(np.delete(modifications, links["feature"].unique()))
+    remedy = "A FASTA file helps only where the table names each peptide's phosphorylated residues."
+    if can_look_up := "sequence" in var and any(map(phosphates, unplaced)):
+        remedy = Notice(
+            "Use {fasta} with the FASTA file of the search, to look them up when the report is read.",
+            fasta=Setting("fasta"),
+        )
+    if links.empty:
+        raise InputError(
+            Notice(
+                "Summarizing by site needs each phosphate's protein and its position there, and "
+                "the table gives none. {remedy}",
+                remedy=remedy,
+            ),
+            "fasta" if can_look_up else "summarize",
+        )
+    _warn_of_unassigned(links, is_expected, Notice("positions in a protein. {how}", how=remedy))
 
 
 def _warn_of_unassigned(links: pd.DataFrame, is_expected: np.ndarray, lack: Notice) -> None:
@@ -178,7 +209,7 @@ def _warn_of_unassigned(links: pd.DataFrame, is_expected: np.ndarray, lack: Noti
         warn(
             Notice(
                 "{n_lost:,} of {n_expected:,} rows are left out of the summary, since they have "
-                "no {lack}.",
+                "no {lack}",
                 n_lost=n_lost,
                 n_expected=n_expected,
                 lack=lack,
@@ -186,17 +217,7 @@ def _warn_of_unassigned(links: pd.DataFrame, is_expected: np.ndarray, lack: Noti
         )
 
 
-def _no_sites(var: pd.DataFrame, *, has_phosphates: bool) -> InputError:
-    if has_phosphates:
-        return InputError(
-            Notice(
-                "Summarizing by site needs each phosphate's protein and its position there, and "
-                "the table gives none. Use {fasta} with the FASTA file of the search, so that they "
-                "are looked up when the report is read.",
-                fasta=Setting("fasta"),
-            ),
-            "fasta",
-        )
+def _no_phosphates(var: pd.DataFrame) -> InputError:
     as_read = f" A report gives proteins, unless it is read with intensity={PRECURSORS!r}."
     return InputError(
         Notice(
@@ -213,7 +234,7 @@ def _no_sites(var: pd.DataFrame, *, has_phosphates: bool) -> InputError:
 
 
 def _nothing_left(left_out: dict[str, int], cutoff: float) -> InputError:
-    if left_out.get("poorly localized") and not left_out["never measured"]:
+    if left_out["poorly localized"] or left_out.get("no localization probability"):
         return InputError(
             Notice(
                 "No site reaches a localization probability of {cutoff:g} in any run. Lower {option}.",
@@ -253,17 +274,26 @@ def _probabilities(data: Matrix, links: pd.DataFrame, by: str) -> list[np.ndarra
 
 
 def _training_evidence(
-    data: Matrix, links: pd.DataFrame, by: str, run_cutoff: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each link's highest value that is not dropped, and its best probability in a run with one."""
-    features, per_slot = links["feature"].to_numpy(), _probabilities(data, links, by)
+    data: Matrix, links: pd.DataFrame, per_slot: list[np.ndarray], run_cutoff: float
+) -> dict[str, np.ndarray]:
+    """Each link's highest value that is not dropped, and its best probability in a run with one.
+
+    Where its values are all matches between runs, a spectrum without a value gives the probability,
+    or else ``var`` does.
+    """
     peaks, best = np.full(len(links), data.floor), np.full(len(links), np.nan, dtype=np.float32)
+    has_dropped, features = np.zeros(len(links), dtype=bool), links["feature"].to_numpy()
     for _, values, known, is_dropped in _linked(data, features, per_slot, run_cutoff):
         values[is_dropped] = data.floor
         peaks = np.maximum(peaks, values.max(axis=0))
+        has_dropped |= is_dropped.any(axis=0)
         if known:
             best = np.fmax(best, np.fmax.reduce(np.fmin.reduce(known)))
-    return peaks, best if per_slot else link_probabilities(links, data.var, {}, 1)[0]
+    if per_slot:
+        is_open = np.isnan(best)
+        best[is_open] = np.fmax.reduce(np.fmin.reduce([slot[:, is_open] for slot in per_slot]))
+    best = np.where(np.isnan(best), number_column(data.var, LOCALIZATION)[features], best)
+    return {"peak": peaks, "probability": best, "is_measured": has_dropped | (peaks > data.floor)}
 
 
 def _linked(

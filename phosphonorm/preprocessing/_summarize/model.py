@@ -23,10 +23,8 @@ _BLOCK_VALUES = 2**16  # a block and its weights stay in the processor's cache
 _ROUNDS, _HUBER_STEPS = 3, 3  # estimates of the variances, and alternations after each
 _REWEIGHTINGS, _LEVEL_STEPS = 2, 4  # the same for a run's levels, once the rest is known
 _MAX_NEWTON_STEPS = 20
-_NEWTON_TOLERANCE = (
-    0.2,
-    0.02,
-)  # last steps of intercept and slope; the next would be their squares
+# The last steps of the intercept and the slope; the next would be their squares.
+_NEWTON_TOLERANCE = (0.2, 0.02)
 _N_KNOTS = 128
 _BANDWIDTH = 0.75  # log2; counting noise changes by about a quarter over this distance
 _CURVE_PRIOR_DF = 10.0  # where residuals are few, the curve returns to their overall size
@@ -70,6 +68,12 @@ class PrecursorModel:
     intercepts: np.ndarray  # the log odds of detection at the level ``centre``
     centre: float = 0.0
     slope: float = 0.0
+    residual_df: float = 0.0
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the curve rests on as many residuals as a standard error credits it with."""
+        return self.residual_df >= _PRIOR_DF
 
     @property
     def grid(self) -> tuple[float, float]:
@@ -194,10 +198,11 @@ def _fit_variances(
         )
         if with_factors:
             factors[:] = (_PRIOR_DF + factors * sums[0]) / (_PRIOR_DF + sums[1])
-    if by_knot[1].any():
+    model.residual_df = by_knot[1].sum()
+    if model.residual_df:
         nearness = np.exp(-(((model.knots[:, None] - model.knots) / _BANDWIDTH) ** 2) / 2)
         sizes, degrees = by_knot @ nearness
-        overall = by_knot[0].sum() / by_knot[1].sum()
+        overall = by_knot[0].sum() / model.residual_df
         means = (sizes + _CURVE_PRIOR_DF * overall) / (degrees + _CURVE_PRIOR_DF)
         model.sds = np.maximum(np.sqrt(np.pi / 2) * means, _LEAST_SD)
 

@@ -49,6 +49,11 @@ def test_a_peptide_finds_its_protein(fasta, group, sequence, leading, site):
     assert list(adata.var[["protein", "site"]].iloc[0]) == [leading, site]
 
 
+def test_the_residue_comes_from_the_peptide_where_the_table_gives_a_choice(fasta):
+    rows = [("P1", "AASPIEK", f"[{place}] Phospho (ST)") for place in (3, 9)]
+    assert list(with_positions(peptides(*rows), fasta).var["site"]) == ["S5", ""]
+
+
 def test_unmatched_and_repeated_peptides_are_counted(fasta):
     adata = peptides(
         ("P1", "GGTDDDR", "[3] Phospho (T)"),

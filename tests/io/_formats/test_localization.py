@@ -163,6 +163,11 @@ def test_site_tables_keep_each_runs_probability(tmp_path, program):
     assert_array_equal(kept.X, [[3000, 5000], [1000, 4000], [nan, nan]])
 
 
+def test_evidence_has_its_probabilities_whichever_residues_were_searched(tmp_path):
+    path = save(tmp_path, TABLES["MaxQuant"].replace("(STY)", "(STYH)"))
+    assert_allclose(pn.read(path).layers["localization_prob"], FIRST, rtol=1e-6)
+
+
 def test_evidence_keeps_charges_apart_on_request_and_shares_probabilities_in_a_plex(tmp_path):
     path = save(tmp_path, """
 Modified sequence | Phospho (STY) Probabilities | Charge | Experiment | Intensity | Reporter intensity 1 | Reporter intensity 2

@@ -24,6 +24,8 @@ from phosphonorm.io._formats.reshaping import number_groups, one_level
 from phosphonorm.io._text.table import Table
 
 _RETENTION_TIME = {"retention_time": ["Calibrated retention time", "Retention time"]}
+# Named after the modification that was searched: Phospho (STY), Phospho (ST) and so on.
+_PHOSPHO_PROBABILITIES = re.compile(r"phospho[\W_]*[a-z]*[\W_]*probabilities", re.IGNORECASE)
 
 
 def recognise(keys: set[str]) -> str | None:
@@ -96,7 +98,7 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
     own = {
         "modified": ["Modified sequence"],
         "protein": ["Proteins", "Leading proteins"],
-        "probabilities": ["Phospho (STY) Probabilities"],
+        "probabilities": list(filter(_PHOSPHO_PROBABILITIES.fullmatch, table.columns)),
     } | _RETENTION_TIME
     if request.intensity == PRECURSORS:
         own |= {"charge": ["Charge"], "leading": ["Leading razor protein", "Leading proteins"]}
