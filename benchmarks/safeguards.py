@@ -302,8 +302,7 @@ def public_runs(draws: int = 20) -> None:
         rng, is_named = np.random.default_rng(0), []
         for row in rng.permutation(experiment.rows)[:draws]:
             values = data.log2()
-            # Two runs differ by sqrt(2) times the noise of one, and 1 + 15 is four squared.
-            values[row] += rng.normal(0, check.typical_sd * np.sqrt(15 / 2), data.n_features)
+            values[row] += rng.normal(0, check.typical_sd * np.sqrt(4**2 - 1), data.n_features)
             planted = check_runs(replace(data, values=values, scale="log2"), experiment)
             is_named.append(
                 str(data.samples[row]) in [*planted.noisy, *planted.apart, *planted.shallow]

@@ -27,6 +27,33 @@ def test_a_run_with_four_times_the_noise_is_named(size):
 
 
 @pytest.mark.parametrize(
+    ("conditions", "design"),
+    [
+        ("aaaabbbb", {"replicate_key": list("11223344")}),
+        ("ababab", {"paired_by": list("112233")}),
+        ("ab" * 30, {"paired_by": [f"p{run // 2}" for run in range(60)]}),
+        ("abababab", {"batch_key": list("11112222")}),
+    ],
+)
+def test_it_is_named_beside_larger_differences_between_samples(conditions, design):
+    for seed in range(3):
+        check = checked(seed, conditions, [4] + [1] * (len(conditions) - 1), **design)
+        assert check.noisy == {"s0": pytest.approx(4, rel=0.25)}
+
+
+def test_an_empty_run_is_no_replicate():
+    check = checked(0, "aabbbccc", [5, np.nan, *[1] * 6])
+    assert (check.empty, check.noisy, check.apart) == (["s1"], {}, ["s0"])
+
+
+def test_a_column_that_names_each_run_is_no_batch():
+    draw = Draw(0, 300)
+    data = draw.table(draw.noise(6, 0.25) * np.array([5, *[1] * 5])[:, None], "aaabbb")
+    data.obs["column"] = data.obs_names
+    assert list(check_runs(unpack(data), Experiment.stated(data.obs)).noisy) == ["s0"]
+
+
+@pytest.mark.parametrize(
     ("conditions", "sds", "design"),
     [
         ("aaabbb", [1] * 6, {}),

@@ -26,7 +26,11 @@ def with_design_terms(experiment: Experiment) -> Experiment:
             *(term.column for term in experiment.terms),
         ]
         columns = (
-            name for name in experiment.obs if name not in taken and may_name_batches(str(name))
+            name
+            for name, cells in experiment.obs.items()
+            if name not in taken
+            and may_name_batches(str(name))
+            and cells.nunique() <= len(cells) / 2  # else it names the runs
         )
         wanted["batch_key"] = next(columns, None)
     for option, column in wanted.items():
