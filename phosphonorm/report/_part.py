@@ -17,7 +17,13 @@ from phosphonorm.report._enrichment import Ranking, rankings
 from phosphonorm.report._heatmap import Cluster, clusters_by_sample, heatmap_of
 from phosphonorm.report._normalization import normalization_figures
 from phosphonorm.report._quality import quality_figures
-from phosphonorm.report._samples import Groups, Samples, condition_title, samples_table
+from phosphonorm.report._samples import (
+    Groups,
+    Samples,
+    condition_title,
+    modelled_columns,
+    samples_table,
+)
 from phosphonorm.report._series import Series
 from phosphonorm.report._shapes import Figure, TextTable
 from phosphonorm.report._soundness import Finding, first_component, run_findings
@@ -88,15 +94,9 @@ def build_part(contents: Contents, key: str) -> Part:
     labels = feature_labels(samples.data.var)
     contrasts = split_contrasts(table.results, table, groups)
     beyond_shift = split_contrasts(table.beyond_shift, table, groups)
-    # Several factors give the user's tables a column "condition", unless that name is taken.
-    condition = experiment.condition_column or (
-        None if "condition" in experiment.obs else "condition"
-    )
-    modelled = [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
-    components, associations = (
-        Components(stages, groups, noun),
-        _associations(table.components, stages),
-    )
+    condition, modelled = _condition_column(experiment), modelled_columns(experiment)
+    components = Components(stages, groups, noun)
+    associations = _associations(table.components, stages)
     columns = [
         name for rows in associations.values() for name in rows["column"] if name != condition
     ]
@@ -186,6 +186,11 @@ def _stages(contents: Contents, key: str) -> list[Samples]:
         for title, adata in stages.items()
         if adata is not None
     ]
+
+
+def _condition_column(experiment: Experiment) -> str | None:
+    """Several factors are published together as "condition", unless the user has such a column."""
+    return experiment.condition_column or (None if "condition" in experiment.obs else "condition")
 
 
 def _parents(contents: Contents, key: str) -> np.ndarray | None:

@@ -190,11 +190,15 @@ def condition_title(experiment: Experiment) -> str:
     return experiment.condition_column or " and ".join(experiment.conditions.factors) or "group"
 
 
+def modelled_columns(experiment: Experiment) -> list[str]:
+    return [*experiment.conditions.factors, *(term.column for term in experiment.terms)]
+
+
 def samples_table(samples: Samples, experiment: Experiment, noun: str) -> TextTable:
     """Each run with its condition, and its cell in every design column that the tests used."""
     obs, sample_key = experiment.obs, experiment.options["replicate_key"] or experiment.unmerged
-    used = [*experiment.conditions.factors, *(term.column for term in experiment.terms), sample_key]
-    used = [n for n in dict.fromkeys(used) if n in obs and n != experiment.condition_column]
+    named = dict.fromkeys([*modelled_columns(experiment), sample_key or ""])
+    used = [name for name in named if name in obs and name != experiment.condition_column]
     cells = [
         [number_text(v) if v == v else "" for v in obs[name]]
         if obs[name].dtype.kind == "f"

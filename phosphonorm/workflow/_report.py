@@ -9,7 +9,7 @@ import numpy as np
 
 from phosphonorm.normalize import PairwiseNormalizer
 from phosphonorm.workflow._analysis import Analysis, TableAnalysis
-from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements, tested_units
+from phosphonorm.workflow._rows import measured_counts, noun_for, shared_measurements
 
 if TYPE_CHECKING:
     from phosphonorm.report import AnchorRatios, Contents, TableContents
@@ -68,7 +68,7 @@ def _table_contents(table: TableAnalysis) -> "TableContents":
     from phosphonorm.report import TableContents
 
     tested, beyond_shift = table._tested, table.beyond_shift
-    experiment = tested_units(tested.experiment, tested.design)
+    experiment = tested.units
     return TableContents(
         original=table.original,
         data=table.data,
@@ -94,7 +94,7 @@ def _table_contents(table: TableAnalysis) -> "TableContents":
         normalization_moves=table.normalization_moves,
         labels=tested.labels,
         runs=tested.runs,
-        constant=[name for account in tested.accounts for name in account.constant_conditions],
+        constant=tested.constant,
     )
 
 

@@ -85,7 +85,7 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
     "#000000",
     3,
   ]);
-  const traces = found.map(([series, color, width]) => ({
+  const means = found.map(([series, color, width]) => ({
     type: "scatter",
     mode: "lines+markers",
     x: sites.conditions.map((_, at) => at),
@@ -96,7 +96,10 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
     hoverinfo: "text",
   }));
   plot.subject = [`${proteins.features[protein]} and its sites`, `from ${ofSites.baselineTitle}`];
-  const { xaxis, ticksHeight } = conditionAxis(sites, plot.clientWidth);
+  const traces = ofSites.slope ? slopeTraces(found, sites.conditions, ofSites.name) : means;
+  const { xaxis, ticksHeight } = ofSites.slope
+    ? { xaxis: plotAxis(plotText(ofSites.slope.covariate)), ticksHeight: 0 }
+    : conditionAxis(sites, plot.clientWidth);
   const height = Math.max(
     440,
     300 +
