@@ -115,8 +115,12 @@ def load_inputs(
     second = partial(load_second_table, read_options=read_options, **quantity)
     if settings.reference is not None:
         design = settings.design if reference_design is None else reference_design
+        load = partial(second, settings.reference, design)
+        is_proteome = settings.normalization == "protein"
+        if read_options.get("intensity") and "charge" in main.var and not is_proteome:
+            load = partial(load, intensity=PRECURSORS)  # a long report gives proteins by default
         with blaming("reference"):
-            reference = scales.load(partial(second, settings.reference, design))
+            reference = scales.load(load)
     if settings.proteins is not None:
         design = settings.design if settings.protein_design is None else settings.protein_design
         with blaming("proteins", design="protein_design"):

@@ -101,7 +101,7 @@ def normalize_table(
                 warn("The proteome was not used, since this normalization needs no background.")
         with blaming("total_protein" if name == "total-protein" else "normalization"):
             result = pipeline.fit_transform(adata, **routed)
-        _check_assumption(noun, study.main, pipeline, result)
+        verdicts = _check_assumption(noun, study.main, pipeline, result)
 
     fitted = pipeline.named_steps.get("normalize")
     if fitted is not None and hasattr(fitted, "anchors_"):
@@ -109,7 +109,7 @@ def normalize_table(
         sentence = f"Found {kept + len(fitted.dropped_anchors_)} anchors and kept {kept}"
         if fitted.replicate_key:
             sentence += f", with technical replicates by {fitted.replicate_key!r}"
-        lines.append(f"{sentence}.")
+        lines += [f"{sentence}.", *verdicts]
     outcome = (
         f"{result.n_obs} samples x {result.n_vars:,} features, {method}, "
         f"{result.uns['phosphonorm']['scale']} scale."
@@ -144,13 +144,15 @@ def normalize_table(
     return method, lines
 
 
-def _check_assumption(noun: str, table: Prepared, pipeline: Pipeline, result: AnnData) -> None:
-    """Warn as ``analyze`` does: if most features may differ, or a global shift may be an artefact."""
+def _check_assumption(noun: str, table: Prepared, pipeline: Pipeline, result: AnnData) -> list[str]:
+    """Warn as ``analyze`` does if most features may differ; return each global shift in words."""
+    verdicts = []
     names, adata = table.experiment.conditions.names, table.adata
     if len(names) > 1 and adata.var_names.is_unique:
         contrasts = choose_contrasts(names, names[0] if len(names) > _MOST_PAIRED else None)
-        if isinstance(step := pipeline.named_steps.get("normalize"), PairwiseNormalizer):
-            checked_shifts(step, names, contrasts)
+        is_pairwise = isinstance(step := pipeline.named_steps.get("normalize"), PairwiseNormalizer)
+        if is_pairwise and (shifts := checked_shifts(step, names, contrasts)) is not None:
+            verdicts = [f"{row.contrast}: {row.verdict}" for row in shifts.itertuples()]
         check_moves(
             noun,
             table.data,
@@ -160,3 +162,4 @@ def _check_assumption(noun: str, table: Prepared, pipeline: Pipeline, result: An
             contrasts,
             is_panel=is_panel(adata),
         )
+    return verdicts

@@ -80,7 +80,7 @@ def prepare(
     if inputs.reference is not None:
         non_enriched = NonEnriched(inputs.reference, inputs.background)
     study = Study(inputs, of_main, of_proteome, non_enriched)
-    return study if settings.summarize is None else _summarized(study, settings)
+    return _summarized(study, settings)
 
 
 def _refuse_idle_options(settings: Settings) -> None:
@@ -118,18 +118,23 @@ def _summarized(study: Study, settings: Settings) -> Study:
         adata = (fitted := summarizer(by)).fit_transform(table.adata)
         return replace(table, adata=adata, data=unpack(adata), summarizer=fitted)
 
-    with blaming("summarize"):
-        study = replace(study, main=summary(study.main, settings.summarize))
-    if study.proteome is not None and "sequence" in study.proteome.adata.var:
+    if settings.summarize is not None:
+        with blaming("summarize"):
+            study = replace(study, main=summary(study.main, settings.summarize))
+    # A background may be peptides. As the proteome, one of them must not stand for its protein.
+    background = study.inputs.background
+    may_be_peptides = settings.summarize is not None or (
+        background is not None and not pd.Index(text_column(background.var, "protein")).is_unique
+    )
+    if may_be_peptides and study.proteome is not None and "sequence" in study.proteome.adata.var:
         with blaming("proteins"):
             study = replace(study, proteome=summary(study.proteome, "protein"))
-    if (tables := study.non_enriched) is not None:
+    if settings.summarize is not None and (tables := study.non_enriched) is not None:
         # Its unmodified peptides must stay, unless it is a site table and has none.
         var = tables.reference.var
-        by = (
-            "peptide" if "position" not in var else "site" if settings.summarize == "site" else None
-        )
-        if by == "site" or (by == "peptide" and "sequence" in var):
+        level = "protein" if settings.normalization == "protein" else "peptide"
+        by = level if "position" not in var else "site" if settings.summarize == "site" else None
+        if by == "site" or (by == level and "sequence" in var):
             with blaming("reference"):
                 tables = tables._replace(reference=summarizer(by).fit_transform(tables.reference))
         study = replace(study, non_enriched=tables)

@@ -58,6 +58,47 @@ def test_the_normalize_command_takes_the_proteome(tables, tmp_path, monkeypatch)
     assert changes.median() == pytest.approx(1, abs=0.25)
 
 
+def test_peptides_as_the_proteome_allow_matching_and_are_summarized():
+    enriched, plain = pn.datasets.simulate_enrichment(n_samples=4, n_runs=1, n_peptides=400)
+    peptides = plain[:, 60:].copy()
+    peptides.var["protein"] = np.resize(np.unique(enriched.var["protein"]), peptides.n_vars)
+    tables = pn.analyze(
+        enriched, reference=plain[:, :60].copy(), proteins=peptides, preset="calibrated"
+    ).tables
+    assert tables["sites"].pipeline["pairwise"].method == "matched"
+    assert len(tables["proteins"].results) == 100
+
+
+def test_a_long_report_as_the_reference_is_read_at_the_level_that_the_method_needs(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    tables = pn.datasets.simulate_enrichment(n_samples=3, n_runs=1, n_peptides=300)
+    for name, table in zip(("enriched", "plain"), tables, strict=True):
+        rows = table.to_df().melt(ignore_index=False).dropna().join(table.var, on="variable")
+        sequences = rows["sequence"].astype(str)
+        marks = np.where(rows["modification"] == "", "", "(UniMod:21)")
+        modified = sequences.str[:4] + marks + sequences.str[4:]
+        report = {
+            "Run": rows.index, "Protein.Group": rows["protein"], "PG.MaxLFQ": 1e6,
+            "Modified.Sequence": modified, "Stripped.Sequence": sequences,
+            "Precursor.Id": modified + "2", "Precursor.Charge": 2, "Q.Value": 0.001,
+            "Precursor.Normalised": rows["value"],
+        }  # fmt: skip
+        pd.DataFrame(report).to_csv(f"{name}.tsv", sep="\t", index=False)
+    tables[0].obs[["condition"]].to_csv("design.tsv", sep="\t", index_label="label")
+    command = ["normalize", "enriched.tsv", "--reference", "plain.tsv", "--design", "design.tsv"]
+    output = (
+        CliRunner().invoke(main, [*command, "--intensity", "precursors", "-o", "a.h5ad"]).output
+    )
+    assert "inhibitor_vs_ctrl: There is a global shift" in output
+    CliRunner().invoke(
+        main, [*command, "--summarize", "peptide", "--method", "protein", "-o", "b.h5ad"]
+    )
+    var = read_h5ad("b.h5ad").var.query("protein_matched")
+    assert set(var["parent_protein"]) == set(var["protein"])
+
+
 def test_the_comparison_takes_the_proteome(tables, monkeypatch):
     enriched, sites, proteins = tables
     names = ["median", "pairwise-robust"]
