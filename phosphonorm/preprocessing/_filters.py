@@ -8,7 +8,8 @@ from anndata import AnnData
 
 from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
-from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment
+from phosphonorm._core.experiment.conditions import GroupBy
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.numerics.summaries import group_summary
 from phosphonorm._core.runtime.messages import check_number
 
@@ -38,9 +39,10 @@ class ValidValueFilter(_FeatureFilter):
 
     Parameters
     ----------
-    groupby : str or None, default="condition"
-        The ``obs`` column of conditions. Without that column they come from ``y``. With None,
-        a continuous ``y``, or an array and no ``y``, all samples form one group.
+    groupby : str, list of str or None, default="condition"
+        The ``obs`` column of conditions, or several factors. Without that column they come from
+        ``y``. With None, a continuous ``y``, or an array and no ``y``, all samples form one
+        group.
     min_share : float, optional
         The share of a condition's samples that must have a value, in place of more than half.
         At 0, one value will do.
@@ -72,7 +74,7 @@ class ValidValueFilter(_FeatureFilter):
     def __init__(
         self,
         *,
-        groupby: str | None = "condition",
+        groupby: GroupBy = "condition",
         min_share: float | None = None,
         replicate_key: str | None = None,
         bridge_key: str | None = None,
@@ -117,9 +119,8 @@ class ValidValueFilter(_FeatureFilter):
         if isinstance(y, AnnData):
             y = None  # a reference on its way to a later step of the Pipeline
         if (
-            self.groupby is None
+            not isinstance(self.groupby, str)
             or self.groupby in data.obs
-            or RESOLVED_CONDITION in data.obs
             or (y is None and isinstance(X, AnnData))
         ):
             return data

@@ -54,8 +54,10 @@ def components(
     tables = []
     for stage, values in stages.items():
         if values is not None:
-            obs = experiment.published(values.obs) if experiment.conditions.factors else values.obs
-            values = replace(values, obs=obs)
+            if experiment.condition_column not in (None, "condition") and values.obs[
+                "condition"
+            ].equals(values.obs[experiment.condition_column]):
+                values = replace(values, obs=values.obs.drop(columns="condition"))  # our copy
             try:
                 table = associations(
                     values if experiment.is_sample.all() else values.take_samples(experiment.rows)

@@ -13,6 +13,9 @@ from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.contrasts import choose_contrasts
+from phosphonorm._core.experiment.experiment import (
+    RESERVED,
+)
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.evaluation import candidate_steps
 from phosphonorm.io import FilePath, check_destination, describe, output_separator, replacing, write
@@ -79,7 +82,7 @@ def normalize_table(
         steps = normalization_steps(
             name,
             params,
-            groupby=experiment.condition_column or "condition",
+            groupby=experiment.groupby,
             replicate_key=settled.replicate_key,
         )
         steps += candidate_steps(
@@ -131,7 +134,7 @@ def normalize_table(
                 experiment=experiment,
                 anchors=anchors_of(fitted),
             )
-        result.obs = experiment.published(result.obs, with_roles=False)
+        result.obs = result.obs.drop(columns=RESERVED)
         write(result, output, overwrite=True)
     marks = result.var.filter(["batch_uncorrected", "batch_unbridged"])
     if output_separator(output) and marks.to_numpy().any():

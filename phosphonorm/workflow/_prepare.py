@@ -192,7 +192,7 @@ def _check_conditions(obs: pd.DataFrame, settings: Settings, purpose: Purpose) -
             ),
             "groupby",
         )
-    if not absent or settings.along:
+    if settings.along or not (absent or (settings.groupby is None and purpose == "normalization")):
         return
     if purpose == "normalization":
         if {"combat", "ruv"} & set(settings.corrections):
@@ -233,16 +233,39 @@ def _with_named_steps(settings: Settings, obs: pd.DataFrame, purpose: Purpose) -
         return settings.but(corrections=[])
     name, corrections = split_name(settings.normalization)
     batch_key = None if settings.batch_key == "none" else settings.batch_key or "batch"
-    if set(corrections) - {"drift", "ruv"} and batch_key not in obs:
-        raise InputError(
-            Notice(
-                "The step {steps} needs each sample's batch. Give the design a column 'batch', or "
-                "name another in {batch}.",
-                steps=listing(corrections),
-                batch=Setting("batch_key"),
-            ),
+    bridge_key = None if settings.bridge_key == "none" else settings.bridge_key or "is_bridge"
+    needs = [
+        (
+            set(corrections) - {"drift", "ruv"},
+            batch_key,
+            "each sample's batch",
+            "batch",
             "batch_key",
-        )
+        ),
+        (
+            set(corrections) & {"bridge"},
+            bridge_key,
+            "the bridges marked",
+            "is_bridge",
+            "bridge_key",
+        ),
+        (set(corrections) & {"drift"}, "run_order", "the order of the runs", "run_order", None),
+    ]
+    for steps, column, what, usual, option in needs:
+        if steps and column not in obs:
+            other = (
+                ""
+                if option is None
+                else Notice(", or name another in {option}", option=Setting(option))
+            )
+            notice = Notice(
+                "The step {steps} needs {what}. Give the design a column {usual!r}{other}.",
+                steps=listing(sorted(steps)),
+                what=what,
+                usual=usual,
+                other=other,
+            )
+            raise InputError(notice, option or "design")
     settings = settings.but(normalization=name, corrections=corrections)
     if corrections and batch_key in obs:
         settings = settings.but(batch_key=batch_key)

@@ -129,8 +129,9 @@ def _by_model(
     )
     assumed = Assumptions(trend=job.settings.trend, variances=job.settings.variances)
     model = Model.build(proteins, job.experiment, assumed)
-    means, covariances, df = fitted_means(model)
-    means += (nanmean(model.values, axis=0) - nanmean(means))[:, None]
+    means, covariances, df = fitted_means(
+        model, against_zero=any(contrast.is_against_zero for contrast in job.contrasts)
+    )
     conditions = np.full(sites.n_obs, -1)
     conditions[experiment.rows] = _partners(experiment, job.experiment)[experiment.condition_of]
     # A bridge has no condition. It gets the protein's overall level, in every batch alike.

@@ -11,6 +11,9 @@ from phosphonorm._core.declarations.catalog import normalizers_in
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.background import why_not_matched
 from phosphonorm._core.experiment.contrasts import Contrast
+from phosphonorm._core.experiment.experiment import (
+    RESOLVED_CONDITION,
+)
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.normalize import PairwiseNormalizer, QuantileNormalizer
@@ -82,7 +85,7 @@ def checked_shifts(
     }
     if not weights:
         return None
-    shifts = normalizer.global_shifts("condition", contrasts=weights, results=results)
+    shifts = normalizer.global_shifts(RESOLVED_CONDITION, contrasts=weights, results=results)
     if len(biased := shifts[shifts["biased"]]):
         worst = biased.loc[biased["negative_control"].abs().idxmax()]
         others = biased["contrast"][biased["contrast"] != worst["contrast"]]

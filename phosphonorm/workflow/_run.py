@@ -136,6 +136,7 @@ def _test(
         results if series is None else _changing(series),
         settings.n_clusters,
         method=settings.clustering,
+        groupby=RESOLVED_CONDITION,
         random_state=settings.random_state,
     )
     return TableAnalysis(

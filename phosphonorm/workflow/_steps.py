@@ -16,6 +16,7 @@ from phosphonorm._core.declarations.catalog import (
     normalizers_in,
 )
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
+from phosphonorm._core.experiment.conditions import GroupBy
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting, parameter
@@ -72,7 +73,7 @@ def build_pipeline(
     merges_runs: bool,
 ) -> Pipeline:
     """The filter counts samples where the tests do: if they merge technical replicates."""
-    groupby = experiment.condition_column or "condition"
+    groupby = experiment.groupby
     steps: list[Step] = [
         (
             "quality",
@@ -165,7 +166,7 @@ def _imputing(settings: Settings) -> list[Step]:
     return [("impute", imputer)]
 
 
-def _normalizing(settings: Settings, groupby: str) -> list[Step]:
+def _normalizing(settings: Settings, groupby: GroupBy) -> list[Step]:
     chosen = settings.normalization
     if chosen is None:
         return []

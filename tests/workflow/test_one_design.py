@@ -9,6 +9,7 @@ from anndata import AnnData, read_h5ad
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import phosphonorm as pn
 from phosphonorm._core.experiment.experiment import RESERVED
@@ -276,3 +277,20 @@ def test_text_among_the_numbers_of_a_covariate_is_named():
         pn.analyze(data, covariates=["age"])
     data.obs["age"] = [*"1234", "4b"] * 2  # stages are categories
     assert "age (as categories)" in pn.analyze(data, covariates=["age"]).methods
+
+
+@pytest.mark.parametrize("name", ["sample", "role", "is_bridge", "batch"])
+def test_the_column_of_conditions_has_no_other_meaning(name):
+    draw, levels = Draw(0, 100), {"role": ["sample", "carrier"], "is_bridge": ["no", "yes"]}
+    data = draw.table(draw.noise(8, 0.3), "aaaabbbb")
+    data.obs = pd.DataFrame({name: np.repeat(levels.get(name, ["a", "b"]), 4)}, data.obs_names)
+    analysis = pn.analyze(data, preset="calibrated", groupby=name)
+    assert list(analysis.tables["proteins"].sample_sizes.values()) == [4, 4]
+    assert analysis.warnings == []
+
+
+def test_a_clone_of_the_pipeline_gives_the_tested_data_of_a_series():
+    draw = Draw(0, 200)
+    data = draw.table(draw.noise(18, 0.3), "a" * 9 + "b" * 9, 0.3, time=[0, 5, 20] * 6)
+    table = pn.analyze(data, preset="calibrated", along="time").tables["proteins"]
+    assert_allclose(clone(table.pipeline).fit_transform(table.original).X, table.data.X)

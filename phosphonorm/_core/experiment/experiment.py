@@ -104,12 +104,9 @@ class Experiment:
                 "bridge_key",
             )
         runs = _runs(obs[is_sample])
-        column = _condition_source(obs, groupby) if along is None else groupby
         conditions, condition_of = Conditions([ALL_SAMPLES]), np.zeros(runs.n_samples, dtype=int)
-        if column is not None or along is not None:
-            conditions, condition_of = find_conditions(
-                runs, [] if column is None else column, along
-            )
+        if groupby is not None or along is not None:
+            conditions, condition_of = find_conditions(runs, groupby, along)
         sample_of = np.arange(runs.n_samples)
         if replicate_key is not None:
             # A paired design may use one name for a patient's sample in each condition.
@@ -129,20 +126,21 @@ class Experiment:
     def of(
         cls,
         obs: pd.DataFrame,
-        groupby: str | None = "condition",
+        groupby: GroupBy = "condition",
         *,
         replicate_key: str | None = None,
         bridge_key: str | None = "is_bridge",
     ) -> Self:
         """The roles, conditions and samples, for a step that tests nothing. It refuses no design.
 
-        They are the resolved ones, or else those of the usual columns. Runs without a condition
+        By default they are the resolved ones, or else those of the usual columns. Runs without a condition
         have the condition "", and a run that names no sample is its own.
         """
-        column = _condition_source(obs, groupby) or ""
-        roles = evident_roles(obs, column or "condition", bridge_key)
+        is_resolved = groupby == "condition" and RESOLVED_CONDITION in obs
+        columns = [RESOLVED_CONDITION] if is_resolved else as_columns(groupby)
+        roles = evident_roles(obs, columns or ["condition"], bridge_key)
         is_sample = roles == Role.SAMPLE
-        condition_of, names = pd.factorize(text_column(obs, column)[is_sample])
+        condition_of, names = pd.factorize(_joined_cells(obs, columns)[is_sample])
         key = replicate_key or next(
             (name for name in (RESOLVED_SAMPLE, "sample") if name in obs), None
         )
@@ -161,33 +159,38 @@ class Experiment:
         return replace(experiment, reasons=self.reasons, unmerged=self.unmerged)
 
     def resolved(self) -> Self:
-        """The same experiment, with the ``RESERVED`` columns in its ``obs``."""
+        """The same experiment, with the ``RESERVED`` columns in its ``obs``.
+
+        If the name ``condition`` is free, it gets the conditions too, since it is every step's default.
+        """
         cells = self.condition_or_role()
         levels = list(dict.fromkeys([*self.conditions.names, *cells]))
-        columns = (
-            list(map(str, self.roles)),
-            pd.Categorical(cells, levels, ordered=True),
-            self.sample_labels,
-        )
-        return replace(self, obs=self.obs.assign(**dict(zip(RESERVED, columns, strict=True))))
+        conditions = pd.Categorical(cells, levels, ordered=True)
+        columns = (list(map(str, self.roles)), conditions, self.sample_labels)
+        obs = self.obs.assign(**dict(zip(RESERVED, columns, strict=True)))
+        if "condition" not in obs and (self.conditions.factors or self.condition_column):
+            obs["condition"] = obs[self.condition_column] if self.condition_column else conditions
+        return replace(self, obs=obs)
 
-    def published(self, obs: pd.DataFrame, *, with_roles: bool = True) -> pd.DataFrame:
-        """``obs`` for the user: their own columns, and ``condition`` and ``role`` if those are free."""
-        added = {}
-        if with_roles and self.reasons.get(ROLE) == "inferred":
-            added[ROLE] = obs[RESOLVED_ROLE]
-        if self.conditions.factors:
-            added["condition"] = obs[RESOLVED_CONDITION]
-        elif self.condition_column is not None:
-            added["condition"] = obs[self.condition_column]
-        free = {name: column for name, column in added.items() if name not in obs}
-        return obs.drop(columns=RESERVED).assign(**free)
+    def published(self, obs: pd.DataFrame) -> pd.DataFrame:
+        """``obs`` for the user. Inferred roles stay, if their column's name is free."""
+        if self.reasons.get(ROLE) == "inferred" and ROLE not in obs:
+            obs = obs.assign(**{ROLE: obs[RESOLVED_ROLE]})
+        return obs.drop(columns=RESERVED)
+
+    @property
+    def groupby(self) -> GroupBy:
+        """The user's columns that tell the conditions apart, for a step that takes them."""
+        return list(self.conditions.factors) or self.options["groupby"]
 
     @property
     def condition_column(self) -> str | None:
-        """The user's column that holds the conditions; None if it takes several, or there is none."""
+        """The column, other than the reserved one, that holds the conditions; None if none does."""
+        if self.conditions.factors:
+            holds_them = text_column(self.obs, "condition") == self.condition_or_role()
+            return "condition" if holds_them[self.rows].all() else None
         column = next(iter(as_columns(self.options["groupby"])), None)
-        return None if self.conditions.factors or column not in self.obs else column
+        return column if column in self.obs else None
 
     def condition_or_role(self) -> np.ndarray:
         """Each run's condition, or its role if it is not compared."""
@@ -259,10 +262,15 @@ def lies_within(inner: np.ndarray, outer: np.ndarray) -> bool:
     return bool(combined(inner, outer).max() + 1 == len(np.unique(inner)))
 
 
-def _condition_source(obs: pd.DataFrame, groupby: Any) -> Any:
-    """The default ``groupby`` means the resolved conditions, whichever columns gave them."""
-    is_default = isinstance(groupby, str) and groupby == "condition"
-    return RESOLVED_CONDITION if is_default and RESOLVED_CONDITION in obs else groupby
+def _joined_cells(obs: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Each run's cells as one name. A time of 5.0 in one table is that of 5 in another."""
+    cells = np.full(len(obs), "", dtype=object)
+    for number, name in enumerate(columns):
+        text = text_column(obs, name)
+        if name in obs and obs[name].dtype.kind == "f":
+            text = np.array([cell.removesuffix(".0") for cell in text], dtype=object)
+        cells = cells + "_" + text if number else text
+    return cells
 
 
 def _numbered(labels: np.ndarray) -> np.ndarray:

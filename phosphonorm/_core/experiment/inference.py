@@ -14,7 +14,6 @@ from phosphonorm._core.experiment.design import infer_replicate_key
 from phosphonorm._core.experiment.experiment import (
     ALL_SAMPLES,
     RESERVED,
-    RESOLVED_CONDITION,
     Experiment,
     Reason,
 )
@@ -78,10 +77,11 @@ def infer_experiment(
     kept = ~np.isin(roles, [Role.EMPTY, Role.CARRIER])
     obs, roles = data.obs[kept].copy(), roles[kept]
     obs[RESOLVED_ROLE] = list(map(str, roles))
+    filled = obs
     if purpose == "normalization" and options["groupby"] == "condition":
         names = text_column(obs, "condition")
-        obs[RESOLVED_CONDITION] = np.where(
-            names != "", names, "not given" if any(names) else ALL_SAMPLES
+        filled = obs.assign(
+            condition=np.where(names != "", names, "not given" if any(names) else ALL_SAMPLES)
         )
 
     def can_serve(column: str) -> bool:
@@ -89,24 +89,45 @@ def infer_experiment(
         is_compared = np.isin(roles, [Role.SAMPLE, *([Role.BRIDGE] if column == "batch" else [])])
         return column in obs and (purpose == "tests" or obs[column][is_compared].notna().all())
 
-    taken = (*as_columns(options["groupby"]), options["paired_by"], *options["covariates"])
-    has_batches = "batch" not in taken and can_serve("batch") and obs["batch"].nunique() > 1
-    if given["batch_key"] is None and thorough and has_batches:
+    # A column that has a part already is not read by its name as well.
+    taken = [
+        *as_columns(options["groupby"]),
+        options["along"],
+        options["batch_key"],
+        *options["covariates"],
+    ]
+    is_free = "batch" not in (*taken, options["paired_by"])
+    if (
+        given["batch_key"] is None
+        and thorough
+        and is_free
+        and can_serve("batch")
+        and obs["batch"].nunique() > 1
+    ):
         options["batch_key"], reasons["batch_key"] = "batch", "named by the design"
     key = options.pop("replicate_key")
-    experiment = Experiment.stated(obs, **options)
-    if given["replicate_key"] is None and can_serve("sample"):
+    experiment = Experiment.stated(filled, **options)
+    if given["replicate_key"] is None and "sample" not in taken and can_serve("sample"):
         key, reasons["replicate_key"] = "sample", "named by the design"
     elif given["replicate_key"] is None:
         key = infer_replicate_key(obs[experiment.is_sample], experiment.condition_of)
+        key = None if key in taken else key
         if key is not None:
             reasons["replicate_key"] = "inferred"
-    if thorough and key is not None:
-        experiment = experiment.restated(obs, replicate_key=key)
+    if key is not None and thorough and (can_serve(key) or key not in obs):
+        experiment = experiment.restated(filled, replicate_key=key)
     elif key is not None and key in obs:
-        _warn_of_technical_replicates(experiment, key)
+        if not thorough:
+            _warn_of_technical_replicates(experiment, key)
         experiment = replace(experiment, unmerged=key)
-    experiment = replace(experiment, reasons=reasons).resolved()
+    elif key is not None:
+        warn(
+            Notice(
+                "{key} names no column of the design, and was not used.",
+                key=Setting("replicate_key", key),
+            )
+        )
+    experiment = replace(experiment, obs=obs, reasons=reasons).resolved()
     return Inferred(experiment, kept, list(_choices(experiment)))
 
 
@@ -140,7 +161,7 @@ def _is_off(value: Any) -> bool:
 def _roles(
     data: Matrix, stated: np.ndarray, groupby: GroupBy, wanted: Collection[str], *, thorough: bool
 ) -> np.ndarray:
-    roles, is_stated = stated.copy(), states_roles(data.obs)
+    roles, is_stated = stated.copy(), ROLE not in as_columns(groupby) and states_roles(data.obs)
     if not is_stated:
         names = [text_column(data.obs, name) for name in as_columns(groupby)]
         is_open = roles == Role.SAMPLE

@@ -62,28 +62,34 @@ def states_roles(obs: pd.DataFrame) -> bool:
 def stated_roles(
     obs: pd.DataFrame, bridge_key: str | None = "is_bridge", groupby: Sequence[str] = ("condition",)
 ) -> np.ndarray:
-    """Each run's role by the design. The default bridge column may be absent; another may not."""
+    """Each run's role by the design. The default bridge column may be absent; another may not.
+
+    A column that holds the conditions has no other meaning, whatever it is called.
+    """
     if RESOLVED_ROLE in obs:
         return np.array(list(map(Role, obs[RESOLVED_ROLE])), dtype=object)
     roles = np.full(len(obs), Role.SAMPLE, dtype=object)
-    if states_roles(obs):
+    if ROLE not in groupby and states_roles(obs):
         roles[:] = [_SPELLINGS[cell.strip().casefold()] for cell in text_column(obs, ROLE)]
     for column in groupby if bridge_key is None else ():
         if column in obs:  # a bridge can only count as a sample if it has a condition
             roles[(text_column(obs, column) == "") & flag_column(obs, "is_bridge")] = Role.BRIDGE
-    if "is_qc" in obs:
+    if "is_qc" in obs and "is_qc" not in groupby:
         roles[marked(obs, "is_qc", "is_qc")] = Role.POOL
-    if bridge_key is not None and (bridge_key != "is_bridge" or bridge_key in obs):
-        roles[marked(obs, bridge_key, "bridge_key")] = Role.BRIDGE
+    if bridge_key not in (None, *groupby) and (bridge_key != "is_bridge" or bridge_key in obs):
+        roles[marked(obs, str(bridge_key), "bridge_key")] = Role.BRIDGE
     return roles
 
 
-def evident_roles(obs: pd.DataFrame, groupby: str, bridge_key: str | None) -> np.ndarray:
+def evident_roles(obs: pd.DataFrame, groupby: list[str], bridge_key: str | None) -> np.ndarray:
     """The stated roles, and QC pools that only the name of their condition gives away."""
-    roles = stated_roles(obs, bridge_key, [groupby])
+    roles = stated_roles(obs, bridge_key, groupby)
     if RESOLVED_ROLE not in obs and not states_roles(obs):
-        is_named = np.array([named_role(name) == Role.POOL for name in text_column(obs, groupby)])
-        roles[is_named & (roles == Role.SAMPLE)] = Role.POOL
+        for column in groupby:
+            is_named = np.array(
+                [named_role(name) == Role.POOL for name in text_column(obs, column)]
+            )
+            roles[is_named & (roles == Role.SAMPLE)] = Role.POOL
     return roles
 
 
