@@ -96,7 +96,12 @@ def _roles(
     flags = _flags(sheet, sorted(unnamed - references))
 
     def by_values(col: int) -> str:
-        if col in flags:
+        # Among samples that are not numbered, one without any value is a failed run.
+        is_failed_run = (
+            not (are_numbered or len(sheet.values(col)))
+            and {col - 1, col + 1} <= set(candidates) - flags
+        )
+        if col in flags and not is_failed_run:
             return _ANNOTATION if are_numbered else GUESSED
         n_searched = len(lone if col in lone else candidates)
         if n_searched <= _MOST_SEARCHED and similarity.is_computed(sheet, col, candidates):
