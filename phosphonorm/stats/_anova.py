@@ -17,7 +17,8 @@ from phosphonorm._core.experiment.contrasts import (
 )
 from phosphonorm._core.runtime.messages import InputError, check_number, listing, warn
 from phosphonorm.stats._build import require_estimable
-from phosphonorm.stats._model import MAX_RESULTS, Assumptions, Model, stated_model
+from phosphonorm.stats._limits import MAX_RESULTS
+from phosphonorm.stats._model import Assumptions, Model, stated_model
 from phosphonorm.stats._overall import combine_with_bounds, f_test
 from phosphonorm.stats._results import f_test_columns, tidy_table
 

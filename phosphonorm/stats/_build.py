@@ -18,12 +18,9 @@ from phosphonorm._core.experiment.factorial import contrasts_for
 from phosphonorm._core.runtime.messages import InputError, listing
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.stats._design import LinearDesign, linked_groups
+from phosphonorm.stats._limits import check_column_count
 from phosphonorm.stats._linear import RowGroups, independent_columns
 from phosphonorm.stats._splines import spline_basis
-
-# Each feature has a matrix to invert, at a cost that grows with the cube of the columns. At this
-# size that takes about half a second a feature.
-MAX_COLUMNS = 500
 
 
 class DesignSummary(NamedTuple):
@@ -90,7 +87,7 @@ def build_design(
     against_zero |= len(names) == 1 and not any(term.is_slope for term in experiment.covariates)
     spline = spline_basis(experiment, for_series_test=for_series_test)
     basis = _vanishing_at(np.eye(len(names)) if spline is None else spline, list(constant))
-    _check_column_count(experiment, basis.shape[1])
+    check_column_count(experiment, basis.shape[1])
     kept = ~np.isin(experiment.condition_of, constant)
     design = LinearDesign(
         names,
@@ -191,30 +188,6 @@ def _restricted(term: Term, kept: np.ndarray) -> Term:
         return term._replace(values=values)
     codes, present = pd.factorize(values)
     return term._replace(values=codes, levels=[term.levels[code] for code in present])
-
-
-def _check_column_count(experiment: Experiment, n_basis: int) -> None:
-    terms = {"covariates": experiment.covariates, "batch_key": filter(None, [experiment.batches])}
-    sizes = [
-        (1 if term.levels is None else len(term.levels) - 1, term.column, option)
-        for option, named in terms.items()
-        for term in named
-    ]
-    count = n_basis + sum(size for size, _, _ in sizes)
-    if sizes and count > MAX_COLUMNS:
-        size, column, option = max(sizes)
-        notice = Notice(
-            "The model would have {count:,} coefficients, and at most {limit} can be fitted. The "
-            "conditions take {n_basis:,}, and {column!r} takes {size:,}. A column with many levels "
-            "can be given as {paired}, which has no limit. Otherwise, analyze the conditions in parts.",
-            count=count,
-            limit=MAX_COLUMNS,
-            n_basis=n_basis,
-            column=column,
-            size=size,
-            paired=Setting("paired_by"),
-        )
-        raise InputError(notice, option)
 
 
 def _with_subjects(

@@ -156,11 +156,8 @@ def fit_features(
         blocks = blocks_of(values.shape[1], n_samples, 2 * CACHED_VALUES)
         fits = [_fit_one_way(values[:, block], matrix, contrasts) for block in blocks]
     else:
-        blocks = blocks_of(
-            values.shape[1],
-            max(n_columns * max(n_columns, len(contrasts)), n_samples),
-            BLOCK_VALUES,
-        )
+        size = max(n_samples, n_columns * max(n_columns, len(contrasts)))
+        blocks = blocks_of(values.shape[1], size, BLOCK_VALUES)
         fits = [_fit_by_pattern(values[:, block], matrix, contrasts, centre) for block in blocks]
     estimates, unscaled_variances, residuals = (
         np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)

@@ -27,20 +27,19 @@ from phosphonorm._core.runtime.messages import (
     warn,
 )
 from phosphonorm._core.runtime.notices import Notice, Setting, table_column
-from phosphonorm.stats._build import MAX_COLUMNS, build_design
+from phosphonorm.stats._build import build_design
 from phosphonorm.stats._design import LinearDesign
 from phosphonorm.stats._estimates import Account, Bounds, Estimates, VarianceComponent
 from phosphonorm.stats._fit import StratifiedFit, fit_design
 from phosphonorm.stats._gaps import revise_for_gaps
 from phosphonorm.stats._global_shift import RunShifts
+from phosphonorm.stats._limits import check_model_size, check_result_count
 from phosphonorm.stats._linear import RowGroups
 from phosphonorm.stats._protein_error import protein_correction, protein_error
 from phosphonorm.stats._ratios import ConstantConditions, protein_ratios
 from phosphonorm.stats._splines import is_extrapolated, spline_basis, spline_df
 from phosphonorm.stats._strata import Level
 
-# Contrasts times features. A row of the results takes some 200 bytes on its way, so this is 10 GB.
-MAX_RESULTS = 50_000_000
 # The public tests compare every run that their options do not exclude, and warn of these. Only a
 # Python caller meets them, since ``analyze`` settles the roles first.
 _POOLED_RUNS = {
@@ -114,7 +113,7 @@ class Model:
         design = build_design(
             experiment, against_zero=bool(constants.codes), constant=constants.codes
         )
-        _check_condition_count(design, assumptions)
+        check_model_size(design, assumptions.gaps, assumptions.variances)
         _warn_of_design(design, experiment, constants)
         is_known = assumptions.global_shift == "known"
         shifts = None if is_known else RunShifts.measure(adata, data, design.rows)
@@ -191,7 +190,7 @@ class Model:
         keys = [(contrast.weights, contrast.slope) for contrast in contrasts]
         fit = next((fit for fit in self._fits if fit.row_of.keys() >= set(keys)), None)
         if fit is None:
-            _check_result_count(len(contrasts), self.data.n_features)
+            check_result_count(len(contrasts), self.data.n_features)
             distinct = {(one.weights, one.slope): one for one in (*contrasts, *prefetch)}
             row_of = {key: row for row, key in enumerate(distinct)}
             fit = _CachedFit(row_of, *self._fit(list(distinct.values())))
@@ -215,9 +214,8 @@ class Model:
         log2fc_offsets = np.zeros((len(contrasts), 1))
         if self.constants.codes:
             spline = spline_basis(self.experiment, for_series_test=design.is_curve)
-            offsets = self.constants.offsets(
-                np.eye(len(design.basis)) if spline is None else spline
-            )
+            basis = np.eye(len(design.basis)) if spline is None else spline
+            offsets = self.constants.offsets(basis)
             values = values - offsets[design.condition_of, None]
             log2fc_offsets = weight_matrix(contrasts) @ offsets[:, None]
         fit = fit_design(
@@ -273,9 +271,8 @@ class Model:
             estimates = replace(estimates, bounds=Bounds.empty(estimates.df.shape))
             return estimates, estimates, reason
         added_variances = sum((component.variances for component in components), np.zeros(1))
-        if (
-            assumed.global_shift == "removed"
-        ):  # a bound cannot move by the median, but allows for it
+        if assumed.global_shift == "removed":
+            # A bound cannot be moved by the median change, so it allows for that as an error.
             added_variances = np.nan_to_num(nanmedian(estimates.log2fc))[:, None] ** 2
         unlocalized = self.data.layers.get(UNLOCALIZED)
         return revise_for_gaps(
@@ -303,7 +300,7 @@ class Model:
         return np.array(is_lost)[:, None]
 
     def _is_extrapolated(self, contrasts: Sequence[Contrast]) -> np.ndarray:
-        """Shape (n_contrasts, n_features). A curve may pass over a missing point, but not past the last."""
+        """Shape (n_contrasts, n_features). A curve passes over a gap, but not beyond its ends."""
         design = self.design
         counts = RowGroups(design.condition_of).sums(~np.isnan(self.values[~design.is_bridge]))
         has_values = np.pad(counts > 0, ((0, len(design.conditions) - len(counts)), (0, 0)))
@@ -388,38 +385,6 @@ def _warn_of_design(
             pairing=pairing if has_several and experiment.subjects is None else "",
         )
         warn(notice)
-
-
-def _check_condition_count(design: LinearDesign, assumptions: Assumptions) -> None:
-    """Only the plain one-way model needs no matrix for each feature."""
-    is_one_way = design.has_one_stratum and design.subject_of is None
-    is_plain = (assumptions.gaps, assumptions.variances) == ("ignore", "pooled")
-    if design.basis.shape[1] > MAX_COLUMNS and not (is_one_way and is_plain):
-        notice = Notice(
-            "The design has {count:,} conditions. Above {limit}, only the plain test is possible: "
-            "with {gaps} and {variances}, and without subjects or technical replicates. Otherwise, "
-            "analyze the conditions in parts, each with the control.",
-            count=len(design.conditions),
-            limit=MAX_COLUMNS,
-            gaps=Setting("gaps", "ignore"),
-            variances=Setting("variances", "pooled"),
-        )
-        raise InputError(notice, "groupby")
-
-
-def _check_result_count(n_contrasts: int, n_features: int) -> None:
-    if n_contrasts * n_features > MAX_RESULTS:
-        notice = Notice(
-            "{n_contrasts:,} contrasts of {n_features:,} features would give more than {limit:,} "
-            "results. Set {control} to compare each condition with one other, or name fewer in "
-            "{contrasts}.",
-            n_contrasts=n_contrasts,
-            n_features=n_features,
-            limit=MAX_RESULTS,
-            control=Setting("control"),
-            contrasts=Setting("contrasts"),
-        )
-        raise InputError(notice, "control")
 
 
 def _without_secondary_controls(data: Matrix) -> Matrix:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import phosphonorm as pn
 from phosphonorm._core.runtime.messages import InputError
-from phosphonorm.stats import _linear, _model, anova, differential_abundance
+from phosphonorm.stats import _limits, _linear, anova, differential_abundance
 from phosphonorm.stats._gaps import _plexes
 from tests.stats import studies
 from tests.stats.experiments import Draw
@@ -36,7 +36,7 @@ def test_a_design_past_a_limit_is_refused_with_the_way_out(n_conditions, options
 
 
 def test_too_many_results_are_refused(monkeypatch):
-    monkeypatch.setattr(_model, "MAX_RESULTS", 100)
+    monkeypatch.setattr(_limits, "MAX_RESULTS", 100)
     with pytest.raises(InputError, match="10 contrasts of 12 features"):
         differential_abundance(screen(5))
 

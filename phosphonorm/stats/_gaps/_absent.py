@@ -39,7 +39,10 @@ class Absences(NamedTuple):
 
 
 def bound_absences(
-    absences: Absences, curve: DetectionCurve, margin: float, df: np.ndarray | float = np.inf
+    absences: Absences,
+    curve: DetectionCurve,
+    margin: np.ndarray | float,
+    df: np.ndarray | float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The threshold test's two-sided p-value, and the least log2 fall that a 95% interval allows."""
     centres = curve.slope * (absences.levels - curve.centre)
@@ -50,7 +53,7 @@ def bound_absences(
     log_chances = np.log(np.maximum(chances, TINY))
     # A fall of f in log2 is a drop of slope f - origin.
     origins = excess + curve.slope * absences.offsets
-    drops_at_margins = curve.slope * np.array([-margin, margin]) - origins[:, None]
+    drops_at_margins = curve.slope * np.outer(margin, [-1, 1]) - origins[:, None]
     p_values = np.minimum(np.exp(_interpolate(log_chances, drops_at_margins)).sum(axis=1), 1)
     least_falls = (_drop_reaching(log_chances, np.log(_TAIL)) + origins) / curve.slope
     median_falls = (_drop_reaching(log_chances, np.log(0.5)) + origins) / curve.slope

@@ -44,9 +44,8 @@ class SampleLayout(NamedTuple):
         columns, blocks = [basis[conditions]], []
         for term in design.terms:
             shares = _sample_columns(term, design, order)
-            if (
-                not term.is_slope
-            ):  # a sample that was run in several batches counts for its main one
+            if not term.is_slope:
+                # A sample that was run in several batches counts for its main one.
                 blocks.append(RowGroups(pd.factorize(shares.argmax(axis=1))[0]))
                 shares = shares[:, 1:]
             columns.append(shares - shares.mean(axis=0))

@@ -1,6 +1,6 @@
 """Revising the plain fit of each feature for what its missing values say."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -30,6 +30,8 @@ from phosphonorm.stats._linear import CACHED_VALUES, blocks_of
 # gets a further SD (log2) of this size, times the same contrast of the shares of missing values.
 # It was tuned on the known mixtures of docs/calibrated.md.
 _MISFIT_SD = 0.15
+# Contrasts times features whose bounds are computed at once. Each bound holds a few kilobytes.
+_BOUNDS_PER_CALL = 2**13
 
 Outcome = Literal["modelled", "limit assumed", "none missing", "unrelated to intensity"]
 
@@ -49,6 +51,15 @@ class _Revised(NamedTuple):
     directions: np.ndarray  # of a bound: 1 for a rise, -1 for a fall
     least_changes: np.ndarray  # in that direction
     p_values: np.ndarray  # of a bound
+
+
+class _Candidates(NamedTuple):
+    """Cells of the results that get a bound. The arrays have shape (n_bounds,)."""
+
+    rows: np.ndarray
+    features: np.ndarray
+    weights: np.ndarray  # of the absent condition in the contrast
+    absences: Absences
 
 
 def revise_for_gaps(
@@ -120,13 +131,10 @@ def revise_for_gaps(
             revised.log2fc[cells] = estimates + contrast @ detections.shifts
             revised.variances[cells] = np.where(has_gaps, separate, np.nan)
             revised.joint_variances[cells] = variances * joint_jacobians**2 + misfits
-            for absent in np.flatnonzero((contrast != 0) & (block.counts == 0).any(axis=1)):
-                features, p_values, falls = block.bound(
-                    contrast, absent, margin, added_variances[row]
-                )
-                revised.directions[row, features] = -np.sign(contrast[absent])
-                revised.least_changes[row, features] = falls
-                revised.p_values[row, features] = p_values
+        # Many contrasts have only a few bounds each, so these are computed together.
+        for rows in blocks_of(len(weights), len(block.features), _BOUNDS_PER_CALL):
+            if candidates := list(block.absences(weights, rows, added_variances)):
+                _fill_bounds(revised, candidates, curve, margin, noise.df)
 
     with without_blas_threads():
         for_each(revise, len(blocks), CACHED_VALUES)
@@ -211,31 +219,38 @@ class _GapBlock:
         gap_slopes = weights @ (self.counted & ~self.detected)
         return estimates, variances + (_MISFIT_SD * gap_slopes) ** 2
 
-    def bound(
-        self, contrast: np.ndarray, absent: int, margin: float, added_variances: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The features that only ``absent`` lacks, their p-values, and their least changes."""
-        # Were the contrast 0, the absent condition would lie at this sum of the others.
-        expected, size = -contrast / contrast[absent], abs(contrast[absent])
-        expected[absent] = 0
-        chosen = np.flatnonzero(
-            (self.counts[expected != 0] > 0).all(axis=0) & (self.counts[absent] == 0)
-        )
-        lacking = self.informative[:, chosen] & (self.layout.conditions.codes == absent)[:, None]
-        for groups in self.layout.fixed_groups:
-            # A pair that shows the feature nowhere may lack it whatever the condition.
-            lacking &= ~groups.lack(self.detected[:, chosen])
-        chosen, lacking = chosen[lacking.any(axis=0)], lacking[:, lacking.any(axis=0)]
-        features = self.features[chosen]
-        if not len(chosen):
-            return features, np.empty(0), np.empty(0)
-        absences = self._absences(chosen, lacking.T, expected)
-        absences = absences._replace(
-            offsets=absences.offsets + expected @ self.shifts - self.shifts[absent],
-            offset_variances=absences.offset_variances + added_variances[features] / size**2,
-        )
-        p_values, falls = bound_absences(absences, self.curve, margin / size, self.noise.df[chosen])
-        return features, p_values, falls * size
+    def absences(
+        self, contrasts: np.ndarray, rows: slice, added_variances: np.ndarray
+    ) -> Iterator[_Candidates]:
+        """For these rows of ``contrasts``, the features that exactly one of their conditions lacks."""
+        is_lacked = (self.counts == 0).any(axis=1)
+        for row, absent in np.argwhere((contrasts[rows] != 0) & is_lacked) + np.array(
+            [rows.start, 0]
+        ):
+            # Were the contrast 0, the absent condition would lie at this sum of the others.
+            weight = contrasts[row, absent]
+            expected = -contrasts[row] / weight
+            expected[absent] = 0
+            has_others = (self.counts[expected != 0] > 0).all(axis=0)
+            chosen = np.flatnonzero(has_others & (self.counts[absent] == 0))
+            lacking = (
+                self.informative[:, chosen] & (self.layout.conditions.codes == absent)[:, None]
+            )
+            for groups in self.layout.fixed_groups:
+                # A pair that shows the feature nowhere may lack it whatever the condition.
+                lacking &= ~groups.lack(self.detected[:, chosen])
+            if not (was_tried := lacking.any(axis=0)).any():
+                continue
+            features = self.features[chosen[was_tried]]
+            absences = self._absences(chosen[was_tried], lacking[:, was_tried].T, expected)
+            absences = absences._replace(
+                offsets=absences.offsets + expected @ self.shifts - self.shifts[absent],
+                offset_variances=absences.offset_variances
+                + added_variances[row, features] / weight**2,
+            )
+            yield _Candidates(
+                np.full(len(features), row), features, np.full(len(features), weight), absences
+            )
 
     def _absences(self, chosen: np.ndarray, lacking: np.ndarray, expected: np.ndarray) -> Absences:
         """Their home is the condition with the largest weight in ``expected``.
@@ -267,6 +282,22 @@ class _GapBlock:
             offsets=offsets,
             offset_variances=variances.clip(0),
         )
+
+
+def _fill_bounds(
+    revised: _Revised,
+    candidates: list[_Candidates],
+    curve: DetectionCurve,
+    margin: float,
+    df: np.ndarray,
+) -> None:
+    *cells, parts = zip(*candidates, strict=True)
+    rows, features, weights = map(np.concatenate, cells)
+    absences = Absences._make(map(np.concatenate, zip(*parts, strict=True)))
+    p_values, falls = bound_absences(absences, curve, margin / np.abs(weights), df[features])
+    revised.directions[rows, features] = -np.sign(weights)
+    revised.least_changes[rows, features] = falls * np.abs(weights)
+    revised.p_values[rows, features] = p_values
 
 
 def _bounds(revised: _Revised, df: np.ndarray) -> Bounds:
