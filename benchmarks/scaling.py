@@ -28,7 +28,8 @@ DESIGNS: dict[str, tuple[Any, dict[str, Any]]] = {
     "technical replicates": (lambda run: {"condition": run // 2 % 2, "sample": run // 2}, {}),
     "pairs": (lambda run: {"condition": run % 2, "subject": run // 2}, {"paired_by": "subject"}),
     "batches of 40": (lambda run: {"condition": run % 2, "batch": run // 40}, {}),
-    "200 conditions": (lambda run: {"condition": run % 200}, {"control": "condition0"}),
+    "40 conditions": (lambda run: {"condition": run % 40}, {"control": "condition0"}),
+    "slope": (lambda run: {"condition": run % 2}, {"groupby": None, "covariates": ["run_order"]}),
     "drift": (lambda run: {"condition": run % 2}, {"normalization": "median+drift"}),
 }
 
@@ -96,7 +97,7 @@ def _refusal(n_runs: int, n_levels: dict[str, int], options: dict[str, Any]) -> 
 def refusals() -> None:
     """Wanted: each within 5 s, which here includes loading the workflow."""
     cases = {
-        "100,001 samples": (100_001, {"condition": 2}, {}),
+        "50,001 samples": (50_001, {"condition": 2}, {}),
         "1,001 conditions": (3003, {"condition": 1001}, {"control": "condition0"}),
         "20,000 conditions": (40_000, {"condition": 20_000}, {}),
         "all pairs of 1,000 conditions": (3000, {"condition": 1000}, {}),

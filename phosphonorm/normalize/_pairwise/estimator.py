@@ -23,6 +23,7 @@ from phosphonorm._core.experiment.conditions import GroupBy
 from phosphonorm._core.experiment.contrasts import ContrastsLike, median_changes
 from phosphonorm._core.experiment.experiment import Experiment, lies_within
 from phosphonorm._core.experiment.factorial import contrasts_of
+from phosphonorm._core.numerics.least_squares import indicators
 from phosphonorm._core.runtime.messages import InputError, check_choice, check_number, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting, parameter
 from phosphonorm.normalize._pairwise import baselines
@@ -414,11 +415,12 @@ class PairwiseNormalizer(BackgroundTransformer):
         groups = np.arange(data.n_samples)
         if self.pool_replicates:
             groups = self._replicates(data)[0]
-        pooled = (groups[:, None] == groups) & known
-        weights = pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1)
-        factors = np.where(
-            pooled.any(axis=1), weights @ np.nan_to_num(shifts), np.nan
-        ) - self._offsets(medians)
+        members, n_pooled = indicators(groups), np.bincount(groups, known)[groups]
+        weights = (
+            members @ (members.T * (known / np.maximum(n_pooled, 1))).tocsr()
+        )  # sparse, runs x runs
+        pooled = np.where(n_pooled > 0, weights @ np.nan_to_num(shifts), np.nan)
+        factors = pooled - self._offsets(medians)
         # A factor is measured against the mean of the n training runs. That mean has 1/n of a
         # run's variance, which adds to a new run's error. A training run is part of the mean and
         # draws it along, so its error is smaller by the same amount.

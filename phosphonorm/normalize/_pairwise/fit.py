@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from phosphonorm._core.numerics.summaries import (
@@ -34,9 +35,8 @@ def consistent_anchors(ratios: np.ndarray, samples: np.ndarray, *, signed: bool)
     means = np.log2(group_summary(np.exp2(ratios), samples, np.mean))
     spread = np.ptp(means, axis=0)
     if signed and len(means) > 1:
-        spread = means[0] - means[1]
-        for first in range(1, len(means) - 1):
-            spread = np.maximum(spread, means[first] - means[first + 1 :].min(axis=0))
+        lowest_later = np.minimum.accumulate(means[:0:-1], axis=0)[::-1]
+        spread = np.vstack([means[0] - means[1], (means[:-1] - lowest_later)[1:]]).max(axis=0)
     return within_fence(spread)
 
 
@@ -112,8 +112,10 @@ def steady_anchors(ratios: np.ndarray) -> np.ndarray:
 
 def linked_groups(ratios: np.ndarray) -> np.ndarray:
     """Number the groups of runs that anchors tie together; -1 for a run with no anchor."""
-    present = (~np.isnan(ratios)).astype(float)
-    _, groups = connected_components(present @ present.T > 0, directed=False)
+    present = ~np.isnan(ratios)
+    links = sparse.csr_array(present)
+    graph = sparse.block_array([[None, links], [links.T, None]])  # runs, then anchors
+    groups = connected_components(graph, directed=False)[1][: len(ratios)]
     return np.where(present.any(axis=1), groups, -1)
 
 

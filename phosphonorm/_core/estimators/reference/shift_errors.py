@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from phosphonorm._core.numerics.least_squares import Block, averaging
 from phosphonorm._core.numerics.summaries import divide
 
 # Where PairwiseNormalizer leaves in obsm what the tests need. The first column is the part of each
@@ -35,7 +36,11 @@ class Errors(NamedTuple):
 
 
 def run_scatter(shifts: np.ndarray, influence: np.ndarray, groups: np.ndarray) -> RunScatter:
-    return residual_scatter(shifts, influence, (groups[:, None] == np.unique(groups)).astype(float))
+    """The scatter about the means of the groups."""
+    usable = ~np.isnan(shifts)
+    table = np.column_stack([shifts, np.nan_to_num(influence)])[usable]
+    levels, codes = np.unique(groups[usable], return_inverse=True)
+    return _scatter(table, table - (averaging(codes) @ table)[codes], len(levels))
 
 
 def residual_scatter(shifts: np.ndarray, influence: np.ndarray, design: np.ndarray) -> RunScatter:
@@ -43,16 +48,20 @@ def residual_scatter(shifts: np.ndarray, influence: np.ndarray, design: np.ndarr
     usable = ~np.isnan(shifts)
     table = np.column_stack([shifts, np.nan_to_num(influence)])[usable]
     coefficients, _, rank, _ = np.linalg.lstsq(design[usable], table, rcond=1e-10)
-    df = len(table) - int(rank)
+    return _scatter(table, table - design[usable] @ coefficients, int(rank))
+
+
+def _scatter(table: np.ndarray, residuals: np.ndarray, rank: int) -> RunScatter:
+    df = len(table) - rank
     if df == 0:
         return RunScatter(0.0, 0.0, 0)
-    squares = ((table - design[usable] @ coefficients) ** 2).sum(axis=0) / df
+    squares = (residuals**2).sum(axis=0) / df
     n_anchors = max(int(table[:, 1:].any(axis=0).sum()), 1)
     return RunScatter(float(squares[0]), float(squares[1:].sum()), df, n_anchors)
 
 
 def combination_errors(
-    weights: np.ndarray,
+    weights: Block,
     influence: np.ndarray,
     scatter: RunScatter,
     baseline: np.ndarray | float = 0.0,
