@@ -127,8 +127,11 @@ class Anchors:
         anchors, positions = self._locate(table, learned)
         sums = np.full((table.n_samples, len(self.names)), np.nan)
         if len(anchors):
-            values, (found, starts) = table.linear(positions), np.unique(anchors, return_index=True)
-            sums[:, found] = np.add.reduceat(np.where(values > 0, values, np.nan), starts, axis=1)
+            values, (present, starts) = (
+                table.linear(positions),
+                np.unique(anchors, return_index=True),
+            )
+            sums[:, present] = np.add.reduceat(np.where(values > 0, values, np.nan), starts, axis=1)
         return sums
 
     def _locate(self, table: Matrix, learned: Members) -> tuple[np.ndarray, np.ndarray]:
@@ -141,7 +144,7 @@ class Anchors:
             if keys == [self.names[anchor] for anchor in learned.anchors]:
                 return learned.anchors, learned.positions
         if self.matched_on == "feature name" or can_match_on(table, self.matched_on):
-            found = rows_by_key(table, self.matched_on, self.modification, among=self.names)
+            by_key = rows_by_key(table, self.matched_on, self.modification, among=self.names)
         else:
             raise ValueError(
                 f"Anchors were matched by {self.matched_on}, and these data lack those columns of "
@@ -149,7 +152,10 @@ class Anchors:
             )
         located = []
         for anchor, key in enumerate(self.names):
-            labels, candidates = list(learned.labels[learned.anchors == anchor]), found.get(key, [])
+            labels, candidates = (
+                list(learned.labels[learned.anchors == anchor]),
+                by_key.get(key, []),
+            )
             rows = [row for row in candidates if table.features[row] in labels]
             # An anchor is the sum of the rows that fit chose. If only some of them are here, their
             # smaller sum would look like a change, so the anchor is left out. If none is, the table

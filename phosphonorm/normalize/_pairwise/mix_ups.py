@@ -92,8 +92,9 @@ def _is_copy(first: np.ndarray, second: np.ndarray) -> bool:
     shared = ~np.isnan(first + second)
     enough = shared.sum(axis=1) >= _FEWEST_TO_RANK
     ranks = (
-        pd.DataFrame(np.where(shared, own, np.nan)[enough]).rank(axis=1) for own in (first, second)
+        pd.DataFrame(np.where(shared, values, np.nan)[enough]).rank(axis=1)
+        for values in (first, second)
     )
-    ours, theirs = (own.sub(own.mean(axis=1), axis=0).fillna(0).to_numpy() for own in ranks)
+    ours, theirs = (rank.sub(rank.mean(axis=1), axis=0).fillna(0).to_numpy() for rank in ranks)
     norms = np.sqrt((ours**2).sum(axis=1) * (theirs**2).sum(axis=1))
     return bool(nanmedian(divide((ours * theirs).sum(axis=1), norms)) >= _SAME_ORDER)

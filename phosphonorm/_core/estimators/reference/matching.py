@@ -64,11 +64,11 @@ def rows_by_key(
         rows = rows[
             np.array([str(text).strip().upper() in sequences for text in listed], dtype=bool)
         ]
-    found: Rows = {}
+    by_key: Rows = {}
     for row, key in zip(rows, row_keys(var.iloc[rows], matched_on), strict=True):
         if key:
-            found.setdefault(key, []).append(int(row))
-    return found
+            by_key.setdefault(key, []).append(int(row))
+    return by_key
 
 
 def row_keys(var: pd.DataFrame, matched_on: str) -> list[str]:
