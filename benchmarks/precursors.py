@@ -286,14 +286,17 @@ def scaling() -> None:
     for mean_size in (7.5, 1.6):
         for n_precursors, n_runs in ((30_000, 100), (100_000, 200), (300_000, 200)):
             data = simulate(n_precursors, n_runs, mean_size)
+            before = os.times().system
             seconds = cpu_seconds(data, 1)
+            in_system = os.times().system - before  # mostly spent in providing fresh memory
             tracemalloc.start()
             pn.Summarizer(by="group").fit_transform(data)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             rows.append(
                 {"per group": mean_size, "precursors": n_precursors, "runs": n_runs}
-                | {"seconds": seconds, "ns per value": 1e9 * seconds / data.X.size}
+                | {"seconds": seconds, "in the system": in_system}
+                | {"ns per value": 1e9 * seconds / data.X.size}
                 | {"peak / matrix": 1 + peak / data.X.nbytes}
             )
     show("Time, and peak memory with the input", rows)

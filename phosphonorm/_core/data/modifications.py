@@ -57,9 +57,9 @@ def parse_modified_sequence(text: str) -> tuple[str, str]:
 
 def parse_assigned(text: str) -> str:
     """FragPipe's ``5S(79.9663), N-term(42.0106)``."""
-    found = re.findall(r"(?:(\d+)([A-Z])|N-term|n)\(([^()]+)\)", text)
+    assigned = re.findall(r"(?:(\d+)([A-Z])|N-term|n)\(([^()]+)\)", text)
     changes = (
-        (int(place or 0), modification_name(mass), residue) for place, residue, mass in found
+        (int(place or 0), modification_name(mass), residue) for place, residue, mass in assigned
     )
     return "|".join(located(*change) for change in sorted(changes))
 

@@ -113,8 +113,8 @@ def derived_columns(
     var: pd.DataFrame, names: Sequence[str], choices: list[str], *, is_panel: bool = False
 ) -> dict[str, np.ndarray]:
     """The standard columns that other columns and the names show, in whatever notation."""
-    found = site_annotations(var, names, is_panel=is_panel)
-    if "localization_prob" in found:
+    derived = site_annotations(var, names, is_panel=is_panel)
+    if "localization_prob" in derived:
         source = next((f"the column {header!r}" for header in localization_column(var)), None)
         choices.append(
             Notice(
@@ -130,8 +130,8 @@ def derived_columns(
                 break
             times = times_in(text_column(var, header))
             if not np.isnan(times).all():
-                return found | {"retention_time": times}
-    return found
+                return derived | {"retention_time": times}
+    return derived
 
 
 def with_parsed_peptides(var: pd.DataFrame) -> pd.DataFrame:

@@ -39,23 +39,26 @@ _SAMPLE, _VALUE = "<sample>", "<value>"
 def load(
     table: Table, kind: str, request: Request, *, long: Sequence[str | Sequence[str]]
 ) -> AnnData:
-    table, (sample_at, *feature_columns, value_at) = _named_columns(table, long)
+    table, (sample_column, *feature_columns, value_column) = _named_columns(table, long)
     others = annotation_names(
         table,
         (
-            at
-            for at in range(len(table.columns))
-            if at not in (sample_at, value_at)
-            and (_may_describe(table, at, [sample_at]) or _may_describe(table, at, feature_columns))
+            column
+            for column in range(len(table.columns))
+            if column not in (sample_column, value_column)
+            and (
+                _may_describe(table, column, [sample_column])
+                or _may_describe(table, column, feature_columns)
+            )
         ),
     )
     if [others.get("id")] == feature_columns:
         del others["id"]
-    parts = {f"<feature {at}>": at for at in feature_columns}
-    rows = table.frame({_SAMPLE: sample_at} | parts | others, {_VALUE: value_at})
+    parts = {f"<feature {column}>": column for column in feature_columns}
+    rows = table.frame({_SAMPLE: sample_column} | parts | others, {_VALUE: value_column})
     # Later parts of a feature may be empty, as the modifications of an unmodified peptide are.
-    for name, at in ((_SAMPLE, sample_at), next(iter(parts.items()))):
-        require_names(table.name, rows[name], table.columns[at], option="long")
+    for name, column in ((_SAMPLE, sample_column), next(iter(parts.items()))):
+        require_names(table.name, rows[name], table.columns[column], option="long")
     samples, sample_rows = number_groups(rows, [_SAMPLE])
     features, feature_rows = number_groups(rows, parts)
     names = ["_".join(filter(None, row)) for row in at_rows(rows, feature_rows, parts).to_numpy()]
@@ -63,8 +66,8 @@ def load(
         samples, features, rows[_VALUE].to_numpy(), (len(sample_rows), len(feature_rows))
     )
     if len(clashes):
-        keys = [sample_at, *feature_columns]
-        further = further_keys(table, keys, value_at)
+        keys = [sample_column, *feature_columns]
+        further = further_keys(table, keys, value_column)
         raise InputError(
             Notice(
                 "{table} has several values for the feature {feature!r} in the sample {sample!r}. "
@@ -73,7 +76,7 @@ def load(
                 table=table.name,
                 feature=names[features[clashes[0]]],
                 sample=rows[_SAMPLE].iloc[clashes[0]],
-                example=long_setting(table, [*keys, *further, value_at])
+                example=long_setting(table, [*keys, *further, value_column])
                 if further
                 else Setting("long", ("run", "peptide+charge", "value")),
             ),
@@ -92,8 +95,8 @@ def load(
         and not (name in of_features and name in STANDARD_COLUMNS)
     ]
     choices = [
-        f"Samples are named by {table.columns[sample_at]!r}, and features by "
-        f"{listing(table.columns[at] for at in feature_columns)}."
+        f"Samples are named by {table.columns[sample_column]!r}, and features by "
+        f"{listing(table.columns[column] for column in feature_columns)}."
     ]
     described = at_rows(rows, sample_rows, of_samples)
     obs = sample_annotations(
@@ -103,9 +106,14 @@ def load(
         Sample(label, {0: code}, possible_run_names(label), of_sample(obs, code))
         for code, label in enumerate(rows[_SAMPLE].iloc[sample_rows])
     ]
-    selection = select_samples(table.name, {table.columns[value_at]: offered}, request)
+    selection = select_samples(table.name, {table.columns[value_column]: offered}, request)
     var = at_rows(rows, feature_rows, [name for name in of_features if name not in of_samples])
-    used = {sample_at, *feature_columns, value_at, *(others[name] for name in (*of_samples, *var))}
+    used = {
+        sample_column,
+        *feature_columns,
+        value_column,
+        *(others[name] for name in (*of_samples, *var)),
+    }
     return assemble(
         table.name,
         matrix[selection.columns],
@@ -119,7 +127,7 @@ def load(
         choices=choices,
         left_out={
             "other columns": [
-                name for at, name in enumerate(table.columns) if name and at not in used
+                name for column, name in enumerate(table.columns) if name and column not in used
             ]
         },
     )
@@ -150,22 +158,22 @@ def _named_columns(table: Table, long: Sequence[str | Sequence[str]]) -> tuple[T
         for name in names[1:-1]
         for part in ([name] if table.find(name) is not None else name.split("+"))
     ]
-    found = []
+    columns = []
     for name in names:
-        if (at := table.find(name)) is None:
+        if (column := table.find(name)) is None:
             raise InputError(
                 f"{table.name} has no column {name!r} (nearest: "
                 f"{listing(nearest(name, table.columns) or table.columns)}).",
                 option="long",
             )
-        found.append(at)
-    return table, found
+        columns.append(column)
+    return table, columns
 
 
-def _may_describe(table: Table, at: int, key_columns: list[int]) -> bool:
+def _may_describe(table: Table, column: int, key_columns: list[int]) -> bool:
     """Whether the first rows give each key one value. This spares reading the measurements."""
     keys = list(zip(*map(table.preview, key_columns), strict=False))
-    return len(set(zip(keys, table.preview(at), strict=False))) <= len(set(keys))
+    return len(set(zip(keys, table.preview(column), strict=False))) <= len(set(keys))
 
 
 def _typed_features(var: pd.DataFrame) -> pd.DataFrame:

@@ -63,25 +63,26 @@ def recognise(keys: set[str]) -> str | None:
 
 
 def load(table: Table, kind: str, request: Request) -> AnnData:
-    value_at = table.require(*_QUANTITIES[kind])
+    value_column = table.require(*_QUANTITIES[kind])
     is_tmt = table.find("Channel") is not None
     # In OpenMS's label-free tables Run is a number, and Reference names the file.
     text = _TEXT if is_tmt else _TEXT | {"file": ["Reference"]}
     text = text | {"probabilities": list(filter(_PROBABILITIES.fullmatch, table.columns))}
     numbers = {"charge": ["PrecursorCharge", "Charge"], "retention_time": ["RetentionTime"]}
     numbers |= {name: [name] for name in _LIMITS}
-    run_at = table.require(*_TEXT["run"])
+    run_column = table.require(*_TEXT["run"])
     rows = table.frame(
-        reshaping.positions(table, text), reshaping.positions(table, numbers) | {"value": value_at}
+        reshaping.positions(table, text),
+        reshaping.positions(table, numbers) | {"value": value_column},
     )
-    reshaping.require_names(table.name, rows["run"], table.columns[run_at])
+    reshaping.require_names(table.name, rows["run"], table.columns[run_column])
     choices: list[str] = []
     rows = reshaping.without_rows(table.name, rows, _wanted(rows, request, choices))
     keys = _sample_keys(table.name, rows, choices)
     codes, first_rows = reshaping.number_groups(rows, keys)
     rows = rows.assign(sample=codes)
     samples = _samples(reshaping.at_rows(rows, first_rows, _DESIGN), keys)
-    selection = select_samples(table.name, {table.columns[value_at]: samples}, request)
+    selection = select_samples(table.name, {table.columns[value_column]: samples}, request)
 
     features, first_rows = reshaping.number_groups(rows, ["protein", "modified", "charge"])
     values = np.where(reshaping.confident(rows, _LIMITS, choices), rows["value"], np.nan)

@@ -99,14 +99,16 @@ def read_wide(
     return _usable(table, rows, selection, columns)
 
 
-def unnamed_runs(table: Table, columns: Columns, own: str) -> dict[str, list[Sample]]:
-    """Every numeric column is a run, but the program's: ``columns``, and headers that match ``own``."""
+def unnamed_runs(table: Table, columns: Columns, reserved: str) -> dict[str, list[Sample]]:
+    """Every numeric column is a run, but ``columns`` and the headers that match ``reserved``."""
     fields = {**columns.text, **columns.with_values()}
     known = {table.find(header) for headers in fields.values() for header in headers}
     runs = {
         column: header
         for column, header in enumerate(table.columns)
-        if column not in known and not re.match(own, header) and table.numeric_share(column) != 0
+        if column not in known
+        and not re.match(reserved, header)
+        and table.numeric_share(column) != 0
     }
     return {"Intensity": _run_samples(runs)}
 

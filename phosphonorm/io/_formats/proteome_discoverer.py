@@ -95,16 +95,16 @@ def recognise(keys: set[str]) -> str | None:
 
 
 def offered(table: Table, kind: str) -> dict[str, list[Sample]]:
-    found = {name: samples_matching(table.columns, pattern) for name, pattern in _TYPES.items()}
+    by_type = {name: samples_matching(table.columns, pattern) for name, pattern in _TYPES.items()}
     for name, pattern in _OTHERWISE.items():
-        found[name] = found[name] or samples_matching(table.columns, pattern)
-    for samples in found.values():
+        by_type[name] = by_type[name] or samples_matching(table.columns, pattern)
+    for samples in by_type.values():
         for sample in samples:
             sample.aliases += tuple(
                 re.findall(r"^F\d+(?![^\W_])", sample.label)
             )  # the file ID alone
         _annotate(samples)
-    return found
+    return by_type
 
 
 def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str] = ()) -> AnnData:

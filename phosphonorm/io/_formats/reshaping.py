@@ -27,7 +27,9 @@ _NO_TEXT = ["NA", "NaN", "nan", "#N/A", "N/A", "null"]
 def positions(table: Table, spellings: Mapping[str, Iterable[str]]) -> dict[str, int]:
     """The columns that the table has, by our names."""
     return {
-        name: at for name, headers in spellings.items() if (at := table.find(*headers)) is not None
+        name: column
+        for name, headers in spellings.items()
+        if (column := table.find(*headers)) is not None
     }
 
 
@@ -41,7 +43,7 @@ def melt(
 
     def columns(spellings: Spellings) -> dict[str, int]:
         once = {name: headers for name, headers in spellings.items() if name not in per_run}
-        each = {f"<{at}>": at for name in spellings for at in per_run.get(name, [])}
+        each = {f"<{column}>": column for name in spellings for column in per_run.get(name, [])}
         return positions(table, once) | each
 
     wide, n_runs = table.frame(columns(text), columns(numbers)), max(map(len, per_run.values()))
@@ -49,7 +51,7 @@ def melt(
     rows = constant.iloc[np.tile(np.arange(len(wide)), n_runs)].reset_index(drop=True)
     rows["sample"] = np.repeat(np.arange(n_runs), len(wide))
     for name, run_columns in per_run.items():
-        parts = [wide[f"<{at}>"] for at in run_columns]
+        parts = [wide[f"<{column}>"] for column in run_columns]
         rows[name] = union_categoricals(parts) if name in text else np.concatenate(parts)
     return rows
 
@@ -95,8 +97,8 @@ def number_groups(rows: pd.DataFrame, keys: Iterable[str]) -> tuple[np.ndarray, 
     codes = np.zeros(len(rows), dtype=np.int64)
     for key in keys:
         if key in rows:
-            own, distinct = pd.factorize(rows[key], use_na_sentinel=False)
-            codes = pd.factorize(codes * len(distinct) + own)[0] if codes.any() else own
+            of_key, distinct = pd.factorize(rows[key], use_na_sentinel=False)
+            codes = pd.factorize(codes * len(distinct) + of_key)[0] if codes.any() else of_key
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
@@ -110,12 +112,12 @@ def second_values(rows: pd.DataFrame, keys: Sequence[str]) -> int:
     return count_groups(measured, [*keys, "value"]) - count_groups(measured, keys)
 
 
-def further_keys(table: Table, keys: Sequence[int], value_at: int) -> list[int]:
+def further_keys(table: Table, keys: Sequence[int], value_column: int) -> list[int]:
     """Columns such as the charge, which with ``keys`` tell all rows apart; none if they cannot."""
     candidates = [
         column
         for column, header in enumerate(table.columns)
-        if column not in (*keys, value_at) and _PART_OF_FEATURE.search(column_key(header))
+        if column not in (*keys, value_column) and _PART_OF_FEATURE.search(column_key(header))
         if not re.search("area|intensit|quantit|height", column_key(header))
     ]
     if not candidates:
@@ -136,19 +138,19 @@ def long_setting(table: Table, columns: Sequence[int]) -> Setting:
 
 def at_rows(rows: pd.DataFrame, chosen: np.ndarray, names: Iterable[str]) -> pd.DataFrame:
     """Some rows of the named columns that are present, with categories as plain text."""
-    found = rows[[name for name in names if name in rows]].iloc[chosen].reset_index(drop=True)
-    for name in found.select_dtypes("category"):
-        found[name] = found[name].astype(object)
-    return found
+    taken = rows[[name for name in names if name in rows]].iloc[chosen].reset_index(drop=True)
+    for name in taken.select_dtypes("category"):
+        taken[name] = taken[name].astype(object)
+    return taken
 
 
 def features_at(rows: pd.DataFrame, chosen: np.ndarray, names: Iterable[str]) -> pd.DataFrame:
     """Like :func:`at_rows`, but a program's spelling of "none" becomes empty text."""
-    found = at_rows(rows, chosen, names)
-    for name, column in found.items():
+    taken = at_rows(rows, chosen, names)
+    for name, column in taken.items():
         if column.dtype.kind == "O":
-            found[name] = column.where(~column.isin(_NO_TEXT), "")
-    return found
+            taken[name] = column.where(~column.isin(_NO_TEXT), "")
+    return taken
 
 
 def largest(

@@ -76,7 +76,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
     )
     if request.design is None:
         _warn_of_strangers(table, selection.columns)
-    own = {
+    spellings = {
         "sites": {"residue": ["Residue"], "position": ["Site"], "window": ["Sequence"]},
         "precursors": {
             "modified": ["Modified.Sequence"],
@@ -85,7 +85,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         },
         "proteins": {},
     }[kind]
-    var, values = Annotations(table, _COLUMNS | own).read(selection.columns)
+    var, values = Annotations(table, _COLUMNS | spellings).read(selection.columns)
     if kind == "precursors":
         parsed = map(parse_modified_sequence, text_column(var, "modified"))
         var["sequence"], var["modification"] = zip(*parsed, strict=True)
@@ -97,21 +97,25 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
 
 def _run_columns(table: Table) -> list[tuple[int, str]]:
     columns = [
-        (at, header)
-        for at, header in enumerate(table.columns)
+        (column, header)
+        for column, header in enumerate(table.columns)
         if column_key(header) not in _NOT_RUNS
     ]
-    paths = {at for at, header in columns if run_name(header) != header}
+    paths = {column for column, header in columns if run_name(header) != header}
 
-    def holds_quantities(at: int) -> bool:
-        share = table.numeric_share(at)
+    def holds_quantities(column: int) -> bool:
+        share = table.numeric_share(column)
         return share > 0 if paths else share != 0  # beside paths, an empty column (NaN) is no run
 
-    return [(at, header) for at, header in columns if at in paths or holds_quantities(at)]
+    return [
+        (column, header)
+        for column, header in columns
+        if column in paths or holds_quantities(column)
+    ]
 
 
 def _warn_of_strangers(table: Table, columns: list[int]) -> None:
-    headers = [table.columns[at] for at in columns]
+    headers = [table.columns[column] for column in columns]
     others = [header for header in headers if run_name(header) == header]
     if 0 < len(others) < len(headers):
         warn(

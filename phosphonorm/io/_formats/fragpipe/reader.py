@@ -81,8 +81,8 @@ def recognise(keys: set[str]) -> str | None:
 def offered(table: Table, kind: str) -> dict[str, list[Sample]]:
     if kind in tmt_integrator.KINDS:
         return {"Abundance": tmt_integrator.samples(table)}
-    found = {name: samples_matching(table.columns, pattern) for name, pattern in _TYPES.items()}
-    return {"MaxLFQ Intensity": []} | found if kind == "proteins" else found
+    by_type = {name: samples_matching(table.columns, pattern) for name, pattern in _TYPES.items()}
+    return {"MaxLFQ Intensity": []} | by_type if kind == "proteins" else by_type
 
 
 def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str] = ()) -> AnnData:
@@ -90,7 +90,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
     selection = choose_samples(
         table, offered(table, kind), request, annotations, by_place=is_indexed
     )
-    own = {
+    spellings = {
         "peptides": {
             "modified": ["Modified Sequence", "Peptide Sequence", "Sequence"],
             "charge": ["Charge"],
@@ -100,10 +100,12 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
             "razor_unique_peptides": ["Combined Total Peptides", "Unique Stripped Peptides"]
         },
     }.get(kind, _SITE_COLUMNS)
-    times = [at for at, header in enumerate(table.columns) if _APEX.search(header)]
+    times = [column for column, header in enumerate(table.columns) if _APEX.search(header)]
     labels = [sample.label for sample in selection.samples]
     scored = localization.run_columns(table, "{} Localization Probability", labels)
-    var, values = Annotations(table, _COLUMNS | own).read([*selection.columns, *scored, *times])
+    var, values = Annotations(table, _COLUMNS | spellings).read(
+        [*selection.columns, *scored, *times]
+    )
     values, probabilities, apexes = np.split(values, [len(labels), len(labels) + len(scored)])
     if times:
         var["retention_time"] = nanmedian(np.where(apexes > 0, apexes, np.nan), axis=0)

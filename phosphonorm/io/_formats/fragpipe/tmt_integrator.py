@@ -34,21 +34,23 @@ _LARGEST_LOG2 = 64
 def samples(table: Table) -> list[Sample]:
     """The numeric columns that follow the reference intensity, unless it stands behind them all."""
     headers = {
-        at: name
-        for at, name in enumerate(table.columns)
+        column: name
+        for column, name in enumerate(table.columns)
         if column_key(name) not in _ANNOTATIONS
         and not _REFERENCE.match(name)
-        and table.numeric_share(at) != 0
+        and table.numeric_share(column) != 0
     }
-    reference_at = table.find("ReferenceIntensity") or 0
-    headers = {at: name for at, name in headers.items() if at > reference_at} or headers
-    runs = {at: run_name(name) for at, name in headers.items()}
+    reference_column = table.find("ReferenceIntensity") or 0
+    headers = {
+        column: name for column, name in headers.items() if column > reference_column
+    } or headers
+    runs = {column: run_name(name) for column, name in headers.items()}
     labels = (
         runs
         if len(set(runs.values())) == len(runs) and all(map(_is_path, headers.values()))
         else headers
     )
-    return [Sample(labels[at], {0: at}, (name,)) for at, name in headers.items()]
+    return [Sample(labels[column], {0: column}, (name,)) for column, name in headers.items()]
 
 
 def _is_path(header: str) -> bool:
@@ -104,9 +106,11 @@ def windows(var: pd.DataFrame) -> list[str]:
             return ""
         sequence, offset = flanked.replace(".", "").upper(), flanked.index(".") - int(start)
         places = [(offset + int(site[1:]), site[0]) for site in split_group(sites)]
-        if not all(at >= 0 and sequence[at : at + 1] == residue for at, residue in places):
+        if not all(
+            index >= 0 and sequence[index : index + 1] == residue for index, residue in places
+        ):
             return ""
-        return ";".join(window_around(sequence, at) for at, _ in places)
+        return ";".join(window_around(sequence, index) for index, _ in places)
 
     starts = whole_numbers(list(text_column(var, "start")))
     return list(map(of_row, map(first, var["flanked"]), starts, row_sites(var)))

@@ -66,15 +66,19 @@ def load(
     if kind == "sites":
         return read_sites(table, selection, request, expand=multiplicity == "expand")
     if kind == "proteins":
-        own = {
+        spellings = {
             "protein": ["Protein IDs", "Majority protein IDs"],
             "razor_unique_peptides": ["Razor + unique peptides"],
             "only_identified_by_site": ["Only identified by site"],
         }
     else:
-        own = {"sequence": ["Sequence"], "modification": ["Modifications"], "protein": ["Proteins"]}
-        own |= _RETENTION_TIME
-    var, values = Annotations(table, own | COMMON_COLUMNS).read(selection.columns)
+        spellings = {
+            "sequence": ["Sequence"],
+            "modification": ["Modifications"],
+            "protein": ["Proteins"],
+        }
+        spellings |= _RETENTION_TIME
+    var, values = Annotations(table, spellings | COMMON_COLUMNS).read(selection.columns)
     if "modification" in var:
         var["modification"] = [
             re.sub(r"[;,]\s*", "|", text).replace("Unmodified", "") for text in var["modification"]
@@ -95,15 +99,19 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
         if samples and not kind.startswith("Ratio")
     }
     columns = sorted({sample.columns[0] for samples in channels.values() for sample in samples})
-    own = {
+    spellings = {
         "modified": ["Modified sequence"],
         "protein": ["Proteins", "Leading proteins"],
         "probabilities": list(filter(_PHOSPHO_PROBABILITIES.fullmatch, table.columns)),
     } | _RETENTION_TIME
     if request.intensity == PRECURSORS:
-        own |= {"charge": ["Charge"], "leading": ["Leading razor protein", "Leading proteins"]}
+        spellings |= {
+            "charge": ["Charge"],
+            "leading": ["Leading razor protein", "Leading proteins"],
+        }
     annotations = Annotations(
-        table, own | {name: found for name, found in COMMON_COLUMNS.items() if name != "id"}
+        table,
+        spellings | {name: headers for name, headers in COMMON_COLUMNS.items() if name != "id"},
     )
     run_columns = [
         column for name in ("Experiment", "Raw file") if (column := table.find(name)) is not None

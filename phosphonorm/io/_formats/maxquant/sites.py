@@ -36,7 +36,7 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
         for name in table.columns
     )
     title = next((match for match in titles if match), None)
-    own = {
+    spellings = {
         "protein": ["Proteins"],
         "positions": ["Positions within proteins"],
         "leading": ["Protein"],
@@ -48,7 +48,7 @@ def read_sites(table: Table, selection: Selection, request: Request, *, expand: 
         "peptide_position": ["Position in peptide"],
         "probabilities": [title[0]] if title else [],
     }
-    annotations = Annotations(table, own | COMMON_COLUMNS)
+    annotations = Annotations(table, spellings | COMMON_COLUMNS)
     columns = [sample.columns[count] for sample in selection.samples for count in multiplicities]
     expand = expand and multiplicities != [0]
 

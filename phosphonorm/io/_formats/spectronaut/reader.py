@@ -106,11 +106,11 @@ def _recognise(keys: set[str]) -> str | None:
 
 
 def find(table: Table) -> tuple[Table, str] | None:
-    found = by_header(_recognise)(table)
-    if found is None or found[1] != "pivot" or offered(*found):
-        return found
-    if any(header.startswith("[") for header in found[0].columns):
-        return found[0], "no quantities"
+    match = by_header(_recognise)(table)
+    if match is None or match[1] != "pivot" or offered(*match):
+        return match
+    if any(header.startswith("[") for header in match[0].columns):
+        return match[0], "no quantities"
     return None
 
 
@@ -217,19 +217,23 @@ def load(
 def _pivot_quantities(table: Table) -> dict[str, dict[str, int]]:
     """Each quantity's column in each run. The one that belongs to the table's rows comes first."""
     fields = reports.per_run_columns(table.columns)
-    found = {
+    quantities = {
         quantity: fields[column_key(quantity)]
         for level in ("sites", "precursors", "peptides", "proteins")
         for quantity in _QUANTITIES[level]
         if column_key(quantity) in fields
     }
-    if found or any(header.startswith("[") for header in table.columns):
-        return found
+    if quantities or any(header.startswith("[") for header in table.columns):
+        return quantities
     # People rename the run columns. Beside nothing but names, that leaves a plain table.
-    numeric = [at for at in range(len(table.columns)) if table.numeric_share(at) > 0.5]
-    own = [at for at in numeric if reports.is_own_column(table.columns[at])]
-    runs = {table.columns[at]: at for at in numeric if at not in own and table.columns[at]}
-    return {_RENAMED: runs} if runs and (own or _level_of_rows(table) == "sites") else {}
+    numeric = [column for column in range(len(table.columns)) if table.numeric_share(column) > 0.5]
+    annotated = [column for column in numeric if reports.is_own_column(table.columns[column])]
+    runs = {
+        table.columns[column]: column
+        for column in numeric
+        if column not in annotated and table.columns[column]
+    }
+    return {_RENAMED: runs} if runs and (annotated or _level_of_rows(table) == "sites") else {}
 
 
 def _level_of_rows(table: Table) -> str:

@@ -44,13 +44,13 @@ class Report:
 
 
 def read_long(table: Table, text: Spellings, numbers: Spellings) -> Report:
-    run_at = table.require(*_RUN["run"], *_RUN["condition"])
+    run_column = table.require(*_RUN["run"], *_RUN["condition"])
     rows = table.frame(
         reshaping.positions(table, {**text, **_RUN}), reshaping.positions(table, numbers)
     )
     names_runs = "run" in rows
     keys = ["run"] if names_runs else ["condition", "replicate"]
-    reshaping.require_names(table.name, rows[keys[0]], table.columns[run_at])
+    reshaping.require_names(table.name, rows[keys[0]], table.columns[run_column])
     rows["sample"], first_rows = reshaping.number_groups(rows, keys)
     runs = reshaping.at_rows(rows, first_rows, _RUN)
     if not names_runs:
@@ -78,11 +78,11 @@ def is_own_column(header: str) -> bool:
 def per_run_columns(columns: Sequence[str]) -> dict[str, dict[str, int]]:
     """For each field's key, the position of its column in each run."""
     fields: dict[str, dict[str, int]] = {}
-    for at, header in enumerate(columns):
+    for column, header in enumerate(columns):
         if match := _PER_RUN.fullmatch(header):
             run = f"[{match['number']}] {match['run']}" if match["number"] else match["run"]
             runs = fields.setdefault(column_key(match["field"]), {})
-            runs[run if run not in runs else f"[{at}] {run}"] = at
+            runs[run if run not in runs else f"[{column}] {run}"] = column
     return fields
 
 
@@ -92,8 +92,8 @@ def pivot_samples(columns: Sequence[str], runs: Mapping[str, int]) -> list[Sampl
     names = [run_name(re.sub(r"_(raw|d|htrms|wiff)$", "", file)) for file in files]
     counts = Counter(names)
     return [
-        Sample(name if counts[name] == 1 else run, {0: at}, (columns[at], run, file))
-        for name, file, (run, at) in zip(names, files, runs.items(), strict=True)
+        Sample(name if counts[name] == 1 else run, {0: column}, (columns[column], run, file))
+        for name, file, (run, column) in zip(names, files, runs.items(), strict=True)
     ]
 
 
@@ -104,9 +104,9 @@ def read_pivot(
     fields = per_run_columns(table.columns)
     varying = {"value": list(runs.values())}
     for name, headers in {**text, **numbers}.items():
-        found = next((fields[key] for key in map(column_key, headers) if key in fields), {})
-        if name != "value" and set(runs) <= set(found):
-            varying[name] = [found[run] for run in runs]
+        of_field = next((fields[key] for key in map(column_key, headers) if key in fields), {})
+        if name != "value" and set(runs) <= set(of_field):
+            varying[name] = [of_field[run] for run in runs]
     rows = reshaping.melt(table, varying, text, numbers)
     # Rows of the table that differ in any run are different features, whatever their names.
     profiles = pd.DataFrame(rows["value"].to_numpy().reshape(len(runs), -1).T)
