@@ -7,6 +7,21 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.app.support import DESKTOP, PATIENCE, Served, write_inputs
 
+# Even without a window, Chromium draws its own toolbar, and starts a process for each page and
+# frame. That is a third of its work here. This list replaces Playwright's, whence the second line.
+UNUSED_FEATURES = (
+    "InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIReloadButton,RenderDocument,"
+    "AutofillServerCommunication,MediaRouter,OptimizationHints,PaintHolding,Translate,"
+    "IsolateSandboxedIframes,SpareRendererForSitePerProcess"
+)
+LEAN = [
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+    "--disable-site-isolation-trials",
+    "--disable-smooth-scrolling",
+    f"--disable-features={UNUSED_FEATURES}",
+]
+
 
 @pytest.fixture(scope="session")
 def served(tmp_path_factory):
@@ -24,13 +39,13 @@ def inputs(tmp_path_factory):
 # Not for the session: while Playwright runs, no other test can start an event loop.
 @pytest.fixture(scope="module")
 def context():
-    names = ("chromium", "chromium-browser", "google-chrome")
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None and not os.environ.get("PHOSPHONORM_REQUIRE_BROWSER"):
         pytest.skip("Chromium is not installed")
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=path, args=LEAN)
         context = browser.new_context(
             viewport=DESKTOP,
             permissions=["clipboard-read", "clipboard-write"],

@@ -218,6 +218,8 @@ def test_the_example_can_be_compared(page):
     press(page, "Load example data")
     expect(field(page, "kinase_substrates")).to_contain_text("16 kinases")
     expect(field(page, "design")).to_contain_text("12 samples in 3 conditions")
+    press(page, "knockdown × 4")  # it adds only time
+    press(page, "Leave out its samples")
     press(page, "Compare normalizations")
     best = page.locator(".ranking tbody tr", has_text="recommended")
     expect(best).to_contain_text("pairwise")  # the example has a global shift

@@ -44,16 +44,11 @@ def planned(page):
 
 def test_a_wrong_file_gets_no_tick_and_is_told_what_it_looks_like(page, inputs):
     choose_table(page, inputs / "sites.tsv")
-    sites, proteins = ((inputs / f"{name}.tsv").read_text() for name in ("sites", "proteins"))
+    proteins = (inputs / "proteins.tsv").read_text()
     for slot, text, said in [
         ("proteins", re.sub(r"\t([ab])_", r"\tx\1_", proteins), "another experiment's"),
-        ("proteins", sites, "the same file as the main table"),
         ("reference", proteins, "looks like a table of proteins"),
-        ("total_protein", "Dear diary,\nthe gel ran well.\n", "no columns of numbers"),
         ("total_protein", DESIGN, "looks like a design"),
-        ("total_protein", "sample\tmg\nx\t1.5\ny\t2.5\n", "none of the table's samples"),
-        ("kinase_substrates", DESIGN, "looks like a design"),
-        ("gene_sets", "set\t\tYAL001C\tYAL002W\n", "none of the table's genes"),
         ("gene_sets", KINASES, "looks like a table of kinases"),
     ]:
         choose(page, slot, text_file("upload.txt", text))

@@ -16,7 +16,7 @@ from phosphonorm.app._form import Call, Grid
 from phosphonorm.app._orders import Order
 from phosphonorm.app._work.dispatch import carry_out
 from phosphonorm.app._work.methods import explain_methods
-from tests.app.support import table_of
+from tests.app.support import DESIGN, table_of
 
 LABELS = ["a_1", "a_2", "b_1", "b_2"]
 PROTEINS = [f"P{10000 + number}" for number in range(30)]
@@ -37,9 +37,12 @@ def ask(tmp_path):
     def carried_out(kind, subject="table", **arguments):
         for name, value in arguments.items():
             if isinstance(value, pd.DataFrame):
-                call.files[f"{name}.csv"] = tmp_path / f"{name}.csv"
                 value.to_csv(tmp_path / f"{name}.csv", index=False)
-            call.arguments[name] = f"{name}.csv" if isinstance(value, pd.DataFrame) else value
+                value = tmp_path / f"{name}.csv"
+            if isinstance(value, Path):
+                call.files[value.name] = value
+                value = [value.name] if name == "gene_sets" else value.name
+            call.arguments[name] = value
         order = Order(kind, copy.deepcopy(call), subject)
         return carry_out(order, Path(tempfile.mkdtemp(dir=tmp_path), "task"), print)
 
@@ -122,6 +125,24 @@ def test_kinases_need_no_genes_where_windows_are_matched(ask, preset, is_doubted
     assert ["need gene names" in doubt for doubt in outcome["result"]["doubts"]] == [
         True
     ] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("slot", "text", "outcome", "said"),
+    [
+        ("proteins", None, "result", "the same file as the main table"),
+        ("total_protein", "Dear diary,\nthe gel ran well.\n", "error", "no columns of numbers"),
+        ("total_protein", "sample\tmg\nx\t1.5\ny\t2.5\n", "error", "none of the table's samples"),
+        ("kinase_substrates", DESIGN, "error", "looks like a design"),
+        ("gene_sets", "set\t\tYAL001C\tYAL002W\n", "result", "none of the table's genes"),
+    ],
+)
+def test_a_wrong_file_is_refused_or_doubted(ask, tmp_path, slot, text, outcome, said):
+    ask("read", table=measured(gene=PROTEINS))
+    upload = tmp_path / "upload.txt"
+    upload.write_text(text or (tmp_path / "table.csv").read_text())
+    answer = ask("read", slot, **{slot: upload})[outcome]
+    assert said in (answer["message"] if outcome == "error" else answer["doubts"][0])
 
 
 def test_a_design_under_table_is_told_once_where_it_goes(ask):
