@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.app.support import DESKTOP, PATIENCE, Served, write_inputs
 
 # Even without a window, Chromium draws its own toolbar, and starts a process for each page and
-# frame. That is a third of its work here. This list replaces Playwright's, whence the second line.
+# frame. This list replaces Playwright's own, so its second line repeats what matters of that.
 UNUSED_FEATURES = (
     "InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIReloadButton,RenderDocument,"
     "AutofillServerCommunication,MediaRouter,OptimizationHints,PaintHolding,Translate,"

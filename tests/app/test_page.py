@@ -106,6 +106,9 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     press(page, "Run enrichment")
     wait_for_report(page)
     report.locator("body[data-ready=enrichment]").wait_for()
+    expect(page.locator("#enrichment-view")).to_contain_text(
+        "sets.gmt: 32 of 40 tested genes matched"
+    )
     pd.testing.assert_frame_equal(downloaded_table(page, "full_results.csv"), first)
     packed = download(page.get_by_role("link", name="Download all (zip)")).read_bytes()
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:

@@ -17,6 +17,7 @@ from phosphonorm.workflow import Settings, plan_tests, prepare
 
 _MOST_LISTED = 200  # contrasts; more would make the form slow
 _MOST_NAMED = 6  # groups in the sentence
+_LONGEST_NAME = 30
 
 
 def describe_experiment(subject: str, call: Call) -> dict[str, Any]:
@@ -104,7 +105,13 @@ def _groups(experiment: Experiment) -> str:
         how = f"along “{conditions.along}” as {len(sizes)} courses"
     if len(sizes) == 1:
         return f"along “{conditions.along}” as one course" if conditions.along else "as one group"
-    return f"{how} ({_enumerated([f'{name} × {size}' for name, size in sizes.items()])})"  # noqa: RUF001
+    counted = [f"{_elided(name)} \N{MULTIPLICATION SIGN} {size}" for name, size in sizes.items()]
+    return f"{how} ({_enumerated(counted)})"
+
+
+def _elided(name: str) -> str:
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[-half:]}"
 
 
 def _enumerated(words: list[str]) -> str:
@@ -115,11 +122,7 @@ def _enumerated(words: list[str]) -> str:
 
 def _title(contrast: Contrast, experiment: Experiment, settings: Settings) -> str:
     """A name of the user's own does not say what is compared."""
-    if (
-        not settings.contrasts
-        or contrast.name != contrast.title
-        or contrast.name in experiment.sizes
-    ):
+    if not settings.contrasts or contrast.name != contrast.title:
         return contrast.title
     return f"{contrast.title}: {formula(contrast.by_condition(experiment.conditions.names))}"
 

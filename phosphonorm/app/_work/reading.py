@@ -66,7 +66,7 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         **({} if subject == "table" else slots.check_second_table(subject, call, adata)),
         "summary": summary,
         "precursors": _about_precursors(adata, notices),
-        "annotations": [name for name in adata.var if adata.var[name].dtype.kind == "O"],
+        "groupings": _groupings(adata.var),
         "rows": [
             (heading, for_the_page(text) if heading == "Choices" else text)
             for heading, text in reading.rows()
@@ -77,6 +77,12 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         "grid_sources": sources,
         "design_fault": fault,
     }
+
+
+def _groupings(var: pd.DataFrame) -> list[str]:
+    """The columns by which precursors could be summarized, beside those that make a site or peptide."""
+    others = var.columns.difference(["sequence", "modification", "site", "window"], sort=False)
+    return [name for name in others if var[name].dtype.kind == "O" and not var[name].is_unique]
 
 
 def _about_precursors(adata: AnnData, notices: list[str]) -> str | None:

@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION
 from phosphonorm._core.runtime.messages import InputError, muted, warn
-from phosphonorm._core.runtime.notices import Notice, Setting
+from phosphonorm._core.runtime.notices import Notice, Setting, kind_of
 from phosphonorm.app._form import DESIGNS, OUTPUT, PAGE, Call, for_the_page
 from phosphonorm.app._reproduce import command_line, python_script
 from phosphonorm.app._work.methods import explain_methods
@@ -43,7 +43,13 @@ def run_analysis(call: Call, announce: Callable[[str], None]) -> dict[str, Any]:
         archive.writestr("reproduce/analysis.py", script + "\n")
     return {
         "tables": [
-            {"name": name, "headline": repr(table), "notes": list(map(for_the_page, table.notes))}
+            {
+                "name": name,
+                "headline": repr(table),
+                "notes": [
+                    for_the_page(note) for note in table.notes if kind_of(note) == "enrichment"
+                ],
+            }
             for name, table in analysis.tables.items()
         ],
         "files": [*listed([*outputs, packed], "output"), *_inputs(call)],

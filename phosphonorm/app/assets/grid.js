@@ -10,10 +10,17 @@ import { watch } from "./state.js";
 const ruler = el("canvas").getContext("2d");
 ruler.font = "13.2px system-ui, sans-serif";
 
-function columnWidth(texts) {
+function textWidth(texts) {
   const longest = [...texts].sort((a, b) => b.length - a.length).slice(0, 20);
-  const width = Math.max(40, ...longest.map((text) => ruler.measureText(text).width));
-  return Math.min(Math.ceil(width / 10) * 10 + 20, 480);
+  return Math.max(40, ...longest.map((text) => ruler.measureText(text).width));
+}
+
+// The names of runs often differ only at the end, so a narrow column first hides the start that they share.
+function indentFor(texts, width) {
+  const sorted = [...texts].sort();
+  const shared = [...(sorted[0] ?? "")].findIndex((letter, place) => letter !== [...sorted.at(-1)][place]);
+  const start = ruler.measureText([...(sorted[0] ?? "")].slice(0, Math.max(shared - 3, 0)).join("")).width;
+  return `clamp(${-start}px, 100% - ${Math.ceil(width) + 2}px, 0px)`;
 }
 
 export function designGrid(name, title, say) {
@@ -73,6 +80,7 @@ export function designGrid(name, title, say) {
       for (const [column, input] of inputs.entries()) {
         if (input.value !== values[column]) input.value = values[column];
         input.title = values[column];
+        input.style.textIndent = `var(--indent-${column})`;
       }
     }
     const all = head.querySelector("input");
@@ -80,10 +88,12 @@ export function designGrid(name, title, say) {
     all.indeterminate = !all.checked && design.unused.includes(false);
     for (const column of design.columns.keys()) {
       const { style } = head.rows[0].cells[column + 1];
-      const width = columnWidth(design.rows.map((row) => row[column]));
+      const texts = design.rows.map((row) => row[column]);
+      const width = Math.min(Math.ceil(textWidth(texts) / 10) * 10 + 20, 480);
+      body.style.setProperty(`--indent-${column}`, indentFor(texts, textWidth(texts)));
       style.width = `${width}px`;
-      // Where the room is short the labels give way first, so that the conditions stay in sight.
-      style.minWidth = `min(${width}px, ${column ? "max(90px, 25cqw)" : "20cqw"})`;
+      // Where the room is short the columns shrink, so that the conditions stay in sight.
+      style.minWidth = `min(${width}px, ${column ? "max(90px, 25cqw)" : "38cqw"})`;
     }
   }
 

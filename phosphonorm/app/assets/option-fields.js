@@ -12,6 +12,7 @@ const HINTS = {
   groupby: "The column of conditions, or a column for each factor, such as genotype and then treatment.",
   along: "A design column of numbers, with 0 for the untreated. A series needs no replicates.",
   paired_by: "The column that names each sample's subject, such as a patient or a mouse.",
+  normalization: "How samples are made comparable. The comparison explains the methods, and can add a batch step.",
   summarize: "For a report of precursors: what each tested row should be.",
   control: "Compare the others with this one. With factors, it may be a level of one of them.",
 };
@@ -83,8 +84,7 @@ function choicesOf({ name: option, kind, choices, help }) {
 }
 
 function summaryLevels() {
-  const further = state.readings.table?.result?.annotations.filter((name) => !["sequence", "modification", "window"].includes(name));
-  return [...new Set(["site", "peptide", "protein", ...(further ?? []), "none"])];
+  return [...new Set(["site", "peptide", "protein", ...(state.readings.table?.result?.groupings ?? []), "none"])];
 }
 
 // Each control is { node, show(value) }, and calls `store` with what the user gives.

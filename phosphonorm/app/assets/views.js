@@ -11,6 +11,7 @@ export function drawViews() {
     const isCurrent = link.hash === `#${currentView()}`;
     byId(`${link.hash.slice(1)}-view`).hidden = !isCurrent;
     link.setAttribute("aria-current", isCurrent ? "page" : "false");
+    if (isCurrent) link.parentNode.scrollLeft = link.offsetLeft - links[1].offsetLeft; // in a narrow window
   }
 }
 
