@@ -88,6 +88,7 @@ def new_tab(context, served):
     for event, listener in listeners.items():
         context.remove_listener(event, listener)
     for page in context.pages:
+        page.unroute_all()
         if page.url != "about:blank":
             page.evaluate("() => { Storage.prototype.setItem = () => {}; sessionStorage.clear(); }")
             page.goto("about:blank")

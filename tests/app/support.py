@@ -198,6 +198,11 @@ def drag(target, *files, drop=True):
     session.detach()
 
 
+def skip_drawing(page):
+    """Leave the next report's frame empty. Drawing one takes seconds."""
+    page.route("**/results/*.html", lambda route: route.fulfill(body=""), times=1)
+
+
 def wait_for_report(page):
     """Fail at once, and with the message, if the run does."""
     expect(page.locator("iframe:visible, .error:visible").first).to_be_visible()

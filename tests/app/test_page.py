@@ -30,6 +30,7 @@ from tests.app.support import (
     paste_into,
     press,
     settle,
+    skip_drawing,
     table_of,
     text_file,
     wait_for_report,
@@ -157,6 +158,7 @@ def test_from_upload_to_a_download_that_equals_the_commands(
     expect(other.get_by_role("combobox", name="Run").locator("option").last).to_have_text(
         re.compile("Gene sets: sets.gmt · .*Control: -EGF · Adjusted p-value cut-off: 0.01")
     )
+    skip_drawing(other)
     other.get_by_role("combobox", name="Run").select_option(served.ask("runs")[-1]["id"])
     expect(other.locator("iframe")).to_be_visible()
     open_view(other, "Set up")
@@ -210,6 +212,7 @@ def test_the_proteome_may_have_its_own_design(page, served, inputs):
     page.get_by_label("The proteome has its own design").check()
     paste_into(cell(page, "condition", 1, "protein_design"), "a\n" * 4 + "b\n" * 4)
     expect(cell(page, "condition", 8, "protein_design")).to_have_value("b")
+    skip_drawing(page)
     press(page, "Start")
     wait_for_report(page)
     hits = downloaded_table(page, "corrected_full_results.csv").query("significant")["feature"]
@@ -274,6 +277,7 @@ def test_a_candidate_with_a_batch_step_is_used_whole(page, inputs):
     expect(page.locator(".ranking tr", has_text="recommended")).to_contain_text("1 (tie)mode+")
     press(page, "Use mode+batch-center")
     expect(control(page, "normalization")).to_have_value("mode+batch-center")
+    skip_drawing(page)
     press(page, "Normalize only")
     link = page.get_by_role("link", name="Download the table")
     logged = np.log2(pd.read_csv(download(link), sep="\t")[LABELS].dropna().to_numpy())

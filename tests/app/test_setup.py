@@ -392,7 +392,9 @@ def test_a_slope_needs_no_conditions_and_ratios_are_tested_against_zero(page):
     press(page, "Add a slope")
     page.get_by_label("Column of numbers").select_option("age")
     expect(planned(page)).to_have_text(["Slope per unit of age"])
-    expect(page.locator("#tested")).to_contain_text("as one group, unpaired")
+    expect(page.locator("#tested")).to_contain_text(
+        "as one group, unpaired, for a slope along “age”."
+    )
     expect(field(page, "design")).to_contain_text("The slope is taken over all samples")
     call = read_form({"values": sent_by_start(page)["values"]}, None, FIELDS)
     assert call.arguments == {

@@ -37,7 +37,7 @@ def describe_experiment(subject: str, call: Call) -> dict[str, Any]:
         try:
             if subject == "table":
                 contrasts, design = plan_tests(experiment, settings)
-                tested = _what_is_tested(experiment, design)
+                tested = _what_is_tested(experiment, design, contrasts)
         except ValueError as error:
             fault = for_the_page(error)
     for notice in notices:
@@ -76,11 +76,15 @@ def _sketch(subject: str, call: Call, design: str) -> AnnData:
     return sketch
 
 
-def _what_is_tested(experiment: Experiment, design: DesignSummary) -> str:
+def _what_is_tested(
+    experiment: Experiment, design: DesignSummary, contrasts: list[Contrast]
+) -> str:
     """One sentence: how many samples and runs, in which groups, paired how."""
     n_samples, n_runs = sum(experiment.sizes.values()), len(experiment.rows)
     units = f"{n_samples} samples, each one run,"
-    if design.replicates == "runs":
+    if experiment.unmerged:
+        units = f"{n_runs} runs, each counted as a sample,"
+    elif design.replicates == "runs":
         units = f"{n_runs} runs of only {n_samples} samples"
     elif n_runs > n_samples:
         units = f"{n_samples} samples, from {n_runs} runs,"
@@ -89,9 +93,11 @@ def _what_is_tested(experiment: Experiment, design: DesignSummary) -> str:
         parts.append(f"paired by “{subjects.column}” ({len(subjects.levels or ())} subjects)")
     else:
         parts.append("unpaired")
-    terms = [f"“{term.column}”" for term in (experiment.batches, *experiment.covariates) if term]
-    if terms:
-        parts.append(f"adjusted for {_enumerated(terms)}")
+    slopes = {contrast.slope.covariate for contrast in contrasts if contrast.slope}
+    terms = [term.column for term in (experiment.batches, *experiment.covariates) if term]
+    for use, is_slope in (("for a slope along", True), ("adjusted for", False)):
+        if columns := [f"“{column}”" for column in terms if (column in slopes) == is_slope]:
+            parts.append(f"{use} {_enumerated(columns)}")
     return ", ".join(parts) + "."
 
 

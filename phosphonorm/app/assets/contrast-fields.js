@@ -48,8 +48,9 @@ export function contrastsField() {
       items.lastChild.querySelector("input, select").focus();
     }),
   );
-  // Only ratios have a zero to differ from.
-  watch(() => Boolean(experimentOf("design")?.has_ratios), (hasRatios) => (adders.at(-1).hidden = !hasRatios));
+  // Only ratios have a zero to differ from. Beside a condition called "0", the contrast would mean that one.
+  const hasZero = () => Boolean(experimentOf("design")?.has_ratios) && !conditionNames().includes("0");
+  watch(hasZero, (isOffered) => (adders.at(-1).hidden = !isOffered));
   const item = (kind, at) => {
     const editor = KINDS[kind].editor((one) => store(contrasts().map((own, place) => (place === at ? one : own))), () => contrasts()[at]);
     const remove = () => {
