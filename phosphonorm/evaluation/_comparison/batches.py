@@ -11,7 +11,7 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.profiles import sample_effects
 from phosphonorm._core.numerics.summaries import divide, group_summary, nanmean, nanvar, rms
 
-_CHANGED_SHARE = 0.2
+_CHANGED_SHARE = 0.2  # as for the changes that are planted in single samples
 _MOST_FEATURES = 5000  # enough to measure the size of the batch effects
 
 
@@ -37,18 +37,24 @@ class Batches:
 
 
 def _effect_sd(data: Matrix, batches: np.ndarray, conditions: np.ndarray) -> float:
-    """How much more a condition, or the bridge, varies between batches than within them."""
+    """The variance component of the batches, by the method of moments, as an SD.
+
+    A cell is a condition, or the bridge, in one batch. With s² for the pooled variance within the
+    cells, and over all conditions and features,
+
+        σ² = mean(var(the condition's cell means) - s² mean(1 / n_cell))
+    """
     values = _without_loading(data)
-    cells, pairs = pd.MultiIndex.from_arrays([conditions, batches]).factorize()
-    means = group_summary(values, cells, nanmean)
+    cells, keys = pd.MultiIndex.from_arrays([conditions, batches]).factorize()
+    means = group_summary(values, cells, nanmean)  # (n_cells, n_features)
     counts = group_summary(~np.isnan(values), cells, np.sum)
-    of_cell = pairs.get_level_values(0).to_numpy()
+    condition_of = keys.get_level_values(0).to_numpy()
     # The bridges of a batch may be different lysates, whose spread is no noise.
     squares = np.nansum((values - means[cells])[conditions >= 0] ** 2)
-    noise = squares / max(np.maximum(counts[of_cell >= 0] - 1, 0).sum(), 1)
-    of_cell = pd.factorize(of_cell)[0]
-    between = group_summary(means, of_cell, nanvar)
-    by_chance = noise * group_summary(divide(np.ones(counts.shape), counts), of_cell, nanmean)
+    within = squares / max(np.maximum(counts[condition_of >= 0] - 1, 0).sum(), 1)
+    groups = pd.factorize(condition_of)[0]
+    between = group_summary(means, groups, nanvar)
+    by_chance = within * group_summary(divide(np.ones(counts.shape), counts), groups, nanmean)
     return float(np.sqrt(np.maximum(nanmean((between - by_chance).ravel()), 0)))
 
 
@@ -57,7 +63,8 @@ def drift_per_run(
 ) -> np.ndarray | None:
     """Each run's log2 shift under a straight drift as steep as a typical feature's.
 
-    The slopes are measured within conditions and pools, where biology cannot pass for drift.
+    Each feature y is regressed on the rank x of its run, within conditions and pools, where biology
+    cannot pass for drift. Over all features, the mean squared slope is Σ(Sxy² / Sxx - s²) / Σ Sxx.
     """
     if order_key not in data.obs:
         return None
@@ -68,20 +75,22 @@ def drift_per_run(
         return None  # the drift step fails, and says why
     codes = np.zeros(len(order), dtype=int) if batches is None else batches.codes
     ranks = order.groupby(codes).rank()
-    places = (ranks - ranks.groupby(codes).transform("mean")).to_numpy(float)
+    ranks = (ranks - ranks.groupby(codes).transform("mean")).to_numpy(float)
 
-    values = _without_loading(data)
+    y = _without_loading(data)  # (n_runs, n_features)
+    x = np.where(np.isnan(y), np.nan, ranks[:, None])
     cells = pd.MultiIndex.from_arrays([conditions, codes]).factorize()[0]
-    steps = np.where(np.isnan(values), np.nan, places[:, None])
-    values, steps = (part - group_summary(part, cells, nanmean)[cells] for part in (values, steps))
-    spans = np.nansum(steps**2, axis=0)
-    explained = divide(np.nansum(values * steps, axis=0) ** 2, spans)
-    freedom = np.maximum(group_summary(~np.isnan(values), cells, np.sum) - 1, 0).sum(axis=0) - 1
-    by_chance = divide(np.nansum(values**2, axis=0) - explained, freedom)
-    usable = (freedom > 0) & (spans > 0)
+    x, y = (part - group_summary(part, cells, nanmean)[cells] for part in (x, y))
+    sxx = np.nansum(x**2, axis=0)
+    explained = divide(np.nansum(x * y, axis=0) ** 2, sxx)
+    counts = group_summary(~np.isnan(y), cells, np.sum)
+    df = np.maximum(counts - 1, 0).sum(axis=0) - 1
+    variances = divide(np.nansum(y**2, axis=0) - explained, df)
+    usable = (df > 0) & (sxx > 0)
     if not usable.any():
         return None
-    return places * np.sqrt(max((explained - by_chance)[usable].sum() / spans[usable].sum(), 0))
+    squared_slope = (explained - variances)[usable].sum() / sxx[usable].sum()
+    return ranks * np.sqrt(max(squared_slope, 0))
 
 
 def _without_loading(data: Matrix) -> np.ndarray:
@@ -96,6 +105,7 @@ class PlantedDesign:
 
     A batch step does its harm in ``fit``: one that takes a condition for a batch passes on every
     change in a single held-out sample. So these go into the training samples too.
+    ``changes`` and ``shifts`` have shape (n_runs, n_features), and ``changed`` (n_features,).
     """
 
     conditions: np.ndarray
@@ -112,26 +122,25 @@ class PlantedDesign:
         spared: np.ndarray,
         seed: list[int],
     ) -> Self:
-        rng, p, count = np.random.default_rng(seed), len(spared), conditions.max() + 1
-        changed = np.zeros(p, dtype=bool)
-        changed[rng.permutation(np.flatnonzero(~spared))[: max(1, round(_CHANGED_SHARE * p))]] = (
-            True
-        )
-        responds = rng.random((count, p)).argsort(axis=0) < count // 2
-        sizes = rng.choice([-1, 1], p) * rng.uniform(1, 2, p)
+        rng = np.random.default_rng(seed)
+        n_features, n_conditions = len(spared), conditions.max() + 1
+        n_changed = max(1, round(_CHANGED_SHARE * n_features))
+        changed = np.zeros(n_features, dtype=bool)
+        changed[rng.permutation(np.flatnonzero(~spared))[:n_changed]] = True
+        # Each feature changes in a random half of the conditions, by 1 to 2 log2, up or down.
+        responds = rng.random((n_conditions, n_features)).argsort(axis=0) < n_conditions // 2
+        sizes = rng.choice([-1, 1], n_features) * rng.uniform(1, 2, n_features)
         changes = np.where(responds & changed, sizes, 0.0)
         # A bridge is a pool, so it takes the mean change. Its code of -1 picks the last row.
         changes = np.vstack([changes, changes.mean(axis=0)])[conditions]
-        parts = []
+        nuisances = []
         if batches is not None and not np.isnan(batches.effect_sd):
-            parts.append(
-                rng.normal(0, batches.effect_sd, (batches.codes.max() + 1, p))[batches.codes]
-            )
+            effects = rng.normal(0, batches.effect_sd, (batches.codes.max() + 1, n_features))
+            nuisances.append(effects[batches.codes])
         if drift is not None:
-            parts.append(np.outer(drift, rng.normal(size=p)))
-        return cls(
-            conditions, changed, changes, np.where(changed, 0.0, sum(parts)) if parts else None
-        )
+            nuisances.append(np.outer(drift, rng.normal(size=n_features)))
+        shifts = np.where(changed, 0.0, sum(nuisances)) if nuisances else None
+        return cls(conditions, changed, changes, shifts)
 
     def total(self) -> np.ndarray:
         return self.changes if self.shifts is None else self.changes + self.shifts
@@ -139,7 +148,11 @@ class PlantedDesign:
     def errors(
         self, response: np.ndarray, rows: np.ndarray, held_out: np.ndarray
     ) -> dict[str, float]:
-        """Score the change in the output of ``rows``. A feature's common level is of no account."""
+        """Score the change in the output of ``rows``, with each feature centred.
+
+        The gain is the least-squares slope of the recovered changes on the planted ones. The batch
+        error is the root mean square of the conditions' means in the features that did not change.
+        """
         planted = np.where(np.isnan(response), np.nan, self.changes[rows])
         response, planted = (part - nanmean(part, axis=0) for part in (response, planted))
         recovered, wanted = (part[held_out][:, self.changed] for part in (response, planted))

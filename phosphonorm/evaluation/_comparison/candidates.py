@@ -22,11 +22,13 @@ from phosphonorm._core.estimators.reference.estimator import (
     BackgroundTransformer,
     ReferenceTransformer,
 )
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.batch import Corrector
 from phosphonorm.preprocessing import Log2Transformer
+
+# Intensities are never negative, and a subtracted background makes few of them so.
+_NEGATIVE_SHARE_OF_LOGS = 0.15
+_LEAST_CORRELATION = 0.5  # below it the output hardly follows the input, and tells no scale
 
 
 def check_candidates(candidates: Any, adata: Any) -> None:
@@ -107,7 +109,7 @@ class Log2Output:
         # A user's own step may log or exponentiate, and leave the record as it was.
         if np.fmax.reduce(values, axis=None) > LARGEST_LOG2:
             return "linear"
-        if (values < 0).sum() > 0.15 * np.isfinite(values).sum():
+        if (values < 0).sum() > _NEGATIVE_SHARE_OF_LOGS * np.isfinite(values).sum():
             return "log2"
         # Otherwise take the reading under which a sample's output is most linear in its input.
         given = pd.Series(data.log2()[0])
@@ -116,7 +118,9 @@ class Log2Output:
                 scale: given.corr(pd.Series(to_log2(values[0], scale)))
                 for scale in ("linear", "log2")
             }
-        return max(fits, key=lambda scale: fits[scale]) if min(fits.values()) > 0.5 else claimed
+        if min(fits.values()) > _LEAST_CORRELATION:
+            return max(fits, key=fits.__getitem__)
+        return claimed
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from phosphonorm._core.data.containers import copy_anndata, unpack
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY, attached_reference
 from phosphonorm.evaluation._comparison.batches import Batches, PlantedDesign
 from phosphonorm.evaluation._comparison.candidates import Log2Output
+from phosphonorm.evaluation._comparison.error_model import ErrorModel
 from phosphonorm.evaluation._comparison.folds import Split
 from phosphonorm.evaluation._comparison.planting import (
     AnchorMap,
@@ -26,7 +27,6 @@ from phosphonorm.evaluation._comparison.scores import (
     replicate_error,
 )
 from phosphonorm.evaluation._comparison.standards import Standard, Truth, truth_scores
-from phosphonorm.evaluation._comparison.yardstick import Yardstick
 
 _PLANTED_SAMPLES = 2  # per fold; each gives thousands of planted values
 
@@ -36,6 +36,7 @@ class CrossValidation:
     """A table, its folds, and what the candidates are judged against.
 
     ``conditions`` is -1 for bridges and QC pools, which the candidates see and no score counts.
+    ``units`` numbers the samples. If ``refits``, each candidate is fitted again on planted changes.
     """
 
     adata: AnnData
@@ -49,11 +50,11 @@ class CrossValidation:
     batches: Batches | None
     drift: np.ndarray | None
     refits: bool
-    yardstick: Yardstick
+    error_model: ErrorModel
 
     def score(self, estimator: Any, fold: int) -> dict[str, float]:
-        thirds = self.hidden_anchors
-        hidden, standard = thirds[fold % len(thirds)] if thirds else ([], None)
+        choices = self.hidden_anchors
+        hidden, standard = choices[fold % len(choices)] if choices else ([], None)
         train, test = (self._without(rows, hidden) for rows in self.splits[fold])
         output, fitted = _fit_and_transform(estimator, train, test)
         rows = np.concatenate(self.splits[fold])
@@ -62,19 +63,20 @@ class CrossValidation:
 
         test_data, baseline = unpack(test), fitted[held_out]
         chosen = self._to_plant_in(fold)
-        part, its_rows = test[chosen].copy(), rows[held_out][chosen]
+        part, planted_rows = test[chosen].copy(), rows[held_out][chosen]
         planted_in = HeldOut(
             part,
             unpack(part),
-            self.units[its_rows],
+            self.units[planted_rows],
             attached_reference(part),
             self.anchors,
-            self.conditions[its_rows] < 0,
+            self.conditions[planted_rows] < 0,
         )
         planted = planted_errors(
-            output, planted_in, baseline[chosen], [self.seed, fold], self.yardstick.noisiness
+            output, planted_in, baseline[chosen], [self.seed, fold], self.error_model.bin_variances
         )
-        coverage = (~np.isnan(baseline)).sum() / test_data.observed()[scored[held_out]].sum()
+        n_measured = test_data.observed()[scored[held_out]].sum()
+        coverage = (~np.isnan(baseline)).sum() / n_measured
 
         values, rows, held_out = fitted[scored], rows[scored], held_out[scored]
         conditions, units = self.conditions[rows], self.units[rows]
@@ -97,8 +99,8 @@ class CrossValidation:
         if self.truth is not None:
             scores |= truth_scores(values, conditions, held_out, self.truth)
         scores["coverage"] = float(coverage)
-        parts = self.yardstick.errors(values, conditions, units, held_out)
-        overall = overall_error(parts | scores, self.yardstick.signal, self.conditions.max() + 1)
+        parts = self.error_model.errors(values, conditions, units, held_out)
+        overall = overall_error(parts | scores, self.error_model.signal, self.conditions.max() + 1)
         return {"overall_error": overall, **parts, **precision_and_accuracy(scores), **scores}
 
     def _to_plant_in(self, fold: int) -> np.ndarray:

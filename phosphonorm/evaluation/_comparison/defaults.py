@@ -16,20 +16,18 @@ from phosphonorm._core.declarations.catalog import (
     VARIANTS,
     method_parts,
 )
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION, Experiment
 from phosphonorm._core.experiment.roles import Role
 from phosphonorm._core.runtime.messages import as_names
 from phosphonorm.evaluation._comparison.batches import Batches
-from phosphonorm.evaluation._comparison.yardstick import has_retention_times
+from phosphonorm.evaluation._comparison.error_model import has_retention_times
 
-_LARGEST_PANEL = 600
+_LARGEST_PANEL = 600  # antibodies; the large RPPA cores run about 500
 _BEFORE_A_BATCH_STEP = ("median", "mode", "local-mode", "pairwise-robust")
 _SMALLEST_BATCH = 3  # so that two samples remain when one is held out
-_CONTROLS_PER_FACTOR = 5
-_FEWEST_RUNS_FOR_DRIFT = 10
+_CONTROLS_PER_FACTOR = 5  # with fewer, RUV's factors are mostly the controls' own noise
+_FEWEST_RUNS_FOR_DRIFT = 10  # so that a fold leaves enough for a curve
+# These bound the time. A median of so many is good to a few hundredths of a feature's SD.
 _ENOUGH_FEATURES, _ENOUGH_OF_A_KIND = 8000, 1000
 
 

@@ -10,13 +10,11 @@ import pandas as pd
 from natsort import natsorted
 
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import check_number, listing
 
 Split = tuple[np.ndarray, np.ndarray]
-_DEFAULT_FOLDS = 5
+_DEFAULT_FOLDS = 5  # as in scikit-learn
 _FEWEST_SAMPLES = 3  # so that two remain to learn from
 
 
@@ -48,9 +46,10 @@ class Scored:
             )
         codes = pd.Index(names).get_indexer(given)[experiment.condition_of]
         order = np.argsort([np.nansum(run) for run in data.log2_rows()], kind="stable")
-        samples = experiment.per_run(experiment.sample_of)
-        samples = np.where(samples < 0, len(samples) + np.arange(len(samples)), samples)
         ranks = np.argsort(order)
+        samples = experiment.per_run(experiment.sample_of)
+        pools = len(samples) + np.arange(len(samples))  # each is a unit of its own
+        samples = np.where(samples < 0, pools, samples)
         units = pd.factorize(samples[order])[0][ranks]
         return cls(experiment.per_run(codes), names, units, ranks, unreplicated)
 
@@ -76,7 +75,7 @@ def make_splits(
     batch = np.zeros(len(units), dtype=int) if batches is None else batches
     if cv is None or isinstance(cv, Integral):
         codes = [pd.factorize(of_run[rows])[0] for of_run in (conditions, units, batch)]
-        folds = _deal(cv, seed, *codes)
+        folds = _stratified_folds(cv, seed, *codes)
         splits = [(rows[folds != fold], rows[folds == fold]) for fold in range(folds.max() + 1)]
     elif isinstance(cv, str) and cv == "batch" and batches is not None:
         of_row = batch[rows]
@@ -100,18 +99,19 @@ def make_splits(
     return placed
 
 
-def _deal(
+def _stratified_folds(
     cv: Any, seed: int, conditions: np.ndarray, units: np.ndarray, batches: np.ndarray
 ) -> np.ndarray:
-    """Deal the samples out like cards, by batch and condition, so that the folds are balanced."""
+    """Each run's fold. Samples are sorted by batch and condition, and take the folds in turn."""
     first = np.unique(units, return_index=True)[1]
     default = len(first) if len(first) <= _DEFAULT_FOLDS + 1 else _DEFAULT_FOLDS
-    count = int(default if cv is None else cv)
-    check_number("cv", count, 2, len(first), integer=True)
+    n_folds = int(default if cv is None else cv)
+    check_number("cv", n_folds, 2, len(first), integer=True)
     # Each batch starts at another condition, or one fold could get all runs of a condition.
     turn = (conditions + batches)[first] % (conditions.max() + 1)
-    dealt = np.lexsort((np.random.default_rng(seed).random(len(first)), turn, batches[first]))
-    return (np.argsort(dealt) % count)[units]
+    tie_breaker = np.random.default_rng(seed).random(len(first))
+    order = np.lexsort((tie_breaker, turn, batches[first]))
+    return (np.argsort(order) % n_folds)[units]
 
 
 def _given_splits(cv: Any, scored: Scored, kept: np.ndarray) -> list[Split]:

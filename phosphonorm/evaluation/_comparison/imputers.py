@@ -9,9 +9,7 @@ from anndata import AnnData
 
 from phosphonorm._core.data.containers import as_working_copy, copy_anndata, unpack
 from phosphonorm._core.declarations.catalog import IMPUTERS
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.roles import RESOLVED_ROLE, Role
 from phosphonorm._core.numerics.summaries import nanmean, nanvar, rms
 from phosphonorm._core.runtime.messages import check_number
@@ -55,16 +53,33 @@ def compare_imputers(
         Normalized, and not yet imputed.
     groupby : str or None, default="condition"
         The ``obs`` column by which the folds are balanced.
+    cv : int, splitter or list of (train, test), optional
+        The default is 5 folds balanced by condition, or one per sample up to 6 samples.
+    n_jobs : int, optional
+        Workers for joblib, whose backend may be a Dask cluster.
     masked_share : float, default=0.05
         The share of each sample's observed values to hide.
-    cv, n_jobs, replicate_key, random_state, progress, scale, layer
-        As for :func:`compare_normalizers`.
+    replicate_key : str, optional
+        The ``obs`` column that names the sample of each technical replicate, so that they share
+        a fold.
+    random_state : int, default=0
+        Fixes the folds and the hidden values.
+    progress : bool, optional
+        By default a progress bar appears after two seconds, and only on a terminal.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer that the candidates receive as ``X``.
 
     Returns
     -------
     Comparison
         With the root mean square log2 errors ``random_error`` and ``low_end_error``, and the mean
         errors ``random_bias`` and ``low_end_bias``.
+
+    See Also
+    --------
+    compare_normalizers : The same for normalizations.
 
     Examples
     --------
@@ -127,16 +142,14 @@ class _Masking:
             "random": np.where(np.isnan(logged), np.nan, rng.random(logged.shape)),
             "low_end": logged + _LOW_END_BLUR * spread * rng.normal(size=logged.shape),
         }
+        n_masked = np.ceil(self.share * data.observed().sum(axis=1))
         scores: dict[str, float] = {}
         for name, priority in priorities.items():
-            masked = (
-                priority.argsort(axis=1).argsort(axis=1)
-                < np.ceil(self.share * data.observed().sum(axis=1))[:, None]
-            )
+            ranks = priority.argsort(axis=1).argsort(axis=1)  # missing values come last
+            masked = ranks < n_masked[:, None]
             gapped = replace(data, values=np.where(masked, np.nan, data.values))
-            errors = (output(copy_anndata(test, gapped.values), gapped) - truth)[
-                masked & ~np.isnan(truth)
-            ]
+            restored = output(copy_anndata(test, gapped.values), gapped)
+            errors = (restored - truth)[masked & ~np.isnan(truth)]
             if np.isnan(errors).any():
                 raise ValueError("It leaves hidden values missing, so it is no imputer.")
             scores |= {f"{name}_error": rms(errors), f"{name}_bias": float(nanmean(errors))}

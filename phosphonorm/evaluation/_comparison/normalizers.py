@@ -17,9 +17,7 @@ from phosphonorm._core.estimators.reference.attached import (
     attached_reference,
 )
 from phosphonorm._core.estimators.reference.background import why_not_matched
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.experiment.inference import infer_experiment
 from phosphonorm._core.runtime.messages import InputError, as_names, check_number
 from phosphonorm.batch import DriftCorrector
@@ -36,12 +34,12 @@ from phosphonorm.evaluation._comparison.defaults import (
     default_names,
     enough_features,
 )
+from phosphonorm.evaluation._comparison.error_model import ErrorModel
 from phosphonorm.evaluation._comparison.folds import Scored, make_splits
 from phosphonorm.evaluation._comparison.planting import AnchorMap
 from phosphonorm.evaluation._comparison.recommendation import recommend, simplest_of_the_best
 from phosphonorm.evaluation._comparison.result import Comparison, run_folds, summarize
 from phosphonorm.evaluation._comparison.standards import AnchorStandards, Standard, known_truth
-from phosphonorm.evaluation._comparison.yardstick import Yardstick
 from phosphonorm.normalize import PairwiseNormalizer
 
 
@@ -130,6 +128,12 @@ def compare_normalizers(
     Comparison
         With the ranking, a recommendation, and the winner as ``best_estimator_``.
 
+    See Also
+    --------
+    normalization_scorer : Part of these scores, for scikit-learn's searches.
+    compare_imputers : The same for imputers.
+    phosphonorm.pl.comparison_scores : Draws the ranking.
+
     Examples
     --------
     >>> import phosphonorm as pn
@@ -164,9 +168,8 @@ def compare_normalizers(
     if candidates is None:
         kinds = [named, *([truth.unchanged, truth.changed] if truth else [])]
         drawn = enough_features(data, kinds, random_state)
-        drawn[
-            [column for columns in (anchors.enriched if anchors else []) for column in columns]
-        ] = True
+        for columns in anchors.enriched if anchors else []:
+            drawn[columns] = True
         kept &= drawn
     if not kept.all():
         adata = adata[:, kept].copy()
@@ -206,7 +209,7 @@ def compare_normalizers(
         judge = _judge(all_steps, modification, can_match=can_match)
         by_anchors = AnchorStandards.fit(judge, adata, anchors, random_state)
     standard = Standard.choose(adata, data, truth, by_anchors and by_anchors.of_all, all_steps)
-    yardstick = Yardstick.learn(data, conditions, units, standard)
+    error_model = ErrorModel.fit(data, conditions, units, standard)
     refits = batches is not None or any(map(batch_steps, candidates.values()))
     order_keys = [step.order_key for step in all_steps if isinstance(step, DriftCorrector)]
     drift = drift_per_run(data, order_keys[0], batches, conditions) if order_keys else None
@@ -222,13 +225,13 @@ def compare_normalizers(
         batches,
         drift,
         refits,
-        yardstick,
+        error_model,
     )
     scores, notices = run_folds(candidates, validation.score, len(splits), n_jobs, progress)
     summary = summarize(scores)
     chosen = simplest_of_the_best(summary, candidates)
     advice = recommend(
-        summary, chosen, candidates, yardstick, standard, batches, scored.unreplicated
+        summary, chosen, candidates, error_model, standard, batches, scored.unreplicated
     )
     refitter = Refitter(candidates, given, scale, layer, reference, background, experiment)
     return Comparison(scores, summary, advice, chosen, refitter, notices)
@@ -273,7 +276,7 @@ def _housekeeping(data: Matrix, names: str | Sequence[str] | None) -> np.ndarray
     if names is None:
         return np.zeros(data.n_features, dtype=bool)
     try:
-        found = data.locate(as_names(names, "housekeeping"), "housekeeping")
+        columns = data.locate(as_names(names, "housekeeping"), "housekeeping")
     except ValueError as error:
         raise InputError(str(error), option="housekeeping") from None
-    return np.isin(np.arange(data.n_features), found)
+    return np.isin(np.arange(data.n_features), columns)

@@ -10,13 +10,15 @@ from phosphonorm._core.data.annotations import with_peptide_columns
 from phosphonorm._core.data.containers import copy_anndata
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.attached import DEFAULT_KEY
-from phosphonorm._core.estimators.reference.matching import Rows, rows_by_key, what_to_match_on
+from phosphonorm._core.estimators.reference.matching import rows_by_key, what_to_match_on
 from phosphonorm._core.numerics.summaries import rms
 from phosphonorm.batch import RUVCorrector
 from phosphonorm.evaluation._comparison.candidates import Log2Output
 from phosphonorm.normalize import TotalProteinNormalizer
 
+# Of the features: a broad response, and a one-sided one that is large enough to move a median.
 _SYMMETRIC_SHARE, _ONE_SIDED_SHARE = 0.2, 0.3
+# So few changes leave the sample what it was. A small panel still needs some to measure a gain.
 _SPARSE_SHARE, _FEWEST_FOR_GAIN = 0.02, 6
 
 
@@ -36,14 +38,13 @@ class AnchorMap:
         ):
             return None
         matched_on = what_to_match_on(data, reference, None)
-        ours: Rows = rows_by_key(data, matched_on, modification)
-        theirs: Rows = rows_by_key(reference, matched_on, modification)
-        shared = sorted(ours.keys() & theirs.keys())
-        modified = [column for columns in theirs.values() for column in columns]
-        return (
-            cls([ours[key] for key in shared], [theirs[key] for key in shared], modified)
-            if shared
-            else None
+        in_data = rows_by_key(data, matched_on, modification)
+        in_reference = rows_by_key(reference, matched_on, modification)
+        if not (shared := sorted(in_data.keys() & in_reference.keys())):
+            return None
+        modified = [column for columns in in_reference.values() for column in columns]
+        return cls(
+            [in_data[key] for key in shared], [in_reference[key] for key in shared], modified
         )
 
 
@@ -64,11 +65,13 @@ def planted_errors(
     test: HeldOut,
     baseline: np.ndarray,
     seed: list[int],
-    noisiness: np.ndarray | float = 1.0,
+    variances: np.ndarray | float = 1.0,
 ) -> dict[str, float]:
     """Root mean square log2 errors, and ``gain``: the share of a planted change that comes back.
 
-    In the gain a feature weighs by its ``noisiness``, since that is where shrinking would pay.
+    ``baseline`` is the (n_runs, n_features) output with nothing planted. For changes c that come
+    back as r, gain = Σ v c r / Σ v c². A feature weighs by its variance v, since shrinking pays
+    where the noise is.
     """
     rng = np.random.default_rng(seed)
     n, p = baseline.shape
@@ -102,10 +105,10 @@ def planted_errors(
         shift = (signs((n, 1)) * sizes((n, 1)) / 2)[unit]
         shift[test.is_bridge] = 0
         errors["global_shift_error"] = rms(response(shift=shift) - shift)
-    # So few changes leave the sample what it was, and show the method as it acts on these data.
-    changes = fold_changes(max(_SPARSE_SHARE, min(_FEWEST_FOR_GAIN / p, 0.2)), signs((n, p)))
+    share = float(np.clip(_FEWEST_FOR_GAIN / p, _SPARSE_SHARE, _SYMMETRIC_SHARE))
+    changes = fold_changes(share, signs((n, p)))
     recovered = response(changes=changes)
-    weights = np.where(np.isnan(recovered), 0.0, noisiness * changes)
+    weights = np.where(np.isnan(recovered), 0.0, variances * changes)
     errors["gain"] = float(np.nansum(weights * recovered) / max(np.sum(weights * changes), 1e-30))
     return errors
 
@@ -117,10 +120,11 @@ def _plant(
     changes: np.ndarray | None = None,
     shift: np.ndarray | None = None,
 ) -> tuple[AnnData, Matrix]:
-    """Alter the samples as nature would: in the data, the reference and the total protein alike."""
-    in_data = (
-        loading if loading is not None else changes if changes is not None else np.zeros((1, 1))
-    )
+    """Alter the samples as nature would: in the data, the reference and the total protein alike.
+
+    One is given, in log2: ``changes`` of shape (n_runs, n_features), or another of (n_runs, 1).
+    """
+    in_data = next((each for each in (loading, changes) if each is not None), np.zeros((1, 1)))
     data = replace(test.data, values=shifted(test.data, in_data))
     adata = copy_anndata(test.adata, data.values)
     if loading is not None:
@@ -130,8 +134,8 @@ def _plant(
     elif test.anchors is not None and test.reference is not None:
         in_reference = np.zeros(test.reference.values.shape)
         if changes is not None:
-            for ours, theirs in zip(test.anchors.enriched, test.anchors.reference, strict=True):
-                in_reference[:, theirs] = changes[:, ours[:1]]
+            for source, target in zip(test.anchors.enriched, test.anchors.reference, strict=True):
+                in_reference[:, target] = changes[:, source[:1]]
         else:
             in_reference[:, test.anchors.modified] = shift  # enrichment hides it from the data
         adata.obsm[DEFAULT_KEY] = shifted(test.reference, in_reference)

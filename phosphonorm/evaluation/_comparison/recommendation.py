@@ -11,9 +11,9 @@ from phosphonorm._core.estimators.normalizers import FactorNormalizer
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm.evaluation._comparison.batches import Batches
 from phosphonorm.evaluation._comparison.candidates import steps_of
+from phosphonorm.evaluation._comparison.error_model import ErrorModel, Shift
 from phosphonorm.evaluation._comparison.result import opening_sentence
 from phosphonorm.evaluation._comparison.standards import Standard
-from phosphonorm.evaluation._comparison.yardstick import Shift, Yardstick
 from phosphonorm.normalize import MedianCenterer
 
 _WEAKNESSES = {
@@ -21,9 +21,11 @@ _WEAKNESSES = {
     "offset_error": "keeping the unchanged features in place",
     "batch_error": "keeping batch effects or drift out of the conditions' means",
 }
-_NOTABLE_LOSS = 0.1
-_MANY_CHANGED = 0.25
-_NOTABLE_SHIFT = 0.3
+# These only decide what the advice mentions, and no rank.
+_NOTABLE_LOSS = 0.1  # of the gain
+_NOTABLE_COVERAGE = 0.01  # the share of values by which the candidates differ
+_MANY_CHANGED = 0.25  # a share of the features at which a second group could rival the first
+_NOTABLE_SHIFT = 0.3  # log2, or 23%
 
 
 def simplest_of_the_best(summary: pd.DataFrame, candidates: Mapping[str, Any]) -> str:
@@ -41,7 +43,7 @@ def recommend(
     summary: pd.DataFrame,
     chosen: str,
     candidates: Mapping[str, Any],
-    yardstick: Yardstick,
+    error_model: ErrorModel,
     standard: Standard | None,
     batches: Batches | None,
     unreplicated: list[str],
@@ -52,7 +54,7 @@ def recommend(
     rest = summary[(summary["rank"] > 1) & np.isfinite(summary["overall_error"])]
     if len(rest):
         sentences.append(_why_it_loses(rest.iloc[0], summary.iloc[0]))
-    if summary["coverage"].max() - summary["coverage"].min() > 0.01:
+    if summary["coverage"].max() - summary["coverage"].min() > _NOTABLE_COVERAGE:
         sentences.append(
             "The candidates keep different features (see coverage), so their errors are not "
             "strictly comparable."
@@ -72,7 +74,7 @@ def recommend(
             f"The conditions {listing(unreplicated)} have one sample each, and were not scored."
         )
     usable = {name: candidates[name] for name in summary.index[summary["failure"] == ""]}
-    return " ".join([*sentences, *_assumptions(usable, chosen, yardstick, standard)])
+    return " ".join([*sentences, *_assumptions(usable, chosen, error_model, standard)])
 
 
 def _why_it_loses(rival: pd.Series, best: pd.Series) -> str:
@@ -88,24 +90,26 @@ def _why_it_loses(rival: pd.Series, best: pd.Series) -> str:
 
 
 def _assumptions(
-    candidates: Mapping[str, Any], chosen: str, yardstick: Yardstick, standard: Standard | None
+    candidates: Mapping[str, Any], chosen: str, error_model: ErrorModel, standard: Standard | None
 ) -> list[str]:
-    if not yardstick.pairs:
+    if not error_model.pairs:
         return [
             "No two conditions could be compared, so the errors are those between two groups of "
             "such replicates."
         ]
     outside = [name for name, each in candidates.items() if _keeps_shift(each)]
     if standard is not None:
-        return _by_standard(standard, yardstick.largest_shift, [] if chosen in outside else outside)
+        return _by_standard(
+            standard, error_model.largest_shift, [] if chosen in outside else outside
+        )
     sentences = [
         "The errors assume, as mode centring does, that the largest group of features with one "
         "fold change is unchanged. Without non-enriched runs, spikes or features known to be "
         "unchanged, a shift of most features cannot be told from loading."
     ]
-    if yardstick.changed_share > _MANY_CHANGED:
+    if error_model.changed_share > _MANY_CHANGED:
         sentences.append(
-            f"At least {yardstick.changed_share:.0%} of the features lie outside that group here, "
+            f"At least {error_model.changed_share:.0%} of the features lie outside that group here, "
             "so check that it is the right one."
         )
     if outside:

@@ -69,9 +69,21 @@ class Comparison:
         return {name: text for name, text in texts.items() if name in self.summary}
 
     def stages(self, n: int = 3) -> dict[str, AnnData]:
-        """The log2 data "before", and after the recommended and the next best, ``n`` in all.
+        """Give the data before normalization, and after the leading candidates.
 
-        Pass the result to a figure that takes stages, such as ``pl.fold_change_ma``.
+        Parameters
+        ----------
+        n : int, default=3
+            How many candidates: the recommended one, and then the next best.
+
+        Returns
+        -------
+        dict of str to AnnData
+            Log2 values under "before", and under each candidate's name.
+
+        See Also
+        --------
+        phosphonorm.pl.fold_change_ma : One of the figures that take these stages.
         """
         check_number("n", n, 1, integer=True)
         refitter = self._require_data()
@@ -109,16 +121,9 @@ class Comparison:
             for name, text in meanings.items()
         ]
         printed = table.to_string(float_format="{:.3f}".format, na_rep="", index_names=False)
+        blocks = ["\n".join(legend), "\n".join(notes), self.recommendation]
         return "\n\n".join(
-            filter(
-                None,
-                [
-                    "Errors in log2 on held-out samples:\n" + printed,
-                    "\n".join(legend),
-                    "\n".join(notes),
-                    self.recommendation,
-                ],
-            )
+            [f"Errors in log2 on held-out samples:\n{printed}", *filter(None, blocks)]
         )
 
 
@@ -216,8 +221,12 @@ def opening_sentence(summary: pd.DataFrame) -> str:
 
 
 def _within_noise(errors: pd.Series, leader: pd.Series) -> bool:
-    """Compare fold by fold, since all candidates share the folds and the planted changes."""
+    """Whether the mean log ratio of the errors is within two standard errors, held to 1 to 2%.
+
+    The ratios are taken fold by fold, since all candidates share the folds and the planted changes.
+    """
     if np.isinf(errors).any() or np.isinf(leader).any():
         return bool(np.isinf(errors).any() and np.isinf(leader).any())
     ratios = np.log((errors + 1e-6) / (leader + 1e-6)).dropna()
-    return bool(ratios.mean() <= np.clip(2 * np.nan_to_num(ratios.sem()), _NEGLIGIBLE, _NOTABLE))
+    tolerance = np.clip(2 * np.nan_to_num(ratios.sem()), _NEGLIGIBLE, _NOTABLE)
+    return bool(ratios.mean() <= tolerance)

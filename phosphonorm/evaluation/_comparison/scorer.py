@@ -10,9 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.data.containers import unpack
 from phosphonorm._core.estimators.reference.attached import attached_reference
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import check_choice
 from phosphonorm.evaluation._comparison.candidates import Log2Output
 from phosphonorm.evaluation._comparison.folds import Scored
@@ -30,17 +28,33 @@ def normalization_scorer(
 ) -> Callable[..., float]:
     """Make a ``scoring=`` function for ``GridSearchCV`` and ``cross_val_score`` on AnnData.
 
-    It returns minus the ``precision_error`` or ``accuracy_error`` of :func:`compare_normalizers`.
-    A scorer sees only the test fold, and not the experiment's fold changes, so its "overall" is
-    sqrt(precision^2 / n + accuracy^2) for n runs per condition. That and "precision" need two runs
-    of some condition in each fold. Nor can it refit, so it misses the biology that a batch step
-    erases in ``fit``: compare such steps with :func:`compare_normalizers`.
+    A scorer sees only the test fold and cannot refit. So its "overall" is not the ``overall_error``
+    of :func:`compare_normalizers`, and it must not choose a batch step: docs/comparing.md says how
+    the two relate.
 
     Parameters
     ----------
     metric : {"overall", "precision", "accuracy"}, default="overall"
-    groupby, replicate_key, modification, random_state
-        As for :func:`compare_normalizers`.
+        The comparison's ``precision_error`` or ``accuracy_error``. "overall" is
+        sqrt(precision^2 / n + accuracy^2) for n runs per condition. That and "precision" need two
+        runs of some condition in each fold.
+    groupby : str, default="condition"
+        The ``obs`` column of conditions.
+    replicate_key : str, optional
+        The ``obs`` column that names the sample of each technical replicate.
+    modification : str, default="Phospho"
+        What the anchors of an attached reference carry.
+    random_state : int, default=0
+        Fixes the planted changes.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``, which gives minus the error in log2, so higher is better.
+
+    See Also
+    --------
+    compare_normalizers : Ranks by the error of this experiment's fold changes.
 
     Examples
     --------

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phosphonorm._core.numerics.summaries import MAD_TO_SD, group_summary, nanmean, nanmedian, rms
-from phosphonorm.evaluation._comparison.yardstick import from_replicates
+from phosphonorm.evaluation._comparison.error_model import replicate_residuals
 
 ACCURACY = (
     "loading_error",
@@ -16,16 +16,17 @@ ACCURACY = (
     "background_bias",
     "fold_change_error",
 )
-_SMALLEST_GAIN = 0.02
+_SMALLEST_GAIN = 0.02  # below it the data are erased, and a ratio of errors would be noise
 
 
 def replicate_error(values: np.ndarray, conditions: np.ndarray, held_out: np.ndarray) -> float:
-    """A robust SD of held-out runs about the mean of the other runs of their condition."""
-    return rms(MAD_TO_SD * nanmedian(np.abs(from_replicates(values, conditions, held_out))))
+    """The root mean square, over the held-out runs, of a robust SD of each one's residuals."""
+    residuals = replicate_residuals(values, conditions, held_out)
+    return rms(MAD_TO_SD * nanmedian(np.abs(residuals)))
 
 
 def anchor_error(shifts: np.ndarray, units: np.ndarray) -> float:
-    """From what held-out runs lack to meet anchors that the fit never saw."""
+    """The root mean square, over samples, of the runs' distance from anchors hidden from the fit."""
     return rms(group_summary(shifts, np.unique(units, return_inverse=True)[1], nanmean))
 
 
@@ -39,20 +40,22 @@ def precision_and_accuracy(scores: dict[str, float]) -> dict[str, float]:
 def overall_error(scores: dict[str, float], signal: float, n_conditions: int) -> float:
     """The error of a fold change, among fold changes whose root mean square is ``signal``.
 
-    Shrinking the data is first undone, so that it gains nothing, and then counts as an error.
+        e = √(noise² + offset² + batch² 2k / (k - 1)) / gain,  for k conditions
+        overall = √(e² + (1 - gain)² max(signal, e)²)
+
+    Dividing by the gain undoes any shrinking of the data, and the second term counts it as bias.
     """
     if np.isinf(stretch := _stretch(scores)):
         return np.inf
-    # From the conditions' means about their own mean, to the difference of two.
-    by_batch = np.nan_to_num(scores.get("batch_error", 0.0)) * np.sqrt(
-        2 * n_conditions / max(n_conditions - 1, 1)
-    )
+    # The batch error is that of the conditions' means about their own mean.
+    to_difference = np.sqrt(2 * n_conditions / max(n_conditions - 1, 1))
+    by_batch = np.nan_to_num(scores.get("batch_error", 0.0)) * to_difference
     parts = [scores["noise_error"], scores["offset_error"], by_batch]
     error = stretch * float(np.linalg.norm(parts))
     return float(np.hypot(error, (1 - 1 / stretch) * max(signal, error)))
 
 
 def _stretch(scores: dict[str, float]) -> float:
-    """What would restore the planted changes to their size."""
+    """1 / gain, which would restore the planted changes to their size."""
     gain = min(scores["gain"], scores.get("condition_gain", np.inf))
     return 1 / gain if gain > _SMALLEST_GAIN else np.inf

@@ -19,7 +19,7 @@ from phosphonorm._core.runtime.messages import listing, muted
 from phosphonorm.evaluation._comparison.planting import AnchorMap
 from phosphonorm.normalize import PairwiseNormalizer, SpikeInNormalizer
 
-_MOST_ROUNDS = 30
+_MOST_ROUNDS, _TOLERANCE = 30, 1e-3  # in log2, far below the error of any run
 _MOST_FEATURES = 500  # their median gives a run's level to about 0.02 log2
 _PARTS, _FEWEST_ANCHORS_TO_SPLIT = 3, 15  # so that five are hidden, and ten left
 
@@ -55,19 +55,18 @@ def known_truth(
         None if log2fc is None else _per_feature(data, log2fc, "true_log2fc", np.nan).astype(float)
     )
     if unchanged is None:
-        still = np.asarray(changes == 0)
+        is_unchanged = np.asarray(changes == 0)
     elif not isinstance(unchanged, str) and all(isinstance(name, str) for name in unchanged):
-        still = data.features.isin(list(unchanged))
+        is_unchanged = data.features.isin(list(unchanged))
     else:
-        still = _per_feature(data, unchanged, "unchanged", False)
-    if still.dtype != bool or not still.any():
+        is_unchanged = _per_feature(data, unchanged, "unchanged", False)
+    if is_unchanged.dtype != bool or not is_unchanged.any():
         raise ValueError(
             "No feature is marked as unchanged. Give a boolean mask, feature names, or a "
             "true_log2fc of 0."
         )
-    return Truth(
-        still, ~still if changes is None else ~still & (np.abs(changes) > 0), changes, pair
-    )
+    changed = ~is_unchanged if changes is None else ~is_unchanged & (np.abs(changes) > 0)
+    return Truth(is_unchanged, changed, changes, pair)
 
 
 def truth_scores(
@@ -81,9 +80,8 @@ def truth_scores(
         return nanmean(values[runs & held_out if (runs & held_out).any() else runs], axis=0)
 
     biases, errors, areas = [], [], []
-    for treated, control in (
-        [truth.pair] if truth.pair else combinations(range(conditions.max() + 1), 2)
-    ):
+    pairs = [truth.pair] if truth.pair else combinations(range(conditions.max() + 1), 2)
+    for treated, control in pairs:
         if not np.isin(conditions[held_out], (treated, control)).any():
             continue
         change = mean_of(treated) - mean_of(control)
@@ -161,7 +159,8 @@ class Standard:
     ) -> np.ndarray:
         """What each of these runs lacks to meet the standard, against the mean of those ``known``.
 
-        A feature's mean holds the shifts of the runs that saw it, so both are found in turn.
+        Fits level - value = shift[run] + offset[feature] to (n_rows, n_features) log2 ``values``, by
+        alternating the features' means and the runs' medians. The result has shape (n_rows,).
         """
         ratios = self.levels[rows] - values[:, self.features]
         ratios = ratios[:, (~np.isnan(ratios)).sum(axis=0) > 1]  # one value fits any shift
@@ -170,9 +169,10 @@ class Standard:
         shifts = np.zeros(len(rows))
         for _ in range(_MOST_ROUNDS):
             before = np.nan_to_num(shifts)
-            shifts = nanmedian(ratios - nanmean((ratios - before[:, None])[known], axis=0))
+            offsets = nanmean((ratios - before[:, None])[known], axis=0)
+            shifts = nanmedian(ratios - offsets)
             shifts -= nanmean(shifts[known])
-            if not (np.abs(shifts - before) > 1e-3).any():
+            if not (np.abs(shifts - before) > _TOLERANCE).any():
                 break
         return shifts
 

@@ -8,13 +8,15 @@ from phosphonorm._core.numerics.summaries import nanmean
 from phosphonorm._core.runtime.messages import check_number
 
 N_FEATURES = 500  # the most variable ones
-_FEWEST_FEATURES = 50
+_FEWEST_FEATURES = 50  # with fewer, a component may follow a single feature
 
 
 def principal_components(
     data: Matrix, n_features: int, n_components: int = 2
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The leading scores, their shares of the variance, and how many features were used."""
+    """The leading scores U S of the centred values U S V', their shares of the variance, and how
+    many features were used. The scores have shape (n_samples, n_components).
+    """
     check_number("n_features", n_features, 2, integer=True)
     values = data.log2(_fullest_features(data))
     deviations = np.nan_to_num(values - nanmean(values, axis=0))  # a gap sits at its feature's mean
@@ -30,11 +32,9 @@ def principal_components(
     else:
         left, singular, _ = np.linalg.svd(chosen, full_matrices=False)
     scores = left[:, :n_components] * singular[:n_components]
-    return (
-        scores * np.where(scores[0] > 0, -1, 1),
-        singular[:n_components] ** 2 / (singular**2).sum(),
-        chosen.shape[1],
-    )
+    signs = np.where(scores[0] > 0, -1, 1)  # the decomposition leaves them open
+    shares = singular[:n_components] ** 2 / (singular**2).sum()
+    return scores * signs, shares, chosen.shape[1]
 
 
 def _fullest_features(data: Matrix) -> np.ndarray:

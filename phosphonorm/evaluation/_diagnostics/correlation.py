@@ -9,7 +9,8 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.numerics.summaries import divide, nanmean
 from phosphonorm._core.runtime.messages import check_choice, check_number
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**21  # bounds the memory: 16 MB for each array of a block
+_FEWEST_SHARED = 3  # two points always correlate perfectly
 
 
 def replicate_correlation(
@@ -22,12 +23,27 @@ def replicate_correlation(
 ) -> pd.DataFrame:
     """Correlate the log2 values of every two samples of one condition, over the features they share.
 
-    ``method`` is "pearson" or "spearman". A single factor per sample cannot change either.
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    groupby : str, default="condition"
+        The ``obs`` column of conditions.
+    method : {"pearson", "spearman"}, default="pearson"
+        A single factor per sample cannot change either.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         ``condition``, ``sample_a``, ``sample_b`` and ``correlation``.
+
+    See Also
+    --------
+    pooled_variation : Measures the scatter of replicates, which normalization does change.
     """
     check_choice("method", method, ("pearson", "spearman"))
     data = unpack(adata, scale=scale, layer=layer).measured()
@@ -64,13 +80,30 @@ def feature_correlations(
     """Take the Spearman correlation of every two features, over the samples that they share.
 
     Unequal loading makes these positive; after a good normalization they fall evenly about zero
-    (Liu et al. 2014). Beyond ``max_pairs``, a random sample of the pairs is taken.
+    (Liu et al. 2014).
+
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    max_pairs : int, default=100_000
+        Beyond this many pairs, a random sample of them is taken.
+    random_state : int, default=0
+        Fixes that sample.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         ``feature_a``, ``feature_b`` and ``spearman``, without the pairs that share fewer than
         three samples or are constant.
+
+    See Also
+    --------
+    correlation_balance : Summarizes this table.
     """
     check_number("max_pairs", max_pairs, 1, integer=True)
     data = unpack(adata, scale=scale, layer=layer).measured()
@@ -83,9 +116,8 @@ def feature_correlations(
     # Pair number k is (i, j) with i < j and k = j (j - 1) / 2 + i.
     second = ((1 + np.sqrt(1 + 8 * chosen)) // 2).astype(np.int64)
     first = chosen - second * (second - 1) // 2
-    values = _spearman(
-        np.ascontiguousarray(data.values.T, dtype=float), first, second
-    )  # ranks need no logarithm
+    features = np.ascontiguousarray(data.values.T, dtype=float)  # ranks need no logarithm
+    values = _spearman(features, first, second)
     table = pd.DataFrame(
         {"feature_a": data.features[first], "feature_b": data.features[second], "spearman": values}
     )
@@ -106,10 +138,27 @@ def correlation_balance(
 ) -> pd.DataFrame:
     """Summarize how evenly :func:`feature_correlations` fall about zero.
 
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    max_pairs : int, default=100_000
+        Beyond this many pairs, a random sample of them is taken.
+    random_state : int, default=0
+        Fixes that sample.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
+
     Returns
     -------
     pandas.DataFrame
         One row: ``n_pairs``, ``median`` (ideally 0) and ``positive_share`` (ideally 0.5).
+
+    See Also
+    --------
+    feature_correlations : The correlations themselves.
 
     Examples
     --------
@@ -132,7 +181,10 @@ def correlation_balance(
 
 
 def sample_correlations(data: Matrix) -> np.ndarray:
-    """Pearson correlations of the samples' log2 values, each pair over the features that it shares."""
+    """Pearson correlations of the samples' log2 values, each pair over the features that it shares.
+
+    r = (Σxy - Σx Σy / n) / √(Sxx Syy), with every sum an array of shape (n_samples, n_samples).
+    """
     means = np.array([nanmean(sample) for sample in data.log2_rows()])[:, None]
     counts, sums, squares, products = np.zeros((4, data.n_samples, data.n_samples))
     for block in data.column_blocks():
@@ -148,6 +200,7 @@ def sample_correlations(data: Matrix) -> np.ndarray:
 
 
 def _spearman(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The correlation of the centred ranks of ``rows[first]`` and ``rows[second]``, pair by pair."""
     from scipy.stats import rankdata
 
     def ranks(values: np.ndarray) -> np.ndarray:
@@ -155,16 +208,18 @@ def _spearman(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.nda
         ranked = rankdata(np.where(gaps, np.inf, values), axis=1)
         return np.where(gaps, 0.0, ranked - ((~gaps).sum(axis=1, keepdims=True) + 1) / 2)
 
-    own, absent, result = ranks(rows), np.isnan(rows), np.empty(len(first))
+    row_ranks, absent, result = ranks(rows), np.isnan(rows), np.empty(len(first))
     height = max(1, _BLOCK_VALUES // rows.shape[1])
     for start in range(0, len(first), height):
         i, j = first[start : start + height], second[start : start + height]
-        a, b, unshared = own[i], own[j], absent[i] | absent[j]
+        a, b, unshared = row_ranks[i], row_ranks[j], absent[i] | absent[j]
         again = (absent[i] != absent[j]).any(axis=1)  # ranks must be taken among the shared values
         if again.any():
             a[again], b[again] = (
                 ranks(np.where(unshared[again], np.nan, rows[side[again]])) for side in (i, j)
             )
         values = divide((a * b).sum(axis=1), np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1)))
-        result[start : start + height] = np.where((~unshared).sum(axis=1) >= 3, values, np.nan)
+        result[start : start + height] = np.where(
+            (~unshared).sum(axis=1) >= _FEWEST_SHARED, values, np.nan
+        )
     return result

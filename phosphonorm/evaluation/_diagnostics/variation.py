@@ -21,7 +21,7 @@ from phosphonorm._core.numerics.summaries import (
     rms,
 )
 
-_MA_SPAN = 0.7
+_MA_SPAN = 0.7  # as in limma's cyclic loess
 
 
 def feature_variation(
@@ -29,11 +29,26 @@ def feature_variation(
 ) -> pd.DataFrame:
     """Measure each feature's variation within each condition, where it has two values or more.
 
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    groupby : str, default="condition"
+        The ``obs`` column of conditions.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
+
     Returns
     -------
     pandas.DataFrame
         ``condition``, ``feature``, ``cv`` (SD / mean of the linear values), and ``mad`` (scaled
         to an SD) and ``variance`` of the log2 values.
+
+    See Also
+    --------
+    pooled_variation : The means of these over the features.
     """
     data = unpack(adata, scale=scale, layer=layer).measured()
     codes, names = data.groups(groupby, "groupby")
@@ -61,10 +76,25 @@ def pooled_variation(
 ) -> pd.DataFrame:
     """Pool :func:`feature_variation` by its mean over features: the PCV, PMAD and PEV.
 
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    groupby : str, default="condition"
+        The ``obs`` column of conditions.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
+
     Returns
     -------
     pandas.DataFrame
         One row per condition with replicates: ``condition``, ``cv``, ``mad`` and ``variance``.
+
+    See Also
+    --------
+    compare_normalizers : Also checks that a method keeps real changes, which these cannot show.
 
     Examples
     --------
@@ -83,10 +113,23 @@ def sample_summary(
 ) -> pd.DataFrame:
     """Describe each sample.
 
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
+
     Returns
     -------
     pandas.DataFrame
         ``sample``, ``n_observed``, and the ``median`` of its log2 values.
+
+    See Also
+    --------
+    median_dispersion : The spread of these medians.
     """
     data = unpack(adata, scale=scale, layer=layer).measured()
     medians = [float(nanmedian(sample)) for sample in data.log2_rows()]
@@ -100,10 +143,23 @@ def median_dispersion(
 ) -> pd.DataFrame:
     """Measure how far apart the samples' log2 medians lie. Median centring makes it zero by design.
 
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
+
     Returns
     -------
     pandas.DataFrame
         One row: ``sd``, ``iqr`` and ``range``.
+
+    See Also
+    --------
+    sample_summary : The medians themselves.
     """
     medians = sample_summary(adata, scale=scale, layer=layer)["median"]
     iqr = medians.quantile(0.75) - medians.quantile(0.25)
@@ -121,13 +177,26 @@ def ma_trend(
 ) -> pd.DataFrame:
     """Measure how flat each sample's MA plot is, against the mean of its replicates.
 
-    With ``groupby=None``, all other samples are its replicates.
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count as missing.
+    groupby : str or None, default="condition"
+        The ``obs`` column of conditions. With None, all other samples are a sample's replicates.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         ``sample``, the median M (``offset``), the least-squares ``slope`` of M on A, and
         ``trend``: the root mean square distance of the lowess curve from zero.
+
+    See Also
+    --------
+    phosphonorm.LocalModeNormalizer : Removes such a trend.
     """
     data = unpack(adata, scale=scale, layer=layer).measured()
     rows = []
@@ -148,12 +217,9 @@ def ma_values(
 
     codes = np.zeros(data.n_samples) if groupby is None else data.groups(groupby, "groupby")[0]
     others = (codes == codes[row]) & (np.arange(data.n_samples) != row)
-    own, mean = (
-        data.take_samples(np.array([row])).log2()[0],
-        nanmean(data.take_samples(np.flatnonzero(others)).log2(), axis=0),
-    )
+    mean = nanmean(data.take_samples(np.flatnonzero(others)).log2(), axis=0)
+    m = data.take_samples(np.array([row])).log2()[0] - mean
     # A is the mean of all replicates. Half own and half the others would tilt M by noise alone.
-    m = own - mean
     a = mean + m / (1 + data.observed()[others].sum(axis=0))
     order = np.argsort(a)[: np.count_nonzero(~np.isnan(a))]
     return a[order], m[order], lowess(a[order], m[order], _MA_SPAN)
@@ -170,12 +236,29 @@ def fold_changes(
 ) -> pd.DataFrame:
     """Take differences of mean log2 values between conditions; no replicates are needed.
 
-    The arguments are those of ``differential_abundance``.
+    Parameters
+    ----------
+    adata : AnnData
+        Samples by features. Imputed values count too.
+    groupby : str, default="condition"
+        The ``obs`` column of conditions.
+    control : str, optional
+        Compare every other condition with this one.
+    contrasts : sequence, optional
+        Each is ``"B_vs_A"`` or ``("B", "A")``. The default is all pairs.
+    scale : {"auto", "linear", "log2"}, default="auto"
+        The scale of the input. "auto" takes the recorded one, else linear.
+    layer : str, optional
+        The layer to read in place of ``X``.
 
     Returns
     -------
     pandas.DataFrame
         ``feature``, ``contrast`` and ``log2fc``.
+
+    See Also
+    --------
+    phosphonorm.stats.differential_abundance : Gives fold changes with their tests.
     """
     data = unpack(adata, scale=scale, layer=layer)
     codes, names = data.groups(groupby, "groupby")
