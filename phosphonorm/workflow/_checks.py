@@ -7,7 +7,7 @@ from sklearn.pipeline import Pipeline
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.experiment import Experiment
-from phosphonorm._core.numerics.modes import mode_of
+from phosphonorm._core.numerics.location import mode_of
 from phosphonorm._core.runtime.messages import listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.batch import drift_warning
@@ -63,7 +63,7 @@ def check_size(noun: str, pipeline: Pipeline, data: Matrix) -> None:
 def check_model(data: Matrix, tested: Tested, *, is_proteome: bool) -> None:
     """Warn of bad runs, swapped labels and terms that the model lacks, and note them in ``tested``."""
     experiment = tested.experiment
-    messages = list(dependence_warnings(data, experiment))
+    messages = list(dependence_warnings(data, experiment, tested.contrasts))
     is_dependent = bool(messages)
     # Replicates that are numbered through the subjects would only repeat that warning.
     unmodelled = unmodelled_warning(data, experiment, ("replicate",) if is_dependent else ())

@@ -39,6 +39,18 @@ def test_a_slope_comes_back_with_or_without_conditions(cohort, groupby):
     assert "age (the slope per unit of age)" in analysis.methods
 
 
+def test_a_cohort_is_warned_only_of_groups_that_share_the_covariate():
+    draw = Draw(1, 400)
+    sex, donor = np.arange(40) % 2, np.arange(40) // 2
+    age = draw.rng.integers(30, 85, 20)[donor]
+    options = {"preset": "calibrated", "groupby": None, "covariates": ["age"]}
+    by_sex = draw.noise(40, 0.3) + np.outer(sex, draw.rng.normal(0, 0.12, 400))
+    assert pn.analyze(draw.table(by_sex, "a" * 40, age=age, sex=sex), **options).warnings == []
+    by_donor = draw.noise(40, 0.3) + draw.noise(20, 0.3)[donor]
+    with pytest.warns(pn.PhosphonormWarning, match="with the same 'vial' are alike"):
+        pn.analyze(draw.table(by_donor, "a" * 40, age=age, vial=donor.astype(str)), **options)
+
+
 def test_the_command_takes_a_design_without_conditions(cohort, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("phosphonorm.workflow._analyze.write_report", lambda *_, **__: None)

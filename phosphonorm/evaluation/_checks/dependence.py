@@ -12,6 +12,7 @@ import pandas as pd
 
 from phosphonorm._core.data.annotations import text_column
 from phosphonorm._core.data.matrix import Matrix
+from phosphonorm._core.experiment.contrasts import Contrast
 from phosphonorm._core.experiment.design import may_name_batches
 from phosphonorm._core.experiment.experiment import Experiment, Term, combined, lies_within
 from phosphonorm._core.numerics.least_squares import Block, LinearModel, compressed, indicators
@@ -32,10 +33,13 @@ _TIE = 1.001  # F ratios this close come from permutations that only rename the 
 _LACK_OF_FIT = 1.5  # the F ratio of categories beyond a slope; it is 1 if the slope fits
 
 
-def dependence_warnings(data: Matrix, experiment: Experiment) -> Iterator[str]:
+def dependence_warnings(
+    data: Matrix, experiment: Experiment, contrasts: Sequence[Contrast]
+) -> Iterator[str]:
     residuals = _Residuals(data, experiment)
+    tested = {contrast.slope.covariate for contrast in contrasts if contrast.slope is not None}
     for term in experiment.covariates:
-        if term.is_slope and residuals.needs_categories(term):
+        if term.is_slope and term.column not in tested and residuals.needs_categories(term):
             yield Notice(
                 "The covariate {column!r} holds numbers, so it was fitted as a slope. If they only "
                 "name groups, as plate numbers do, a slope does not remove their effect and hits may "
@@ -51,7 +55,9 @@ def dependence_warnings(data: Matrix, experiment: Experiment) -> Iterator[str]:
                 f"across them, so hits between the levels of {factor!r} may be false. If each level "
                 f"has subjects of its own, give these different names in {column!r}."
             )
-    correlations = {name: residuals.correlation_by(name) for name in design_columns(residuals.obs)}
+    correlations = {
+        name: residuals.correlation_by(name, contrasts) for name in design_columns(residuals.obs)
+    }
     # Technical replicates that count as samples have a warning already.
     if any(correlations.values()) and not correlations.get(experiment.unmerged or ""):
         name = max(correlations, key=correlations.__getitem__)
@@ -96,6 +102,9 @@ class _Residuals:
         self.obs = data.obs.iloc[self.first_runs]
         terms = [block[self.first_runs] for block in term_blocks(experiment)]
         self.terms = [indicators(self.conditions), *terms]
+        self.slopes = {
+            term.column: block for term, block in zip(experiment.terms, terms, strict=True)
+        }
 
         n_features = min(_MOST_FEATURES, 1 + data.n_features // 2)
         features = by_completeness(data.observed().sum(axis=0), data.values)[:n_features]
@@ -124,7 +133,7 @@ class _Residuals:
         anova = self._anova(combined(subjects.values[self.first_runs], codes))
         return anova is not None and anova.intraclass_correlation(self.values) >= _CLEAR_CORRELATION
 
-    def correlation_by(self, column: str) -> float:
+    def correlation_by(self, column: str, contrasts: Sequence[Contrast]) -> float:
         """The correlation between samples that share the column and the condition; 0 if harmless."""
         cells = text_column(self.obs, column)
         codes = pd.factorize(np.where(cells == "", self.obs.index.astype(str) + "\0", cells))[0]
@@ -138,12 +147,24 @@ class _Residuals:
         if anova is None:
             return 0.0
         correlation = anova.intraclass_correlation(self.values)
-        design_effect = 1 + (sizes.mean() - 1) * correlation  # Kish 1965
+        clustering = max(self._clustering(contrast, anova) for contrast in contrasts)
+        design_effect = 1 + (sizes.mean() - 1) * correlation * clustering  # Moulton 1986
         is_clear = correlation >= _CLEAR_CORRELATION
         if design_effect < _TOLERATED_DESIGN_EFFECT:
             return 0.0
         is_shown = self._beats_permutations(anova, is_clear=is_clear) if is_nested else is_clear
         return correlation if is_shown else 0.0
+
+    def _clustering(self, contrast: Contrast, anova: _Anova) -> float:
+        """The intraclass correlation of what is tested: 1 for conditions, which hold whole groups."""
+        if contrast.slope is None:
+            return 1.0
+        covariate = self.slopes[contrast.slope.covariate]
+        others = [term for term in self.terms if term is not covariate]
+        adjusted = LinearModel(len(covariate), others).residuals(covariate)
+        constant, groups = LinearModel(len(covariate), []), [indicators(anova.groups)]
+        by_group = _Anova(constant, LinearModel(len(covariate), groups), anova.groups)
+        return max(by_group.intraclass_correlation(adjusted), 0.0)
 
     def _anova(self, groups: np.ndarray, beyond: Sequence[Block] = ()) -> _Anova | None:
         """None if there is no degree of freedom between the groups, or none within them."""
