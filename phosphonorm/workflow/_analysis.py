@@ -13,7 +13,7 @@ from phosphonorm.evaluation import LabelCheck, RunCheck
 from phosphonorm.io import Reading
 from phosphonorm.preprocessing import Summarizer
 from phosphonorm.stats import Account, DesignSummary
-from phosphonorm.workflow._rows import released_key, tested_units, with_evidence
+from phosphonorm.workflow._rows import holds_sites, tested_units, with_evidence
 
 
 @dataclass
@@ -140,16 +140,17 @@ class TableAnalysis:
 
 
 class _Tables(dict[str, TableAnalysis]):
-    """A lone table of sites also answers to the key that it had up to 0.3.0, which is not listed."""
+    """A lone table of sites also answers to "sites", whichever key it is listed under."""
 
     def __missing__(self, key: str) -> TableAnalysis:
         if key not in self:
             raise KeyError(key)
-        return self["sites"]
+        return next(iter(self.values()))
 
     def __contains__(self, key: object) -> bool:
-        is_alias = list(self) == ["sites"] and key == released_key(self["sites"].original)
-        return is_alias or super().__contains__(key)
+        return super().__contains__(key) or (
+            key == "sites" and any(holds_sites(table.original) for table in self.values())
+        )
 
     def get(self, key: str, default: Any = None) -> Any:
         return self[key] if key in self else default  # noqa: SIM401
@@ -162,8 +163,8 @@ class Analysis:
     Attributes
     ----------
     tables : dict of str to TableAnalysis
-        "sites", "proteins" or "features", by the table's annotations. With a proteome: "sites",
-        "proteins" and "corrected". A table of sites also answers to the key that 0.3.0 gave it.
+        "sites", "proteins" or "features", by the table's columns; "sites" finds any table of sites.
+        With a proteome: "sites", "proteins" and "corrected".
     methods : str
         A paragraph that states what ran.
     warnings : list of str

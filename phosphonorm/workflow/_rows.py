@@ -18,19 +18,14 @@ from phosphonorm.stats import DesignSummary
 
 EVIDENCE = ("n_treated", "n_control", "presence")
 _MOST_REPEATED = 0.2  # of the rows of a table of proteins; isoforms can repeat a few
-_ROWS_TO_JUDGE = 200
+_ROWS_TO_JUDGE = 200  # enough to tell what most rows are
 _PHOSPHOPEPTIDE = re.compile(
     r"[STY][\[(](ph\)|Phospho|UniMod:21\)|\+?79\.9|\+?80[\])])|[A-Z]{2}p[STY][A-Z]{2}"
 )
 
 
 def table_key(adata: AnnData) -> str:
-    """Its key in ``Analysis.tables``."""
-    return "sites" if _noun(adata) in ("sites", "phosphopeptides") else released_key(adata)
-
-
-def released_key(adata: AnnData) -> str:
-    """The key by the names of the columns alone, as up to 0.3.0. Programs rely on it."""
+    """Its key in ``Analysis.tables``, by the names of the columns alone. Programs rely on it."""
     if {"position", "sequence", "sites"} & set(adata.var):
         return "sites"
     return "proteins" if "protein" in adata.var else "features"
@@ -38,12 +33,16 @@ def released_key(adata: AnnData) -> str:
 
 def noun_for(key: str, adata: AnnData) -> str:
     """The word for a reader, which follows the rows if the key does."""
-    return _noun(adata) if key in (table_key(adata), released_key(adata)) else key
+    return _noun(adata) if key == table_key(adata) else key
+
+
+def holds_sites(adata: AnnData) -> bool:
+    return _noun(adata) in ("sites", "phosphopeptides")
 
 
 def _noun(adata: AnnData) -> str:
     """Rows that often share a protein are peptides or sites, not proteins."""
-    key = released_key(adata)
+    key = table_key(adata)
     if key == "sites" or (key == "features" and is_panel(adata)):
         return key
     some = adata.var.iloc[:: max(1, adata.n_vars // _ROWS_TO_JUDGE)]

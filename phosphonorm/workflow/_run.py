@@ -71,12 +71,12 @@ def _run_table(job: Job, *, is_proteome: bool) -> TableAnalysis:
         table.global_shifts = checked_shifts(pipeline["pairwise"], names, contrasts, table.results)
     if "impute" in pipeline.named_steps and not fills_low(pipeline["impute"]):
         check_imputed_hits(table._with_evidence(table.results), contrasts)
+    check_model(data, table._tested, is_proteome=is_proteome)
     table.normalization_moves = moves = check_moves(
         job.noun, job.as_read, data, pipeline, experiment, contrasts, is_panel=is_panel(job.adata)
     )
     if moves is None or not moves["is_large"].any():  # else centring would be the wrong advice
         check_bulk(job.noun, table.results, pipeline, contrasts, job.settings.preset)
-    check_model(data, table._tested, is_proteome=is_proteome)
     return table
 
 

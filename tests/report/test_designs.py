@@ -140,7 +140,7 @@ def test_a_table_of_sites_is_listed_once_and_has_both_keys():
     data = log2_data(np.random.default_rng(0).normal(20, 1, (6, 30)), np.repeat(["a", "b"], 3))
     data.var = data.var.assign(protein=[f"P{n // 3}" for n in range(30)], site="S11")
     tables = pn.analyze(data, preset="calibrated").tables
-    assert list(tables) == ["sites"]
+    assert list(tables) == ["proteins"]
     assert tables["proteins"] is tables["sites"]
 
 
