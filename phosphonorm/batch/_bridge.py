@@ -62,6 +62,10 @@ class BridgeNormalizer(BatchwiseCorrector):
     ----------
     Plubell et al. 2017, Mol Cell Proteomics 16:873.
 
+    See Also
+    --------
+    BatchCenterer : Needs no bridge, if every batch holds the same mix of conditions.
+
     Examples
     --------
     >>> from anndata import AnnData

@@ -44,6 +44,11 @@ class BatchCenterer(BatchwiseCorrector):
     offsets_ : ndarray of shape (n_batches, n_features)
         What is subtracted, log2; NaN where a batch lacks the feature.
 
+    See Also
+    --------
+    BridgeNormalizer : For batches that hold different mixes of conditions.
+    ComBatCorrector : Also equalizes the variances, and can protect covariates.
+
     Examples
     --------
     >>> from anndata import AnnData

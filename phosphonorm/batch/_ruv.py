@@ -56,6 +56,10 @@ class RUVCorrector(Corrector):
     ----------
     Molania et al. 2019, Nucleic Acids Res 47:6073.
 
+    See Also
+    --------
+    ComBatCorrector : For batches that the design names.
+
     Examples
     --------
     >>> import phosphonorm as pn

@@ -3,7 +3,7 @@ import numpy as np
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import to_log2
 from phosphonorm._core.estimators.normalizers import FactorNormalizer, require_values
-from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.location import median_above
 from phosphonorm._core.runtime.messages import check_choice, check_number
 
 

@@ -343,7 +343,8 @@ def stated_model(
     experiment = Experiment.stated(adata.obs, groupby, **terms)
     model = Model.build(adata, experiment, assumptions, scale=scale, layer=layer)
     with suppress(InputError):  # a column that is not one of yes and no marks nothing
-        roles = [Experiment.of(adata.obs, column).roles for column in as_columns(groupby) or [None]]
+        columns: list[str | None] = [*as_columns(groupby)]
+        roles = [Experiment.of(adata.obs, column).roles for column in columns or [None]]
         for role, (evidence, remedy) in _POOLED_RUNS.items():
             if (is_tested := (np.array(roles) == role).any(axis=0) & experiment.is_sample).any():
                 notice = Notice(

@@ -13,7 +13,7 @@ from scipy import stats
 import phosphonorm as pn
 from phosphonorm._core.data.scale import looks_logged
 from phosphonorm._core.numerics.fdr import benjamini_hochberg
-from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.location import median_above
 from phosphonorm._core.numerics.summaries import nanmedian, nanvar
 
 RNG = np.random.default_rng(0)
@@ -80,7 +80,7 @@ def test_logging_by_hand_is_noticed():
 def test_changes_by_hand_are_noticed_in_layers_and_small_values():
     panel = pn.datasets.simulate_rppa()
     panel.layers["logged"] = np.log2(panel.X)
-    with pytest.warns(pn.PhosphonormWarning, match="log-transformed since"):
+    with pytest.raises(ValueError, match="seems to hold logarithms"):
         pn.MedianCenterer(layer="logged").fit(panel)
     with pytest.warns(pn.PhosphonormWarning, match="exponentiated since"):
         pn.MedianCenterer().fit(2 ** pn.Log2Transformer().fit_transform(panel.to_df()))
@@ -93,8 +93,8 @@ def test_a_layer_keeps_its_scale_when_x_is_logged(tmp_path):
         anndata.read_h5ad(tmp_path / "logged.h5ad")
     )
     assert_array_equal(both.layers["truth"], np.log2(adata.layers["truth"]))
-    with pytest.raises(ValueError, match="already log2"):
-        pn.Log2Transformer(layer="truth").fit(both)
+    again = pn.Log2Transformer(layer="truth").fit_transform(both)
+    assert_array_equal(again.layers["truth"], both.layers["truth"])
 
 
 def test_a_record_from_a_later_release_is_refused():

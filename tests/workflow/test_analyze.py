@@ -162,7 +162,7 @@ def test_inputs_are_checked_before_the_work(sites, tmp_path, monkeypatch):
     for options, message in [
         ({"control": "nope"}, "Unknown condition"),
         ({"paired_by": "condition"}, "confounded"),
-        ({"normalization": "pairwise"}, "--reference"),
+        ({"normalization": "pairwise"}, "set reference to"),
         ({"normalization_params": {"span": 1}}, "no parameter 'span'"),
         ({"imputation": "magic"}, "imputation must be"),
         ({"n_clusters": 21}, "n_clusters"),

@@ -11,7 +11,7 @@ import pandas as pd
 from phosphonorm._core.data.annotations import listed_columns
 from phosphonorm._core.data.identity import names_as_known
 from phosphonorm._core.data.scale import to_linear, to_log2
-from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.location import median_above
 from phosphonorm._core.runtime.messages import listing, nearest, warn
 from phosphonorm._core.runtime.notices import (
     Notice,

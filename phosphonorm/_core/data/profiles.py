@@ -7,7 +7,7 @@ import numpy as np
 
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.scale import to_log2
-from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.location import median_above
 from phosphonorm._core.numerics.summaries import divide
 
 

@@ -76,8 +76,9 @@ def stated_roles(
             roles[(text_column(obs, column) == "") & flag_column(obs, "is_bridge")] = Role.BRIDGE
     if "is_qc" in obs and "is_qc" not in groupby:
         roles[marked(obs, "is_qc", "is_qc")] = Role.POOL
-    if bridge_key not in (None, *groupby) and (bridge_key != "is_bridge" or bridge_key in obs):
-        roles[marked(obs, str(bridge_key), "bridge_key")] = Role.BRIDGE
+    is_idle = bridge_key == "is_bridge" and (bridge_key not in obs or bridge_key in groupby)
+    if bridge_key is not None and not is_idle:
+        roles[marked(obs, bridge_key, "bridge_key")] = Role.BRIDGE
     return roles
 
 

@@ -32,7 +32,9 @@ def compressed(values: np.ndarray) -> np.ndarray:
 
     Any sum of squares over all columns of Y, also after a projection, is the same for L.
     """
-    return values if values.shape[1] <= len(values) else np.linalg.qr(values.T, mode="r").T
+    if values.shape[1] <= len(values):
+        return values
+    return np.asarray(np.linalg.qr(values.T, mode="r")).T
 
 
 class LinearModel:

@@ -7,7 +7,7 @@ Chebyshev nodes. Only the runs that hold the knot or an end of its window are su
 
 import numpy as np
 
-from phosphonorm._core.numerics.medians import median_above
+from phosphonorm._core.numerics.location import median_above
 from phosphonorm._core.runtime.jit import kernel
 
 # As in R: fit at points at most 1% of the range apart, and interpolate between them.

@@ -22,7 +22,7 @@ def load_subject(subject: str, call: Call, design: str | None) -> AnnData:
     """One scale serves all tables, so as in the analysis a table that cannot be logged is linear."""
     given = call.arguments
     options = {name: value for name, value in given.items() if name in (*READING, "fasta")}
-    quantity = {"intensity": PRECURSORS} if "summarize" in given else {}
+    quantity: dict[str, Any] = {"intensity": PRECURSORS} if "summarize" in given else {}
 
     def load(scale: str | None) -> AnnData:
         if subject == "table":

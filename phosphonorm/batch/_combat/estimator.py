@@ -55,6 +55,11 @@ class ComBatCorrector(BatchwiseCorrector):
     ----------
     Johnson et al. 2007, Biostatistics 8:118. Nygaard et al. 2016, Biostatistics 17:29.
 
+    See Also
+    --------
+    BatchCenterer : Corrects the means alone, without shrinkage.
+    RUVCorrector : For unwanted variation that no column names.
+
     Examples
     --------
     >>> import phosphonorm as pn

@@ -1,7 +1,7 @@
 """One batch's drift: for each feature, a local line through the other runs, as far as it predicts."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -105,7 +105,7 @@ def _smooth(residuals: np.ndarray, known: Runs, wanted: Runs, width: float) -> n
         if len(pairs := np.flatnonzero(np.isin(replicate_rows, rows))):
             others, owners = replicates[pairs], replicate_rows[pairs]
             terms = weights(owners, known_order[others])[:, :, None]  # (3, n_pairs, 1)
-            into = slice(None), pd.Index(rows).get_indexer(owners)
+            into: Any = slice(None), pd.Index(rows).get_indexer(owners)
             np.subtract.at(s, into, terms * counts[others])
             np.subtract.at(t, into, terms[:2] * filled[others])
         s0, s2 = s[0] + _LEVEL_RIDGE, s[2] + _SLOPE_RIDGE

@@ -82,17 +82,13 @@ def conditions_follow_order(runs: Runs) -> bool:
     # Each holds a sum of squares of the conditions' centred indicators, and its mean under a random order.
     total, in_trends, in_blocks = 0.0, np.zeros(2), np.zeros(2)
     for rows in runs.by_batch().values():
-        codes, trends = (
-            pd.factorize(runs.conditions[rows])[0],
-            _polynomials(runs.order[rows])[:, 1:],
-        )
+        codes = pd.factorize(runs.conditions[rows])[0]
+        trends = _polynomials(runs.order[rows])[:, 1:]
         shares = np.bincount(codes) / len(rows)
-        squares = len(rows) * (1 - shares @ shares)
+        squares = float(len(rows) * (1 - shares @ shares))
         total += squares
-        in_trends += (
-            ((indicators(codes).T @ trends) ** 2).sum(),
-            squares * trends.shape[1] / max(len(rows) - 1, 1),
-        )
+        explained = ((indicators(codes).T @ trends) ** 2).sum()
+        in_trends += explained, squares * trends.shape[1] / max(len(rows) - 1, 1)
         earlier, later = codes[:-1], codes[1:]
         lag_products = (earlier == later) - shares[earlier] - shares[later] + shares @ shares
         in_blocks += lag_products.sum(), -squares / len(rows)

@@ -57,6 +57,10 @@ class DriftCorrector(Corrector):
     ----------
     Dunn et al. 2011, Nat Protoc 6:1060; Cuklina et al. 2021, Mol Syst Biol 17:e10240.
 
+    See Also
+    --------
+    BatchCenterer : Removes the steps between batches.
+
     Examples
     --------
     >>> from anndata import AnnData

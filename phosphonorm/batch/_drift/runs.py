@@ -37,7 +37,7 @@ class Runs:
     def replicates_among(self, others: Self) -> tuple[np.ndarray, np.ndarray]:
         """The rows, here and there, of every pair of runs of one sample."""
         rows_of: dict[str, list[int]] = {}
-        for row in np.flatnonzero(others.samples != ""):
+        for row in np.flatnonzero(others.samples != "").tolist():
             rows_of.setdefault(others.samples[row], []).append(row)
         pairs = [
             (row, other) for row, name in enumerate(self.samples) for other in rows_of.get(name, [])

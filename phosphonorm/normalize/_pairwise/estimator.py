@@ -202,6 +202,10 @@ class PairwiseNormalizer(BackgroundTransformer):
             freedom between samples, else "runs", else "none". The control is NaN without
             unmodified peptides that have sequences. ``biased`` marks a control of at least a third
             of the shift's size and two standard errors and, where no shift is shown, 0.2 log2.
+
+        See Also
+        --------
+        phosphonorm.plotting.global_shifts : Draws this table.
         """
         check_is_fitted(self)
         check_number("confidence", confidence, 0, 1, above=True)
@@ -416,9 +420,8 @@ class PairwiseNormalizer(BackgroundTransformer):
         if self.pool_replicates:
             groups = self._replicates(data)[0]
         members, n_pooled = indicators(groups), np.bincount(groups, known)[groups]
-        weights = (
-            members @ (members.T * (known / np.maximum(n_pooled, 1))).tocsr()
-        )  # sparse, runs x runs
+        shares = known / np.maximum(n_pooled, 1)
+        weights = members @ (members.T * shares).tocsr()  # sparse, (n_runs, n_runs)
         pooled = np.where(n_pooled > 0, weights @ np.nan_to_num(shifts), np.nan)
         factors = pooled - self._offsets(medians)
         # A factor is measured against the mean of the n training runs. That mean has 1/n of a

@@ -15,7 +15,7 @@ from scipy import optimize, special
 from phosphonorm._core.runtime.threads import results_of, without_blas_threads
 from phosphonorm.stats._linear import RowGroups, missingness_patterns
 
-GRID_STEP = 0.5
+GRID_STEP = 0.5  # in logits; under a third of the SD of the logistic curve that it resolves
 # From a chance of 1e-4 to one of 1 - 1e-6. The two ends stand for all that lies beyond.
 GRID = np.arange(-9, 14 + GRID_STEP, GRID_STEP)
 _GRID_EDGES = GRID[:-1] + GRID_STEP / 2
@@ -151,7 +151,9 @@ class _Posterior:
         n_chunks = math.ceil(len(n_trials) / _EXAMPLES_PER_CHUNK)
         self.chunks = [
             _Chunk(
-                examples._make(field[rows] for field in examples), is_home[rows], rule_of.flat[rows]
+                DetectionExamples(*(field[rows] for field in examples)),
+                is_home[rows],
+                rule_of.flat[rows],
             )
             for rows in np.array_split(np.arange(len(n_trials)), n_chunks)
         ]

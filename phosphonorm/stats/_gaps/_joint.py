@@ -217,7 +217,8 @@ class UncensoredMeans:
         shares = weights[..., used] / weights.sum(axis=-1, keepdims=True)
         logits = self._logits[:, used]
         mean_logits = (logits * shares).sum(axis=1, keepdims=True)
-        offsets = np.where(np.abs(logits - mean_logits) < 1e-4, 1e-4, logits - mean_logits)
+        offsets = logits - mean_logits
+        offsets[np.abs(offsets) < 1e-4] = 1e-4  # the secant is then the tangent, and not 0 / 0
         secants = (special.expit(mean_logits + offsets) - special.expit(mean_logits)) / offsets
         return 1 + (self._biases[:, used] * self._slopes * secants * shares).sum(axis=1)
 

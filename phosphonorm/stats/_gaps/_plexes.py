@@ -22,6 +22,7 @@ _MAX_RATIO, _MAX_RATIO_OF_CONDITIONS = 0.5, 0.15
 _MIN_PLEX_SIZE, _MIN_SHARE_IN_PLEXES = 3, 0.8
 # A handful of features can agree by chance, and count for nothing.
 _FEW_FEATURES = 10
+_ALPHA = 0.05  # chance puts a twentieth of the features below it, far from the half that is asked
 # Every plex misses features that the others saw. Where one group lacks this many times as many as
 # another, the treatment is the cause.
 _MAX_IMBALANCE = 5.0
@@ -102,7 +103,8 @@ def _exceeds_biology(detections: Detections, groups: RowGroups) -> bool:
     df_between, df_within = len(groups) - 1, len(centred) - len(groups)
     between = (group_means**2).sum(axis=0) / df_between
     within = ((centred - group_means) ** 2).sum(axis=0) / df_within
-    return bool((special.fdtrc(df_between, df_within, divide(between, within)) < 0.05).mean() > 0.5)
+    p_values = special.fdtrc(df_between, df_within, divide(between, within))
+    return bool((p_values < _ALPHA).mean() > 0.5)
 
 
 def _cluster_by_gaps(detected: np.ndarray) -> tuple[RowGroups, float] | None:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.numerics.modes import mode_of
+from phosphonorm._core.numerics.location import mode_of
 from phosphonorm.stats._gaps._curve import DetectionExamples
 from phosphonorm.stats._gaps._layout import Detections
 from phosphonorm.stats._linear import missingness_patterns

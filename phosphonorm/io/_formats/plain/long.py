@@ -74,7 +74,7 @@ def refuse_long(sheet: Sheet) -> None:
         if sample in samples and (feature in features or is_narrow):
             return True
         # Without headers to go by, the pairs must be unique and fill much of a matrix.
-        is_large = min(n_samples, n_features) > 3
+        is_large = min(n_samples, n_features) > 3  # fewer levels fill a matrix by chance
         share = n_pairs / (n_samples * n_features)
         is_filled = share >= _MIN_FILL if is_large else is_narrow and share >= _MIN_FILL_SMALL
         return is_filled and n_pairs >= _UNIQUE_SHARE * len(rows)
