@@ -58,13 +58,13 @@ class BridgeNormalizer(BatchwiseCorrector):
     offsets_ : ndarray of shape (n_batches, n_features)
         What is subtracted, log2; NaN where a batch's bridges lack the feature.
 
-    References
-    ----------
-    Plubell et al. 2017, Mol Cell Proteomics 16:873.
-
     See Also
     --------
     BatchCenterer : Needs no bridge, if every batch holds the same mix of conditions.
+
+    References
+    ----------
+    Plubell et al. 2017, Mol Cell Proteomics 16:873.
 
     Examples
     --------

@@ -52,13 +52,13 @@ class RUVCorrector(Corrector):
     components_ : ndarray of shape (k, n_features)
         Each feature's log2 response to the factors; NaN where it is unknown.
 
-    References
-    ----------
-    Molania et al. 2019, Nucleic Acids Res 47:6073.
-
     See Also
     --------
     ComBatCorrector : For batches that the design names.
+
+    References
+    ----------
+    Molania et al. 2019, Nucleic Acids Res 47:6073.
 
     Examples
     --------

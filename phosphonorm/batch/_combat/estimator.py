@@ -51,14 +51,14 @@ class ComBatCorrector(BatchwiseCorrector):
         What is subtracted (log2), and what the remaining noise is divided by; NaN where there is
         no correction.
 
-    References
-    ----------
-    Johnson et al. 2007, Biostatistics 8:118. Nygaard et al. 2016, Biostatistics 17:29.
-
     See Also
     --------
     BatchCenterer : Corrects the means alone, without shrinkage.
     RUVCorrector : For unwanted variation that no column names.
+
+    References
+    ----------
+    Johnson et al. 2007, Biostatistics 8:118. Nygaard et al. 2016, Biostatistics 17:29.
 
     Examples
     --------

@@ -53,13 +53,13 @@ class DriftCorrector(Corrector):
     level_ : ndarray of shape (n_features,)
         The mean of the batches' means, log2.
 
-    References
-    ----------
-    Dunn et al. 2011, Nat Protoc 6:1060; Cuklina et al. 2021, Mol Syst Biol 17:e10240.
-
     See Also
     --------
     BatchCenterer : Removes the steps between batches.
+
+    References
+    ----------
+    Dunn et al. 2011, Nat Protoc 6:1060; Cuklina et al. 2021, Mol Syst Biol 17:e10240.
 
     Examples
     --------
