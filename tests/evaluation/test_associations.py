@@ -116,3 +116,11 @@ def test_three_against_three_rarely_raise_a_false_alarm():
 def test_phospho_analyst_follows_the_replicate(phospho_analyst):
     data = pn.MedianCenterer().fit_transform(phospho_analyst)
     assert "'replicate' is not in the model" in unmodelled_warning(data)
+
+
+def test_a_users_factor_is_of_the_design_and_a_normalizers_is_not():
+    data = pn.MedianCenterer().fit_transform(pn.datasets.simulate_rppa())
+    data.obs["dilution_factor"] = np.arange(data.n_obs) % 3 + 1
+    columns = set(component_associations(data)["column"])
+    assert "dilution_factor" in columns
+    assert "median_factor" not in columns

@@ -69,3 +69,9 @@ def test_median_dispersion_and_ma_trend_find_what_was_planted():
     assert_allclose(trend["offset"], [0, 0, 0.5, -0.5], atol=1e-9)
     assert_allclose(trend["slope"], [0, 0, -0.2 / 1.1, 0.2 / 1.1], atol=1e-9)
     assert trend["trend"][0] == 0 < trend["trend"][2]
+
+
+@pytest.mark.parametrize("method", ["pearson", "spearman"])
+def test_two_shared_features_give_no_correlation(method):
+    data = log2_data(np.array([[20, 21, np.nan], [20.5, 23, 22]]), ["a", "a"])
+    assert pn.evaluation.replicate_correlation(data, method=method)["correlation"].isna().all()

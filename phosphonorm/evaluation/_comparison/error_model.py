@@ -28,8 +28,8 @@ _FEATURES_PER_BIN, _MOST_BINS = 40, 12
 _FEWEST_TIMES, _LEAST_SHARE_TIMED = 10 * _FEATURES_PER_BIN, 0.5  # for a curve along retention time
 _MOST_PAIRS = 15  # all those of six conditions; more cost time and add little
 _BIWEIGHT_CUTOFF = 4.0  # in SDs of the unchanged features; beyond it a feature counts as changed
-# The SD comes from this quantile of |fold change|, so that 60% of the features may change. The
-# second number is the same quantile of |z| for a standard normal z.
+# The SD comes from this quantile of |fold change|, and the second number is the same quantile of
+# |z| for a standard normal z. Changed features inflate it: 1.5 times if they are 30% of all.
 _SD_QUANTILE, _NORMAL_QUANTILE = 0.4, 0.5244
 _STANDARDS_PER_BIN = 15  # their median is then good to a third of one feature's noise
 
@@ -49,8 +49,8 @@ class Shift(NamedTuple):
 class Pair(NamedTuple):
     """Two conditions. The arrays have shape (n_features,).
 
-    ``weights`` are 1 for a feature at the mode and 0 for a changed one. ``truth`` is the true log2
-    fold change of the former.
+    ``weights`` are biweights, which fall from 1 at the mode to 0 for a changed feature. ``truth`` is
+    the true log2 fold change of the unchanged features.
     """
 
     treated: int
@@ -67,8 +67,9 @@ class ErrorModel:
     The arrays have shape (n_features,). Each of ``binnings`` numbers bins of intensity or time.
     ``variance_factors`` is 1 / n_treated + 1 / n_control, averaged over the pairs: it turns a
     sample's variance into that of a fold change, and is NaN for a feature that takes no part.
-    ``bin_variances`` is the variance between replicates in the feature's bin. ``signal`` is the root
-    mean square fold change, and ``changed_share`` the largest share of features off the mode.
+    ``bin_variances`` is the mean squared deviation from replicates in the feature's bin.
+    ``signal`` is the root mean square fold change, and ``changed_share`` the largest share of
+    features off the mode.
     """
 
     binnings: list[np.ndarray]
@@ -225,7 +226,7 @@ def _mode_centring(data: Matrix, axes: list[str]) -> Callable[[np.ndarray], np.n
 
 
 def _sample_codes(conditions: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """Each run's sample. Technical replicates stand alone in a condition that has no others."""
+    """Each run's sample. If a condition has only one sample, its runs count as samples."""
     n_units = pd.Series(units).groupby(conditions).transform("nunique").to_numpy()
     apart = np.where(n_units > 1, -1, np.arange(len(units)))
     return pd.MultiIndex.from_arrays([conditions, units, apart]).factorize()[0]

@@ -39,8 +39,9 @@ class Comparison:
         One row per candidate and fold.
     summary : pandas.DataFrame
         Indexed by name, best first: ``rank``, ``tied``, each score's mean over folds with its
-        standard error (``_se``), and the first ``failure`` and ``warning``. Candidates that tie
-        within noise share a rank; those that failed in any fold come last.
+        standard error (``_se``), and the first ``failure`` and ``warning``. Folds share training
+        data, so that error is only a guide. Candidates share a rank within 1% of each other, or 2% if
+        that is within two standard errors; those that failed in any fold come last.
     recommendation : str
         Which to use and why, and what the errors assume.
     best_name_ : str

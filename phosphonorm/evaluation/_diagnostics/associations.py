@@ -138,7 +138,8 @@ def best_fit(
 ) -> _Fit:
     """The fit of the encoding of a column that explains most, over the samples that have a value.
 
-    Rows with the same number in ``units`` are averaged first, and count once.
+    ``units`` numbers each run's sample, whose runs are averaged first and count once. The p-values
+    do not allow for the choice between encodings; a caller that tests must count them.
     """
     known = column.notna().to_numpy()
     if known.sum() < FEWEST_VALUES:

@@ -30,7 +30,7 @@ def replicate_correlation(
     groupby : str, default="condition"
         The ``obs`` column of conditions.
     method : {"pearson", "spearman"}, default="pearson"
-        A single factor per sample cannot change either.
+        Rescaling a sample changes neither.
     scale : {"auto", "linear", "log2"}, default="auto"
         The scale of the input. "auto" takes the recorded one, else linear.
     layer : str, optional
@@ -196,7 +196,8 @@ def sample_correlations(data: Matrix) -> np.ndarray:
         squares += filled**2 @ present.T
         products += filled @ filled.T
     spreads = np.maximum(squares - divide(sums**2, counts), 0)
-    return divide(products - divide(sums * sums.T, counts), np.sqrt(spreads * spreads.T))
+    correlations = divide(products - divide(sums * sums.T, counts), np.sqrt(spreads * spreads.T))
+    return np.where(counts >= _FEWEST_SHARED, np.clip(correlations, -1, 1), np.nan)
 
 
 def _spearman(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

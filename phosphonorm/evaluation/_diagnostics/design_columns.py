@@ -10,7 +10,10 @@ from phosphonorm._core.experiment.experiment import RESERVED
 from phosphonorm._core.numerics.least_squares import Block, indicators
 
 # The numbers that steps and simulators write about each sample. They follow the values.
-_WRITTEN_BY_US = re.compile(r".*_factor|(pairwise|vsn)_.*|n_replicates|true_loading|true_shift")
+_WRITTEN_BY_US = re.compile(
+    r"(median(_polish)?|mode|housekeeping|spike_in|total_protein|loading_control|correction"
+    r"|\w*(normalizer|scaler|centerer))_factor|(pairwise|vsn)_.*|n_replicates|true_loading|true_shift"
+)
 _MOST_LEVELS = 0.75  # per sample; with more, a column is an identifier with a few repeats
 FEWEST_VALUES = 3  # any column fits two samples exactly
 
@@ -72,4 +75,5 @@ def _is_quantity(column: pd.Series) -> bool:
 
 
 def _repeats(column: pd.Series) -> bool:
+    """Whether the values occur twice on average, so that they may label groups."""
     return bool(column.nunique() <= column.count() / 2)
