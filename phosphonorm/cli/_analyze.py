@@ -62,8 +62,11 @@ def _shift_lines(table: "TableAnalysis", most: int) -> list[str]:
     if len(sizes) > len(shown):
         lines.append(f"It moved the other {len(sizes) - len(shown)} contrast(s) less.")
     if table.global_shifts is not None:
-        verdicts = table.global_shifts.set_index("contrast")["verdict"]
-        lines += [f"{titles[name]}: {verdicts[name]}" for name in shown.index if name in verdicts]
+        lines += [
+            f"{titles[row.contrast]}: {row.verdict} The estimate is {row.log2_shift:+z.2f} log2."
+            for row in table.global_shifts.itertuples()
+            if row.contrast in shown.index
+        ]
     return lines
 
 

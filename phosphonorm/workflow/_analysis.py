@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from phosphonorm._core.experiment.contrasts import MOST_TO_UNITE, Contrast
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.runtime.messages import listing
 from phosphonorm.evaluation import LabelCheck, RunCheck
 from phosphonorm.io import Reading
 from phosphonorm.preprocessing import Summarizer
@@ -144,7 +145,7 @@ class _Tables(dict[str, TableAnalysis]):
 
     def __missing__(self, key: str) -> TableAnalysis:
         if key not in self:
-            raise KeyError(key)
+            raise KeyError(f"There is no table {key!r}; the analysis has {listing(self)}.")
         return next(iter(self.values()))
 
     def __contains__(self, key: object) -> bool:

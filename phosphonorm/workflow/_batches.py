@@ -54,9 +54,8 @@ def components(
     tables = []
     for stage, values in stages.items():
         if values is not None:
-            if experiment.condition_column not in (None, "condition") and values.obs[
-                "condition"
-            ].equals(values.obs[experiment.condition_column]):
+            column = experiment.condition_column or "condition"
+            if column != "condition" and values.obs["condition"].equals(values.obs[column]):
                 values = replace(values, obs=values.obs.drop(columns="condition"))  # our copy
             try:
                 table = associations(

@@ -62,17 +62,16 @@ def _each_contrast(
     table: TableAnalysis, test: Callable[..., pd.DataFrame], source: str
 ) -> pd.DataFrame | None:
     """A contrast without hits is an outcome, not a failure: it becomes a note."""
-    parts = {}
+    parts, failures = {}, {}
     for contrast, rows in table.results.groupby("contrast", sort=False):
         try:
             parts[contrast] = test(rows)
         except NoMatchError as error:
-            _note(
-                table,
-                Notice(
-                    "{source}, {contrast}: {error}", source=source, contrast=contrast, error=error
-                ),
-            )
+            failures[str(contrast)] = error
+    for reason in dict.fromkeys(map(str, failures.values())):
+        contrasts = [contrast for contrast, error in failures.items() if str(error) == reason]
+        facts = {"contrasts": ", ".join(contrasts), "error": failures[contrasts[0]]}
+        _note(table, Notice("{source}, {contrasts}: {error}", source=source, **facts))
     if not parts:
         return None
     matches = [part.attrs for part in parts.values()]

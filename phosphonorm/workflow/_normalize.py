@@ -62,10 +62,8 @@ def normalize_table(
     for path in filter(None, (output, report)):
         check_destination(path, table, reference_design, *settings.sources)
     params = settings.normalization_params
-    if method != "auto":
-        normalization_steps(
-            split_name(method)[0], params
-        )  # a wrong parameter need not wait for reading
+    if method != "auto":  # a wrong parameter need not wait for reading
+        normalization_steps(split_name(method)[0], params)
     warnings: list[str] = []
     with collecting_warnings(warnings):
         study = prepare(table, settings, read_options, "normalization", reference_design)
@@ -75,9 +73,8 @@ def normalize_table(
             obstacle = (
                 study.non_enriched.why_not_matched(study.main.data) if study.non_enriched else None
             )
-            method = settle(settled.but(preset="calibrated"), adata, noun, obstacle)[
-                0
-            ].normalization
+            chosen, _ = settle(settled.but(preset="calibrated"), adata, noun, obstacle)
+            method = chosen.normalization
         name, corrections = split_name(method)
         steps = normalization_steps(
             name,

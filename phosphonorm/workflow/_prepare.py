@@ -92,9 +92,8 @@ def _refuse_idle_options(settings: Settings) -> None:
     }
     for name, other in serves.items():
         value, default = getattr(settings, name), ANALYSIS[name].default
-        if (value is not None if default is None else value != default) and getattr(
-            settings, other
-        ) is None:
+        is_given = value is not None if default is None else value != default
+        if is_given and getattr(settings, other) is None:
             raise InputError(
                 Notice(
                     "Here {option} has no use without {other}.",
@@ -234,22 +233,11 @@ def _with_named_steps(settings: Settings, obs: pd.DataFrame, purpose: Purpose) -
     name, corrections = split_name(settings.normalization)
     batch_key = None if settings.batch_key == "none" else settings.batch_key or "batch"
     bridge_key = None if settings.bridge_key == "none" else settings.bridge_key or "is_bridge"
+    named = set(corrections)
     needs = [
-        (
-            set(corrections) - {"drift", "ruv"},
-            batch_key,
-            "each sample's batch",
-            "batch",
-            "batch_key",
-        ),
-        (
-            set(corrections) & {"bridge"},
-            bridge_key,
-            "the bridges marked",
-            "is_bridge",
-            "bridge_key",
-        ),
-        (set(corrections) & {"drift"}, "run_order", "the order of the runs", "run_order", None),
+        (named - {"drift", "ruv"}, batch_key, "each sample's batch", "batch", "batch_key"),
+        (named & {"bridge"}, bridge_key, "the bridges marked", "is_bridge", "bridge_key"),
+        (named & {"drift"}, "run_order", "the order of the runs", "run_order", None),
     ]
     for steps, column, what, usual, option in needs:
         if steps and column not in obs:
