@@ -290,7 +290,7 @@ def test_each_phosphate_needs_the_cutoff_in_a_training_run_with_a_value():
         "localization_prob": [0.99, [0.5, 0.5, 0.5, NAN, 0.5, 0.9], [0.99] + [0.5] * 5, NAN],
         "localization_prob_2": [0.5, NAN, NAN, NAN],
     }
-    rows = ("sAtK", 2, 10, 1), ("GsK", 2, 20, 1), ("LsK", 2, 30, 1), ("VsK", 2, 40, 1)
+    rows = ("sAtK", 2, 10, 1), ("GsK", 2, 20, 1), ("LsK", 2, 30, 1), ("VsTK", 2, 40, 1)
     data = report(*rows, probabilities=layers)
     data.X[0, 2] = NAN
     assert list(pn.Summarizer().fit(data).groups_["position"]) == [10, 21]
@@ -312,6 +312,13 @@ def test_matches_between_runs_are_judged_by_the_spectra_of_other_runs():
     data.var["localization_prob"] = [NAN, NAN, 0.3, 0.9]  # from runs that the design left out
     out = pn.Summarizer().fit_transform(data)
     assert out.var["localization_prob"].to_dict() == {"AKT1_S21_M1": 0.9, "AKT1_S41_M1": 0.9}
+
+
+def test_a_phosphate_without_a_probability_joins_only_if_it_has_no_other_place():
+    rows = ("AsK", 2, 10, 1), ("GsTK", 2, 20, 1), ("LstK", 2, 30, 1)
+    summarizer = pn.Summarizer().fit(report(*rows, probabilities={"localization_prob": [NAN] * 3}))
+    assert list(summarizer.groups_["position"]) == [11, 31, 32]
+    assert summarizer.n_dropped_["no localization probability"] == 1
 
 
 @pytest.mark.parametrize("by", ["site", "peptide"])

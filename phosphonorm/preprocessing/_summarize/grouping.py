@@ -99,9 +99,9 @@ def link_rows(
         return kept
 
     links = drop("never measured", ~links["is_measured"].to_numpy())
-    if (
-        by == "site" and per_slot and cutoff > 0
-    ):  # matches between runs, whose spectra the table lacks
+    if by == "site" and per_slot and cutoff > 0:
+        links = links.assign(probability=_certain_if_forced(links, var))
+        # The rest are matches between runs, whose spectra the table lacks.
         links = drop("no localization probability", links["probability"].isna().to_numpy())
     is_uncertain = is_below(links["probability"].to_numpy(), cutoff if by == "site" else 0)
     links = drop("poorly localized", is_uncertain | (links["peak"].to_numpy() == data.floor))
@@ -294,6 +294,20 @@ def _training_evidence(
         best[is_open] = np.fmax.reduce(np.fmin.reduce([slot[:, is_open] for slot in per_slot]))
     best = np.where(np.isnan(best), number_column(data.var, LOCALIZATION)[features], best)
     return {"peak": peaks, "probability": best, "is_measured": has_dropped | (peaks > data.floor)}
+
+
+def _certain_if_forced(links: pd.DataFrame, var: pd.DataFrame) -> np.ndarray:
+    """The links' probabilities. Spectronaut scores no peptide with a phosphate on every S, T and Y."""
+    probabilities = links["probability"].to_numpy(copy=True)
+    unscored = np.flatnonzero(np.isnan(probabilities))
+    rows = var.iloc[links["feature"].to_numpy()[unscored]]
+    peptides = zip(text_column(rows, "sequence"), text_column(rows, "modification"), strict=True)
+    is_forced = [
+        0 < sum(map(sequence.count, "STY")) == len(phosphates(changes))
+        for sequence, changes in peptides
+    ]
+    probabilities[unscored[is_forced]] = 1
+    return probabilities
 
 
 def _linked(
