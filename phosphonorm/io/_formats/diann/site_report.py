@@ -15,7 +15,7 @@ from phosphonorm.io._formats.diann import report
 from phosphonorm.io._formats.peptides import with_peptides
 from phosphonorm.io._text.table import Table
 
-_QUANTITIES = ("Fragment.Sum", "Intensity")
+_QUANTITY = "Fragment.Sum"
 _TEXT = {
     "id": ["Precursor.Id"],
     "protein": ["Protein"],
@@ -34,15 +34,14 @@ _NUMBERS = {
 
 def read_site_report(table: Table, request: Request) -> AnnData:
     """The features are precursors, as in the main report."""
-    table.require(*_QUANTITIES)
+    table.require(_QUANTITY)
     table.require("Protein")
-    present = [name for name in _QUANTITIES if table.find(name) is not None]
-    quantity = reshaping.choose_quantity(table.name, present, request)
+    quantity = reshaping.choose_quantity(table.name, [_QUANTITY], request)
     rows = table.frame(
         reshaping.positions(table, report.RUN | _TEXT),
         reshaping.positions(table, _NUMBERS | {"value": [quantity]}),
     )
-    selection = report.select_runs(table.name, rows, [quantity, *present], request)
+    selection = report.select_runs(table.name, rows, [quantity], request)
     rows["feature"] = features = reshaping.number_groups(rows, ["id"])[0]
     matrix = report.run_matrix(table.name, rows, features, selection)
 
