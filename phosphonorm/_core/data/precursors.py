@@ -4,6 +4,8 @@ Everything lies in ``var`` and ``layers``, which follow any slice of runs or fea
 
 ``var["protein"]``
     The protein group. Positions belong to its first member, the leading protein.
+``var["all_proteins"]``
+    Every protein that holds the peptide, where a program lists them apart from the group.
 ``var["site"]``, ``var["window"]``
     ``S12;T15`` and their sequence windows, in the order of the peptide's phosphates. A site table
     has ``residue``, ``position`` and ``multiplicity`` too.

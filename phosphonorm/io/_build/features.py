@@ -25,7 +25,7 @@ NUMERIC = (
     "charge",
     "peptide_position",
 )
-FLAGS = ("is_reverse", "is_contaminant", "only_identified_by_site")
+FLAGS = ("is_reverse", "is_contaminant", "only_identified_by_site", "is_shared")
 # Not "None" or "Nan": these may be genes.
 _PLACEHOLDERS = {"NA", "NaN", "nan", "#N/A", "N/A", "NoGeneNameAvailable", "NoProteinNameAvailable"}
 _RETENTION_TIME = re.compile(

@@ -1,5 +1,6 @@
 """Each site's localization probability in each run, from any program's notation, into layers."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 
@@ -30,6 +31,20 @@ def run_columns(table: Table, header: str, labels: Sequence[str]) -> list[int]:
     columns = [table.find(header.format(label)) for label in labels]
     present = [column for column in columns if column is not None]
     return present if len(present) == len(labels) and len(set(present)) == len(set(labels)) else []
+
+
+def probability_columns(table: Table, header: re.Pattern[str]) -> dict[str, list[str]]:
+    """Name the columns of probabilities. A search of S, T and Y as three modifications has three."""
+    headers = filter(header.fullmatch, table.columns)
+    return {f"probabilities {number}": [text] for number, text in enumerate(headers)}
+
+
+def pop_probabilities(rows: pd.DataFrame) -> pd.Series | None:
+    """Take the columns that `probability_columns` named out of ``rows``, as one list of entries."""
+    first, *others = [rows.pop(name) for name in rows.filter(like="probabilities ")] or [None]
+    if first is None or not others:
+        return first
+    return first.astype(object).str.cat([part.astype(object) for part in others], sep=";")
 
 
 def add_layers(adata: AnnData, probabilities: Iterable[np.ndarray]) -> AnnData:

@@ -34,6 +34,7 @@ STANDARD_COLUMNS = {
     "is_reverse": ["is reverse", "reverse"],
     "is_contaminant": ["is contaminant", "potential contaminant", "contaminant"],
     "only_identified_by_site": ["only identified by site"],
+    "is_shared": ["is shared"],
     "id": ["id"],
 }  # fmt: skip
 _ROLES = {

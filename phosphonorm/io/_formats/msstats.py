@@ -36,7 +36,7 @@ _TEXT = {
     "injection": ["TechRepMixture", "TechReplicate"],
     "channel": ["Channel"],
     "truncated": ["Truncated"],
-    "start": ["Protein.Start"],  # FragPipe adds this, and a column of probabilities
+    "start": ["Protein.Start"],  # FragPipe adds this, and columns of probabilities
 }
 _QUANTITIES = {"input": ["Intensity", "Area"], "summary": ["LogIntensities", "Abundance"]}
 _LIMITS = dict.fromkeys(["DetectionQValue", "annotation_QValue", "Qvalue"], 0.01)
@@ -67,7 +67,7 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
     is_tmt = table.find("Channel") is not None
     # In OpenMS's label-free tables Run is a number, and Reference names the file.
     text = _TEXT if is_tmt else _TEXT | {"file": ["Reference"]}
-    text = text | {"probabilities": list(filter(_PROBABILITIES.fullmatch, table.columns))}
+    text = text | localization.probability_columns(table, _PROBABILITIES)
     numbers = {"charge": ["PrecursorCharge", "Charge"], "retention_time": ["RetentionTime"]}
     numbers |= {name: [name] for name in _LIMITS}
     run_column = table.require(*_TEXT["run"])
@@ -76,6 +76,8 @@ def load(table: Table, kind: str, request: Request) -> AnnData:
         reshaping.positions(table, numbers) | {"value": value_column},
     )
     reshaping.require_names(table.name, rows["run"], table.columns[run_column])
+    if (probabilities := localization.pop_probabilities(rows)) is not None:
+        rows["probabilities"] = probabilities
     choices: list[str] = []
     rows = reshaping.without_rows(table.name, rows, _wanted(rows, request, choices))
     keys = _sample_keys(table.name, rows, choices)

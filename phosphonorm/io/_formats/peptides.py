@@ -21,7 +21,8 @@ def describe_peptides(
     rows: pd.DataFrame, features: np.ndarray, first_rows: np.ndarray
 ) -> pd.DataFrame:
     """``var`` for peptides or precursors, with the best ``confidence`` of a phosphopeptide."""
-    names = ["protein", "gene", "protein_name", "charge", "id", "modified", "places", "start"]
+    of_proteins = ["protein", "gene", "protein_name", "all_proteins"]
+    names = [*of_proteins, "charge", "id", "modified", "places", "start"]
     var = with_retention_time(with_peptides(features_at(rows, first_rows, names)), rows, features)
     if "confidence" not in rows or not rows["confidence"].max() > 0:  # 0 if sites were not scored
         return var

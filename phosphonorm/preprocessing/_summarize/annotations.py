@@ -12,7 +12,7 @@ from phosphonorm._core.data.precursors import LOCALIZATION
 from phosphonorm.preprocessing._summarize.grouping import is_site_table
 
 _OF_PRECURSOR = ["charge", "retention_time", "id"]
-_OF_PEPTIDE = ["site", "sites", "peptide_position"]
+_OF_PEPTIDE = ["site", "sites", "peptide_position", "all_proteins"]
 _OF_SITE = ["sequence", "modification", "window", "residue", "position", "multiplicity"]
 # For each level: the columns that describe something finer, whether or not its rows agree in them,
 # and those that are taken from its most intense row.
@@ -80,11 +80,16 @@ def _blanked(column: pd.Series, where: np.ndarray) -> pd.Series:
 
 def _is_shared(var: pd.DataFrame) -> np.ndarray:
     """Whether a row names several proteins, or its sequence also stands under another."""
-    codes, distinct = pd.factorize(text_column(var, "protein"))
-    has_several = np.array([";" in group.strip("; ") for group in distinct])[codes]
-    sequences = text_column(var, "sequence")
-    n_owners = pd.Series(codes).groupby(sequences, sort=False).transform("nunique").to_numpy()
+    groups, sequences = text_column(var, "protein"), text_column(var, "sequence")
+    has_several = _has_several(groups) | _has_several(text_column(var, "all_proteins"))
+    owners = pd.Series(pd.factorize(groups)[0])
+    n_owners = owners.groupby(sequences, sort=False).transform("nunique").to_numpy()
     return has_several | ((n_owners > 1) & (sequences != "")) | flag_column(var, "is_shared")
+
+
+def _has_several(groups: np.ndarray) -> np.ndarray:
+    codes, distinct = pd.factorize(groups)
+    return np.array([";" in group.strip("; ") for group in distinct])[codes]
 
 
 def _with_sites(

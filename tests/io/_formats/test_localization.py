@@ -168,6 +168,59 @@ def test_evidence_has_its_probabilities_whichever_residues_were_searched(tmp_pat
     assert_allclose(pn.read(path).layers["localization_prob"], FIRST, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        """
+Modified sequence | Phospho (ST) Probabilities | Phospho (Y) Probabilities | Proteins | Experiment | Intensity
+_AS(ph)TY(ph)K_ | AS(0.9)T(0.1)YK | ASTY(0.8)K | P1 | a | 600
+""",
+        """
+ProteinName | PeptideSequence | Run | Intensity | S:79.9663 | T:79.9663 | Y:79.9663
+P1 | AS[79.9663]TY[79.9663]K | a | 600 | AS(0.9)TYK | NA | ASTY(0.8)K
+""",
+    ],
+    ids=["MaxQuant", "MSstats"],
+)
+def test_residues_that_were_searched_apart_all_have_their_probabilities(tmp_path, text):
+    layers = pn.read(save(tmp_path, text)).layers
+    assert_allclose(
+        [layers["localization_prob"], layers["localization_prob_2"]], [[[0.9]], [[0.8]]]
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        """
+Run | Protein.Group | Protein.Ids | Precursor.Id | Precursor.Normalised
+a | P1 | P1;P2 | AAK2 | 600
+a | P3 | P3 | GGK2 | 700
+""",
+        """
+Protein.Group | Protein.Ids | Stripped.Sequence | Modified.Sequence | a.raw
+P1 | P1;P2 | AAK | AAK | 600
+P3 | P3 | GGK | GGK | 700
+""",
+        """
+R.FileName | PG.ProteinGroups | PEP.AllOccurringProteinAccessions | EG.PrecursorId | FG.Quantity
+a | P1 | P1;P2 | _AAK_.2 | 600
+a | P3 | P3 | _GGK_.2 | 700
+""",
+        """
+Peptide Sequence | Protein ID | Mapped Proteins | a Intensity
+AAK | P1 | P2 | 600
+GGK | P3 | ~ | 700
+""",
+    ],
+    ids=["DIA-NN", "DIA-NN matrix", "Spectronaut", "FragPipe"],
+)
+def test_a_peptide_that_other_groups_hold_is_marked_as_shared_also_in_a_table(tmp_path, text):
+    precursors = pn.read(save(tmp_path, text), intensity="precursors")
+    pn.write(pn.Summarizer(by="protein").fit_transform(precursors), tmp_path / "out.tsv")
+    assert pn.read(tmp_path / "out.tsv").var["is_shared"].to_dict() == {"P1": True, "P3": False}
+
+
 def test_evidence_keeps_charges_apart_on_request_and_shares_probabilities_in_a_plex(tmp_path):
     path = save(tmp_path, """
 Modified sequence | Phospho (STY) Probabilities | Charge | Experiment | Intensity | Reporter intensity 1 | Reporter intensity 2

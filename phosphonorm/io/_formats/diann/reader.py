@@ -82,6 +82,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
             "modified": ["Modified.Sequence"],
             "charge": ["Precursor.Charge"],
             "id": ["Precursor.Id"],
+            "all_proteins": ["Protein.Ids"],
         },
         "proteins": {},
     }[kind]

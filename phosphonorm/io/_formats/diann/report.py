@@ -117,6 +117,7 @@ def _read_rows(table: Table, quantity: str) -> pd.DataFrame:
         table.require(*text["modified"])
         text |= {
             "id": ["Precursor.Id"],
+            "all_proteins": ["Protein.Ids"],
             "places": ["Protein.Sites"],
             "probabilities": ["Site.Occupancy.Probabilities"],
         }

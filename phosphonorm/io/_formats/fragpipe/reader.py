@@ -1,7 +1,7 @@
 """FragPipe's combined site, peptide, ion and protein tables."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -94,6 +94,7 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         "peptides": {
             "modified": ["Modified Sequence", "Peptide Sequence", "Sequence"],
             "charge": ["Charge"],
+            "all_proteins": ["Mapped Proteins"],
             "start": ["Start"],
         },
         "proteins": {
@@ -115,11 +116,10 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
     entries = text_column(var, "entry" if "entry" in var else "protein")
     var["is_reverse"] = [entry.lower().startswith("rev_") for entry in entries]
     var["is_contaminant"] = [is_contaminant(entry) for entry in entries]
+    if "all_proteins" in var:
+        var["all_proteins"] = _after_leading(entries, var["all_proteins"])
     if "others" in var:
-        groups = zip(var["protein"], var["others"], strict=True)
-        var["protein"] = [
-            ";".join([leading, *re.findall(r"[^,\s]+", others)]) for leading, others in groups
-        ]
+        var["protein"] = _after_leading(var["protein"], var["others"])
     var = complete_proteins(var)
     names = None
     if kind == "peptides":
@@ -159,6 +159,12 @@ def load(table: Table, kind: str, request: Request, *, annotations: Sequence[str
         return _with_peptide_probabilities(adata, table, labels)
     # 0 stands for a run without a spectrum of the site.
     return localization.add_layers(adata, [np.where(probabilities > 0, probabilities, np.nan)])
+
+
+def _after_leading(proteins: Iterable[str], others: Iterable[str]) -> list[str]:
+    """FragPipe names one protein, and lists the others apart."""
+    groups = zip(proteins, others, strict=True)
+    return [";".join([leading, *re.findall(r"[^,\s]+", listed)]) for leading, listed in groups]
 
 
 def _with_peptide_probabilities(adata: AnnData, table: Table, labels: list[str]) -> AnnData:

@@ -102,7 +102,7 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
     spellings = {
         "modified": ["Modified sequence"],
         "protein": ["Proteins", "Leading proteins"],
-        "probabilities": list(filter(_PHOSPHO_PROBABILITIES.fullmatch, table.columns)),
+        **localization.probability_columns(table, _PHOSPHO_PROBABILITIES),
     } | _RETENTION_TIME
     if request.intensity == PRECURSORS:
         spellings |= {
@@ -143,7 +143,7 @@ def _read_evidence(table: Table, request: Request) -> AnnData:
     matrix = np.array(
         [wanted[column][run] for column, run in zip(selection.columns, selected_runs, strict=True)]
     )
-    probabilities = ions.pop("probabilities") if "probabilities" in ions else None
+    probabilities = localization.pop_probabilities(ions)
     var = with_retention_time(ions.groupby(codes).first(), ions, codes)
     var["sequence"], var["modification"] = zip(*map(parse_modified_sequence, peptides), strict=True)
     if "leading" in var:

@@ -55,6 +55,7 @@ _TEXT = {
     | {
         "modified": _MODIFIED,
         "id": ["EG.PrecursorId"],
+        "all_proteins": ["PEP.AllOccurringProteinAccessions"],
         "imputed": ["EG.IsImputed"],
         "places": ["EG.ProteinPTMLocations"],
         "start": ["PEP.PeptidePosition"],
