@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phosphonorm as pn
+from phosphonorm._core.experiment import inference
 from phosphonorm._core.runtime.messages import InputError
 from phosphonorm.stats import _limits, _linear, anova, differential_abundance
 from phosphonorm.stats._gaps import _plexes
@@ -64,3 +65,10 @@ def test_plexes_are_found_from_a_sample_of_a_large_cohort(monkeypatch):
             plexes(np.repeat([0, 1, 0, 1], [8, 2, 2, 8]))[0], gaps="model"
         )
     assert not results["significant"].any()
+
+
+def test_only_an_analysis_has_a_limit_for_samples(monkeypatch):
+    monkeypatch.setattr(inference, "MAX_RUNS", 5)
+    with pytest.raises(InputError, match="6 samples, and at most 5 .*differential_abundance"):
+        pn.analyze(screen(3))
+    assert differential_abundance(screen(3))["p_value"].notna().all()

@@ -25,10 +25,13 @@ from phosphonorm._core.experiment.roles import (
     stated_roles,
     states_roles,
 )
-from phosphonorm._core.runtime.messages import listing, warn
+from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting, design_column
 
 Purpose = Literal["tests", "comparison", "normalization"]
+# Steps and checks make copies of the table, and the report lists every run. The functions of
+# ``stats`` do neither, and have no such limit.
+MAX_RUNS = 50_000
 _OPEN: dict[str, Any] = {
     "groupby": "condition", "along": None, "paired_by": None, "covariates": [],
     "replicate_key": None, "batch_key": None, "bridge_key": None,
@@ -58,6 +61,8 @@ def infer_experiment(
     a comparison needs the conditions, and a normalization nothing. ``wanted`` are the conditions
     that the user named.
     """
+    if purpose == "tests":
+        _check_run_count(data.n_samples)
     data = replace(data, obs=data.obs.drop(columns=RESERVED, errors="ignore"))
     given = {**_OPEN, **given}
     options: dict[str, Any] = {
@@ -129,6 +134,16 @@ def infer_experiment(
         )
     experiment = replace(experiment, obs=obs, reasons=reasons).resolved()
     return Inferred(experiment, kept, list(_choices(experiment)))
+
+
+def _check_run_count(count: int) -> None:
+    if count > MAX_RUNS:
+        raise InputError(
+            f"The table has {count:,} samples, and at most {MAX_RUNS:,} can be analyzed. Check that "
+            "its samples and features have not changed places. Sum single cells for each subject "
+            "and condition, or test them in Python with stats.differential_abundance.",
+            "design",
+        )
 
 
 def _choices(experiment: Experiment) -> Iterator[str]:
