@@ -11,6 +11,7 @@ from phosphonorm._core.experiment.conditions import GroupBy
 from phosphonorm._core.experiment.contrasts import Contrast, ContrastsLike
 from phosphonorm._core.experiment.factorial import contrasts_for
 from phosphonorm.stats._build import require_estimable
+from phosphonorm.stats._doubts import warn_of_swapped_labels, warn_of_weak_slopes
 from phosphonorm.stats._estimates import Account
 from phosphonorm.stats._model import Assumptions, Model, stated_model
 from phosphonorm.stats._ratios import holds_ratios
@@ -184,10 +185,12 @@ def contrast_table(
     """
     is_against_zero = np.array([contrast.is_against_zero for contrast in contrasts])
     require_estimable(model.design, list(compress(contrasts, ~is_against_zero)))
+    warn_of_weak_slopes(model, contrasts)
     fit_of = np.where(is_against_zero, 2, model.design.needs_bridges(contrasts))
     fits = [(model.without_bridges, prefetch), (model, prefetch)]
-    if is_against_zero.any():
-        require_estimable(model.against_zero.design, list(compress(contrasts, is_against_zero)))
+    if against_zero := list(compress(contrasts, is_against_zero)):
+        require_estimable(model.against_zero.design, against_zero)
+        warn_of_swapped_labels(model.against_zero, against_zero)
         fits.append((model.against_zero, ()))
     tables, accounts = [], []
     for number, (fitted, further) in enumerate(fits):

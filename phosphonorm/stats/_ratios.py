@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import special
 
@@ -24,6 +25,10 @@ _SAMPLED_FEATURES = 200
 # Normal scores below the first are nearly all of unchanged features, and the second number of them
 # gives their SD to 7%. An SD of the third or more shows an error that the replicates share.
 _CENTRAL_SCORE, _MIN_CENTRAL_SCORES, _MAX_NULL_SD = 2.0, 300, 1.15
+# Labels are swapped in small experiments only. Over the second number of features, a correlation is
+# good to 0.07. The ratios of unrelated patients stayed above the third in all of 800 draws from the
+# public ``spike-patients``.
+_MAX_SWAPPED_RUNS, _MIN_SHARED_FEATURES, _OPPOSED = 24, 200, -0.3
 
 
 def holds_ratios(adata: AnnData, data: Matrix | None = None) -> bool:
@@ -40,6 +45,22 @@ def protein_ratios(data: Matrix) -> np.ndarray | None:
     """
     levels = number_column(data.var, "protein_level")
     return np.nan_to_num(levels) if _lie_near_zero(levels) else None
+
+
+def opposed_runs(ratios: np.ndarray) -> np.ndarray:
+    """The replicates whose log2 ratios run against those of the others, as after a label swap.
+
+    The signs of the leading eigenvector of their correlations split the runs in two. The smaller part
+    is returned, as rows of ``ratios`` (n_runs, n_features), if the two are clearly anticorrelated.
+    """
+    if 1 < len(ratios) <= _MAX_SWAPPED_RUNS:
+        correlations = pd.DataFrame(ratios.T).corr(min_periods=_MIN_SHARED_FEATURES)
+        correlations = correlations.fillna(0).to_numpy()
+        signs = np.linalg.eigh(correlations)[1][:, -1] > 0
+        is_opposed = signs != signs[0]
+        if is_opposed.any() and np.median(correlations[is_opposed][:, ~is_opposed]) < _OPPOSED:
+            return np.flatnonzero(is_opposed if is_opposed.mean() <= 0.5 else ~is_opposed)
+    return np.array([], dtype=int)
 
 
 def _lie_near_zero(log2: np.ndarray) -> bool:

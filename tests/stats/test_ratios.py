@@ -181,3 +181,13 @@ def test_ratios_that_each_have_a_batch_of_their_own_are_independent():
     assert_frame_equal(
         differential_abundance(data, batch_key="batch"), differential_abundance(data)
     )
+
+
+def test_a_label_swap_that_was_not_inverted_is_named():
+    rng = np.random.default_rng(0)
+    ratios = rng.normal(0, 0.3, (4, 400)) + np.where(np.arange(400) < 40, rng.normal(0, 2, 400), 0)
+    differential_abundance(log2_data(ratios, "bbbb"))
+    ratios[0] *= -1
+    data = log2_data(ratios, "bbbb")
+    with pytest.warns(pn.PhosphonormWarning, match=f"ratios of '{data.obs_names[0]}' run against"):
+        differential_abundance(data)

@@ -111,3 +111,19 @@ def test_a_correction_by_condition_gives_no_slope():
         results = differential_abundance(corrected, covariates="age", contrasts=["age", "b_vs_a"])
     assert results["p_value"][:50].isna().all()
     assert results["p_value"][50:].notna().mean() > 0.9
+
+
+def test_a_slope_that_rests_on_one_sample_is_warned_of(complete):
+    data = complete.copy()
+    data.obs["age"] = [*AGE[:-1], 999]
+    with pytest.warns(pn.PhosphonormWarning, match=f"mostly on the sample '{data.obs_names[-1]}'"):
+        differential_abundance(data, None, covariates="age")
+
+
+def test_an_age_that_creeps_up_between_visits_is_warned_of(complete):
+    data = complete.copy()
+    data.obs["patient"], data.obs["age"] = list("uvwxyz") * 2, np.tile(AGE[:6], 2)
+    differential_abundance(data, None, covariates="age", paired_by="patient")
+    data.obs["age"] += np.arange(12) > 8
+    with pytest.warns(pn.PhosphonormWarning, match="'age' changes within subjects"):
+        differential_abundance(data, None, covariates="age", paired_by="patient")
