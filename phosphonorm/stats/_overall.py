@@ -103,6 +103,9 @@ def fitted_means(
             _harmonic_mean_df(estimates),
         )
     pairs, count = all_pairs(names), len(names)
+    if not pairs:  # there is no difference to have an error
+        means = feature_means(model.values)[:, None]
+        return means, np.zeros((len(means), 1, 1)), np.full(len(means), model.design.residual_df)
     estimates = model.suited_to(pairs).estimate(pairs)
     means, covariances, set_of = _joined(_condition_means(estimates, count))
     is_member = set_of[:, :, None] == np.arange(count)

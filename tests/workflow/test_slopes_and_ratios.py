@@ -80,3 +80,34 @@ def test_one_condition_of_intensities_is_refused():
     draw = Draw(0, 100)
     with pytest.raises(ValueError, match="Only ratios can be tested against zero"):
         pn.analyze(draw.table(draw.noise(4, 0.3), "aaaa"))
+
+
+def test_a_cohort_is_warned_of_a_batch_that_the_model_lacks(cohort):
+    data, plex = cohort.copy(), np.arange(40) % 4
+    data.X = data.X + np.random.default_rng(0).normal(0, 0.5, (4, 400))[plex]
+    data.obs["plex"] = plex
+    with pytest.warns(pn.PhosphonormWarning, match="'plex' is not in the model.*than 'age' does"):
+        pn.analyze(data, preset="calibrated", groupby=None, covariates=["age"])
+
+
+def test_a_measurement_that_was_read_as_text_is_named(cohort):
+    data = cohort[:, :60].copy()
+    data.obs["age"] = [f"{age} y" for age in data.obs["age"]]
+    with pytest.warns(pn.PhosphonormWarning, match="The covariate 'age' was read as text"):
+        pn.analyze(data, preset="calibrated", covariates=["age"])
+    with pytest.raises(ValueError, match="'age' has no slope, since it was read as text"):
+        pn.stats.differential_abundance(data, None, covariates=["age"])
+
+
+def test_a_cohort_with_a_proteome_of_other_runs_keeps_its_uncorrected_slopes(cohort):
+    sites = cohort[:, :60].copy()
+    sites.var["protein"] = sites.var_names
+    proteins = sites.copy()
+    proteins.obs_names = "other_" + proteins.obs_names
+    with pytest.warns(pn.PhosphonormWarning) as caught:
+        tables = pn.analyze(
+            sites, preset="calibrated", proteins=proteins, groupby=None, covariates=["age"]
+        ).tables
+    assert any("no result for 'age'" in str(warning.message) for warning in caught)
+    assert tables["sites"].results["p_value"].notna().all()
+    assert tables["corrected"].results["p_value"].isna().all()

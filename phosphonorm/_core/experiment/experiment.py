@@ -34,7 +34,7 @@ Reason = Literal["given", "named by the design", "inferred"]
 RESOLVED_CONDITION, RESOLVED_SAMPLE = "phosphonorm_condition", "phosphonorm_sample"
 RESERVED = [RESOLVED_ROLE, RESOLVED_CONDITION, RESOLVED_SAMPLE]
 ALL_SAMPLES = "all samples"  # the one condition of an experiment that names none
-_MOST_NUMBERED_GROUPS = 4  # stages or grades, as in 1, 2, 3, 4 and "4b", are categories
+MOST_NUMBERED_GROUPS = 4  # stages or grades, as in 1, 2, 3, 4 and "4b", are categories
 
 
 class Term(NamedTuple):
@@ -304,7 +304,7 @@ def _refuse_stray_text(runs: Matrix, column: str, levels: list[str]) -> None:
         level for level, number in zip(levels, numbers, strict=True) if not np.isfinite(number)
     ]
     n_numbers = len(levels) - len(texts)
-    if not texts or n_numbers <= max(len(texts), _MOST_NUMBERED_GROUPS):
+    if not texts or n_numbers <= max(len(texts), MOST_NUMBERED_GROUPS):
         return
     has_text = np.isin(text_column(runs.obs, column), texts)
     raise InputError(

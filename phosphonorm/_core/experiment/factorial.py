@@ -1,6 +1,7 @@
 """The contrasts of an experiment: those that the user names, or else those that its design implies."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import combinations, product
 
@@ -37,6 +38,26 @@ def contrasts_for(
     By default an experiment without conditions gets the slope of each numeric covariate, and a
     single condition of ratios is tested against zero.
     """
+    try:
+        return _contrasts_for(experiment, control, contrasts, ratios)
+    except ValueError as error:
+        wants_slopes = contrasts is None and experiment.conditions.names == [ALL_SAMPLES]
+        for term in experiment.covariates:
+            is_named = re.search(rf"(?<!\w){re.escape(str(term.column))}(?!\w)", str(contrasts))
+            if term.levels is not None and (wants_slopes or is_named):
+                notice = Notice(
+                    "{error} The column {column!r} has no slope, since it was read as text: {cells}.",
+                    error=error,
+                    column=term.column,
+                    cells=listing(term.levels),
+                )
+                raise ValueError(notice) from None
+        raise
+
+
+def _contrasts_for(
+    experiment: Experiment, control: object, contrasts: ContrastsLike | None, ratios: bool
+) -> list[Contrast]:
     conditions, spans = experiment.conditions, _covariate_spans(experiment)
     if control is None and contrasts is None and len(conditions.names) == 1:
         if spans and conditions.names == [ALL_SAMPLES]:

@@ -61,10 +61,14 @@ def dependence_warnings(
     # Technical replicates that count as samples have a warning already.
     if any(correlations.values()) and not correlations.get(experiment.unmerged or ""):
         name = max(correlations, key=correlations.__getitem__)
+        # A batch can join the model only where it does not lie within one of several conditions.
+        as_batch = Notice(" If they share a batch, use {batch}.", batch=Setting("batch_key", name))
         yield Notice(
             "Runs of one condition with the same {column!r} are alike (correlation {correlation:.2f}), "
             "but the tests count them as independent, so hits may be false. If they come from one "
-            "sample or subject, use {key} with the calibrated preset, and each will count once.",
+            "sample or subject, use {key} with the calibrated preset, and each will count once."
+            "{as_batch}",
+            as_batch=as_batch if len(experiment.conditions.names) == 1 else "",
             column=name,
             correlation=correlations[name],
             key=Setting("replicate_key", name),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from phosphonorm._core.data.matrix import Matrix
-from phosphonorm._core.experiment.design import names_batches
+from phosphonorm._core.experiment.design import may_name_batches, names_batches
 from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm._core.runtime.messages import listing
 from phosphonorm._core.runtime.notices import Notice, Setting
@@ -38,6 +38,7 @@ def unmodelled_warning(
     that repeat a modelled one. Those that only subdivide the conditions, such as the sample of
     technical replicates, cannot join the model and are passed over. Bridges take no part.
     Batches that cannot be told from the conditions need no components to be reported.
+    In a cohort without conditions, the numeric covariates take their place, and batches can join.
     """
     data = data if experiment.is_sample.all() else data.take_samples(experiment.rows)
     obs, terms = experiment.obs.iloc[experiment.rows], [term.column for term in experiment.terms]
@@ -55,7 +56,13 @@ def unmodelled_warning(
                 name=name,
                 batch=Setting("batch_key", name),
             )
-    outside = [name for name in unmodelled if not is_nested(obs[name], conditions)]
+    slopes = [term.column for term in experiment.covariates if term.is_slope]
+    is_cohort = len(experiment.conditions.names) == 1 and bool(slopes)
+    outside = [
+        name
+        for name in unmodelled
+        if not is_nested(obs[name], conditions) or (is_cohort and may_name_batches(name))
+    ]
     if not outside:
         return None
     try:
@@ -64,13 +71,16 @@ def unmodelled_warning(
         return None
 
     model = [as_factor(conditions), *(encodings(obs[term])[-1] for term in terms)]
-    of_condition = total_explained(added_fit(scores, model[0]), shares)
+    tested = [obs[name] for name in slopes] if is_cohort else [conditions]
+    of_tested = max(
+        total_explained(added_fit(scores, encodings(column)[0]), shares) for column in tested
+    )
     samples, fits = with_design_terms(experiment).sample_of, {}
     for name in outside:
         # Technical replicates are no evidence for a column that describes their sample.
         units = samples if is_nested(pd.Series(samples.astype(str), obs.index), obs[name]) else None
         alone = best_fit(scores, shares, obs[name])
-        if total_explained(alone, shares) <= of_condition:
+        if total_explained(alone, shares) <= of_tested:
             continue
         added = best_fit(scores, shares, obs[name], model, units)
         n_tests = len(outside) * len(shares) * len(encodings(obs[name].dropna()))
@@ -85,10 +95,11 @@ def unmodelled_warning(
     name, *others = sorted(fits, key=lambda name: (not names_batches(name), -explained[name]))
     component = int(np.nanargmax(fits[name].explained * shares))
     also = f" The same holds for {listing(others)}." if others else ""
+    rival = " or ".join(map(repr, slopes)) if is_cohort else "the condition"
     return (
         f"The design column {name!r} is not in the model, but explains more of the leading "
-        f"components than the condition does: {explained[name]:.0%} of the variance "
-        f"against {of_condition:.0%}, and {fits[name].explained[component]:.0%} of "
+        f"components than {rival} does: {explained[name]:.0%} of the variance "
+        f"against {of_tested:.0%}, and {fits[name].explained[component]:.0%} of "
         f"PC{component + 1}.{also} If it marks batches or pairs, or was measured before the "
         "treatment, add it to the model as the batch or a covariate."
     )
