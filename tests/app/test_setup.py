@@ -142,6 +142,9 @@ def test_nothing_typed_is_lost_to_another_file_or_a_reload(page, inputs):
     settle(page)
     page.reload()
     press(page, "Bring it back")
+    press(page, "Undo")  # which has no earlier step left, and so must set it aside again
+    expect(cell(page, "condition", 1)).to_have_value("a")
+    press(page, "Bring it back")
     expect(cell(page, "condition", 1)).to_have_value("mine")
     assert sent_by_start(page)["designs"]["design"]["rows"][0][:2] == ["a_1", "mine"]
 
@@ -185,6 +188,14 @@ def test_a_paste_keeps_each_sample_with_its_row(page, inputs):
     expect(said).to_contain_text("whole design of 2 samples")
     assert grid_rows(page) == [["b_1", "x"], ["a_1", "y"]]
     expect(control(page, "control").locator("option")).to_have_text(["compare all pairs", "x", "y"])
+    expect(field(page, "design")).to_contain_text("leaves out a_2, a_3, a_4 and 3 more")
+    press(page, "Add them")
+    assert grid_rows(page)[2:] == [[label, ""] for label in LABELS if label[2] != "1"]
+
+    # The numbers of a pasted design make no technical replicates when its samples move.
+    paste_into(cell(page, "label", 1), "Label\tCondition\tReplicate\na_1\tx\t1\nb_1\ty\t1\n")
+    cell(page, "condition", 2).fill("x")
+    assert grid_rows(page) == [["a_1", "x", "1"], ["b_1", "x", "2"]]
     press(page, "Guess again")
     assert grid_rows(page) == guessed
 
@@ -350,7 +361,8 @@ def test_many_contrasts_are_asked_about_and_a_series_needs_no_conditions(page):
     press(page, "Remove the column condition")
     control(page, "along").select_option("dose")
     expect(planned(page)).to_have_text([f"{dose} vs 0" for dose in doses[1:]])
-    expect(page.locator("#setup-view :is(.warning, .lone):visible")).to_have_count(0)
+    remarks = page.locator("#setup-view :is(.warning, .lone):visible")
+    expect(remarks).to_have_text([re.compile("leaves out a_2, b_2, c_2 and 8 more")])
 
 
 def test_guessed_conditions_and_numbers_give_way_to_what_is_typed(page):
@@ -405,6 +417,7 @@ def test_a_slope_needs_no_conditions_and_ratios_are_tested_against_zero(page):
     expect(planned(page)).to_have_text(["Slope per unit of age"])
 
     press(page, "Remove contrast 1")
+    expect(field(page, "covariates").locator("select")).to_have_count(0)  # it came with the slope
     ratios = pd.DataFrame(np.random.default_rng(0).lognormal(0, 0.3, (120, 8)), columns=LABELS)
     choose(
         page,

@@ -1,5 +1,6 @@
 """What an upload turns out to be, and the design to offer for it."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -44,6 +45,8 @@ def _table(subject: str, call: Call) -> dict[str, Any]:
         if subject != "table" or kind_of(notice) != "phospho-report":  # the page asks instead
             warn(notice)
     reading = describe(adata)
+    # A choice that is a warning too stands once.
+    reading = replace(reading, choices=[one for one in reading.choices if one not in notices])
     described, sources = _grid(adata.obs), ""  # a table may have columns about its samples
     grid: dict[str, Any] | None
     if design is None:

@@ -10,8 +10,8 @@ const OTHER_SAMPLES = "other samples";
 const discard = (entry) => (state.aside = state.aside.filter((other) => other !== entry));
 
 // `cause` is the id of the upload that takes its place, or OTHER_SAMPLES.
-export function setDesignAside(name, cause = null) {
-  remember(name);
+export function setDesignAside(name, cause = null, taken = []) {
+  remember(name, taken);
   const edit = state.form.edits[name];
   if (edit) state.aside.push({ name, edit, files: filesOf(name), cause });
   delete state.form.edits[name];
@@ -35,7 +35,7 @@ function bringBack(entry) {
   const { name, values, edit, files } = entry;
   discard(entry);
   if (values) return Object.assign(state.form.values, values);
-  setDesignAside(name);
+  setDesignAside(name, null, [{ ...entry, cause: null }]);
   state.form.edits[name] = { ...edit, table: filesOf(TABLE_OF[name])[0] ?? edit.table };
   state.form.files[name] = files;
 }

@@ -1,5 +1,6 @@
 // The user's own contrasts, and the list of those that the analysis will test.
-// A contrast is a pair [B, A], { name, terms: [{ condition, weight }], isInteraction }, { slope: column } or { ratio: condition }.
+// A contrast is a pair [B, A], { name, terms: [{ condition, weight }], isInteraction }, { ratio: condition } or
+// { slope: column, addsCovariate }.
 
 import { sampleColumns } from "./designs.js";
 import { button, counted, el, fill, freshId } from "./dom.js";
@@ -34,7 +35,11 @@ function freeName(stem) {
   }
 }
 
+// Only a covariate has a slope. One that was added for its slope leaves the model with it.
 function store(all) {
+  const added = (some) => some.filter((one) => one?.addsCovariate).map(({ slope }) => slope);
+  const others = (state.form.values.covariates ?? []).filter((name) => !added(contrasts()).includes(name));
+  if (added([...contrasts(), ...all]).length) state.form.values.covariates = [...new Set([...others, ...added(all)])];
   state.form.values.contrasts = all;
   fieldChanged("contrasts");
 }
@@ -109,14 +114,9 @@ function pairEditor(change, current) {
 }
 
 function slopeEditor(change, current) {
-  // Only a covariate has a slope. One that was chosen by mistake does not stay in the model.
-  let added = null;
-  const choose = (slope) => {
-    const others = (state.form.values.covariates ?? []).filter((name) => name !== added);
-    added = slope && !others.includes(slope) ? slope : null;
-    state.form.values.covariates = added ? [...others, added] : others;
-    change({ slope });
-  };
+  const isOwnCovariate = (name) =>
+    state.form.values.covariates?.includes(name) && !contrasts().some((one) => one?.addsCovariate && one.slope === name);
+  const choose = (slope) => change({ slope, addsCovariate: Boolean(slope) && !isOwnCovariate(slope) });
   const column = conditionSelect("Column of numbers", choose, sampleColumns);
   return { nodes: el("div.sentence", {}, "Slope along", column.node), show: () => column.show(current().slope) };
 }

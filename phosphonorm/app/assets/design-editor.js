@@ -2,7 +2,7 @@
 
 import { asideNotices, setDesignAside } from "./aside.js";
 import { conditionChips } from "./conditions.js";
-import { TABLE_OF, canUndo, designOf, edit, undo, withoutTotal } from "./designs.js";
+import { TABLE_OF, addSamples, canUndo, designOf, edit, undo, unlistedSamples, withoutTotal } from "./designs.js";
 import { button, el, fill, freshId } from "./dom.js";
 import { acceptDrops, filePicker } from "./file-fields.js";
 import { designGrid } from "./grid.js";
@@ -48,6 +48,7 @@ function designEditor(name, title) {
   const guessing = button("Guess again", guessAgain, { class: "quiet" });
   const below = el("div", {},
     said,
+    unlistedNotice(name),
     name === "design" && totalsNotice(),
     conditionChips(name),
     el("div.row", {}, columnAdder(name), undoing, guessing),
@@ -101,17 +102,25 @@ function describeOrigin(name) {
 }
 
 function totalsNotice() {
-  const notice = el("div", { "aria-live": "polite", tabindex: -1 });
-  const leaveOut = (labels) => {
+  const leaveOut = (labels) =>
     edit("design", ({ rows, unused }) => rows.forEach(([label], at) => (unused[at] ||= labels.includes(label.trim()))));
-    notice.focus();
-  };
-  watch(withoutTotal, (labels) => {
+  return samplesNotice(withoutTotal, (named) => `The total-protein file has no value for ${named}.`, ["Leave it out", "Leave them out"], leaveOut);
+}
+
+function unlistedNotice(name) {
+  const text = (named) => `The analysis leaves out ${named}, which the table has and the design lacks.`;
+  return samplesNotice(() => unlistedSamples(name), text, ["Add it", "Add them"], (labels) => addSamples(name, labels));
+}
+
+// A warning about the samples that `select` gives, with a button that acts on them.
+function samplesNotice(select, text, [forOne, forMany], act) {
+  const notice = el("div", { "aria-live": "polite", tabindex: -1 });
+  watch(select, (labels) => {
     const named = labels.slice(0, 3).join(", ") + (labels.length > 3 ? ` and ${labels.length - 3} more` : "");
     fill(notice,
       labels.length > 0 && el("p.warning.row", {},
-        el("span", {}, `The total-protein file has no value for ${named}.`),
-        button(labels.length > 1 ? "Leave them out" : "Leave it out", () => leaveOut(labels)),
+        el("span", {}, text(named)),
+        button(labels.length > 1 ? forMany : forOne, () => (act(labels), notice.focus())),
       ),
     );
   });

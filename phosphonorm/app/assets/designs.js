@@ -85,8 +85,9 @@ export function removeColumn(design, column) {
   for (const row of [design.columns, ...design.rows]) row.splice(column, 1);
 }
 
-export function remember(name) {
-  earlier[name].push(structuredClone({ edit: state.form.edits[name], files: filesOf(name), options: {} }));
+// `taken` is what this step takes from the things set aside, where Undo puts it back.
+export function remember(name, taken = []) {
+  earlier[name].push(structuredClone({ edit: state.form.edits[name], files: filesOf(name), options: {}, taken }));
 }
 
 // `change` alters a copy in place, or throws. With `isContinued`, it is one step of undo with the last.
@@ -119,7 +120,7 @@ export function undo(name) {
   for (const [option, { before, after }] of Object.entries(step.options)) {
     if (isSame(state.form.values[option], after)) state.form.values[option] = before;
   }
-  state.aside = state.aside.filter((entry) => !step.edit || !isSame(entry.edit, step.edit));
+  state.aside = [...state.aside.filter((entry) => !step.edit || !isSame(entry.edit, step.edit)), ...step.taken];
   fieldChanged(name);
 }
 
@@ -140,6 +141,27 @@ export const hasOwnDesign = () => state.form.ownDesign && filesOf("proteins").le
 export function withoutTotal() {
   const [design, lacking] = [storedDesign("design"), state.readings.total_protein?.result?.lacking];
   return design && lacking ? usedRows(design).map(([label]) => label.trim()).filter((label) => lacking.includes(label)) : [];
+}
+
+// The samples that a typed design has no row for, as when the table was replaced by a fuller one.
+export function unlistedSamples(name) {
+  const samples = state.readings[TABLE_OF[name]]?.result?.samples ?? [];
+  const labels = new Set(state.form.edits[name]?.rows.map(([label]) => label.trim()));
+  const unlisted = samples.filter((sample) => !labels.has(sample));
+  return unlisted.length < samples.length ? unlisted : []; // else only the reader can match the labels
+}
+
+// They get the guess only in those columns that the user has not made their own.
+export function addSamples(name, labels) {
+  const { columns, rows } = state.readings[TABLE_OF[name]].result.grid ?? { columns: [], rows: [] };
+  const guesses = new Map(rows.map((row) => [row[0], row]));
+  edit(name, (design) => {
+    for (const label of labels) {
+      const guessed = (column) => (design.provisional.includes(column) && guesses.get(label)?.[columns.indexOf(column)]) || "";
+      design.rows.push([label, ...design.columns.slice(1).map(guessed)]);
+      design.unused.push(false);
+    }
+  });
 }
 
 export const submittedValues = () => ({ ...state.form.values, ...(inPlaceOfGuess() && { groupby: conditionColumns() }) });

@@ -44,11 +44,18 @@ export function paste(design, cells, row, column) {
 
 function replaceAll(design, headers, rows, labelAt) {
   const others = [...headers.keys()].filter((at) => at !== labelAt && (headers[at] || rows.some((row) => row[at])));
-  design.columns = ["label", ...others.map((at) => headers[at] || `column ${at + 1}`)];
+  const columnName = (at) => KNOWN_HEADERS.find((name) => name === folded(headers[at])) ?? (headers[at] || `column ${at + 1}`);
+  design.columns = ["label", ...others.map(columnName)];
   design.rows = rows.map((row) => [labelAt, ...others].map((at) => row[at]));
   design.unused = rows.map(() => false);
-  design.provisional = [];
+  design.provisional = countsRuns(design) ? ["replicate"] : [];
   return `Pasted a whole design of ${counted(rows.length, "sample")}.`;
+}
+
+// As in an uploaded design, replicate numbers that join no two runs must not join any after a merge.
+function countsRuns({ columns, rows }) {
+  const places = ["condition", "replicate"].map((name) => columns.indexOf(name));
+  return !places.includes(-1) && new Set(rows.map((row) => JSON.stringify(places.map((at) => row[at])))).size === rows.length;
 }
 
 // The rows come to the cursor in the pasted order, with their other cells.
