@@ -14,6 +14,7 @@ from phosphonorm._core.experiment.roles import Role, stated_roles
 
 BRIDGE = str(Role.BRIDGE)
 MOST_NAMES = 40
+_LONGEST_NAME = 36
 _MOST_NUMBERS = 12  # a column with more is a measurement, unless each recurs as batches do
 
 
@@ -47,15 +48,15 @@ def sites_beside_names(var: pd.DataFrame) -> np.ndarray | None:
 
 
 def feature_labels(var: pd.DataFrame) -> list[str]:
-    """What every figure calls each row: its name or, if that lacks the site, gene and site.
+    """What every figure calls each row: its name or, if that lacks them, its gene and site.
 
     Rows that would get the same label keep their name after it.
     """
-    names = list(map(str, var.index))
-    if (sites := sites_beside_names(var)) is None:
+    names, genes = list(map(str, var.index)), text_column(var, "gene")
+    if sites_beside_names(var) is None and not _hides_genes(var):
         return names
-    rows = zip(names, text_column(var, "gene"), sites, strict=True)
-    labels = [f"{gene} {site}" if gene and site else name for name, gene, site in rows]
+    rows = zip(names, genes, row_sites(var), strict=True)
+    labels = [f"{gene} {site}".strip() if gene else name for name, gene, site in rows]
     repeated = pd.Index(labels).duplicated(keep=False)
     return [
         f"{label} ({name})" if is_repeated else label
@@ -122,6 +123,21 @@ def branch_lines(joins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gap = np.full(len(joins), np.nan)
     heights = np.c_[left_height, height, height, right_height, gap].ravel()
     return np.c_[left, left, right, right, gap].ravel(), heights / (height.max(initial=0) or 1)
+
+
+def _hides_genes(var: pd.DataFrame) -> bool:
+    """Whether most rows go by an accession, a peptide, or a name that a figure would have to cut.
+
+    Any other name, such as an antibody's, may say more than its gene does.
+    """
+
+    def hides(name: str, gene: str, protein: str, sequence: str) -> bool:
+        if gene.split(";")[0].upper() in name.upper():
+            return len(name) > _LONGEST_NAME
+        return bool(sequence or (protein and name.startswith(protein.split(";")[0])))
+
+    columns = (text_column(var, name) for name in ("gene", "protein", "sequence"))
+    return sum(map(hides, map(str, var.index), *columns)) > len(var) / 2
 
 
 def _is_measurement(values: pd.Series) -> bool:

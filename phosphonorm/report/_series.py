@@ -71,6 +71,14 @@ class Series:
     def bounds(self) -> np.ndarray:
         return text_column(self.rows, "bound")
 
+    @property
+    def gap_caption(self) -> str:
+        """For the course of a feature whose largest change is a bound."""
+        return (
+            f"Where every value at one {self.along} is missing, the test takes the level there for "
+            "low. The line skips that point, so it can fall where the hit is up, or the reverse."
+        )
+
     def ranked(self, test: str = "") -> np.ndarray:
         """The hits of a change or, with "difference_", of differing courses; the surest first."""
         order = np.argsort(self.rows[f"{test}p_value"].to_numpy(), kind="stable")
@@ -85,6 +93,8 @@ class Series:
         if self.margin:
             caption += f" The p-values ask whether the change exceeds {self.margin:g} log2."
         caption += " Up and down give the sign of the largest change from the start."
+        if sum(ways) < len(hits):
+            caption += " A hit whose values cannot give that sign is in neither."
         if self.has_groups:
             tested, differing = self.rows["difference_p_value"].count(), self.ranked("difference_")
             rows.append(["Do the courses differ?", f"{tested:,}", "", "", f"{len(differing):,}"])
@@ -148,6 +158,8 @@ class Series:
             y = Axis("log2 value", span(own))
             panels.append(Panel(self._axis(), y, layers, elided(self.labels[feature], 28)))
         caption = f"{self.samples.point_caption} A line joins the means."
+        if any(self.bounds[features]):
+            caption += f" {self.gap_caption}"
         return in_rows(title, caption, panels)
 
     def _means(self, values: np.ndarray) -> np.ndarray:

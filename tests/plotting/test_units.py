@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import phosphonorm as pn
+from phosphonorm.plotting import feature_labels
 from tests.plotting.test_plots import new_axes
 from tests.support import log2_data
 
@@ -68,3 +69,18 @@ def test_a_paired_course_rises_though_the_highest_subject_lacks_its_end():
     )
     assert plain[2] < plain[0]
     assert_allclose(paired - paired[0], [0, 0.5, 1], atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "label"),
+    [
+        ("Q13480_Y659", {"protein": "Q13480", "site": "Y659"}, "GAB1 Y659"),
+        ("Q13480", {"protein": "Q13480;Q13480-2"}, "GAB1"),
+        ("pep12", {"sequence": "SSGSGSSVADERVDYVVVDQQK"}, "GAB1"),
+        ("Q13480;GAB1;Y659;SSGSGSSVADERVDYVVVDQQK", {"site": "Y659"}, "GAB1 Y659"),
+        ("GAB1_Y659_M2", {"protein": "Q13480", "site": "Y659"}, "GAB1_Y659_M2"),
+        ("Grb2-binder_pY659", {"site": "Y659"}, "Grb2-binder_pY659"),
+    ],
+)
+def test_a_name_that_hides_its_gene_gives_way_to_it(name, columns, label):
+    assert feature_labels(pd.DataFrame({"gene": "GAB1", **columns}, [name])) == [label]

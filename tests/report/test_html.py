@@ -372,6 +372,15 @@ def test_the_series_is_filtered_drawn_and_downloaded(in_series, opened):
     assert where.drop_duplicates().to_numpy().tolist() == [["down", 60, "WT"]]
     np.testing.assert_allclose(saved["series_largest_log2fc"], -3, atol=0.4)
 
+    # This analysis ignores missing values, so it has no bounds of its own.
+    with_bound = "{...currentTable().course, bound: (i) => ['', 'lower'][i]}"
+    captions = page.evaluate(f"[0, 1].map(i => curvesCaption({with_bound}, [i], false))")
+    assert ["takes the level there for low" in text for text in captions] == [False, True]
+    without_direction = "{...currentTable().course, log2fc: [0, -1, 1], wasHit: () => true}"
+    assert page.evaluate(f"[...courseHits({without_direction})].map(way => HIT_WORDS[way])") == [
+        "yes", "down", "up",
+    ]  # fmt: skip
+
     page.fill("#course-search", "G12")
     page.check("#to-scale")
     curves = plotted(page, "#curves", "plot.data.filter(t => t.line).map(t => [t.x, t.y])")
@@ -410,6 +419,8 @@ def test_filters_on_the_evidence_and_the_search(in_series, opened):
         "MAPK1-T185": {"MAPK1_T185_M2 †"},
         "p-MAPK1 (T185)": {"MAPK1_T185_M2 †"},
         "phospho-MAPK1 (Thr185/Thr190)": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †"},
+        "MAPK1 [pT185, pT190]": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †"},
+        "MAPK1\N{EN DASH}T185/190": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †"},
         "pMAPK14": {"MAPK14_T185_M2"},
         "MAPK1 pThr190": {"MAPK1_T190_M2 †"},
         "MAPK1": {"MAPK1_T185_M2 †", "MAPK1_T190_M2 †", "MAPK14_T185_M2"},

@@ -143,6 +143,7 @@ def _series(series: Series) -> dict[str, Any]:
         "values": values.tolist(),
         "places": places.tolist(),
         "ticks": ticks,
+        "gapCaption": series.gap_caption,
         "lines": [
             {"name": name, "colour": series.groups.colour(name), "conditions": members.tolist()}
             for name, members in series.lines.items()

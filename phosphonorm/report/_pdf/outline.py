@@ -179,8 +179,9 @@ def _results(contents: Contents, part: Part) -> Iterator[Element]:
         for ranking in part.rankings.get(contrast.name, []):
             if ranking.direction in ("up", "down") and not ranking.n_called:
                 continue
-            yield Row([replace(ranking.figure, height=50 + (ranking.figure.height - 50) * 3 // 4)])
+            # The table's heading introduces both, since a figure has only a caption below it.
             yield ranking.table(min(max(ranking.n_called, _FEWEST_SETS), _MOST_SETS), _MOST_MEMBERS)
+            yield Row([replace(ranking.figure, height=50 + (ranking.figure.height - 50) * 3 // 4)])
     if kinases := kinase_heatmap(contents.tables[part.key].kinases, part.contrasts, contents.alpha):
         yield Section("Kinases", 1, 500)
         yield Row([replace(kinases, height=min(kinases.height, 600))])

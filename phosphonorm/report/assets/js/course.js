@@ -10,7 +10,10 @@ const COURSE_AFRESH = {
   courseShow: "",
 };
 
-const courseHits = remembering((course) => directions(course, settings.alpha, settings.minChange));
+// A course may change although nothing is known of its change from the start.
+const courseHits = remembering((course) =>
+  directions(course, settings.alpha, settings.minChange).map((way, i) => (way && !course.log2fc[i] ? NO_DIRECTION : way)),
+);
 const courseRanking = remembering((course) => ranking(course, courseHits(course)));
 
 function courseColumns(table) {
@@ -50,8 +53,8 @@ const filteredCourses = remembering((table, sort, reverse, search, show, at, clu
   const isShown = {
     "": () => true,
     hits: (i) => hits[i],
-    up: (i) => hits[i] > 0,
-    down: (i) => hits[i] < 0,
+    up: (i) => hits[i] === 1,
+    down: (i) => hits[i] === -1,
     differ: course.differs,
   }[show];
   return sortedBy(courseRanking(course), rememberedCourseColumns(table), sort, reverse).filter(
@@ -97,7 +100,7 @@ function drawCourses(table, chosen, toScale) {
     table,
     chosen,
     found,
-    curvesCaption(table.course, toScale),
+    curvesCaption(table.course, chosen, toScale),
   );
 }
 

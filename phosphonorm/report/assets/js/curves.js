@@ -41,6 +41,7 @@ function courseAxis(course, toScale) {
   return plotAxis(plotText(course.along), toScale ? {} : even);
 }
 
-const curvesCaption = (course, toScale) =>
+const curvesCaption = (course, chosen, toScale) =>
   `A line joins the means${course.lines.length > 1 ? " of one group" : ""}.` +
+  (chosen.some(course.bound) ? ` ${course.gapCaption}` : "") +
   (toScale ? "" : ` The values of ${course.along} lie one step apart, as in the test.`);

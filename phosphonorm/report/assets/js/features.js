@@ -151,7 +151,7 @@ function drawValues() {
   if (isCourse) {
     const traces = curveTraces(table.course, found, false);
     drawValuesPlot(plot, traces, courseAxis(table.course, false), 0, title, 410);
-    caption = curvesCaption(table.course, false);
+    caption = curvesCaption(table.course, chosen, false);
   } else if (state.kind === "slope") {
     const traces = slopeTraces(found, conditions, contrast.name);
     drawValuesPlot(plot, traces, plotAxis(plotText(contrast.slope.covariate)), 0, title, 410);

@@ -81,7 +81,7 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
     .slice(0, MOST_PROFILES)
     .map((i, rank) => [own(sites, i), settings.palette[rank], 1.5]);
   found.push([
-    { ...own(proteins, protein), name: `protein ${proteins.features[protein]}` },
+    { ...own(proteins, protein), name: `protein ${proteins.labels[protein]}` },
     "#000000",
     3,
   ]);
@@ -95,7 +95,7 @@ function drawProfile({ sites, proteins, ofSites }, protein, family) {
     hovertext: groupMeans(series).map((value) => plotText(`${series.name}: ${fixed(value)}`)),
     hoverinfo: "text",
   }));
-  plot.subject = [`${proteins.features[protein]} and its sites`, `from ${ofSites.baselineTitle}`];
+  plot.subject = [`${proteins.labels[protein]} and its sites`, `from ${ofSites.baselineTitle}`];
   const traces = ofSites.slope ? slopeTraces(found, sites.conditions, ofSites.name) : means;
   const { xaxis, ticksHeight } = ofSites.slope
     ? { xaxis: plotAxis(plotText(ofSites.slope.covariate)), ticksHeight: 0 }
@@ -132,7 +132,7 @@ function showFamily({ sites, proteins, ofSites, ofProteins }, protein, family) {
       ...result(corrected.contrast(state.contrast), corrected.features.indexOf(name)),
     ];
   });
-  rows.unshift([`Protein ${proteins.features[protein]}`, ...result(ofProteins, protein), "", ""]);
+  rows.unshift([`Protein ${proteins.labels[protein]}`, ...result(ofProteins, protein), "", ""]);
   const line = (tag) => (cells) =>
     element(
       "tr",
@@ -161,7 +161,7 @@ function showProteins() {
   ).add(protein);
   setOptions(
     byId("protein"),
-    [...listed].map((i) => [i, elided(proteins.features[i], 40)]),
+    [...listed].map((i) => [i, elided(proteins.labels[i], 40)]),
     protein,
   );
   drawAgainst(results, family);

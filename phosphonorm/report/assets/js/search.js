@@ -1,7 +1,8 @@
 // Finding rows by what a biologist would type, such as "MAPK1 T185", "p-MAPK1 (T185)" or "ribosomal kinase".
 
 const RESIDUES = { ser: "s", thr: "t", tyr: "y" };
-const TYPED_SITE = /^p?-?(ser|thr|tyr|[sty])-?(\d+)$/;
+const SITE = "p?-?(ser|thr|tyr|[sty])-?(\\d+)";
+const TYPED_SITE = new RegExp(`^${SITE}$`);
 
 const wordsOf = (query) => query.toLowerCase().match(/[^\s,]+/g) ?? [];
 const literally = (text) => text.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
@@ -21,9 +22,12 @@ const searchTexts = remembering((table) => table.indices.map((i) => searchText(t
 // An antibody's name or a site's identifier, as a gene and a site: "pERK2-T185" gives "ERK2 T185".
 const asGeneAndSite = (query) =>
   query
+    .replace(/\p{Pd}|\u2212/gu, "-") // text from a paper has other dashes
     .replace(/(^|\s)([Pp]hospho[-\s]?|[Pp]-(?=\w)|p(?=[A-Z]))/g, "$1")
-    .replace(/[-_:(](?=p?-?(ser|thr|tyr|[sty])-?\d+\b)/gi, " ")
-    .replace(/(\d)\)/g, "$1");
+    .replace(new RegExp(`(?<=\\b${SITE})\\s*[,+;/]\\s*(?=${SITE}\\b)`, "gi"), "/")
+    .replace(new RegExp(`[-_:([](?=${SITE}\\b)`, "gi"), " ")
+    .replace(/(?<=(ser|thr|tyr|[sty])\d+(?:\/\d+)*)\/(?=\d)/gi, "/$1") // "Y1234/1235"
+    .replace(/(\d)[)\]]/g, "$1");
 
 // Beside a site, numbers are whole: "MAPK1 T185" is not in MAPK14 T1850. "T185/Y187" is either site.
 function patternsOf(query) {

@@ -77,7 +77,7 @@ function directions(contrast, alpha, minChange) {
 function ranking(contrast, hits) {
   const strength = (i) => (Number.isNaN(contrast.raw[i]) ? -1 : contrast.raw[i]);
   return Array.from(hits, (_, i) => i).sort(
-    (a, b) => Math.abs(hits[b]) - Math.abs(hits[a]) || strength(b) - strength(a),
+    (a, b) => !hits[a] - !hits[b] || strength(b) - strength(a),
   );
 }
 

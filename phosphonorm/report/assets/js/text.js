@@ -1,7 +1,8 @@
 // Numbers and names as text, by the rules of report/_wording.py.
 
 const BOUND_SIGNS = { "": "", lower: "≥ ", upper: "≤ " };
-const HIT_WORDS = { 1: "up", 0: "", "-1": "down" };
+const NO_DIRECTION = 2;
+const HIT_WORDS = { 1: "up", 0: "", "-1": "down", [NO_DIRECTION]: "yes" };
 
 const count = (number) => number.toLocaleString("en");
 const capitalized = (text) => text[0].toUpperCase() + text.slice(1);
