@@ -1,26 +1,10 @@
-import os
-import shutil
 from contextlib import closing
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.app import chromium
 from tests.app.support import DESKTOP, PATIENCE, Served, write_inputs
-
-# Even without a window, Chromium draws its own toolbar, and starts a process for each page and
-# frame. This list replaces Playwright's own, so its second line repeats what matters of that.
-UNUSED_FEATURES = (
-    "InitialWebUI,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIReloadButton,RenderDocument,"
-    "AutofillServerCommunication,MediaRouter,OptimizationHints,PaintHolding,Translate,"
-    "IsolateSandboxedIframes,SpareRendererForSitePerProcess"
-)
-LEAN = [
-    "--disable-gpu",
-    "--disable-software-rasterizer",
-    "--disable-site-isolation-trials",
-    "--disable-smooth-scrolling",
-    f"--disable-features={UNUSED_FEATURES}",
-]
 
 
 @pytest.fixture(scope="session")
@@ -36,16 +20,10 @@ def inputs(tmp_path_factory):
     return folder
 
 
-# Not for the session: while Playwright runs, no other test can start an event loop.
 @pytest.fixture(scope="module")
 def context():
-    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None and not os.environ.get("PHOSPHONORM_REQUIRE_BROWSER"):
-        pytest.skip("Chromium is not installed")
     expect.set_options(timeout=PATIENCE * 1000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=LEAN)
+    with chromium.started() as browser:
         context = browser.new_context(
             viewport=DESKTOP,
             permissions=["clipboard-read", "clipboard-write"],
@@ -53,7 +31,6 @@ def context():
         )
         context.set_default_timeout(PATIENCE * 1000)
         yield context
-        browser.close()
     expect.set_options(timeout=None)
 
 

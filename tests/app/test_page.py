@@ -331,13 +331,14 @@ def test_a_cancel_or_a_crash_leaves_the_page_working_and_the_other_tab_alone(
         press(page, "Start")
         expect(page.locator(".stages:visible")).to_have_text("Starting")
         choose(other, "proteins", inputs / "proteins.tsv")
+        expect(field(other, "proteins")).to_contain_text("40 features")
+        settle(other)
+        (others_worker,) = set(served.workers()) - {worker}
         press(page, "Cancel")
         expect(page.get_by_text("The analysis was cancelled")).to_be_visible()
-        assert not worker.is_running()
-    expect(field(other, "proteins")).to_contain_text("40 features")
+        assert served.workers() == [others_worker]
     expect(cell(other, "condition", 1)).to_have_value("a")
 
-    settle(other)
     with served.paused_workers() as (worker,):
         press(page, "Start")
         expect(page.locator(".stages:visible")).to_have_text("Starting")

@@ -1,5 +1,3 @@
-import os
-import shutil
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +7,7 @@ import pandas as pd
 import pytest
 
 import phosphonorm as pn
+from tests.app import chromium
 from tests.enrichment.support import random_windows
 from tests.support import log2_data, sites_and_proteins
 
@@ -175,15 +174,8 @@ def in_a_cohort(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None and not os.environ.get("PHOSPHONORM_REQUIRE_BROWSER"):
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+    with chromium.started() as browser:
+        yield browser
 
 
 @pytest.fixture(scope="module")
