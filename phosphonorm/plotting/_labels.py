@@ -53,10 +53,14 @@ def feature_labels(var: pd.DataFrame) -> list[str]:
     Rows that would get the same label keep their name after it.
     """
     names, genes = list(map(str, var.index)), text_column(var, "gene")
-    if sites_beside_names(var) is None and not _hides_genes(var):
+    hides_genes = _hides_genes(var)
+    if not hides_genes and sites_beside_names(var) is None:
         return names
     rows = zip(names, genes, row_sites(var), strict=True)
-    labels = [f"{gene} {site}".strip() if gene else name for name, gene, site in rows]
+    labels = [
+        f"{gene} {site}".strip() if gene and (site or hides_genes) else name
+        for name, gene, site in rows
+    ]
     repeated = pd.Index(labels).duplicated(keep=False)
     return [
         f"{label} ({name})" if is_repeated else label

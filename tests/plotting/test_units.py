@@ -84,3 +84,8 @@ def test_a_paired_course_rises_though_the_highest_subject_lacks_its_end():
 )
 def test_a_name_that_hides_its_gene_gives_way_to_it(name, columns, label):
     assert feature_labels(pd.DataFrame({"gene": "GAB1", **columns}, [name])) == [label]
+
+
+def test_an_antibody_without_a_site_keeps_its_name_beside_those_with_one():
+    var = pd.DataFrame({"gene": "AKT1", "site": ["S473", ""]}, ["Akt (phospho-Ser473)", "Akt"])
+    assert feature_labels(var) == ["AKT1 S473", "Akt"]
