@@ -11,7 +11,7 @@ from phosphonorm._core.data.annotations import flag_column, text_column
 from phosphonorm._core.data.levels import has_levels
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.data.yes_no import marked
-from phosphonorm._core.numerics.summaries import nanmedian
+from phosphonorm._core.numerics.summaries import divide, nanmean, nanmedian
 
 ROLE = "role"  # the column of the design that may state them
 RESOLVED_ROLE = "phosphonorm_role"
@@ -149,14 +149,17 @@ def _run_statistics(
     counts = (~np.isnan(values)).sum(axis=1)
     correlation = np.full(len(values), np.nan)
     if has_levels(Matrix(values[is_plain], "log2", pd.DataFrame(), pd.DataFrame())):
-        correlation = np.array([_correlation(run, typical) for run in values])
+        correlation = _correlations(values, typical)
     return nanmedian(values - typical), counts / max(np.median(counts[is_plain]), 1), correlation
 
 
-def _correlation(run: np.ndarray, typical: np.ndarray) -> float:
-    shared = ~np.isnan(run + typical)
-    if shared.sum() < _FEWEST_TO_CORRELATE:
-        return np.nan
-    if np.ptp(run[shared]) == 0 or np.ptp(typical[shared]) == 0:
-        return 0.0
-    return float(np.corrcoef(run[shared], typical[shared])[0, 1])
+def _correlations(runs: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """Pearson's r of each row of (n_runs, n_features) with ``typical``; 0 if either is constant."""
+    shared = ~np.isnan(runs + typical)
+    pair = [np.where(shared, part, np.nan) for part in (runs, typical)]
+    varies = np.all(
+        [np.fmax.reduce(part, axis=1) > np.fmin.reduce(part, axis=1) for part in pair], 0
+    )
+    x, y = (part - nanmean(part, axis=1)[:, None] for part in pair)
+    r = divide(nanmean(x * y, axis=1), np.sqrt(nanmean(x**2, axis=1) * nanmean(y**2, axis=1)))
+    return np.where(shared.sum(axis=1) < _FEWEST_TO_CORRELATE, np.nan, np.where(varies, r, 0.0))
