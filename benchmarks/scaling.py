@@ -1,12 +1,14 @@
 """How an analysis grows with its samples, and how soon one that is too large is refused.
 
-Usage: python benchmarks/scaling.py [growth] [refusals]
+Usage: python benchmarks/scaling.py [growth] [refusals] [report]
 """
 
 import resource
+import tempfile
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -107,5 +109,15 @@ def refusals() -> None:
     show(f"Refusals under a cap of {MEMORY_CAP // 2**30} GB", rows)
 
 
+def report() -> None:
+    """Wanted: HTML under the 30 MB that docs/report.md promises."""
+    adata = cohort({"condition": np.arange(2000) % 2}, 10_000)
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.process_time()
+        _analyze(adata, {"output": folder})
+        seconds, size = time.process_time() - start, Path(folder, "report.html").stat().st_size
+    show("analyze on 2,000 runs of 10,000 features", [{"CPU s": seconds, "HTML MB": size / 1e6}])
+
+
 if __name__ == "__main__":
-    run_sections({"growth": growth, "refusals": refusals})
+    run_sections({"growth": growth, "refusals": refusals, "report": report})
