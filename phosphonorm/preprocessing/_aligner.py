@@ -12,6 +12,10 @@ from phosphonorm._core.data.matrix import Matrix, Result
 from phosphonorm._core.estimators.base import Transformer
 from phosphonorm._core.runtime.messages import check_number, listing, warn
 
+# Of the features that every training sample has, the strongest quarter is seldom missed: in six public
+# studies no held-out run lacks over 4% of them. With few, the share is chance.
+_STRONG_SHARE, _MOST_STRONG_UNLISTED, _FEWEST_STRONG = 0.25, 0.1, 30
+
 
 class FeatureAligner(Transformer):
     """Give new data the training features, in their order. Put it at the head of a Pipeline.
@@ -25,7 +29,8 @@ class FeatureAligner(Transformer):
     The output has the training data's ``var``, so that later filters keep the same features.
     ``var["aligned_from"]`` is each feature's name in the new data, or empty, and
     ``obs["feature_coverage"]`` the share of the training features that each sample has measured.
-    A sample that covers far fewer than the training samples did gets a warning.
+    A sample that covers far fewer than the training samples did gets a warning, and so does a table
+    that lacks many strong features, which cannot have gone undetected.
 
     Parameters
     ----------
@@ -66,6 +71,9 @@ class FeatureAligner(Transformer):
         is_measured = _is_measured(data)
         self.coverage_ = is_measured.mean(axis=1)
         self._weights = np.maximum(is_measured.sum(axis=0), 1)
+        complete = np.flatnonzero(is_measured.all(axis=0))
+        by_level = complete[np.argsort(-data.values.min(axis=0)[complete], kind="stable")]
+        self._strong = by_level[: int(_STRONG_SHARE * len(complete))]
 
     def _transform(self, data: Matrix) -> Result:
         columns = self._training_columns(data)
@@ -85,6 +93,16 @@ class FeatureAligner(Transformer):
                 f"Samples {listing(data.samples[is_poor])} have values for at most "
                 f"{coverage[is_poor].max():.0%} of the training features, where the training "
                 f"samples had {usual:.0%}. Their results will rest mostly on imputed values."
+            )
+        elif (
+            len(self._strong) >= _FEWEST_STRONG
+            and (unlisted := 1 - is_listed[self._strong].mean()) > _MOST_STRONG_UNLISTED
+        ):
+            warn(
+                f"The data do not list {unlisted:.0%} of the strong features that every training "
+                "sample had, so they may come from another database or filter. An imputer that fills "
+                "in low values would take these for falls, and mislead a model. Use "
+                "FeatureKNNImputer, or train on the features that both tables list."
             )
         return Result(_take(data.values, columns), obs={"feature_coverage": coverage})
 

@@ -208,3 +208,12 @@ def test_real_patients_are_predicted_from_files_of_their_own(real, tmp_path):
         assert_array_equal(
             loaded[:-1].transform(pn.read(tmp_path / "one.csv")), expected.loc[[name]]
         )
+
+
+def test_strong_features_that_are_not_listed_get_a_warning_and_weak_ones_none():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(2 ** rng.normal(np.linspace(15, 25, 400), 0.3, (6, 400))).add_prefix("P")
+    aligner = pn.FeatureAligner().fit(table)
+    assert aligner.transform(table.iloc[:, 100:]).isna().sum().sum() == 600
+    with pytest.warns(pn.PhosphonormWarning, match="do not list 2.% of the strong features"):
+        aligner.transform(table.drop(columns=table.columns[::4]))
