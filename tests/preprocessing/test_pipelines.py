@@ -134,7 +134,6 @@ def test_the_recipes_for_tools_that_cannot_take_anndata(patients):
     assert_allclose(columns.fit_transform(frame), np.log2(frame[["P1", "P0"]]))
 
 
-@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_other_containers_are_told_what_to_pass(patients):
     both = mudata.MuData({"sites": patients})
     for container, advice in (
