@@ -26,8 +26,11 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
     if adata.is_view:
         adata = adata.copy()
     parts = {name: _storable(getattr(adata, name)) for name in ("obs", "var", *_MAPPINGS)}
-    parts["layers"].pop(None, None)  # newer releases of anndata list X among the layers
-    parts["layers"] = {name: restored_marks(name, layer) for name, layer in parts["layers"].items()}
+    parts["layers"] = {
+        name: restored_marks(name, layer)
+        for name, layer in parts["layers"].items()
+        if name is not None  # newer releases of anndata list X among the layers
+    }
     if adata.raw is not None:
         parts["raw"] = {name: _storable(getattr(adata.raw, name)) for name in ("X", "var", "varm")}
     with path.open("w+b", buffering=0) as disk:
@@ -37,7 +40,7 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
             h5py.File(file, "w") as store,
         ):
             store.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
-            storable = AnnData(adata.X, **parts)
+            storable = AnnData(adata.X, **parts | {"layers": dict(parts["layers"])})  # it adds X
             for name in ("X", *parts):
                 if (part := getattr(storable, name)) is not None:
                     anndata.io.write_elem(store, name, parts[name] if name in _MAPPINGS else part)
