@@ -29,8 +29,8 @@ from phosphonorm.stats._linear import (
 
 Result = TypeVar("Result")
 
-# Classes whose typical variances are within this ratio are taken to be noisy for the same reasons,
-# so that a feature's variance is pooled over them. Beyond it, as for QC pools, that may not hold.
+# A class whose typical variance is within this ratio of the next lower one is taken to be noisy for
+# the same reasons, and joins its pool. After a larger step, as from QC pools, that may not hold.
 _MAX_POOLED_RATIO = 1.7
 # A class's residual degrees of freedom below this are rounding error of its leverages.
 _MIN_CLASS_DF = 0.01
@@ -69,7 +69,7 @@ class VarianceClasses(NamedTuple):
 class VarianceRatios:
     """Typical variances over all features, relative to that of a sample which is run once.
 
-    They set the weights of the fit, and never a standard error.
+    They set the relative weights of the fit. Each feature's own residuals set the scale of its errors.
     """
 
     technical: float = 1.0
@@ -83,7 +83,7 @@ class VarianceRatios:
         return np.where(n_runs > 0, 1 / variances, 0.0)
 
     def classes_of(self, level: Level, n_rows: int) -> VarianceClasses:
-        """The classes of a stratum. By default its rows form one."""
+        """The classes of a stratum. By default its rows form one, unweighted if its ratio is 0."""
         scale = {Level.RUNS: self.technical, Level.BRIDGES: self.bridge}.get(level) or 1.0
         single = VarianceClasses(np.zeros(n_rows, dtype=int), np.array([scale]))
         return self.classes.get(level, single)
@@ -185,6 +185,7 @@ def map_blocks(
     runs_differ = not np.allclose(design.matrix, sample_matrix[design.sample_of], 0, 1e-12)
     matrix_size = n_runs * (n_columns if runs_differ or design.subject_of is not None else 1)
     size = max(matrix_size, n_columns * max(n_columns, n_contrasts))  # of a feature's largest array
+    # A block holds several such arrays at once. With fewer features, the calls cost more than the work.
     blocks = blocks_of(values.shape[1], size, BLOCK_VALUES // 8, min_items=32)
     samples, bridges = slice(len(design.first_runs)), slice(len(design.first_runs), None)
     subjects = None if design.subject_of is None else RowGroups(design.sample_subjects)

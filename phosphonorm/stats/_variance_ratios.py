@@ -77,7 +77,8 @@ def pool(parts: Sequence[Residuals], scales: np.ndarray | None = None) -> Residu
 def _technical_ratios(values: np.ndarray, design: LinearDesign) -> VarianceRatios:
     """The variances of runs and of bridges, over that of a sample which is run once.
 
-    The latter is var(sample means) + var(runs) mean(1 - 1/n), for samples with n runs.
+    The latter is var(sample means) + var(runs) mean(1 - 1/n), for samples with n runs. Both ratios
+    are at most 1, since a sample has all the technical noise that a run or a bridge has.
     """
     residuals = residuals_by_stratum(values, design, VarianceRatios(technical=0.0))
     typical = dict.fromkeys(Level, 0.0)
@@ -174,7 +175,7 @@ def _paired_condition_scales(
         if len(slopes) < _MIN_FEATURES:
             continue
         slope = np.median(slopes)
-        # That of the median of a Cauchy distribution, whose scale is its MAD.
+        # Of a median, taking the slopes as Cauchy: π/2 MAD / √n.
         standard_error = np.pi / 2 * np.median(np.abs(slopes - slope)) / np.sqrt(len(slopes))
         if abs(slope) > _MIN_Z * standard_error:
             slope = np.clip(slope, -_MAX_PITMAN_SLOPE, _MAX_PITMAN_SLOPE)

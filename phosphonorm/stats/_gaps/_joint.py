@@ -3,6 +3,10 @@
 A detected value is normal about x_j β + u, as in the plain test, where u is its subject's effect.
 The same mean sets the sample's chance of detection, (1 - loss_j) expit(η_j), with the logit
 η_j = z + b (x_j β + u) + depth_j. The two parts are independent, so their information adds up.
+
+So x_j β + u is the mean of the detected values, and ``UncensoredMeans`` gives that of all. z is the
+feature's detectability, with a logistic prior about b (its mean - centre). The ``DetectionCurve``
+fixes b, the centre, the prior's scale, and each sample's depth and loss.
 """
 
 from typing import NamedTuple
@@ -32,7 +36,7 @@ class JointFit(NamedTuple):
     """The first axis is that of features. β is relative to the mean of the detected values."""
 
     coefficients: np.ndarray  # β, then z: (n_features, n_columns + 1)
-    covariances: np.ndarray  # the inverse of their Fisher information
+    covariances: np.ndarray  # the inverse of their Fisher information, priors included
     slopes: np.ndarray  # b
     subject_effects: np.ndarray  # u: (n_features, n_subjects)
     subject_variances: np.ndarray
@@ -169,10 +173,8 @@ def fit_jointly(
         if not (is_moving := gains > _TOLERANCE).any():
             break
         active = active[is_moving]
-        informative, missed = (
-            informative.compress(is_moving, axis=1),
-            missed.compress(is_moving, axis=1),
-        )
+        informative = informative.compress(is_moving, axis=1)
+        missed = missed.compress(is_moving, axis=1)
     return JointFit(
         coefficients, np.linalg.inv(final_information), slopes, effects, 1 / effect_information
     )
@@ -190,10 +192,8 @@ class UncensoredMeans:
         self, fit: JointFit, noise: NoiseModel, layout: SampleLayout, condition_depths: np.ndarray
     ) -> None:
         self._basis, n_basis = layout.basis, layout.basis.shape[1]
-        self._covariances, self._slopes = (
-            fit.covariances[:, :n_basis, :n_basis],
-            fit.slopes[:, None],
-        )
+        self._covariances = fit.covariances[:, :n_basis, :n_basis]
+        self._slopes = fit.slopes[:, None]
         self._biases = _censoring_biases(fit, noise)
         detected_means = fit.coefficients[:, :n_basis] @ layout.basis.T
         self._logits = fit.coefficients[:, -1:] + self._slopes * detected_means + condition_depths
@@ -203,18 +203,17 @@ class UncensoredMeans:
         """Each feature's estimate, and the variance of the same contrast of m."""
         vector = weights @ self._basis
         used = np.flatnonzero(vector)  # of many conditions, a contrast has few
-        return self._means @ weights, self._covariances[:, used[:, None], used] @ vector[
-            used
-        ] @ vector[used]
+        variances = self._covariances[:, used[:, None], used] @ vector[used] @ vector[used]
+        return self._means @ weights, variances
 
-    def jacobian(self, weights: np.ndarray) -> np.ndarray:
+    def jacobian(self, sizes: np.ndarray) -> np.ndarray:
         """The factor by which the correction widens differences of m, and so their errors.
 
-        It is 1 + λ b s, averaged over the conditions by ``weights``, which may differ by feature. s
-        is the secant of expit from the conditions' mean logit to a condition's own.
+        It is 1 + λ b s, averaged over the conditions by their non-negative ``sizes``, which may differ
+        by feature. s is the secant of expit from the conditions' mean logit to a condition's own.
         """
-        used = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
-        shares = weights[..., used] / weights.sum(axis=-1, keepdims=True)
+        used = np.flatnonzero(np.atleast_2d(sizes).any(axis=0))
+        shares = sizes[..., used] / sizes.sum(axis=-1, keepdims=True)
         logits = self._logits[:, used]
         mean_logits = (logits * shares).sum(axis=1, keepdims=True)
         offsets = logits - mean_logits
@@ -237,19 +236,17 @@ def uncensored_slope(
     is 1 + Σ a_j² λ b expit'(η_j) / Σ a_j², which widens the error.
     """
     fitted = fit.coefficients[:, :-1] @ layout.matrix.T  # (n_features, n_samples)
-    means = (
-        fitted
-        if layout.subjects is None
-        else fitted + fit.subject_effects[:, layout.subjects.codes]
-    )
-    missed = special.expit(-(fit.coefficients[:, -1:] + fit.slopes[:, None] * means + curve.depths))
+    means = fitted
+    if layout.subjects is not None:
+        means = fitted + fit.subject_effects[:, layout.subjects.codes]
+    logits = fit.coefficients[:, -1:] + fit.slopes[:, None] * means + curve.depths
+    miss_rates = special.expit(-logits)
     biases = _censoring_biases(fit, noise)[:, layout.conditions.codes]
-    jacobians = 1 + fit.slopes * ((biases * missed * (1 - missed)) @ weights**2) / (
-        weights @ weights
-    )
+    mean_gradients = (biases * miss_rates * (1 - miss_rates)) @ weights**2 / (weights @ weights)
+    jacobians = 1 + fit.slopes * mean_gradients
     vector = weights @ layout.matrix
     variances = fit.covariances[:, :-1, :-1] @ vector @ vector
-    return (fitted - biases * missed) @ weights, variances * jacobians**2
+    return (fitted - biases * miss_rates) @ weights, variances * jacobians**2
 
 
 def _censoring_biases(fit: JointFit, noise: NoiseModel) -> np.ndarray:
@@ -278,7 +275,7 @@ def _detection_terms(
 
 
 def _logistic_precisions(deviations: np.ndarray, scale: float) -> np.ndarray:
-    """The logistic log density's derivative over the deviation: a curvature that never overshoots."""
+    """-(d log density / dz) / deviation, for the logistic prior: a curvature that never overshoots."""
     distances = np.maximum(np.abs(deviations), 1e-6)
     return np.tanh(distances / (2 * scale)) / (scale * distances)
 
