@@ -329,6 +329,8 @@ def summary_note(summarizer: Summarizer, noun: str) -> str:
         f"{reason}: {count:,}" for reason, count in summarizer.n_dropped_.items() if count
     ]:
         note += f" (left out: {'; '.join(reasons)})"
+    if summarizer.by == "site" and "localization_prob" not in summarizer.groups_:
+        note += ". The table has no localization probabilities, so every site counts as written"
     return f"{note}."
 
 

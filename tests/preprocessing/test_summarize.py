@@ -176,7 +176,7 @@ def test_lone_precursors_pass_through_without_an_error_estimate():
 
 def test_one_residual_gives_no_error_estimate():
     data, _ = simulate(n_groups=20, size=1, n_runs=2)
-    data.var.iloc[1] = data.var.iloc[0]
+    data.var = data.var.iloc[[0, 0, *range(2, 20)]].set_axis(data.var_names)
     assert np.isnan(summarize(data).layers["standard_error"]).all()
 
 

@@ -48,6 +48,8 @@ def test_analyze_gives_one_hit_for_each_changed_site(report):
     assert hits["log2fc"].mean() == pytest.approx(2, abs=0.15)
     assert set(sites.data.var["position"]) == {5}
     assert "120 of 120 rows were summarized into 60 sites" in analysis.methods
+    assert "no localization probabilities" in sites.notes[0]
+    assert sites.data.var[["position", "multiplicity"]].iloc[0].astype(str).tolist() == ["5", "1"]
     precursors = pn.read("report.tsv", "design.tsv", intensity="precursors", fasta="proteins.fasta")
     alone = sites.pipeline.transform(sites.summarizer.transform(precursors[:1]))
     np.testing.assert_allclose(alone.X, sites.data.X[:1])

@@ -75,7 +75,8 @@ def _blanked(column: pd.Series, where: np.ndarray) -> pd.Series:
     """Empty those cells, in a form that an ``.h5ad`` file can hold."""
     if column.dtype == bool:
         return column & ~where
-    return column.mask(where, "") if column.dtype == object else column.mask(where)
+    is_text = column.dtype == object or isinstance(column.dtype, pd.StringDtype)
+    return column.mask(where, "") if is_text else column.mask(where)
 
 
 def _is_shared(var: pd.DataFrame) -> np.ndarray:
@@ -96,7 +97,7 @@ def _with_sites(
     out: pd.DataFrame, leading: pd.DataFrame, *, joins_multiplicities: bool
 ) -> pd.DataFrame:
     residues, positions = leading["residue"].to_numpy(), leading["position"].to_numpy(dtype=float)
-    out = out.assign(residue=residues, position=positions)
+    out = out.assign(residue=residues, position=pd.array(positions, dtype="Int64"))
     if (leading["window"] != "").any():
         out["window"] = leading["window"].to_numpy()
     modifications = text_column(out, "modification")
@@ -108,7 +109,8 @@ def _with_sites(
     places = map(_place_in_peptide, modifications, leading["slot"])
     sites = zip(residues, places, positions, counts, strict=True)
     return out.assign(
-        multiplicity=counts, modification=[site_modification("Phospho", *site) for site in sites]
+        multiplicity=pd.array(counts, dtype="Int64"),
+        modification=[site_modification("Phospho", *site) for site in sites],
     )
 
 
