@@ -21,9 +21,7 @@ from common import intensities, real_data, run_sections, show
 
 import phosphonorm as pn
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import component_associations, unmodelled_warning
 
 _SVA = """

@@ -18,9 +18,7 @@ from sklearn.pipeline import Pipeline
 
 import phosphonorm as pn
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.batch import drift_warning
 from phosphonorm.evaluation import candidate_steps, compare_normalizers
 

@@ -4,9 +4,7 @@ from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import group_summary, nanmean, nanmedian
 from phosphonorm._core.runtime.messages import check_choice
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._design import warn_if_unbalanced
 

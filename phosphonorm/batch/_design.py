@@ -14,9 +14,7 @@ from phosphonorm._core.experiment.experiment import (
     lies_within,
 )
 from phosphonorm._core.runtime.messages import warn
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 
 
 def blank_bridges(data: Matrix, key: str) -> np.ndarray:

@@ -13,9 +13,7 @@ from phosphonorm._core.data.levels import is_panel
 from phosphonorm._core.declarations.catalog import normalizers_in, split_name
 from phosphonorm._core.estimators.reference.estimator import ReferenceTransformer
 from phosphonorm._core.experiment.contrasts import choose_contrasts
-from phosphonorm._core.experiment.experiment import (
-    RESERVED,
-)
+from phosphonorm._core.experiment.experiment import RESERVED
 from phosphonorm._core.runtime.messages import warn
 from phosphonorm.evaluation import candidate_steps
 from phosphonorm.io import FilePath, check_destination, describe, output_separator, replacing, write

@@ -68,6 +68,12 @@ def plan_jobs(study: Study) -> dict[str, Job]:
     check_annotations(adata.var, main.settings, inputs.gene_sets.values(), has_kinases=has_kinases)
     if proteome is None:
         return {name: main}
+    for slope in filter(None, (contrast.slope for contrast in main.contrasts)):
+        if slope.covariate not in proteome.adata.obs:
+            raise InputError(
+                f"The proteome's design has no column {slope.covariate!r}, whose slope is to be tested.",
+                "protein_design",
+            )
     with blaming("proteins", design="protein_design"):
         proteins = _job("proteins", proteome, _for_proteome(proteome.settings, main.settings), None)
         check_pairing(study.main.data, proteome.data)

@@ -290,6 +290,5 @@ def _named_conditions(settings: Settings, obs: pd.DataFrame) -> list[str]:
     """The conditions that the control or the contrasts mention."""
     mentions = str([settings.control or "", settings.contrasts]).replace("_vs_", " ")
     levels = {cell for name in as_columns(settings.groupby) for cell in text_column(obs, name)}
-    return [
-        name for name in levels if name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", mentions)
-    ]
+    candidates = (name for name in levels if name and name in mentions)  # spares most patterns
+    return [name for name in candidates if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", mentions)]

@@ -11,9 +11,7 @@ from phosphonorm._core.declarations.catalog import normalizers_in
 from phosphonorm._core.estimators.reference.attached import attach_reference
 from phosphonorm._core.estimators.reference.background import why_not_matched
 from phosphonorm._core.experiment.contrasts import Contrast
-from phosphonorm._core.experiment.experiment import (
-    RESOLVED_CONDITION,
-)
+from phosphonorm._core.experiment.experiment import RESOLVED_CONDITION
 from phosphonorm._core.runtime.messages import InputError, listing, warn
 from phosphonorm._core.runtime.notices import Notice, Setting
 from phosphonorm.normalize import PairwiseNormalizer, QuantileNormalizer

@@ -6,9 +6,7 @@ from sklearn.decomposition import PCA
 
 import phosphonorm as pn
 from phosphonorm._core.data.containers import unpack
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import component_associations
 from tests.batch.plexes import plexes
 from tests.support import log2_data

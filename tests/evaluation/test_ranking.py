@@ -8,9 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import Pipeline
 
 import phosphonorm as pn
-from phosphonorm._core.experiment.experiment import (
-    Experiment,
-)
+from phosphonorm._core.experiment.experiment import Experiment
 from phosphonorm.evaluation import candidate_steps, compare_normalizers
 from phosphonorm.evaluation._comparison.scores import overall_error
 from tests.batch.plexes import plexes

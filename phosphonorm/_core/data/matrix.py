@@ -138,11 +138,15 @@ class Matrix:
         if not isinstance(key, str) or key not in self.obs.columns:
             raise ValueError(
                 Notice(
-                    "{setting} is not a column of {design}, which has: {columns}. Read the data "
-                    "with a design that holds it.",
+                    "{setting} is not a column of {design}, which has: {columns}. {remedy}",
                     setting=Setting(parameter, key),
                     design=Phrase("obs", "the design", "the design"),
                     columns=listed_columns(self.obs),
+                    remedy=Phrase(
+                        "Read the data with a design that holds it.",
+                        "Add it to the design.",
+                        "Add it to the design.",
+                    ),
                 )
             )
         column = self.obs[key]

@@ -23,9 +23,7 @@ from phosphonorm._core.data.scale import surely_logged
 from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.estimators.storage import from_plain, to_plain
 from phosphonorm._core.runtime.messages import check_choice, listing, warn
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm._core.runtime.progress import progress
 
 # Without constraints, since a type checker that lacks the stubs of one would lose them all.

@@ -5,9 +5,7 @@ import numpy as np
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.declarations.catalog import method_name
 from phosphonorm._core.numerics.summaries import divide
-from phosphonorm._core.runtime.notices import (
-    Notice,
-)
+from phosphonorm._core.runtime.notices import Notice
 from phosphonorm.batch._base import BatchwiseCorrector
 from phosphonorm.batch._combat import model
 from phosphonorm.batch._combat.covariates import TrainingSamples, covariate_matrix, covariate_names

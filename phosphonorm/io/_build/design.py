@@ -252,9 +252,13 @@ class Design:
         lacking = (obs["condition"] == "") & find_samples(obs)
         if lacking.any():
             raise _fault(
-                f"{self.name} gives no condition for {listing(obs.index[lacking])}. Fill it in, or "
-                "remove those rows to leave the samples out. Only a sample marked in the column "
-                "is_bridge needs none."
+                Notice(
+                    "{design} gives no condition for {samples}. Fill it in, or {remove} to leave the "
+                    "samples out. Only a sample marked in the column is_bridge needs none.",
+                    design=self.name,
+                    samples=listing(obs.index[lacking]),
+                    remove=Phrase("remove those rows", "remove those rows", "untick those rows"),
+                )
             )
         warn_of_lookalikes(obs["condition"])
 

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from phosphonorm._core.data.containers import (
-    refuse_shuffled_positions,
-)
+from phosphonorm._core.data.containers import refuse_shuffled_positions
 from phosphonorm._core.data.matrix import Matrix
 from phosphonorm._core.estimators.reference.background import GIVE_BACKGROUND, WITHOUT_CENTRING
 from phosphonorm._core.estimators.reference.by_condition import CONDITION, replicate_spread
