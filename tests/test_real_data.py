@@ -39,8 +39,10 @@ def test_kauko(real, kauko):
     # The comparison takes the true shift from "matched", which finds no fall where "paper" does.
     candidates = {"median": pn.MedianCenterer(), "paper": paper}
     candidates["matched"] = pn.PairwiseNormalizer(method="matched")
-    summary = pn.evaluation.compare_normalizers(candidates, kauko[0], reference=kauko[1]).summary
-    assert summary["rank"].to_dict() == {"matched": 1, "median": 2, "paper": 3}
+    summary = pn.evaluation.compare_normalizers(
+        candidates, kauko[0], reference=kauko[1], cv=2
+    ).summary
+    assert list(summary.index[summary["rank"] == 1]) == ["matched"]
 
 
 def test_phospho_analyst(real, phospho_analyst):

@@ -70,8 +70,8 @@ def _each_contrast(
             failures[str(contrast)] = error
     for reason in dict.fromkeys(map(str, failures.values())):
         contrasts = [contrast for contrast, error in failures.items() if str(error) == reason]
-        facts = {"contrasts": ", ".join(contrasts), "error": failures[contrasts[0]]}
-        _note(table, Notice("{source}, {contrasts}: {error}", source=source, **facts))
+        where = ", ".join([source, *contrasts])
+        _note(table, Notice("{where}: {error}", where=where, error=failures[contrasts[0]]))
     if not parts:
         return None
     matches = [part.attrs for part in parts.values()]

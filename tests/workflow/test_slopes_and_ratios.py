@@ -111,3 +111,6 @@ def test_a_cohort_with_a_proteome_of_other_runs_keeps_its_uncorrected_slopes(coh
     assert any("no result for 'age'" in str(warning.message) for warning in caught)
     assert tables["sites"].results["p_value"].notna().all()
     assert tables["corrected"].results["p_value"].isna().all()
+    proteins.obs = proteins.obs.drop(columns="age")
+    with pytest.raises(ValueError, match="proteome's design has no column 'age'"):
+        pn.analyze(sites, preset="calibrated", proteins=proteins, groupby=None, covariates=["age"])
