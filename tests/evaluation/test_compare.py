@@ -186,7 +186,7 @@ def test_serial_processes_and_dask_agree(tables):
     serial = scores(None)
     pd.testing.assert_frame_equal(scores(2), serial)
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
     with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
         pd.testing.assert_frame_equal(scores(-1), serial)
