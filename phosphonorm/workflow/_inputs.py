@@ -184,7 +184,8 @@ def load_table(
             "scale",
         )
     with muted("stand-in-values", "z-scores"):  # said in reading
-        adata = as_working_copy(adata, "log2" if scale in TO_LOG2 else scale or "auto")
+        scale = "log2" if scale in TO_LOG2 else scale or "auto"
+        adata = as_working_copy(adata, scale, takes_values=True)
     return preprocessing.subtract_secondary(adata) if subtract_secondary else adata
 
 

@@ -263,11 +263,18 @@ def warn_if_scaled(adata: AnnData, values: np.ndarray) -> bool:
     return is_scaled
 
 
-def as_working_copy(adata: AnnData, scale: str = "auto", layer: str | None = None) -> AnnData:
-    """A copy with the chosen matrix dense in X and its scale on record, so that no step need ask."""
+def as_working_copy(
+    adata: AnnData, scale: str = "auto", layer: str | None = None, *, takes_values: bool = False
+) -> AnnData:
+    """A copy with the chosen matrix dense in X and its scale on record, so that no step need ask.
+
+    If it ``takes_values``, they are not copied, and the caller must drop ``adata``.
+    """
     data = unpack(adata, scale=scale, layer=layer)
     source = in_memory(adata) if data.scale == "linear" else without_log1p(adata, layer)
-    out = copy_anndata(source, data.values.copy())
+    out = copy_anndata(
+        source, np.array(data.values, order="C", copy=None if takes_values else True)
+    )
     record.open_record(out)
     record.record_scale(out, data.scale)
     return out
