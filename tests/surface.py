@@ -68,8 +68,10 @@ def _named(name, *, required):
 
 
 if __name__ == "__main__":
-    lines = (
-        f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in sorted(surface().items())
-    )
+    public = {
+        name: [fact for fact in facts if not fact.startswith(("_", "._"))]
+        for name, facts in sorted(surface().items())
+    }
+    lines = (f"{json.dumps(name)}: {json.dumps(facts)}" for name, facts in public.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     (RELEASED / f"{sys.argv[1]}.json").write_text(text, encoding="utf-8")
