@@ -31,7 +31,9 @@ def test_nothing_released_is_lost(release):
 
 
 def test_every_release_is_guarded():
-    assert {"4196443", "1db3af2", "0.3.0", "0.4.0"} <= {path.stem for path in RELEASED.glob("*.json")}
+    assert {"4196443", "1db3af2", "0.3.0", "0.4.0"} <= {
+        path.stem for path in RELEASED.glob("*.json")
+    }
 
 
 @pytest.mark.parametrize(
