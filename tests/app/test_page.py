@@ -68,8 +68,13 @@ def test_from_upload_to_a_download_that_equals_the_commands(
         other = new_tab()
         expect(other.get_by_role("button", name="Load example data")).to_be_visible()
         control(other, "alpha").fill("0.5")
-    expect(page.locator(".stages:visible")).to_contain_text("Reading")
+        # So short a run may end between two looks at its stages.
+        page.locator(".stages:visible").evaluate(
+            """list => new MutationObserver(() => (window.stagesShown += list.textContent))
+                .observe(list, { childList: true })"""
+        )
     wait_for_report(page)
+    assert "Reading" in page.evaluate("window.stagesShown")
     report = page.frame_locator("iframe")
     report.locator("body[data-ready]").wait_for()
     expect(report.locator("body")).to_contain_text(f"{HOSTILE}")
