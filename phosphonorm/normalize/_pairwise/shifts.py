@@ -9,6 +9,7 @@ from scipy import special
 from phosphonorm._core.estimators.reference.shift_errors import combination_errors, run_scatter
 from phosphonorm._core.experiment.contrasts import Contrast, weight_matrix
 from phosphonorm._core.experiment.experiment import Experiment
+from phosphonorm._core.numerics.least_squares import averaging
 from phosphonorm._core.numerics.summaries import divide, group_summary
 from phosphonorm.normalize._pairwise.fit import Factors
 
@@ -44,7 +45,7 @@ def shift_table(
         )
         absorbed = group_summary(absorbed[:, None], samples, np.mean)[:, 0]
         conditions, replicates = conditions[np.unique(samples, return_index=True)[1]], "samples"
-    weights = weight_matrix(chosen) @ _averaging(conditions)
+    weights = weight_matrix(chosen) @ averaging(conditions)
     scatter = run_scatter(*shifts, conditions)
     # The control asks what happened in these very runs, so only its peptides' noise counts.
     is_unknown = (weights != 0) @ np.isnan(control.log2)
@@ -133,8 +134,3 @@ def _in_words(log2: float, *, is_pair: bool) -> str:
     if log2 >= 1:
         return f"a {2**log2:.1f}-fold rise"
     return f"a {direction} of {abs(2**log2 - 1):.0%}"
-
-
-def _averaging(groups: np.ndarray) -> np.ndarray:
-    members = np.arange(groups.max() + 1)[:, None] == groups
-    return members / members.sum(axis=1, keepdims=True)
